@@ -1,0 +1,55 @@
+"""The package's exceptions and warnings."""
+
+import inspect
+import warnings
+from typing import Any
+
+
+class PdeblocksError(Exception):
+    """Base of every error that pdeblocks raises on purpose."""
+
+
+class ModelError(PdeblocksError, ValueError):
+    """A block, a coupling or an argument does not make sense as given."""
+
+
+class PlantFileError(ModelError):
+    """A plant file cannot be read."""
+
+
+class DesignFileError(ModelError):
+    """A saved design is damaged, or of a newer format."""
+
+
+class DesignError(PdeblocksError):
+    """The method does not apply to this graph, or one of its conditions fails."""
+
+
+class ConvergenceError(DesignError):
+    """The computed design does not have the eigenvalues that it was meant to have."""
+
+
+class SimulationError(PdeblocksError):
+    """A simulation stopped at `time`. `response` holds the results up to there."""
+
+    def __init__(self, message: str, time: float | None = None, response: Any = None) -> None:
+        super().__init__(message)
+        self.time, self.response = time, response
+
+
+class DesignWarning(UserWarning):
+    """A design was returned, but it promises less than was asked for."""
+
+
+class ResolutionWarning(UserWarning):
+    """A discretisation is too coarse for what it has to represent."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the user's line, however deep in the package it arose."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(
+        ("pdeblocks.", "contextlib", "functools")
+    ):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

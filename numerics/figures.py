@@ -1,0 +1,80 @@
+"""Make figures without importing matplotlib until one is wanted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from io import BytesIO
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import ModelError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DETACHED = ContextVar("detached", default=False)
+
+
+def new_figure(width: float, height: float, layout: str | None = "constrained") -> Figure:
+    """Return a pyplot figure; or, within `detached`, one that opens no window."""
+    if _DETACHED.get():
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        return FigureCanvasAgg(Figure((width, height), layout=layout)).figure  # type: ignore[arg-type]
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout=layout)
+
+
+def panels(
+    ax: Any, rows: int = 1, columns: int = 1, size: tuple[float, float] = (6, 3.6), **options: Any
+) -> tuple[Figure, Any]:
+    """Return a figure and rows x columns axes: the user's, or new ones of `size` each."""
+    if ax is None:
+        ax = new_figure(size[0] * columns, size[1] * rows).subplots(rows, columns, **options)
+    if np.size(ax) != rows * columns:
+        raise ModelError(
+            f"This plot has {rows * columns} panel(s), but `ax` holds {np.size(ax)} axes."
+        )
+    grid = np.reshape(ax, (rows, columns))
+    return grid[0, 0].figure, grid
+
+
+def detached(draw: Callable[[], Figure]) -> Figure:
+    """Call a plotting function for a figure that pyplot does not know of."""
+    token = _DETACHED.set(True)
+    try:
+        return draw()
+    finally:
+        _DETACHED.reset(token)
+
+
+def as_bytes(draw: Callable[[], Figure], kind: str) -> bytes:
+    """Return a plot as the contents of a "png" or an "svg" file."""
+    stream = BytesIO()
+    detached(draw).savefig(
+        stream, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
+    )
+    return stream.getvalue()
+
+
+def as_svg(draw: Callable[[], Figure]) -> str:
+    """Return a plot as SVG text."""
+    return as_bytes(draw, "svg").decode()
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def legend(ax: Any, **options: Any) -> None:
+    """Add a legend of all labelled lines, also those whose label starts with an underscore."""
+    lines = [line for line in ax.get_lines() if not line.get_label().startswith("_child")]
+    if 0 < len(lines) <= 12:
+        box = ax.legend(lines, ["x"] * len(lines), fontsize="small", **options)
+        for text, line in zip(box.get_texts(), lines, strict=True):
+            text.set_text(line.get_label())

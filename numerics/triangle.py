@@ -1,0 +1,72 @@
+"""The orthonormal basis t^m P_m(2 theta - 1) P_k^(0, 2m+1)(2t - 1) on a sector, t = z / length."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import eval_jacobi
+
+from . import legendre
+from .arrays import Array
+from .characteristics import Sector
+
+
+class TriangleBasis:
+    """The functions with m + k <= degree; every method puts them along its last axis."""
+
+    def __init__(self, degree: int) -> None:
+        self.degree = degree
+        self.total, self.m = np.tril_indices(degree + 1)
+        t = legendre.gauss(degree + 1)[0][:, None]
+        jacobi = eval_jacobi(self.total - self.m, 0, 2 * self.m + 1, 2 * t - 1)
+        radial = np.sqrt(2 * self.total + 2) * t**self.m * jacobi
+        self._radial = legendre.projection(degree + 1) @ radial
+
+    def table(self, t: Array, theta: Array, d_t: int = 0, d_theta: int = 0) -> Array:
+        """Return the functions, or derivatives of them, on the grid t x theta."""
+        radial = self._derivatives(t, d_t) @ self._radial
+        return radial[:, None, :] * self._derivatives(theta, d_theta)[None, :, self.m]
+
+    @cached_property
+    def projection(self) -> Array:
+        """The matrix from values on the Gauss grid of degree + 3 points a side to coefficients."""
+        t, weights = legendre.gauss(self.degree + 3)
+        return (
+            (self.table(t, t) * np.outer(weights * t, weights)[..., None])
+            .reshape(len(t) ** 2, -1)
+            .T
+        )
+
+    def sums(self, t: Array, theta: Array, weights: Array) -> Array:
+        """Return, for each row of points, the weighted sum of the functions over those points."""
+        radial, angular = (legendre.values(x, self.degree + 1) for x in (t, theta))
+        products = (radial * weights[..., None]).swapaxes(1, 2) @ angular
+        return np.einsum("pak,ak->pk", products[:, :, self.m], self._radial)
+
+    def _derivatives(self, x: Array, order: int) -> Array:
+        matrix = np.linalg.matrix_power(legendre.differentiation(self.degree + 1), order)
+        return legendre.values(x, self.degree + 1) @ matrix
+
+    def second_derivatives(self, sector: Sector, t: Array, theta: Array) -> tuple[Array, Array]:
+        """Return d^2/dz^2 at constant s, and d^2/ds^2, on the grid t x theta."""
+        length = sector.lower.length
+        (_, h), (a_z, h_z), (a_zz, h_zz) = (
+            sector.extent(t[:, None, None] * length, derivative) for derivative in range(3)
+        )
+        theta_z = -(a_z + theta[:, None] * h_z) / h
+        theta_zz = -(a_zz + theta[:, None] * h_zz + 2 * theta_z * h_z) / h
+        across = self.table(t, theta, 0, 2)
+        along = (
+            self.table(t, theta, 2, 0) / length**2
+            + 2 * theta_z / length * self.table(t, theta, 1, 1)
+            + theta_z**2 * across
+            + theta_zz * self.table(t, theta, 0, 1)
+        )
+        return along, across / h**2
+
+    def to_tensor(self, coefficients: Array) -> Array:
+        """Rewrite expansions, one a row, in products p_a(t) p_m(theta), indexed [a, m, row]."""
+        angular = np.eye(self.degree + 1)[self.m]
+        return np.stack([(self._radial * row) @ angular for row in coefficients], axis=-1)
+
+
+triangle_basis = lru_cache(maxsize=8)(TriangleBasis)
