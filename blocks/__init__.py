@@ -1,0 +1,1 @@
+"""The subsystems and their ports."""

@@ -1,0 +1,1 @@
+"""The coupling graph: composing, structure, duality, the standard plant and drawing."""

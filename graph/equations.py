@@ -1,0 +1,183 @@
+"""A linear graph written out term by term: the form in which it is rewritten."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..blocks.block import Block
+from ..blocks.gain import Gain
+from ..blocks.ode import ODE
+from ..blocks.pde import End, ParabolicPDE
+from ..blocks.ports import (
+    Boundary,
+    InputPort,
+    Output,
+    OutputPort,
+    PointSource,
+    Slope,
+    Source,
+    Value,
+)
+from ..errors import DesignError
+from .collect import collect, simplified
+from .coupling import Coupling, Readout, readout_of
+from .graph import CouplingGraph
+
+Write = tuple[InputPort, Readout]
+
+
+def require_linear(graph: CouplingGraph) -> None:
+    """Refuse a graph that is not made of linear ODEs, PDEs and gains alone."""
+    for block in graph.blocks.values():
+        if not block._is_linear:
+            raise DesignError(
+                f"Block '{block.name}' ({block._describe()}) is outside the method, which needs "
+                "linear ODEs, PDEs and gains. The graph can be simulated as it is. For a design, "
+                "leave the block out, or start from steady_state(graph).linearise()."
+            )
+
+
+def _select(mask: np.ndarray) -> np.ndarray:
+    return np.diag(mask.astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Everything that is written into each port, in terms of states and outside inputs.
+
+    Gains and inner signals are multiplied out. An ODE's matrix and a PDE's Robin coefficients are
+    terms like any other, so a substitution has only one kind of thing to work on; the values that
+    the blocks hold for them are ignored until `to_graph` folds them back in.
+    """
+
+    blocks: dict[str, Block]
+    writes: tuple[Write, ...]
+
+    @classmethod
+    def of(cls, graph: CouplingGraph) -> Equations:
+        """Write a graph out."""
+        require_linear(graph)
+        read = {c.source.block.name for c in graph.couplings}
+        inner = {g.name for g in graph._all(Gain)} | (read & set(graph.outputs))
+
+        def meaning(port: OutputPort, path: tuple[str, ...]) -> Readout | None:
+            block = port.block
+            if not isinstance(port, Output) or block.name in graph.inputs:
+                return None
+            if block.name in path:
+                raise DesignError(
+                    f"The algebraic loop through {', '.join(path)} cannot be rewritten."
+                )
+            fed = graph.into(block.input)  # type: ignore[attr-defined]
+            if isinstance(block, ODE):
+                fed = block.C @ Readout.of(block.state) + block.D @ fed
+            elif isinstance(block, Gain):
+                fed = block.matrix @ fed
+            return fed._substituted(lambda inner: meaning(inner, (*path, block.name)))
+
+        writes: list[Write] = [(ode.rate, ode.A @ Readout.of(ode.state)) for ode in graph._all(ODE)]
+        for pde in graph._all(ParabolicPDE):
+            for z, end in pde._ends.items():
+                writes.append(
+                    (Boundary(pde, pde.size, z), np.diag(end.robin) @ Readout.of(pde.at(z)))
+                )
+        for coupling in graph.couplings:
+            target, block = coupling.target, coupling.target.block
+            if block.name not in inner:
+                readout = readout_of(coupling)._substituted(lambda port: meaning(port, ()))
+                is_input = isinstance(block, ODE) and target.key == block.input.key
+                writes.append((block.rate, block.B @ readout) if is_input else (target, readout))  # type: ignore[attr-defined]
+        blocks = {name: block for name, block in graph.blocks.items() if name not in inner}
+        return cls(blocks, tuple(writes)).resolved()
+
+    def into(self, port: InputPort) -> Readout:
+        """Return the sum of what is written into a port that has no profile."""
+        return Readout._total(port.size, (r for p, r in self.writes if p.key == port.key))
+
+    def sources(self, pde: ParabolicPDE) -> list[tuple[Source, Readout]]:
+        """Return the terms that are written into a PDE along its domain."""
+        for port, _ in self.writes:
+            if isinstance(port, PointSource) and port.block.name == pde.name:
+                raise DesignError(
+                    f"The point source {port} cannot be rewritten; give it a profile."
+                )
+        return [
+            (p, r) for p, r in self.writes if isinstance(p, Source) and p.block.name == pde.name
+        ]
+
+    def constrained(self, pde: ParabolicPDE, z: float) -> Readout:
+        """Return what the boundary condition at z prescribes: the value or else the slope."""
+        dirichlet = pde._ends[z].dirichlet
+        value, slope = Readout.of(pde.at(z)), Readout.of(pde.slope(z))
+        return _select(dirichlet) @ value + _select(~dirichlet) @ slope
+
+    def trace(self, pde: ParabolicPDE, z: float) -> Readout:
+        """Return what the boundary condition at z leaves free: the slope or else the value."""
+        both = Readout.of(pde.at(z)) + Readout.of(pde.slope(z))
+        return simplified(both - self.constrained(pde, z))
+
+    def resolve(self, readout: Readout, depth: int = 0) -> Readout:
+        """Take every boundary value or slope that a boundary condition fixes from that condition."""
+
+        def meaning(port: OutputPort) -> Readout | None:
+            pde = self.blocks.get(port.block.name)
+            if not isinstance(port, Value | Slope) or not isinstance(pde, ParabolicPDE):
+                return None
+            if port.z not in pde._ends:
+                return None
+            fixed = pde._ends[port.z].dirichlet == isinstance(port, Value)
+            if not fixed.any():
+                return None
+            if depth > 2 * len(self.blocks) + 2:
+                raise DesignError(
+                    f"The boundary conditions of '{pde.name}' form an algebraic loop."
+                )
+            given = _select(fixed) @ self.into(Boundary(pde, pde.size, port.z))
+            return self.resolve(given, depth + 1) + _select(~fixed) @ Readout.of(port)
+
+        return readout._substituted(meaning)
+
+    def resolved(self) -> Equations:
+        """Apply `resolve` throughout."""
+        return self.mapped(self.resolve)
+
+    def mapped(self, function: Callable[[Readout], Readout]) -> Equations:
+        """Apply a function to everything that is read."""
+        return Equations(self.blocks, tuple((port, function(r)) for port, r in self.writes))
+
+    def edited(
+        self,
+        *,
+        block: Block | None = None,
+        remove: Callable[[InputPort], bool] = lambda _: False,
+        add: Iterable[Write] = (),
+    ) -> Equations:
+        """Replace a block, remove what is written into some ports, and add further terms."""
+        blocks = self.blocks | ({block.name: block} if block else {})
+        return Equations(blocks, (*(w for w in self.writes if not remove(w[0])), *add))
+
+    def to_graph(self) -> CouplingGraph:
+        """Collect like terms, drop those that cancel, and fold each block's own terms into it."""
+        blocks, couplings = dict(self.blocks), collect(self.writes)
+
+        def take(source: OutputPort, target: InputPort, mask: np.ndarray) -> np.ndarray:
+            for index, c in enumerate(couplings):
+                if (c.source.key, c.target.key, c.derivative) == (source.key, target.key, 0):
+                    couplings[index] = Coupling(source, target, c.gain * (1 - mask))
+                    return c.gain * mask
+            return 0 * mask
+
+        for name, block in self.blocks.items():
+            if isinstance(block, ODE):
+                own = take(block.state, block.rate, np.ones(block.A.shape))
+                blocks[name] = ODE(name, own, symbol=block.symbol)
+            elif isinstance(block, ParabolicPDE):
+                left, right = (
+                    End(take(block.at(p.z), p, _select(~end.dirichlet)).diagonal(), end.dirichlet)
+                    for p, end in [(block.left, block.left_bc), (block.right, block.right_bc)]
+                )
+                blocks[name] = block._changed(left_bc=left, right_bc=right)
+        return CouplingGraph._of(blocks.values(), (c for c in couplings if c.gain.any()))

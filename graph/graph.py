@@ -1,0 +1,272 @@
+"""The coupling graph: the one model of a plant, an intermediate system or a closed loop."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import networkx as nx
+import numpy as np
+
+from ..blocks.block import Block, Signal
+from ..blocks.pde import End, ParabolicPDE
+from ..blocks.ports import Boundary, InputPort, OutputPort, Port, Selection
+from ..errors import ModelError
+from ..numerics.arrays import Array, as_count, as_matrix, as_real, as_vector
+from ..numerics.figures import as_svg
+from .coupling import Coupling, Readout, readout_of
+from .diagram import describe
+from .structure import component_network
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+B = TypeVar("B", bound=Block)
+Endpoint = Port | Selection | str
+
+
+def unknown_name(kind: str, name: Any, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """Word the error for a name that is not among the known ones."""
+    known = list(known)
+    close = difflib.get_close_matches(str(name), known, 1, cutoff)
+    hint = f"Did you mean '{close[0]}'?" if close else f"There are: {', '.join(known) or 'none'}."
+    return f"There is no {kind} '{name}'. {hint}"
+
+
+class CouplingGraph:
+    """Blocks and the couplings between their ports. Every method returns a new graph."""
+
+    def __init__(self) -> None:
+        self._blocks: dict[str, Block] = {}
+        self._couplings: tuple[Coupling, ...] = ()
+        self._dual: CouplingGraph | None = None
+
+    @classmethod
+    def _of(cls, blocks: Iterable[Block], couplings: Iterable[Coupling]) -> CouplingGraph:
+        """Return a graph of checked parts, with each port moved to the block of its name."""
+        graph = cls()
+        graph._blocks = {block.name: block for block in blocks}
+
+        def bound(port: Any) -> Any:
+            block = graph._blocks[port.block.name]
+            return port if port.block is block else replace(port, block=block)
+
+        graph._couplings = tuple(
+            Coupling(bound(c.source), bound(c.target), c.gain, c.derivative) for c in couplings
+        )
+        return graph
+
+    @property
+    def blocks(self) -> Mapping[str, Block]:
+        """The blocks and signals, by name."""
+        return MappingProxyType(self._blocks)
+
+    @property
+    def couplings(self) -> tuple[Coupling, ...]:
+        """The edges."""
+        return self._couplings
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the signals that nothing in the graph drives."""
+        driven = {c.target.block.name for c in self._couplings}
+        return tuple(s.name for s in self._all(Signal) if s.name not in driven)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the signals that the graph drives."""
+        return tuple(s.name for s in self._all(Signal) if s.name not in self.inputs)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._blocks:
+            raise ModelError(unknown_name("block or signal", name, self._blocks))
+        return self._blocks[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._blocks
+
+    def _all(self, kind: type[B]) -> list[B]:
+        return [block for block in self._blocks.values() if isinstance(block, kind)]
+
+    def _with(
+        self, blocks: Iterable[Block] = (), couplings: Iterable[Coupling] = ()
+    ) -> CouplingGraph:
+        return self._of([*self._blocks.values(), *blocks], [*self._couplings, *couplings])
+
+    def add(self, *blocks: Block) -> CouplingGraph:
+        """Add blocks without connecting them; `connect` adds those that it meets."""
+        known = dict(self._blocks)
+        for block in blocks:
+            if not isinstance(block, Block):
+                raise ModelError(f"Only blocks can be added to a graph, not {block!r}.")
+            own = known.setdefault(block.name, block)
+            if own is not block and getattr(own, "_unjoined", None) is not block:
+                raise ModelError(
+                    f"The graph already has another block or signal named '{block.name}'. "
+                    f"Choose another name, or take the graph's own with graph['{block.name}']."
+                )
+        return self._of(known.values(), self._couplings)
+
+    def without(self, *parts: str | Coupling) -> CouplingGraph:
+        """Remove couplings, and blocks or signals by name along with their couplings."""
+        for part in parts:
+            if isinstance(part, Coupling) and part not in self._couplings:
+                raise ModelError(f"The coupling {part} is not one of this graph's.")
+        names = {self[part].name for part in parts if not isinstance(part, Coupling)}
+        kept = (
+            c
+            for c in self._couplings
+            if c not in parts and not names & {c.source.block.name, c.target.block.name}
+        )
+        return self._of((b for b in self._blocks.values() if b.name not in names), kept)
+
+    def connect(
+        self,
+        source: Endpoint,
+        target: Endpoint,
+        gain: Any = 1.0,
+        *,
+        add: bool = False,
+        derivative: int = 0,
+    ) -> CouplingGraph:
+        """Add `gain @ source` to `target`; a string at either end is a signal of that name.
+
+        What meets at a port is summed. A boundary takes a second connection only with `add`,
+        since that is usually a slip. With `derivative`, the source is differentiated in time.
+        """
+        read = self._resolve(source, OutputPort)
+        written = self._resolve(target, InputPort)
+        if read is None and written is None and as_real(gain, "The gain").ndim == 0:
+            raise ModelError(unknown_name("signal", source, (s.name for s in self._all(Signal))))
+        sizes = [end and len(end.matrix) for end in (written, read)]
+        try:
+            matrix = as_matrix(gain, "The gain", *sizes)
+        except ModelError as error:
+            names = [e.port if isinstance(e, Selection) else e for e in (source, target)]
+            raise ModelError(
+                f"Cannot connect {names[0]} (size {sizes[1] or 'open'}) to {names[1]} "
+                f"(size {sizes[0] or 'open'}). {error}"
+            ) from None
+        read = read or Signal(str(source), matrix.shape[1]).output[:]
+        written = written or Signal(str(target), len(matrix)).input[:]
+        matrix = written.matrix.T @ matrix @ read.matrix
+        if isinstance(written.port, Boundary) and not add:
+            self._check_free(written.port, matrix)
+        order = as_count(derivative, "derivative", 0, 8)
+        coupling = Coupling(read.port, written.port, matrix, order)  # type: ignore[arg-type]
+        return self.add(read.port.block, written.port.block)._with(couplings=[coupling])
+
+    def join(
+        self, first: ParabolicPDE, second: ParabolicPDE, conductivity: Any = None
+    ) -> CouplingGraph:
+        """Join the right end of one PDE to the left end of another, as layers of a wall.
+
+        The value and the flux `conductivity x_z` are continuous. `conductivity` is a pair, one
+        for each PDE, and is the diffusion there if left out. The two ends must not be in use.
+        """
+        if (
+            not all(isinstance(pde, ParabolicPDE) for pde in (first, second))
+            or first.size != second.size
+        ):
+            raise ModelError("Only two PDEs with the same number of components can be joined.")
+        graph = self.add(first, second)
+        left, right = graph[first.name], graph[second.name]
+        for port, end in [(left.right, left.right_bc), (right.left, right.left_bc)]:
+            graph._check_free(port, np.eye(port.size))
+            if end.robin.any() or end.dirichlet.any():
+                raise ModelError(
+                    f"The boundary {port} is given twice: by its block, and by the joint."
+                )
+        if conductivity is None:
+            conductivity = left.diffusion.diagonal(left.length), right.diffusion.diagonal(0.0)
+        if not isinstance(conductivity, list | tuple) or len(conductivity) != 2:
+            raise ModelError("conductivity must be a pair: one value, or list, for each PDE.")
+        before, after = (as_vector(value, "conductivity", left.size) for value in conductivity)
+        if min(*before, *after) <= 0:
+            raise ModelError(f"conductivity must be positive, but is {conductivity}.")
+        # The second layer is given the value, and hands back the flux.
+        right = right._changed(
+            left_bc=End(np.zeros(right.size), np.ones(right.size, bool)), _unjoined=second
+        )
+        graph = graph._with([right]).connect(left.at(left.length), right.left)
+        return graph.connect(right.slope(0), left.right, np.diag(after / before))
+
+    def _resolve(self, end: Endpoint, kind: type[Port]) -> Selection | None:
+        """Return the components that an end of a connection means, or None for a new signal."""
+        if isinstance(end, str):
+            if end not in self._blocks:
+                return None
+            block = self._blocks[end]
+            if not isinstance(block, Signal):
+                raise ModelError(f"'{end}' is a block, not a signal. Connect one of its ports.")
+            end = block.output if kind is OutputPort else block.input
+        selection = end[:] if isinstance(end, Port) else end
+        if not isinstance(selection, Selection) or not isinstance(selection.port, kind):
+            role = "starts at an output" if kind is OutputPort else "ends at an input"
+            found = selection.port if isinstance(selection, Selection) else end
+            raise ModelError(
+                f"A connection {role} port or a signal's name, and {found} is neither."
+            )
+        return selection
+
+    def _check_free(self, boundary: Boundary, matrix: Array) -> None:
+        for term in self.into(boundary):
+            if np.any(term.gain.any(axis=1) & matrix.any(axis=1)):
+                raise ModelError(
+                    f"The boundary {boundary} is given twice: {term.port} already drives it. "
+                    "If you mean their sum, connect with add=True."
+                )
+
+    def into(self, port: InputPort) -> Readout:
+        """Return the sum of everything that is connected to a boundary or a lumped input."""
+        edges = (c for c in self._couplings if c.target.key == port.key)
+        return Readout._total(port.size, map(readout_of, edges))
+
+    def to_networkx(self, *, expand: bool = False) -> nx.MultiDiGraph:
+        """Return the structure: nodes are names, with a `block`; edges have a `coupling`.
+
+        With `expand`, a PDE with several components becomes the nodes "name[0]", "name[1]", ...,
+        and there are edges, whose `coupling` is None, for its coupling along the domain.
+        """
+        if expand:
+            return component_network(self._blocks.values(), self._couplings)
+        network = nx.MultiDiGraph()
+        network.add_nodes_from((name, {"block": block}) for name, block in self._blocks.items())
+        for c in self._couplings:
+            network.add_edge(c.source.block.name, c.target.block.name, coupling=c)
+        return network
+
+    def is_cascade(self) -> bool:
+        """Say whether no block, and no component of a PDE, lies on a loop of couplings."""
+        return bool(nx.is_directed_acyclic_graph(self.to_networkx(expand=True)))
+
+    def loops(self) -> list[tuple[str, ...]]:
+        """Return the groups of blocks and PDE components that keep this from being a cascade."""
+        network = self.to_networkx(expand=True)
+        groups = (tuple(sorted(group)) for group in nx.strongly_connected_components(network))
+        return sorted(g for g in groups if len(g) > 1 or network.has_edge(g[0], g[0]))
+
+    def draw(self, *, expand: bool = False, ax: Any = None) -> Figure:
+        """Draw a block diagram, left to right. With `expand`, each PDE component is a box."""
+        from .drawing import draw_rows
+
+        return draw_rows([("", describe(self, expand))], ax)
+
+    def to_dot(self, *, expand: bool = False) -> str:
+        """Return the block diagram in Graphviz's DOT language."""
+        return describe(self, expand).to_dot()
+
+    def _repr_svg_(self) -> str:
+        return as_svg(self.draw)
+
+    def __repr__(self) -> str:
+        kind = "a cascade" if self.is_cascade() else "not a cascade"
+        width = max(map(len, self._blocks), default=0)
+        return "\n".join([
+            f"CouplingGraph ({kind})",
+            *(f"  {name:{width}}  {block._describe()}" for name, block in self._blocks.items()),
+            *(f"  {coupling}" for coupling in self._couplings),
+        ])  # fmt: skip

@@ -1,0 +1,46 @@
+"""A graph's structure with each PDE split into its components."""
+
+from collections.abc import Iterable
+
+import networkx as nx
+import numpy as np
+
+from ..blocks.block import Block
+from ..blocks.pde import ParabolicPDE
+from ..blocks.ports import Integral, Source
+from .coupling import Coupling
+
+
+def node_names(block: Block) -> list[str]:
+    """Return the nodes that stand for a block."""
+    if isinstance(block, ParabolicPDE) and block.size > 1:
+        return [f"{block.name}[{k}]" for k in range(block.size)]
+    return [block.name]
+
+
+def component_network(blocks: Iterable[Block], couplings: Iterable[Coupling]) -> nx.MultiDiGraph:
+    """Return the network with an edge wherever an entry of a gain or a coefficient is not zero."""
+    network = nx.MultiDiGraph()
+    for block in blocks:
+        names = node_names(block)
+        for k, name in enumerate(names):
+            network.add_node(name, block=block, component=k if len(names) > 1 else None)
+        if isinstance(block, ParabolicPDE):
+            local = (block.reaction.magnitude + block.advection.magnitude) * (
+                1 - np.eye(block.size)
+            )
+            network.add_edges_from(
+                ((names[j], names[i]) for i, j in np.argwhere(local)), coupling=None
+            )
+    for coupling in couplings:
+        pattern = abs(coupling.gain)
+        if isinstance(coupling.source, Integral):
+            pattern = pattern @ coupling.source.profile.magnitude
+        if isinstance(coupling.target, Source):
+            pattern = coupling.target.profile.magnitude @ pattern
+        sources, targets = node_names(coupling.source.block), node_names(coupling.target.block)
+        pairs = {
+            (sources[j % len(sources)], targets[i % len(targets)]) for i, j in np.argwhere(pattern)
+        }
+        network.add_edges_from(sorted(pairs), coupling=coupling)
+    return network
