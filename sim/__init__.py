@@ -1,0 +1,1 @@
+"""The method of lines for any graph: discretise, integrate, analyse and plot."""

@@ -1,0 +1,54 @@
+"""Solve for the signals that depend on each other without a state in between."""
+
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from ..errors import ModelError
+from ..numerics.arrays import Array
+
+
+def dependencies(direct: Array) -> nx.DiGraph:
+    """Return the network with an edge j -> i wherever direct[i, j] is not zero."""
+    return nx.DiGraph([(j, i) for i, j in np.argwhere(direct).tolist()])
+
+
+def blocks_on(loop: set[int], owners: Sequence[str]) -> str:
+    """Name the blocks to which the signals of a loop belong."""
+    return ", ".join(dict.fromkeys(f"'{owners[index]}'" for index in sorted(loop)))
+
+
+def solve_direct(direct: Array, owners: Sequence[str]) -> Array:
+    """Return (I - direct)^-1, loop by loop, so that an entry with no path stays exactly zero."""
+    solution = np.eye(len(direct))
+    if not direct.any():
+        return solution
+    groups = nx.condensation(dependencies(direct))
+    for group in nx.topological_sort(groups):
+        members = groups.nodes[group]["members"]
+        rows = sorted(members)
+        feeding = [j for j in direct[rows].any(axis=0).nonzero()[0] if j not in members]
+        solution[rows] += direct[np.ix_(rows, feeding)] @ solution[feeding]
+        loop = direct[np.ix_(rows, rows)]
+        if loop.any():
+            balanced = matrix_balance(loop, permute=False)[0]
+            smallest = np.linalg.svd(np.eye(len(rows)) - balanced, compute_uv=False)[-1]
+            if smallest < 1e-12 * max(1, abs(balanced).max()):
+                raise ModelError(
+                    f"The algebraic loop through {blocks_on(members, owners)} has no unique "
+                    "solution: its loop gain is one. Change a gain, or put a lag into the loop."
+                )
+            solution[rows] = np.linalg.solve(np.eye(len(rows)) - loop, solution[rows])
+    return solution
+
+
+def refuse_loops_through(nonlinear: Array, direct: Array, owners: Sequence[str]) -> None:
+    """Raise if one of the `nonlinear` dependencies lies on a loop."""
+    for loop in nx.strongly_connected_components(dependencies(nonlinear | (direct != 0))):
+        if nonlinear[np.ix_(sorted(loop), sorted(loop))].any():
+            raise ModelError(
+                f"The algebraic loop through {blocks_on(loop, owners)} is not linear, so it is not "
+                "solved. Put a lag, a dead time or a sample-and-hold into the loop."
+            )

@@ -1,0 +1,151 @@
+"""The spectrum, the frequency response and the state-space model of a linear graph."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import eigs, splu
+
+from ..blocks.gain import Constant
+from ..blocks.timing import Delay
+from ..errors import ModelError
+from ..graph.graph import CouplingGraph
+from ..numerics.arrays import Array, as_count, as_real
+from ..numerics.assembly import dense
+from ..numerics.bases import Matrix
+from ..numerics.eigen import eigenvalues_near
+from ..numerics.optional import require
+from ..numerics.threads import one_thread
+from .model import Model, Resolution
+from .resolution import check_states
+from .response import labels
+
+Names = str | Sequence[str] | None
+
+
+def linear_model(
+    graph: CouplingGraph, resolution: Resolution, method: str, what: str, also: Any = Constant
+) -> Model:
+    """Discretise a graph, which must be linear but for blocks of the kinds `also`."""
+    model = Model(graph, resolution, method)
+    for block in graph.blocks.values():
+        if not block._is_linear and not isinstance(block, also):
+            raise ModelError(
+                f"{what} needs a linear graph with a matrix, but block '{block.name}' is a "
+                f"{block._describe()}. steady_state(graph).linearise() removes what is nonlinear."
+            )
+    return model
+
+
+def solve_shifted(A: Matrix, shift: complex, B: Array) -> Array:
+    """Return (shift - A)^-1 B."""
+    if sparse.issparse(A):
+        return np.asarray(splu(sparse.csc_array(shift * sparse.eye_array(A.shape[0]) - A)).solve(B))
+    return np.linalg.solve(shift * np.eye(len(A)) - A, B)
+
+
+@one_thread()
+def spectrum(
+    graph: CouplingGraph,
+    count: int | None = None,
+    *,
+    resolution: Resolution = None,
+    method: str = "legendre",
+) -> Array:
+    """Return the `count` eigenvalues with the largest real parts, by default all of the model's.
+
+    Only about the first half of a PDE's belong to the PDE itself. A warning says so if one of the
+    `count`, or without it an unstable or the slowest one, is not resolved.
+    """
+    model = linear_model(graph, resolution, method, "A spectrum")
+    if count is not None:
+        count = as_count(count, "count", 1, model.size)
+    if not model.size:
+        return np.zeros(0, dtype=complex)
+    if model.size > 2000:
+        if count is None or count > 100:
+            raise ModelError(f"For a model with {model.size} states, give a count of at most 100.")
+        rough = np.linalg.eigvals(dense(Model(graph, 40, method).A))
+        shift = rough.real.max() + 0.1 * np.sort(abs(rough))[min(count, len(rough) - 1)]
+        start = np.cos(np.arange(model.size) ** 2)
+        values, vectors = eigs(sparse.csc_array(model.A), 2 * count + 6, sigma=shift, v0=start)
+    else:
+        values, vectors = np.linalg.eig(dense(model.A))
+    order = np.lexsort((values.imag, values.real))[::-1]
+    checked = count or max(1, int(np.sum(values.real > 0)))
+    check_states(model, vectors[:, order[:checked]], "an eigenfunction")
+    reach = np.sort(abs(values))[min(3, len(values) - 1)]
+    if model.size <= 2000 and abs(values).max() > 1e3 * reach > 1e-9 * abs(values).max():
+        return eigenvalues_near(dense(model.A), values.real.max() + reach)[:count]
+    return np.asarray(values[order][:count], dtype=complex)
+
+
+def _names(given: Names, default: Sequence[str], what: str) -> list[str]:
+    names = list(default if given is None else [given] if isinstance(given, str) else given)
+    if not names:
+        raise ModelError(f"The graph has no {what} of its own. Name signals with `{what}=`.")
+    return names
+
+
+@one_thread()
+def frequency_response(
+    graph: CouplingGraph,
+    omega: Any,
+    *,
+    inputs: Names = None,
+    outputs: Names = None,
+    resolution: Resolution = None,
+    method: str = "legendre",
+) -> Array:
+    """Return the transfer matrix at s = j omega, with the axes output, input, frequency.
+
+    An input may be any signal, and adds to what drives it. Dead times are exact.
+    """
+    model = linear_model(graph, resolution, method, "A frequency response", (Constant, Delay))
+    delays, frequencies = graph._all(Delay), as_real(omega, "omega").ravel()
+    columns = model.columns(_names(inputs, graph.inputs, "inputs"))
+    C, D = model.read_signals(_names(outputs, graph.outputs, "outputs"))
+    delayed = np.r_[(np.zeros(0, int), *(model.free[delay.name] for delay in delays))]
+    times = np.repeat([delay.time for delay in delays], [delay.size for delay in delays])
+    C_in, D_in = model.read_all([graph.into(delay.input) for delay in delays])
+    result, states = [], []
+    for s in 1j * frequencies:
+        try:
+            X = solve_shifted(model.A, s, model.B.astype(complex))
+            back = np.exp(-s * times)[:, None] * (C_in @ X + D_in)
+            w = np.eye(model.n_free, dtype=complex)[:, columns]
+            w[delayed] = np.linalg.solve(np.eye(len(times)) - back[:, delayed], back[:, columns])
+        except (np.linalg.LinAlgError, RuntimeError):
+            raise ModelError(f"The graph has a pole at omega = {s.imag:g}.") from None
+        states.append(X @ w)
+        result.append(C @ states[-1] + D @ w)
+    check_states(model, np.hstack(states), "the response at the highest frequencies")
+    return np.stack(result, axis=-1)
+
+
+def to_control(
+    graph: CouplingGraph,
+    *,
+    inputs: Names = None,
+    outputs: Names = None,
+    resolution: Resolution = None,
+    method: str = "legendre",
+) -> Any:
+    """Return a python-control StateSpace whose signals and states carry the graph's names."""
+    model = linear_model(graph, resolution, method, "A StateSpace")
+    sources, targets = (
+        _names(inputs, graph.inputs, "inputs"),
+        _names(outputs, graph.outputs, "outputs"),
+    )
+    matrices = model.state_space(sources, targets)
+
+    def labelled(sizes: dict[str, int]) -> list[str]:  # python-control reserves the full stop
+        return [label for name, n in sizes.items() for label in labels(name.replace(".", "_"), n)]
+
+    return require("control", "control").ss(
+        *matrices,
+        inputs=labelled({name: graph[name].size for name in sources}),
+        outputs=labelled({name: graph[name].size for name in targets}),
+        states=labelled({name: part.size for name, part in model.parts.items()}),
+    )

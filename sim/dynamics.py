@@ -1,0 +1,177 @@
+"""The right-hand side of a model with nonlinear blocks, and its Jacobian."""
+
+from collections.abc import Callable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from ..blocks.block import Block, LumpedBlock
+from ..blocks.galerkin import GalerkinPart
+from ..blocks.nonlinear import DynamicBlock, StaticBlock
+from ..blocks.timing import Delay, Sampled
+from ..errors import ModelError
+from ..numerics.arrays import Array
+from ..numerics.assembly import Assembly
+from ..numerics.bases import Matrix
+from .model import Model
+
+
+def _checked(value: Any, shape: tuple[int, ...], block: Block) -> Array:
+    array = np.asarray(value, dtype=float)
+    if array.size != np.prod(shape) or (array.ndim > 1 and len(shape) > 1 and array.shape != shape):
+        raise ModelError(f"Block '{block.name}' returned the shape {array.shape}, not {shape}.")
+    return array.reshape(shape)
+
+
+def differences(function: Callable[[Array], Array], at: Array) -> Array:
+    """Return central differences by each row of `at`, along axis 1 of the result."""
+    columns = []
+    for k, row in enumerate(at):
+        shift = np.zeros_like(at)
+        shift[k] = width = 1e-6 * max(np.max(abs(row)), 1e-3 * abs(at).max(), 1e-3)
+        columns.append((function(at + shift) - function(at - shift)) / (2 * width))
+    return np.stack(columns, axis=1) if columns else np.zeros((len(function(at)), 0))
+
+
+def reaction(block: Any, z: Array, x: Array) -> Array:
+    """Return a PDE's nonlinear term for x, which has a row for each component."""
+    return _checked(block.nonlinearity(z, x), x.shape, block)
+
+
+class Dynamics:
+    """X' = A X + B w + f(X, w), where the nonlinear blocks fill in their own entries of w."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        blocks = model.graph.blocks.values()
+        self.dynamic = [b for b in blocks if isinstance(b, DynamicBlock)]
+        self.delays = [b for b in blocks if isinstance(b, Delay)]
+        static = [b for b in blocks if isinstance(b, StaticBlock)]
+        sampled = [b for b in blocks if isinstance(b, Sampled)]
+        parts = model.parts.values()
+        self.reacting = [p for p in parts if isinstance(p, GalerkinPart) and p.block.nonlinearity]
+        active: list[LumpedBlock] = [*static, *sampled, *self.dynamic, *self.delays]
+        self._inputs = {b.name: model.read(model.graph.into(b.input)) for b in active}
+        if (self.dynamic or self.reacting) and any(c.derivative for c in model.graph.couplings):
+            raise ModelError("Derivative edges cannot be simulated with a nonlinear ODE or PDE.")
+        order = self._in_order([*static, *sampled])
+        self.static = [b for b in order if isinstance(b, StaticBlock)]
+        self.sampled = [b for b in order if isinstance(b, Sampled)]
+        self.is_affine = not (self.static or self.dynamic or self.delays or self.reacting)
+        self._tables = {part.block.name: self._table(part) for part in self.reacting}
+
+    def _in_order(self, blocks: list[LumpedBlock]) -> list[LumpedBlock]:
+        """Put each block after those whose outputs reach its input at once."""
+
+        def feeds(a: LumpedBlock, b: LumpedBlock) -> bool:
+            C, D = self._inputs[b.name]
+            held = isinstance(a, Sampled)
+            return bool(
+                (C[:, self.model.states[a.name]] if held else D[:, self.model.free[a.name]]).any()
+            )
+
+        network = nx.DiGraph([(a.name, b.name) for a in blocks for b in blocks if feeds(a, b)])
+        network.add_nodes_from(b.name for b in blocks)
+        named = {b.name: b for b in blocks}
+        # A hold's old value breaks any loop through it, so it is the place to cut one.
+        for loop in list(nx.strongly_connected_components(network)):
+            cut = [e for e in network.subgraph(loop).edges if isinstance(named[e[0]], Sampled)]
+            network.remove_edges_from(cut)
+        return [named[name] for name in nx.topological_sort(network)]
+
+    @staticmethod
+    def _table(part: GalerkinPart) -> tuple[Matrix, Matrix]:
+        """Return the matrices from states to values at the quadrature nodes, and from terms there back."""
+        n, (points, size) = part.block.size, part.node_values.shape
+        values = Assembly(n * points, n * size)
+        for i in range(n):
+            values.add(i * points, i * size, part.node_values)
+        table = values.build(part.basis.is_sparse) @ part.transform
+        back = (table * part.node_weights.T.reshape(-1, 1)).T
+        return table, sparse.csr_array(back) if part.basis.is_sparse else back
+
+    def input_of(self, block: LumpedBlock, X: Array, w: Array) -> Array:
+        """Return what a block is fed."""
+        C, D = self._inputs[block.name]
+        return np.asarray(C @ X + D @ w)
+
+    def local(
+        self, block: Any, t: float, X: Array, w: Array
+    ) -> dict[str, tuple[Callable[[Array], Array], Array]]:
+        """Return a nonlinear block as the functions whose slopes are its A, B, C, D, with arguments."""
+        u, outputs = self.input_of(block, X, w), (block.n_outputs,)
+        if isinstance(block, StaticBlock):
+            return {"D": (lambda u: _checked(block.evaluate(t, u), outputs, block), u)}
+        own = X[self.model.states[block.name]]
+        return {
+            "A": (lambda x: _checked(block.derivative(t, x, u), own.shape, block), own),
+            "B": (lambda u: _checked(block.derivative(t, own, u), own.shape, block), u),
+            "C": (lambda x: _checked(block.measure(t, x), outputs, block), own),
+        }
+
+    def complete(self, t: float, X: Array, known: Array) -> Array:
+        """Return w, given the entries that inputs and dead times supply."""
+        w, model = known.copy(), self.model
+        for block in self.dynamic:
+            measured = block.measure(t, X[model.states[block.name]])
+            w[model.free[block.name]] = _checked(measured, (block.n_outputs,), block)
+        for static in self.static:
+            value = static.evaluate(t, self.input_of(static, X, w))
+            w[model.free[static.name]] = _checked(value, (static.n_outputs,), static)
+        return w
+
+    def rate(self, t: float, X: Array, known: Array) -> Array:
+        """Return X'."""
+        model, w = self.model, self.complete(t, X, known)
+        rate = model.A @ X + model.B @ w
+        for block in self.dynamic:
+            own = model.states[block.name]
+            value = block.derivative(t, X[own], self.input_of(block, X, w))
+            rate[own] += _checked(value, (block.n_states,), block)
+        for part in self.reacting:
+            own, (table, back) = model.states[part.block.name], self._tables[part.block.name]
+            x = (table @ X[own]).reshape(part.block.size, -1)
+            rate[own] += back @ reaction(part.block, part.nodes, x).ravel()
+        return np.asarray(rate)
+
+    def jacobian(self, t: float, X: Array, known: Array) -> Matrix:
+        """Return dX'/dX: exact for what is linear, and by differences within each nonlinear block."""
+        model, w = self.model, self.complete(t, X, known)
+        total, by_state = Assembly(model.size, model.size), np.zeros((model.n_free, model.size))
+        slopes = {
+            block.name: {k: differences(*f) for k, f in self.local(block, t, X, w).items()}
+            for block in [*self.dynamic, *self.static]
+        }
+        for block in self.dynamic:
+            by_state[model.free[block.name], model.states[block.name]] = slopes[block.name]["C"]
+        for static in self.static:
+            C, D = self._inputs[static.name]
+            by_state[model.free[static.name]] = slopes[static.name]["D"] @ (C + D @ by_state)
+        for block in self.dynamic:
+            (C, D), first = self._inputs[block.name], model.states[block.name].start
+            total.add(first, first, slopes[block.name]["A"])
+            total.add(first, 0, slopes[block.name]["B"] @ (C + D @ by_state))
+        for part in self.reacting:
+            own = model.states[part.block.name]
+            total.add(own.start, own.start, self._reaction_jacobian(part, X[own]))
+        as_matrix: Any = sparse.csr_array if model.is_sparse else np.asarray
+        total.add(0, 0, model.A)
+        total.add(0, 0, as_matrix(model.B) @ as_matrix(by_state))
+        return total.build(model.is_sparse)
+
+    def _reaction_jacobian(self, part: GalerkinPart, state: Array) -> Matrix:
+        (table, back), n = self._tables[part.block.name], part.block.size
+        slopes = differences(
+            lambda x: reaction(part.block, part.nodes, x), (table @ state).reshape(n, -1)
+        )
+        if part.basis.is_sparse:
+            return (
+                back
+                @ sparse.block_array([[sparse.diags_array(s) for s in row] for row in slopes])
+                @ table
+            )
+        return back @ np.einsum(
+            "ijp,jpk->ipk", slopes, table.reshape(n, len(part.nodes), -1)
+        ).reshape(table.shape)

@@ -1,0 +1,223 @@
+"""The method of lines: any graph as X' = A X + B w."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..blocks.block import LumpedBlock, Signal
+from ..blocks.gain import Gain
+from ..blocks.galerkin import GalerkinPart
+from ..blocks.nonlinear import StaticBlock
+from ..blocks.ode import ODE
+from ..blocks.parts import LumpedPart, Part
+from ..blocks.pde import ParabolicPDE
+from ..blocks.ports import InputPort, OutputPort, Source
+from ..blocks.timing import Sampled
+from ..errors import ModelError
+from ..graph.coupling import Readout
+from ..graph.graph import CouplingGraph, unknown_name
+from ..numerics.arrays import Array, as_count
+from ..numerics.assembly import Assembly, dense
+from ..numerics.bases import Basis, LegendreBasis, Matrix
+from ..numerics.derivatives import rate_feedback
+from ..numerics.elements import HatBasis
+from .algebraic import refuse_loops_through, solve_direct
+
+Resolution = int | Mapping[str, int] | None
+
+BASES: dict[str, type[Basis]] = {"legendre": LegendreBasis, "fem": HatBasis}
+_LARGEST_DENSE = 600
+
+
+def _slices(sizes: Mapping[Any, int]) -> dict[Any, slice]:
+    ends = accumulate(sizes.values())
+    return {
+        key: slice(end - size, end) for (key, size), end in zip(sizes.items(), ends, strict=True)
+    }
+
+
+def _slot(port: InputPort) -> Any:
+    return port if isinstance(port, Source) else port.key
+
+
+def _discretise_blocks(
+    graph: CouplingGraph, resolution: Resolution, method: str
+) -> dict[str, Part]:
+    if not isinstance(graph, CouplingGraph):
+        raise ModelError(f"Expected a CouplingGraph, but got {type(graph).__name__}.")
+    if method not in BASES:
+        raise ModelError(unknown_name("method", method, BASES))
+    basis, names = BASES[method], [pde.name for pde in graph._all(ParabolicPDE)]
+    sizes = resolution if isinstance(resolution, Mapping) else dict.fromkeys(names, resolution)
+    for name in sizes.keys() - names:
+        raise ModelError(unknown_name("PDE block", name, names))
+
+    def part(block: Any) -> Part:
+        if not isinstance(block, ParabolicPDE):
+            return LumpedPart(block)
+        given = sizes.get(block.name)
+        size = basis.default_size if given is None else given
+        what = f"The resolution of the method '{method}'"
+        return GalerkinPart(block, basis(as_count(size, what, 3, basis.largest_size), block.length))
+
+    return {name: part(block) for name, block in graph.blocks.items()}
+
+
+class Model:
+    """A discretised graph. w holds what is fed into each signal from outside, and the outputs of
+    the blocks that are not linear.
+
+    Every connected input port has a place in a vector v = C X + J v + W w, which is solved for
+    once. The model knows kinds of blocks and ports, and nothing of what the graph is for.
+    """
+
+    def __init__(
+        self, graph: CouplingGraph, resolution: Resolution = None, method: str = "legendre"
+    ) -> None:
+        self.graph, self.parts = graph, _discretise_blocks(graph, resolution, method)
+        self.states = _slices({name: part.size for name, part in self.parts.items()})
+        self.size = sum(part.size for part in self.parts.values())
+        self.is_sparse = self.size > _LARGEST_DENSE
+        lumped = graph._all(LumpedBlock)
+        self.free = _slices(
+            {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Sampled)}
+        )
+        self.n_free = sum(s.stop - s.start for s in self.free.values())
+        targets = [*(b.input for b in lumped), *(c.target for c in graph.couplings)]
+        self._ports = {_slot(port): port for port in targets}
+        self._slots = _slices({key: port.size for key, port in self._ports.items()})
+        self._owners = [port.block.name for port in self._ports.values() for _ in range(port.size)]
+        self.differentiated = np.zeros(self.n_free, dtype=bool)
+        self._assemble()
+
+    def _local(self, port: OutputPort) -> tuple[Array, Array, Array]:
+        """Return a port's rows on its own block's states, on v and on w."""
+        name = port.block.name
+        on_states, through = self.parts[self.graph[name].name].read(port)
+        on_v, on_w = np.zeros((port.size, len(self._owners))), np.zeros((port.size, self.n_free))
+        for inner, matrix in through:
+            if inner.key in self._slots:
+                on_v[:, self._slots[inner.key]] = matrix
+        if name in self.free and port.key == self.graph[name].output.key:
+            on_w[:, self.free[name]] = np.eye(port.size)
+        return on_states, on_v, on_w
+
+    def _assemble(self) -> None:
+        n, m = self.size, len(self._owners)
+        own, writes, reads = Assembly(n, n), Assembly(n, m), Assembly(m, n)
+        direct, from_free = np.zeros((m, m)), np.zeros((m, self.n_free))
+        for name, part in self.parts.items():
+            own.add(self.states[name].start, self.states[name].start, part.A)
+        for key, port in self._ports.items():
+            name = port.block.name
+            writes.add(
+                self.states[name].start, self._slots[key].start, self.parts[name].write(port)
+            )
+        for coupling in self.graph.couplings:
+            if not coupling.derivative:
+                rows = self._slots[_slot(coupling.target)]
+                on_states, on_v, on_w = (coupling.gain @ x for x in self._local(coupling.source))
+                reads.add(rows.start, self.states[coupling.source.block.name].start, on_states)
+                direct[rows] += on_v
+                from_free[rows] += on_w
+        self._refuse_nonlinear_loops(direct, from_free)
+        solution = solve_direct(direct, self._owners)
+        spread = sparse.csr_array(solution) if self.is_sparse else solution
+        self._v_states, self._v_free = spread @ reads.build(self.is_sparse), solution @ from_free
+        inputs = writes.build(self.is_sparse)
+        self.A: Matrix = own.build(self.is_sparse) + inputs @ self._v_states
+        self.B: Array = inputs @ self._v_free
+        if any(coupling.derivative for coupling in self.graph.couplings):
+            self._close_derivatives(inputs, solution)
+
+    def _refuse_nonlinear_loops(self, direct: Array, from_free: Array) -> None:
+        through = np.zeros(direct.shape, dtype=bool)
+        for block in self.graph._all(StaticBlock):  # type: ignore[type-abstract]
+            readers = from_free[:, self.free[block.name]].any(axis=1)
+            through[readers, self._slots[block.input.key]] = True
+        if through.any():
+            refuse_loops_through(through, direct, self._owners)
+
+    def _close_derivatives(self, inputs: Matrix, solution: Array) -> None:
+        """Replace each differentiated port by what the model says its derivative is."""
+        edges = [coupling for coupling in self.graph.couplings if coupling.derivative]
+        gains = np.zeros((max(c.derivative for c in edges), len(solution), self.size))
+        driven = np.unique(np.r_[tuple(self._slots[_slot(c.target)] for c in edges)])
+        for coupling in edges:
+            if (self._local(coupling.source)[1] @ solution[:, driven]).any():
+                raise ModelError(
+                    f"The coupling {coupling} differentiates a derivative edge's result."
+                )
+            on_states, on_free = self.read(Readout.of(coupling.source))
+            self.differentiated |= on_free.any(axis=0) | (coupling.derivative > 1)
+            gains[coupling.derivative - 1, self._slots[_slot(coupling.target)]] += (
+                coupling.gain @ on_states
+            )
+        entering, A = inputs @ solution[:, driven], dense(self.A)
+        try:
+            on_rate = rate_feedback(A, entering, list(gains[:, driven]))
+        except np.linalg.LinAlgError:
+            raise ModelError(f"The derivative edges {edges} leave X' undetermined.") from None
+        self._v_states = self._v_states + solution[:, driven] @ (on_rate @ A)
+        self._v_free = self._v_free + solution[:, driven] @ (on_rate @ self.B)
+        self.A, self.B = A + entering @ (on_rate @ A), self.B + entering @ (on_rate @ self.B)
+        self.is_sparse = False
+
+    def read(self, readout: Readout) -> tuple[Array, Array]:
+        """Return C and D with readout = C X + D w; the orders of derivatives are left aside."""
+        C, D = np.zeros((readout.size, self.size)), np.zeros((readout.size, self.n_free))
+        through = np.zeros((readout.size, len(self._owners)))
+        for term in readout:
+            on_states, on_v, on_w = self._local(term.port)
+            C[:, self.states[term.port.block.name]] += term.gain @ on_states
+            through += term.gain @ on_v
+            D += term.gain @ on_w
+        return C + through @ self._v_states, D + through @ self._v_free
+
+    def as_readout(self, rows: Array) -> Readout:
+        """Return the readout that this Legendre model evaluates as rows @ X."""
+        parts = []
+        for name, part in self.parts.items():
+            own = rows[:, self.states[name]]
+            if isinstance(part, GalerkinPart):
+                parts.append(Readout.of(part.block.integral(part.weight(own))))
+            elif part.size:
+                parts.append(own @ Readout.of(self.graph[name].state))
+        return Readout._total(len(rows), parts)
+
+    def signal(self, name: str) -> Signal:
+        """Return the signal of a name."""
+        signals = {signal.name: signal for signal in self.graph._all(Signal)}
+        if name not in signals:
+            raise ModelError(unknown_name("signal", name, signals))
+        return signals[name]
+
+    def columns(self, signals: Iterable[str]) -> Array:
+        """Return the places in w at which signals are fed from outside."""
+        places = [np.zeros(0, dtype=int)]
+        for name in signals:
+            places.append(np.r_[self.free[self.signal(name).name]])
+            if self.differentiated[places[-1]].any():
+                raise ModelError(
+                    f"The graph differentiates '{name}', so it cannot be fed from outside."
+                )
+        return np.concatenate(places)
+
+    def read_all(self, readouts: Iterable[Readout]) -> tuple[Array, Array]:
+        """Return C and D of several readouts, one below the other."""
+        on_states, on_free = zip(*map(self.read, [Readout(0), *readouts]), strict=True)
+        return np.vstack(on_states), np.vstack(on_free)
+
+    def read_signals(self, names: Iterable[str]) -> tuple[Array, Array]:
+        """Return C and D of signals."""
+        return self.read_all(Readout.of(self.signal(name).output) for name in names)
+
+    def state_space(self, inputs: Iterable[str], outputs: Iterable[str]) -> tuple[Array, ...]:
+        """Return dense A, B, C, D between signals."""
+        columns, (C, D) = self.columns(inputs), self.read_signals(outputs)
+        return dense(self.A), self.B[:, columns], C, D[:, columns]

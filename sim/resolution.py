@@ -1,0 +1,57 @@
+"""Notice when a discretisation is too coarse."""
+
+import numpy as np
+
+from ..blocks.galerkin import GalerkinPart
+from ..errors import ResolutionWarning, warn
+from ..numerics import legendre
+from ..numerics.arrays import Array
+from ..numerics.profile import Profile, merge_breaks
+from .model import Model
+
+_SOLUTION_LIMIT = 2e-3
+_INITIAL_LIMIT = 1e-2
+
+
+def _warn(part: GalerkinPart, what: str, error: float) -> None:
+    warn(
+        f"A resolution of {part.basis.size} is too low for {what} of block '{part.block.name}': "
+        f"about {error:.1%} of it is missed. Raise `resolution`.",
+        ResolutionWarning,
+    )
+
+
+def check_states(model: Model, states: Array, what: str, *, each: bool = True) -> None:
+    """Warn if columns of states are rough on the scale of the basis.
+
+    They are judged `each` by its own size, or else all by the largest, where a few may be rough
+    as they are just after a step at a boundary.
+    """
+    for name, part in model.parts.items():
+        if isinstance(part, GalerkinPart) and states.size:
+            own = states[model.states[name]]
+            peaks = abs(own).max(axis=0)
+            excited = peaks > 1e-10 * abs(states).max(axis=0)
+            if not excited.any():
+                continue
+            own = own[:, excited] / (peaks[excited] if each else peaks.max())
+            errors = np.linalg.norm(
+                [part.basis.unresolved(c) for c in part.coefficients(own)], axis=0
+            )
+            values = part.evaluate(own, legendre.gauss(40)[0] * part.block.length)
+            sizes = np.sqrt(np.einsum("cpk,p->k", abs(values) ** 2, legendre.gauss(40)[1]))
+            error = (errors / sizes).max() if each else np.quantile(errors, 0.95) / sizes.max()
+            if error > _SOLUTION_LIMIT:
+                _warn(part, what, error)
+
+
+def check_initial(part: GalerkinPart, wanted: Profile, state: Array) -> None:
+    """Warn if the projection of an initial state is far from it."""
+    breaks = merge_breaks(wanted.breaks, np.linspace(0, wanted.length, 9))
+    z, weights = legendre.composite_gauss(breaks, max(wanted.terms, 16))
+    exact = wanted(z)[..., 0]
+    missed, size = (
+        weights @ (x**2).sum(axis=1) for x in (exact - part.evaluate(state, z)[..., 0].T, exact)
+    )
+    if missed > _INITIAL_LIMIT**2 * size:
+        _warn(part, "the initial state", np.sqrt(missed / size))

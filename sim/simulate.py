@@ -1,0 +1,169 @@
+"""Integrate any graph in time."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError, SimulationError
+from ..graph.graph import CouplingGraph
+from ..numerics.arrays import Array, as_positive, as_real
+from ..numerics.threads import one_thread
+from .dynamics import Dynamics
+from .exact import ExactStepper
+from .forcing import Forcing
+from .history import History, echoes
+from .model import Model, Resolution
+from .progress import progress
+from .resolution import check_states
+from .response import Response
+from .states import initial_state
+from .stiff import SolverOptions, StiffStepper
+from .waveforms import multiples
+
+DEFAULT_TIMES = 501
+_MOST_VALUES = 250_000_000
+
+
+@one_thread()
+def simulate(
+    graph: CouplingGraph,
+    timepts: Any,
+    *,
+    initial: Any = None,
+    inputs: Mapping[str, Any] | None = None,
+    resolution: Resolution = None,
+    method: str = "legendre",
+    solver: str | None = None,
+    rtol: float = 1e-7,
+    atol: float = 1e-9,
+) -> Response:
+    """Return a graph's response at `timepts`: increasing times, or an end time for 501 from zero.
+
+    `initial` maps block names to states, or is a steady state or an earlier response. `inputs`
+    maps signal names to numbers, functions of t, or a `step`, `pulse`, `table` or `noise`; these
+    add to whatever else drives the signal. What is not given is zero.
+
+    `method` is "legendre" or "fem", and `resolution` the number of polynomials (24) or nodes (151)
+    for each component, for all PDEs or by name. A linear graph of up to 600 states is stepped
+    exactly. Any other, or any graph if `solver` is "LSODA", "BDF" or "Radau", is integrated to
+    `rtol` and `atol`. A blow-up raises a SimulationError that holds the response so far.
+    """
+    model, times = Model(graph, resolution, method), _as_times(timepts)
+    if len(times) * model.size > _MOST_VALUES:
+        raise ModelError(
+            f"{len(times):,} times of {model.size:,} states are more than the limit of "
+            f"{_MOST_VALUES:,} values. Ask for fewer times or a lower resolution."
+        )
+    X, past = initial_state(model, initial)
+    run = _Run(model, times, Forcing(model, inputs, times[0], times[-1]), past)
+    states, done = np.empty((len(times), model.size)), 0
+    failure = None
+    with progress("Simulating") as report, np.errstate(all="ignore"):
+        try:
+            for state in run.states(X, SolverOptions(solver, rtol, atol)):
+                states[done] = state
+                done += 1
+                report(done / len(times))
+        except SimulationError as error:
+            failure = error
+        if (overflow := ~np.isfinite(states[:done]).all(axis=1)).any():
+            done = int(overflow.argmax())
+            failure = SimulationError("the state is no longer finite", times[done])
+        response = Response(model, times[:done], states[:done].T, run.free(states[:done]).T)
+    if failure:
+        raise SimulationError(
+            f"The simulation stopped at t = {failure.time:.6g}: {failure}. This error's `response` "
+            "holds the results up to there.",
+            failure.time,
+            response,
+        ) from failure.__cause__
+    check_states(model, states[1:].T, "the solution", each=False)
+    return response
+
+
+def _as_times(timepts: Any) -> Array:
+    times = as_real(timepts, "timepts")
+    if times.ndim == 0:
+        return np.linspace(0, as_positive(timepts, "The end time"), DEFAULT_TIMES)
+    if times.ndim != 1 or len(times) < 2 or (np.diff(times) <= 0).any():
+        raise ModelError("timepts must be an end time, or a list of at least two increasing times.")
+    return times
+
+
+class _Run:
+    """The instants at which something jumps, and the stepping from each to the next."""
+
+    def __init__(
+        self, model: Model, times: Array, forcing: Forcing, past: dict[str, Array]
+    ) -> None:
+        self.times, self.forcing, self.dynamics = times, forcing, Dynamics(model)
+        self.history = History(self.dynamics, past, times[0])
+        self.margin = 8 * np.spacing(abs(times).max())
+        self.instants = {
+            b.name: set(
+                self._snapped(
+                    multiples(b.period, times[0], times[-1], f"Block '{b.name}'")
+                ).tolist()
+            )
+            for b in self.dynamics.sampled
+        }
+
+    def _snapped(self, events: Array) -> Array:
+        """Move events onto the output times that they equal but for rounding."""
+        nearest = self.times[np.searchsorted((self.times[1:] + self.times[:-1]) / 2, events)]
+        return np.where(abs(nearest - events) <= self.margin, nearest, events)
+
+    def _events(self, *lists: Any) -> Array:
+        events = np.concatenate(
+            [self.times[[0, -1]], *(list(i) for i in self.instants.values()), *lists]
+        )
+        return np.unique(self._snapped(events))
+
+    def known(self, t: float) -> Array:
+        """Return the entries of w that inputs and dead times supply."""
+        return self.history.fill(t, self.forcing(np.array([t]))[0])
+
+    def free(self, states: Array) -> Array:
+        """Return w at the first output times, a row for each."""
+        times = self.times[: len(states)]
+        known = self.forcing(times + self.margin)
+        if not self.dynamics.is_affine:
+            for t, X, w in zip(times, states, known, strict=True):
+                w[:] = self.dynamics.complete(t, X, self.history.fill(t + self.margin, w))
+        return known
+
+    def _sample(self, t: float, X: Array) -> Array:
+        dynamics = self.dynamics
+        for block in dynamics.sampled:
+            if t in self.instants[block.name]:
+                X, own = X.copy(), dynamics.model.states[block.name]
+                w = dynamics.complete(t, X, self.known(t + self.margin))
+                X[own] = block._sample(X[own], dynamics.input_of(block, X, w))
+        return X
+
+    def _stepper(self, options: SolverOptions) -> tuple[ExactStepper | StiffStepper, Array]:
+        """Return a stepper, and the instants at which it has to stop."""
+        dynamics, forcing, times = self.dynamics, self.forcing, self.times
+        grid = self._events(times, forcing.breaks)
+        if dynamics.is_affine and not dynamics.model.is_sparse and options.name is None:
+            return ExactStepper(dynamics.model, forcing, grid), self._events()
+        events = self._events(forcing.breaks, forcing.refine(grid)[1])
+        delays = [delay.time for delay in dynamics.delays]
+        events = self._events(events, echoes(events[:-1], delays, times[-1]))
+        longest = min([*delays, *np.diff(times)[: len(times) * forcing.has_functions], np.inf])
+        return StiffStepper(
+            dynamics, self.known, self.history, options, times, longest, self.margin
+        ), events
+
+    def states(self, X: Array, options: SolverOptions) -> Iterator[Array]:
+        """Yield the state at each output time, after any sampling at that time."""
+        stepper, events = self._stepper(options)
+        wanted = set(self.times.tolist())
+        yield (X := self._sample(float(events[0]), X))
+        for start, end in pairwise(events.tolist()):
+            for t, state in stepper.advance(X, start, end):
+                X = self._sample(t, state) if t == end else state
+                if t in wanted:
+                    yield X

@@ -1,0 +1,140 @@
+"""Steady states, and the linear graph about one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..blocks.block import Block
+from ..blocks.gain import Constant, Gain
+from ..blocks.galerkin import GalerkinPart
+from ..blocks.ode import ODE
+from ..blocks.timing import Delay, SampledSystem, SampleHold
+from ..errors import ModelError, SimulationError
+from ..graph.graph import CouplingGraph
+from ..numerics.arrays import Array
+from ..numerics.profile import Profile
+from ..numerics.threads import one_thread
+from .analysis import solve_shifted
+from .dynamics import Dynamics, differences, reaction
+from .forcing import Forcing
+from .model import Model, Resolution
+from .resolution import check_states
+from .states import States, initial_state
+
+
+class SteadyState(States):
+    """A state at rest. It is read like a response, without the time axis, and serves as `initial`."""
+
+    def __init__(self, graph: CouplingGraph, dynamics: Dynamics, X: Array, w: Array) -> None:
+        super().__init__(dynamics.model, X, w)
+        self._original, self._dynamics = graph, dynamics
+
+    def _as_initial(self, column: int | None) -> dict[str, Any]:
+        timed = (b for b in self._original.blocks.values() if isinstance(b, Delay | SampleHold))
+        return super()._as_initial(column) | {block.name: self[block.name] for block in timed}
+
+    def linearise(self) -> CouplingGraph:
+        """Return the linear graph for small deviations from this state, with the same names.
+
+        Dead times and holds stay as they are.
+        """
+        dynamics, linear = self._dynamics, list[Block]()
+        for block in [*dynamics.static, *dynamics.dynamic]:
+            slopes = {
+                k: differences(*f) for k, f in dynamics.local(block, 0.0, self._X, self._w).items()
+            }
+            if "D" in slopes:
+                linear.append(Gain(block.name, slopes["D"], symbol=block.symbol))
+            else:
+                B = slopes["B"] if block.n_inputs else 1.0
+                linear.append(ODE(block.name, slopes["A"], B, slopes["C"], symbol=block.symbol))
+        linear += map(self._linear_pde, dynamics.reacting)
+        return self._original._with(linear).without(
+            *(c.name for c in self._original._all(Constant))
+        )
+
+    def _linear_pde(self, part: GalerkinPart) -> Block:
+        pde = part.block
+
+        def slopes(z: Array) -> Array:
+            return np.moveaxis(
+                differences(lambda x: reaction(pde, z, x), self.state(pde.name, z)), -1, 0
+            )
+
+        # The differences are good to about 1e-10, and the series is cut where it reaches that.
+        added = Profile._sample(slopes, np.array([0, pde.length]), 96)._trimmed(1e-9)
+        return pde._changed(reaction=pde.reaction + added, nonlinearity=None)
+
+    def __repr__(self) -> str:
+        signals = (*self.graph.inputs, *self.graph.outputs)
+        return f"<SteadyState: {', '.join(f'{n} = {np.array2string(self[n], precision=4)}' for n in signals)}>"
+
+
+@one_thread()
+def steady_state(
+    graph: CouplingGraph,
+    inputs: Mapping[str, Any] | None = None,
+    *,
+    guess: Any = None,
+    resolution: Resolution = None,
+    method: str = "legendre",
+) -> SteadyState:
+    """Return a state at rest for constant inputs, stable or not.
+
+    For a nonlinear graph it is the one that Newton's method finds from `guess`, which has the
+    form of an initial state. Functions of time are taken at t = 0.
+    """
+    for block in graph._all(SampledSystem):
+        raise ModelError(
+            f"A steady state cannot be solved for with the sampled block '{block.name}'."
+        )
+    timed = (b for b in graph.blocks.values() if isinstance(b, Delay | SampleHold))
+    model = Model(graph._with(Gain(b.name, np.eye(b.size)) for b in timed), resolution, method)
+    dynamics, known = Dynamics(model), Forcing(model, inputs, 0.0, 1.0)(np.zeros(1))[0]
+    with np.errstate(all="ignore"):
+        X = _newton(dynamics, initial_state(model, guess)[0], known)
+    check_states(model, X[:, None], "the steady state")
+    return SteadyState(graph, dynamics, X, dynamics.complete(0.0, X, known))
+
+
+def _newton(dynamics: Dynamics, X: Array, known: Array) -> Array:
+    """Damp each step until the next correction is smaller, which does not depend on units."""
+    for _ in range(100 * bool(len(X))):
+        jacobian = dynamics.jacobian(0.0, X, known)
+        correction = _solve(jacobian, dynamics.rate(0.0, X, known))
+        length = np.linalg.norm(correction)
+        if length <= 1e-9 * np.linalg.norm(X):
+            return np.asarray(X + correction)
+        for damping in 0.5 ** np.arange(30):
+            trial = X + damping * correction
+            left = np.linalg.norm(solve_shifted(jacobian, 0.0, dynamics.rate(0.0, trial, known)))
+            if left <= (1 - damping / 4) * length:
+                break
+        else:
+            if length <= 1e-6 * np.linalg.norm(X):  # as far as rounding allows
+                return X
+            break
+        X = trial
+    if not len(X):
+        return X
+    raise SimulationError(
+        "Newton's method found no steady state. There may be none for these inputs; "
+        "otherwise give a nearer `guess`, such as the response of a long simulation."
+    )
+
+
+def _solve(jacobian: Any, rate: Array) -> Array:
+    """Return the Newton correction, unless the Jacobian is singular but for rounding."""
+    probe = np.cos(np.arange(len(rate)) ** 2)
+    try:
+        correction, blown_up = solve_shifted(jacobian, 0.0, np.c_[rate, probe]).T
+        # The residual of a solve is of the size of rounding times |A| |X|.
+        if (abs(jacobian) @ abs(blown_up)).max() < 1e13:
+            return np.asarray(correction)
+    except (np.linalg.LinAlgError, RuntimeError):
+        pass
+    raise SimulationError(
+        "There is no unique steady state here: the graph has an eigenvalue at zero, as an "
+        "integrator or an insulated rod has. For a nonlinear graph, another `guess` may help."
+    )
