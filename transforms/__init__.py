@@ -1,0 +1,1 @@
+"""Graph rewrites, pipelines of them, and the check of each."""

@@ -1,0 +1,113 @@
+"""What a pipeline returns: its steps, one after the other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ..errors import DesignError, ModelError
+from ..graph.graph import CouplingGraph, unknown_name
+from ..numerics.arrays import Array
+from ..numerics.figures import as_svg
+from ..sim.response import Response
+from .changes.change import Composition
+from .mapping import map_error, map_response
+from .pictures import draw_steps
+from .step import Condition, Step
+from .verify import Verification, verify
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Chain:
+    """The `steps` from the graph `start` to the graph `graph`. `chain["K"]` is a result by name."""
+
+    def __init__(self, start: CouplingGraph, steps: Sequence[Step]) -> None:
+        self.start, self.steps = start, tuple(steps)
+
+    @property
+    def graph(self) -> CouplingGraph:
+        """The graph after the last step."""
+        return self.steps[-1].after if self.steps else self.start
+
+    def step(self, name: str) -> Step:
+        """Return a step by name."""
+        return self._through(name)[-1]
+
+    def _through(self, name: str | None) -> tuple[Step, ...]:
+        names = [step.name for step in self.steps]
+        if name is not None and name not in names:
+            raise ModelError(unknown_name("step", name, names))
+        return self.steps if name is None else self.steps[: names.index(name) + 1]
+
+    @cached_property
+    def results(self) -> Mapping[str, Any]:
+        """Everything that the steps solved for. Of two with one name, this has the later."""
+        return {name: value for step in self.steps for name, value in step.results.items()}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.results:
+            raise ModelError(unknown_name("result", name, self.results))
+        return self.results[name]
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        """The assumptions, and the conditions of lemmas and theorems, that the steps checked."""
+        return tuple(condition for step in self.steps for condition in step.conditions)
+
+    @property
+    def _assigned(self) -> dict[str, Array]:
+        return {name: values for step in self.steps for name, values in step.assigned.items()}
+
+    def verify(self, tolerance: float = 1e-5) -> list[Verification]:
+        """Verify each step."""
+        return [verify(step, tolerance) for step in self.steps]
+
+    def _change(self, name: str | None = None) -> Composition:
+        steps = self._through(name)
+        if len({step.dual is None for step in steps}) > 1:
+            plain = next(step.name for step in steps if step.dual is None)
+            raise DesignError(
+                f"The step '{plain}' stands among observer steps. Wrap it in Dual(...)."
+            )
+        return Composition(tuple(step.change for step in steps))
+
+    def to_step(self, response: Response, name: str | None = None) -> Response:
+        """Map a response into the coordinates after a step, by default the last.
+
+        The response is one of any graph that holds the plant, such as a closed loop. For an
+        observer's chain it is one of the error dynamics.
+        """
+        change, step = self._change(name), self._through(name)[-1]
+        if step.dual:
+            return map_error(response, self.start, step.after, change.to_new, change.to_old)
+        return map_response(response, step.after, change.to_old)
+
+    def from_step(self, response: Response, name: str | None = None) -> Response:
+        """Map a response of the graph after a step back into the first coordinates."""
+        change, step = self._change(name), self._through(name)[-1]
+        if step.dual:
+            return map_error(response, step.after, self.start, change.to_old, None)
+        return map_response(response, self.start, change.to_new)
+
+    def draw(self, *, expand: bool = False, ax: Any = None) -> Figure:
+        """Draw one row for each step, with what the step removed and added."""
+        return draw_steps(self.start, self.steps, expand, ax)
+
+    def _repr_svg_(self) -> str:
+        return as_svg(self.draw)
+
+    def _verdict(self) -> str:
+        loops = "; ".join(
+            " <=> ".join(loop * (1 + (len(loop) == 1))) for loop in self.graph.loops()
+        )
+        return (
+            f"The last graph is not a cascade: {loops}."
+            if loops
+            else "The last graph is a cascade."
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(repr, self.steps), self._verdict()])

@@ -1,0 +1,1 @@
+"""Invertible changes of coordinates, from which transformations are put together."""

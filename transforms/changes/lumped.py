@@ -1,0 +1,97 @@
+"""Changes that touch only ODEs and signals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...blocks.block import Signal
+from ...blocks.ode import ODE
+from ...blocks.ports import OutputPort
+from ...errors import ModelError
+from ...graph.collect import simplified
+from ...graph.coupling import Readout
+from ...graph.equations import Equations
+from ...numerics.arrays import as_matrix
+from .change import Change
+
+
+class Similarity(Change):
+    """w_new = T w, for the state of one ODE, or for the stacked states of several as one new ODE."""
+
+    def __init__(self, odes: ODE | Sequence[ODE], T: Any = 1.0, *, symbol: str = "") -> None:
+        self.old = [odes] if isinstance(odes, ODE) else list(odes)
+        sizes = [ode.n_states for ode in self.old]
+        self.T = T = as_matrix(T, "T", sum(sizes), sum(sizes))
+        if np.linalg.matrix_rank(T / np.maximum(abs(T).max(axis=1, keepdims=True), 1e-300)) < len(
+            T
+        ):
+            raise ModelError("T is singular, so it is no change of coordinates.")
+        inverse, splits = np.linalg.inv(T), np.cumsum(sizes)[:-1]
+        self._columns, self._rows = np.hsplit(T, splits), np.vsplit(inverse, splits)
+        # An entry of the inverse that should be zero is only small against the others.
+        self._noise = np.vsplit(1e-13 * abs(inverse) @ abs(T) @ abs(inverse), splits)
+        A = T @ block_diag(*(ode.A for ode in self.old)) @ inverse
+        self.new = ODE(
+            "+".join(ode.name for ode in self.old), A, symbol=symbol or self.old[0].symbol
+        )
+
+    def _combine(self, readouts: list[Readout]) -> Readout:
+        parts = (
+            readout._times(T, 1e-14 * abs(T).max(axis=1, keepdims=True) * (T != 0))
+            for T, readout in zip(self._columns, readouts, strict=True)
+        )
+        return Readout._total(self.new.n_states, parts)
+
+    def _in_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
+        if port.key != self.new.state.key:
+            return None
+        return self._combine([Readout.of(ode.state) for ode in self.old])
+
+    def _in_new(self, port: OutputPort) -> Readout | None:
+        for ode, rows, noise in zip(self.old, self._rows, self._noise, strict=True):
+            if port.key == ode.state.key:
+                return Readout.of(self.new.state)._times(rows, noise)
+        return None
+
+    def _carry(self, equations: Equations) -> Equations:
+        names = [ode.name for ode in self.old]
+        rate = self._combine([equations.into(ode.rate) for ode in self.old])
+        carried = equations.edited(
+            remove=lambda p: p.block.name in names, add=[(self.new.rate, rate)]
+        )
+        blocks = (self.new if b.name in names else b for b in equations.blocks.values())
+        return Equations({block.name: block for block in blocks}, carried.writes)
+
+
+class Feedback(Change):
+    """u = law + u_new: the input keeps its name, and now stands for what is added to the law."""
+
+    def __init__(self, signal: Signal, law: Readout) -> None:
+        if law.size != signal.size:
+            raise ModelError(f"'{signal.name}' has size {signal.size}, but the law has {law.size}.")
+        if law.gain(signal.output).any():
+            raise ModelError(f"The law for '{signal.name}' cannot read '{signal.name}' itself.")
+        self.signal, self.law, self._traced = signal, law, law
+
+    @classmethod
+    def _from_boundary(cls, signal: Signal, law: Readout, equations: Equations) -> "Feedback":
+        """Return the change for a law that is written with a boundary condition's left side.
+
+        The right side holds weights that are known only by their moments. The left side is kept
+        for `to_old(pointwise=True)`, which gets the same weights from it with their jumps.
+        """
+        change = cls(signal, simplified(equations.resolve(law)))
+        change._traced = law
+        return change
+
+    def _in_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
+        law = self._traced if pointwise else self.law
+        return Readout.of(port) - law if port.key == self.signal.output.key else None
+
+    def _in_new(self, port: OutputPort) -> Readout | None:
+        return Readout.of(port) + self.law if port.key == self.signal.output.key else None
+
+    def _carry(self, equations: Equations) -> Equations:
+        return equations

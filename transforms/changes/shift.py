@@ -1,0 +1,124 @@
+"""Subtract from one block's state something that is read from other blocks."""
+
+from typing import Any
+
+import numpy as np
+
+from ...blocks.ode import ODE
+from ...blocks.pde import ParabolicPDE
+from ...blocks.ports import Integral, OutputPort, PointSource, Rate, Slope, Source, State
+from ...errors import ModelError
+from ...graph.coupling import Readout
+from ...graph.equations import Equations, Write
+from ...numerics.arrays import Array
+from ...numerics.profile import Profile
+from .change import Change
+
+
+class Shift(Change):
+    """w_new = w - amount if `place` is `ode.rate`; x_new = x - N(z) amount if it is `pde.source(N)`.
+
+    The new equation holds the time derivative of `amount`. With `expand`, that of a state or an
+    integral is taken from its block's equation; otherwise it stays as a derivative edge.
+    `tolerance` is the relative accuracy of the profiles: terms that cancel to it are dropped.
+    """
+
+    def __init__(
+        self,
+        place: Rate | Source,
+        amount: Readout | OutputPort,
+        *,
+        expand: bool = True,
+        tolerance: float = 1e-9,
+        symbol: str = "",
+    ) -> None:
+        self.amount = amount if isinstance(amount, Readout) else Readout.of(amount)
+        self.place, self.expand, self.tolerance, self.symbol = place, expand, tolerance, symbol
+        if not isinstance(place, Rate | Source) or place.size != self.amount.size:
+            raise ModelError(f"A shift needs a rate or source port of size {self.amount.size}.")
+        if any(term.port.block.name == place.block.name for term in self.amount):
+            raise ModelError(f"A shift of '{place.block.name}' can only read other blocks.")
+
+    def _offset(self, port: OutputPort) -> Readout | None:
+        """Return what the subtracted term contributes to a port."""
+        if port.block.name != self.place.block.name:
+            return None
+        if not isinstance(self.place, Source):
+            return self.amount
+        profile, noise = self.place.profile, self.tolerance * self.place.profile.magnitude
+        if isinstance(port, Integral):
+            return (port.profile @ profile).integral() @ self.amount
+        z: float = port.z  # type: ignore[attr-defined]
+        if isinstance(port, Slope):
+            return self.amount._times(profile.derivative()(z), noise / profile.length)
+        return self.amount._times(profile(z), noise)
+
+    def _in_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
+        offset = self._offset(port)
+        return None if offset is None else Readout.of(port) - offset
+
+    def _in_new(self, port: OutputPort) -> Readout | None:
+        offset = self._offset(port)
+        return None if offset is None else Readout.of(port) + offset
+
+    def _carry(self, equations: Equations) -> Equations:
+        change = self.amount._substituted(lambda port: self._rate(port, equations))
+        writes: list[Write] = [(self.place, -equations.resolve(change))]
+        block = equations.blocks[self.place.block.name]
+        if isinstance(block, ParabolicPDE) and isinstance(self.place, Source):
+            writes += self._own_dynamics(block, self.place.profile)
+            equations = self._carry_boundaries(equations, block)
+        return equations.edited(
+            block=block._changed(symbol=self.symbol or block.symbol), add=writes
+        )
+
+    def _own_dynamics(self, pde: ParabolicPDE, N: Profile) -> list[Write]:
+        """Return Lambda N'' + Phi N' + A N, with the point terms of any jumps in N and N'."""
+        slope, size = N.derivative(), self.amount.size
+        noise, identity = self.tolerance * N.magnitude, np.eye(size)
+        spread = pde.diffusion @ slope.derivative() + pde._drift @ slope
+        curvature = self.tolerance * identity * pde.diffusion.magnitude.max() / pde.length**2
+        writes: list[Write] = [
+            (pde.source(spread), self.amount._times(identity, self.tolerance * identity)),
+            (pde.source(pde.reaction @ N), self.amount),
+            (pde.source(N), self.amount._times(0 * identity, curvature)),
+        ]
+        for (z, step), (_, kink) in zip(N.jumps(), slope.jumps(), strict=True):
+            kink = kink + np.linalg.solve(pde.diffusion(z), pde._drift(z) @ step)
+            writes.append((pde.point_source(z), self.amount._times(kink, noise / pde.length)))
+            writes.append((PointSource(pde, pde.size, z, 1), self.amount._times(step, noise)))
+        return writes
+
+    def _rate(self, port: OutputPort, equations: Equations) -> Readout:
+        block = equations.blocks[port.block.name]
+        if self.expand and isinstance(port, State) and isinstance(block, ODE):
+            return equations.into(block.rate)
+        if self.expand and isinstance(port, Integral) and isinstance(block, ParabolicPDE):
+            return self._integral_rate(block, port.profile, equations)
+        return Readout.of(port, derivative=1)
+
+    def _integral_rate(self, pde: ParabolicPDE, weight: Profile, equations: Equations) -> Readout:
+        """Return d/dt int W x, integrating by parts so that x is differentiated only at the ends."""
+        on_slope = weight @ pde.diffusion
+        on_value = weight @ pde._drift - on_slope.derivative()
+        noise, identity = self.tolerance * on_slope.magnitude, np.eye(weight.shape[0])
+
+        def integral(profile: Profile, gain: Any, doubt: Any) -> Readout:
+            return Readout.of(pde.integral(profile))._times(gain * identity, doubt * identity)
+
+        def edges(profile: Profile) -> list[tuple[float, Array]]:
+            inner = [(z, -jump) for z, jump in profile.jumps()]
+            return [(0.0, -profile(0.0)), *inner, (pde.length, profile(pde.length))]
+
+        parts = [
+            integral(on_value.derivative(), -1, self.tolerance),
+            integral(weight @ pde.reaction, 1, 0),
+            integral(on_slope, 0, self.tolerance / pde.length**2),
+            *(Readout.of(pde.slope(z))._times(gain, noise) for z, gain in edges(on_slope)),
+            *(
+                Readout.of(pde.at(z))._times(gain, noise / pde.length)
+                for z, gain in edges(on_value)
+            ),
+            *((weight @ port.profile).integral() @ fed for port, fed in equations.sources(pde)),
+        ]
+        return Readout._total(len(identity), parts)

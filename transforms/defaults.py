@@ -1,0 +1,110 @@
+"""The paper's two pipelines, fitted to a plant."""
+
+from typing import Any
+
+from ..errors import ModelError
+from ..graph.dual import dual
+from ..graph.graph import CouplingGraph
+from ..graph.signals import control_view
+from .actuator import ActuatorDecoupling, ActuatorNormalForm, BoundaryFeedback
+from .assignment import check_poles
+from .backstepping import Backstepping, KernelSolver, Triangularisation
+from .observer import (
+    BoundaryInjection,
+    Dual,
+    ObserverActuatorDecoupling,
+    ObserverBackstepping,
+    ObserverSensorDecoupling,
+    ObserverTriangularisation,
+    SensorNormalForm,
+)
+from .pipeline import Pipeline
+from .preparation import input_end, preparation
+from .roles import Roles
+from .sensor import SensorDecoupling
+from .step import Transformation
+from .words import FEEDBACK, OBSERVER, Words
+
+
+def _survey(
+    graph: CouplingGraph, words: Words, far: tuple[str, Any], near: tuple[str, Any]
+) -> tuple[list[Transformation], Roles]:
+    """Return the preparing steps and the roles after them, and refuse poles that have no ODE."""
+    steps = preparation(graph, words)
+    prepared = Pipeline(*(step._speaking(words) for step in steps)).run(graph).graph
+    roles = Roles.find(Backstepping(1.0)._speaking(words), prepared)
+    for (name, poles), present in [(far, roles.has_far), (near, roles.has_near)]:
+        if check_poles(poles, name) is not None and not present:
+            raise ModelError(f"{name} were given, but the plant has no ODE there. Leave them out.")
+    return steps, roles
+
+
+def _kernel_options(
+    mu: Any, decay_rate: float | None, tolerance: float, solver: Any
+) -> tuple[Any, Any]:
+    options = {"tolerance": tolerance} | ({} if solver is None else {"solver": solver})
+    return {"mu": mu, "decay_rate": decay_rate if mu is None else None} | options, options
+
+
+def feedback_pipeline(
+    plant: CouplingGraph,
+    decay_rate: float | None = None,
+    *,
+    mu: Any = None,
+    sensor_poles: Any = None,
+    actuator_poles: Any = None,
+    tolerance: float = 1e-6,
+    solver: KernelSolver | None = None,
+) -> Pipeline:
+    """Return the steps of the paper's Fig. 1, after any that bring the plant into its form.
+
+    mu is chosen from `decay_rate` if it is not given, and poles from mu. The actuator is the ODE
+    at the end where the input acts, and the sensor the one at the other end.
+    """
+    view = control_view(plant, output=False)
+    steps, roles = _survey(
+        view, FEEDBACK, ("sensor_poles", sensor_poles), ("actuator_poles", actuator_poles)
+    )
+    first, second = _kernel_options(mu, decay_rate, tolerance, solver)
+    steps.append(Backstepping(**first))
+    if roles.has_far:
+        steps += [SensorDecoupling(sensor_poles), Triangularisation(**second)]
+    if roles.is_direct:
+        return Pipeline(*steps, BoundaryFeedback(actuator_poles))
+    return Pipeline(*steps, ActuatorNormalForm(), ActuatorDecoupling(actuator_poles))
+
+
+def observer_pipeline(
+    plant: CouplingGraph,
+    decay_rate: float | None = None,
+    *,
+    mu: Any = None,
+    sensor_poles: Any = None,
+    actuator_poles: Any = None,
+    tolerance: float = 1e-6,
+    solver: KernelSolver | None = None,
+) -> Pipeline:
+    """Return the steps of the paper's Fig. 2. The arguments are those of `feedback_pipeline`."""
+    view = dual(control_view(plant, input=False))
+    far, near = ("actuator_poles", actuator_poles), ("sensor_poles", sensor_poles)
+    if _is_collocated(plant, view):
+        far, near = near, far
+    prepared, roles = _survey(view, OBSERVER, far, near)
+    first, second = _kernel_options(mu, decay_rate, tolerance, solver)
+    steps: list[Transformation] = [
+        *map(Dual, prepared),
+        *[SensorNormalForm()] * (not roles.is_direct),
+    ]
+    steps.append(ObserverBackstepping(**first))
+    if roles.has_far:
+        steps += [ObserverActuatorDecoupling(far[1]), ObserverTriangularisation(**second)]
+    return Pipeline(
+        *steps, (BoundaryInjection if roles.is_direct else ObserverSensorDecoupling)(near[1])
+    )
+
+
+def _is_collocated(plant: CouplingGraph, dual_view: CouplingGraph) -> bool:
+    """Say whether the output is taken at the end where the input acts."""
+    names = [name for name in plant.inputs if name == "u" or len(plant.inputs) == 1]
+    acting = input_end(plant, names[0]) if names else None
+    return acting is not None and (acting == 0) != (input_end(dual_view, dual_view.inputs[0]) == 0)

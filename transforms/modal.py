@@ -1,0 +1,68 @@
+"""The baseline: discretise first, and move the slow eigenvalues of the matrix."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..graph.graph import CouplingGraph
+from ..numerics.arrays import as_positive, format_number
+from ..numerics.modal import SlowModes, shift_for
+from ..sim.model import Model
+from .assignment import assign, check_poles
+from .changes.lumped import Feedback
+from .roles import Roles
+from .step import Step, Transformation
+
+
+@dataclass(frozen=True)
+class ModalFeedback(Transformation):
+    """Move every mode that is slower than `decay_rate`, on a model of `resolution` polynomials.
+
+    It is a pipeline by itself, and makes no cascade. `Dual(ModalFeedback(...))` is its observer.
+    `poles` are for those modes, and are chosen if left out. Results: modes, and the weights `gain`.
+    """
+
+    decay_rate: float
+    poles: Any = None
+    _: KW_ONLY
+    resolution: int = 24
+
+    def __post_init__(self) -> None:
+        as_positive(self.decay_rate, "decay_rate")
+        object.__setattr__(self, "poles", check_poles(self.poles))
+
+    def apply(self, graph: CouplingGraph) -> Step:
+        """Place the slow modes, and close the loop with that law."""
+        roles, words, model = Roles.find(self, graph), self._words, Model(graph, self.resolution)
+        A, B, _, _ = model.state_space([roles.signal.name], [])
+        modes = SlowModes(A.T, shift_for(A, self.decay_rate))
+        needed = 1 + max(np.nonzero(modes.values.real > -self.decay_rate)[0], default=0)
+        count = next(k for k in range(needed, len(A) + 1) if modes.is_gap(k))
+        W, rest = modes.subspace(count).T, modes.values[count:]
+
+        def explain(mode: complex, _: int) -> str:
+            return f"{words.cannot} the mode at {format_number(mode)}: the plant is not {words.stabilisable}."
+
+        if isinstance(self.poles, tuple) and len(self.poles) != count:
+            raise ModelError(
+                f"The plant has {count} slow modes, so give {count} poles, not {len(self.poles)}."
+            )
+        # Chosen poles begin at 1.2 times the rate that they are given.
+        rate = self.decay_rate / 1.2
+        result = assign(
+            W @ A @ W.T,
+            W @ B,
+            self.poles,
+            name="modes",
+            rate=rate,
+            avoid=rest,
+            explain=explain,
+            words=words,
+        )
+        law = model.as_readout(-result.gain @ W)
+        kept = rest[: next((k for k in range(2, len(rest)) if modes.is_gap(count + k)), 0)]
+        assigned = {"modes": np.concatenate([result.eigenvalues, kept])}
+        results = {"modes": modes.values[:count], "gain": law}
+        return Step(self.name, graph, Feedback(roles.signal, law), results, assigned=assigned)

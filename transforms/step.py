@@ -1,0 +1,110 @@
+"""A transformation, and the step that it returns."""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+from ..errors import ModelError
+from ..graph.difference import difference
+from ..graph.graph import CouplingGraph, unknown_name
+from ..numerics.arrays import Array
+from ..numerics.figures import as_svg
+from .changes.change import Change
+from .pictures import draw_steps, step_lines
+from .words import FEEDBACK, Words
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Something that a step checked. A step raises if it cannot go on without it."""
+
+    name: str
+    statement: str
+    holds: bool = True
+
+
+class Step:
+    """What a transformation did: the graphs `before` and `after`, and the `change` between them.
+
+    `step["K"]` is one of the `results`, the things that the step solved for. `assigned` gives,
+    by block name, the eigenvalues that it means the final system to have. `after` follows from
+    the change, and needs to be given only if it was found in another way.
+    """
+
+    dual: Step | None = None
+    """For an observer's step, the feedback step on the dual graph, which `change` belongs to."""
+
+    def __init__(
+        self,
+        name: str,
+        before: CouplingGraph,
+        change: Change,
+        results: Mapping[str, Any] | None = None,
+        *,
+        assigned: Mapping[str, Array] | None = None,
+        conditions: Sequence[Condition] = (),
+        after: CouplingGraph | None = None,
+    ) -> None:
+        self.name, self.before, self.change = name, before, change
+        self.after = change.rewrite(before) if after is None else after
+        self.results = MappingProxyType(dict(results or {}))
+        self.assigned = MappingProxyType(dict(assigned or {}))
+        self.conditions = tuple(conditions)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.results:
+            raise ModelError(
+                unknown_name(f"result of the step '{self.name}' named", name, self.results)
+            )
+        return self.results[name]
+
+    @property
+    def removed(self) -> list[str]:
+        """The couplings and terms that are gone, in words."""
+        return difference(self.before, self.after)[0]
+
+    @property
+    def added(self) -> list[str]:
+        """The couplings and terms that are new, in words."""
+        return difference(self.before, self.after)[1]
+
+    def draw(self, *, expand: bool = False, ax: Any = None) -> Figure:
+        """Draw the graph before the step above the graph after it."""
+        return draw_steps(self.before, [self], expand, ax)
+
+    def _repr_svg_(self) -> str:
+        return as_svg(self.draw)
+
+    def __repr__(self) -> str:
+        return "\n  ".join(step_lines(self))
+
+
+class Transformation(ABC):
+    """A rule that rewrites a graph. A subclass needs its parameters and `apply`."""
+
+    _words: Words = FEEDBACK
+    _name = ""
+
+    @property
+    def name(self) -> str:
+        """The step's name in a pipeline: by default the class name, in snake case."""
+        return self._name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
+
+    def _speaking(self, words: Words, name: str = "") -> Self:
+        """Return a copy that words its errors for the feedback or for the observer."""
+        twin = copy(self)
+        vars(twin).update(_words=words, _name=name)
+        return twin
+
+    @abstractmethod
+    def apply(self, graph: CouplingGraph) -> Step:
+        """Return the step for this graph, or raise a DesignError that says what is missing."""

@@ -1,0 +1,102 @@
+"""The target PDE's eigenvalues, and the choice of eigenvalues that keep clear of others."""
+
+from itertools import count
+
+import numpy as np
+
+from ..blocks.galerkin import GalerkinPart
+from ..blocks.pde import End, ParabolicPDE
+from ..errors import DesignWarning, warn
+from ..numerics.arrays import Array, format_number
+from ..numerics.bases import LegendreBasis
+from .roles import Roles
+from .step import Condition
+
+
+def diffusion_modes(pde: ParabolicPDE) -> Array:
+    """Return, a row for each component, the eigenvalues of Lambda x_zz with the target's ends."""
+    left, right = (End(np.zeros(pde.size), end.dirichlet) for end in pde._ends.values())
+    nothing, size = 0 * pde.reaction, 32
+    bare = pde._changed(
+        reaction=nothing, advection=nothing, divergence=False, left_bc=left, right_bc=right
+    )
+    A = GalerkinPart(bare, LegendreBasis(size, pde.length)).A.reshape(
+        pde.size, size, pde.size, size
+    )
+    modes = np.linalg.eigvalsh(np.einsum("iaib->iab", A))[:, ::-1][:, : size // 2]
+    modes[~(left.dirichlet | right.dirichlet), 0] = 0  # the constant, free of rounding
+    return modes
+
+
+def target_spectrum(pde: ParabolicPDE, mu: Array) -> Array:
+    """Return the eigenvalues of the target PDE, the slowest first."""
+    return np.sort((diffusion_modes(pde) - mu[:, None]).ravel())[::-1]
+
+
+def current_mu(roles: Roles) -> Array:
+    """Return mu of a PDE whose reaction is already -diag(mu), as it is after backstepping."""
+    pde = roles.pde
+    mu = -pde.reaction.diagonal(0.0)
+    varying = abs(pde.reaction.derivative().magnitude).max() * pde.length > 1e-12 * abs(mu).max()
+    if varying or not pde.reaction.is_diagonal or (mu <= 0).any() or pde._drift.magnitude.any():
+        raise roles.missing(
+            f"the reaction of '{pde.name}' to be a constant -mu",
+            "found the plant's own",
+            f"Put {roles.step._words.kernel_step} before it.",
+        )
+    return mu
+
+
+def gap(values: Array, others: Array) -> Array:
+    """Return each value's distance from the nearest of the others, relative to its own size."""
+    distances = abs(np.asarray(values)[:, None] - others).min(axis=1, initial=np.inf)
+    return np.asarray(distances / np.maximum(abs(values), 1e-300))
+
+
+def choose_mu(pde: ParabolicPDE, decay_rate: float, zeros: Array) -> Array:
+    """Return a mu for each component, the smallest near `decay_rate`, clear of the given zeros.
+
+    They differ because equal ones make -mu a defective eigenvalue, which small errors move far.
+    """
+    chosen: list[float] = []
+    for modes in diffusion_modes(pde):
+        start = chosen[-1] + 0.15 * decay_rate if chosen else decay_rate
+        options = (start + 0.02 * k * decay_rate for k in count())
+        chosen.append(
+            next(
+                m for m in options if abs(modes[:, None] - m - zeros).min(initial=np.inf) > 0.05 * m
+            )
+        )
+    return np.array(chosen)
+
+
+def choose_poles(modes: Array, rate: float, avoid: Array) -> Array:
+    """Return poles a little faster than `rate` and clear of `avoid`, in place of the slow modes.
+
+    A mode that is fast enough stays: slowing it down would cost gain and robustness.
+    """
+    fast = modes[(modes.real < -1.1 * rate) & (gap(modes, avoid) > 0.01)]
+    poles = [mode for mode in fast if np.sum(abs(fast - mode) < 1e-3 * abs(mode)) == 1]
+    while len(poles) < len(modes):
+        # Well-damped pairs lie further apart than real poles of the same speed, and so are
+        # thousands of times less sensitive.
+        pattern = np.array([1 + 0.5j, 1 - 0.5j] if len(modes) - len(poles) > 1 else [1])
+        options = (-rate * 1.2 * 1.04**k * pattern for k in count())
+        poles += list(
+            next(p for p in options if gap(p, np.concatenate([avoid, poles])).min() > 0.1)
+        )
+    return np.array(poles, dtype=complex)
+
+
+def check_theorem(roles: Roles, name: str, poles: Array, target: Array) -> Condition:
+    """Warn if an ODE's eigenvalue is also one of the target PDE's."""
+    theorem = roles.step._words.theorem
+    for pole in poles[gap(poles, target) < 1e-6]:
+        statement = (
+            f"The pole {format_number(pole)} of block '{name}' is also an eigenvalue of the target "
+            "PDE. The loop is still stable, but this multiple eigenvalue is sensitive and adds a "
+            "factor t to the decay. Move the pole or mu."
+        )
+        warn(f"{theorem} does not apply. {statement}", DesignWarning)
+        return Condition(theorem, statement, holds=False)
+    return Condition(theorem, f"No pole of '{name}' is an eigenvalue of the target PDE.")
