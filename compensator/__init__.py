@@ -1,0 +1,1 @@
+"""From two pipelines to a controller: tuning, robustness and export."""

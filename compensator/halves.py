@@ -1,0 +1,239 @@
+"""The two halves of a design, each of use by itself: the state feedback and the observer."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import DesignError, DesignWarning, ModelError
+from ..graph.collect import simplified
+from ..graph.coupling import Readout
+from ..graph.dual import dual
+from ..graph.equations import Equations, require_linear
+from ..graph.graph import CouplingGraph
+from ..graph.signals import control_view
+from ..numerics.arrays import Array
+from ..numerics.assembly import dense
+from ..numerics.eigen import by_real_part, eigenvalues_near
+from ..numerics.threads import one_thread
+from ..sim.model import Model
+from ..transforms.chain import Chain
+from ..transforms.defaults import feedback_pipeline, observer_pipeline
+from ..transforms.pipeline import Pipeline
+from ..transforms.step import Step
+from .injection import ObserverGains, error_graph, estimator_graph, injection
+from .spectra import SpectrumCheck
+
+_FINE = (24, 36, 54)
+
+
+class _Half(Chain):
+    """A chain that ends with a law for `_system`, which is the plant or its dual."""
+
+    _what: str
+
+    def __init__(self, plant: CouplingGraph, start: CouplingGraph, steps: Sequence[Step]) -> None:
+        super().__init__(start, steps)
+        self.plant = plant
+
+    @property
+    def _system(self) -> CouplingGraph:
+        return self.start
+
+    def _trace_law(self, *, pointwise: bool = False) -> Readout:
+        """Return the law in the system's own terms: the input, less what the last graph calls so."""
+        system = self._system
+        signal = Readout.of(system[system.inputs[0]].output)
+        left = self._change().to_old(signal, pointwise=pointwise)
+        return simplified(signal - Equations.of(system).resolve(left))
+
+    @cached_property
+    def _law(self) -> Readout:
+        return self._trace_law()
+
+    def _closed(self, graph: CouplingGraph) -> CouplingGraph:
+        return graph._with(couplings=self._law._into(graph[self._system.inputs[0]].input))
+
+    def _gain(self, resolution: int) -> tuple[Model, Array]:
+        """Return the model of the closed system, and the law as a matrix on its states."""
+        model = Model(self._closed(self._system), resolution)
+        return model, model.read_signals(self._system.inputs)[0]
+
+    @cached_property
+    def _checked(self) -> tuple[SpectrumCheck, int]:
+        """The spectrum, and the resolution at which it came out best."""
+        pairs = [
+            (name, value)
+            for name, values in self._assigned.items()
+            for value in by_real_part(values)
+        ]
+        if not self._law.terms or not pairs:
+            raise DesignError(
+                f"The pipeline for {self._what} has no step that yields a law and assigns its "
+                f"eigenvalues. {self._verdict()} `pipeline.run(plant)` returns it as it is."
+            )
+        blocks, assigned = tuple(name for name, _ in pairs), np.array([value for _, value in pairs])
+        attempts = []
+        for resolution in _FINE:
+            found = eigenvalues_near(dense(self._gain(resolution)[0].A), -assigned.real.max())
+            attempts.append((SpectrumCheck._of(blocks, assigned, found), resolution))
+            if attempts[-1][0].error < 1e-5:
+                break
+        least = min(check._badness() for check, _ in attempts)
+        return next(pair for pair in attempts if pair[0]._badness() <= 2 * least)
+
+    @property
+    def spectrum(self) -> SpectrumCheck:
+        """The assigned eigenvalues, beside those that the law gives a fine model of the plant."""
+        return self._checked[0]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the kernels met their tolerance and the eigenvalues are the assigned ones."""
+        kernels = all(c.holds for c in self.conditions if c.name == "Convergence")
+        return kernels and self.spectrum._badness() <= 1
+
+
+class StateFeedback(_Half):
+    """A chain of feedback steps, with its law."""
+
+    _what = "the state feedback"
+
+    @property
+    def law(self) -> Readout:
+        """The input as a readout of the plant's ports, some of them differentiated in time."""
+        return self._law
+
+    @cached_property
+    def closed_loop(self) -> CouplingGraph:
+        """The plant under the law."""
+        return self._closed(self.plant)
+
+
+class Observer(_Half):
+    """A chain of observer steps, with its gains: `observer["L"]` is `observer.gains.L`."""
+
+    _what = "the observer"
+
+    @property
+    def _system(self) -> CouplingGraph:
+        return dual(self.start)
+
+    @cached_property
+    def _injection(self) -> CouplingGraph:
+        with one_thread():
+            return injection(self.start, self._trace_law(pointwise=True))
+
+    @cached_property
+    def gains(self) -> ObserverGains:
+        """The gains of the observer in the paper's structure, in the plant's own coordinates."""
+        return ObserverGains._of(self._injection)
+
+    def __getitem__(self, name: str) -> Any:
+        return (
+            getattr(self.gains, name)
+            if name in ObserverGains.__dataclass_fields__
+            else super().__getitem__(name)
+        )
+
+    @cached_property
+    def error_dynamics(self) -> CouplingGraph:
+        """The graph of the estimation error, with the plant's names."""
+        return error_graph(self.start, self._injection)
+
+    @cached_property
+    def with_plant(self) -> CouplingGraph:
+        """The plant beside the observer, whose blocks and signals end in "_hat"."""
+        return estimator_graph(self.plant, self._injection)
+
+
+H = TypeVar("H", bound=_Half)
+
+
+def _design_half(
+    kind: type[H],
+    plant: CouplingGraph,
+    start: CouplingGraph,
+    given: Any,
+    default: Callable[..., Pipeline],
+    **options: Any,
+) -> H:
+    require_linear(start)
+    if isinstance(given, Pipeline):
+        if options := {name: value for name, value in options.items() if value is not None}:
+            raise ModelError(f"With a pipeline, set {', '.join(options)} in its steps instead.")
+        half = kind(plant, start, given.run(start).steps)
+    else:
+        options = {name: value for name, value in options.items() if value is not None}
+        half = kind(plant, start, default(plant, given, **options).run(start).steps)
+        if half.spectrum._badness() > 0.1 and "tolerance" not in options:
+            # The tolerance was ours, and this loop is more sensitive than most.
+            with warnings.catch_warnings(action="ignore", category=DesignWarning):
+                finer = kind(
+                    plant, start, default(plant, given, tolerance=1e-8, **options).run(start).steps
+                )
+            if finer.converged and finer.spectrum._badness() < half.spectrum._badness():
+                half = finer
+    for step in half.steps:
+        if (step.dual is None) == (kind is Observer):
+            advice = "Wrap it in Dual(...)." if kind is Observer else "It is an observer's step."
+            raise DesignError(f"The step '{step.name}' does not belong to {half._what}. {advice}")
+    if half.spectrum._badness() > 1:
+        half.spectrum._complain(half._what)
+    return half
+
+
+@one_thread()
+def design_feedback(
+    plant: CouplingGraph,
+    goal: float | Pipeline | None = None,
+    *,
+    mu: Any = None,
+    sensor_poles: Any = None,
+    actuator_poles: Any = None,
+    tolerance: float | None = None,
+) -> StateFeedback:
+    """Return the state feedback alone, for a `goal` that is a decay rate or a pipeline.
+
+    The other arguments are those of `feedback_pipeline`.
+    """
+    start = control_view(plant, output=False)
+    options = {
+        "mu": mu,
+        "sensor_poles": sensor_poles,
+        "actuator_poles": actuator_poles,
+        "tolerance": tolerance,
+    }
+    return _design_half(StateFeedback, plant, start, goal, feedback_pipeline, **options)
+
+
+@one_thread()
+def design_observer(
+    plant: CouplingGraph,
+    goal: float | Pipeline | None = None,
+    *,
+    mu: Any = None,
+    sensor_poles: Any = None,
+    actuator_poles: Any = None,
+    tolerance: float | None = None,
+) -> Observer:
+    """Return the observer alone, for a `goal` that is a decay rate or a pipeline.
+
+    The other arguments are those of `observer_pipeline`.
+    """
+    view = control_view(plant, input=False)
+    errors = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}
+    start = view._with(
+        b._changed(symbol=errors.get(b.symbol, b.symbol)) for b in view.blocks.values()
+    )
+    options = {
+        "mu": mu,
+        "sensor_poles": sensor_poles,
+        "actuator_poles": actuator_poles,
+        "tolerance": tolerance,
+    }
+    return _design_half(Observer, plant, start, goal, observer_pipeline, **options)

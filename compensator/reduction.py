@@ -1,0 +1,58 @@
+"""Smaller models for the observer: the slow modes exactly, and a few states for all the others."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..numerics.arrays import Array
+from ..numerics.modal import SlowModes, shift_for
+from .youla import Family
+
+
+def _krylov(step: Array, start: Array, blocks: int) -> Array:
+    basis = np.zeros((len(step), 0))
+    for _ in range(blocks):
+        basis = np.linalg.qr(np.hstack([basis, step @ start]))[0]
+        start = basis[:, -start.shape[1] :]
+    return basis
+
+
+def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
+    """Yield families of growing order, for gains that act on the slow modes alone.
+
+    The fast modes only have to predict y, and what counts is their transfer matrix near the
+    slowest assigned eigenvalue. So they are replaced by a model with the same first derivatives
+    there; truncating by Hankel singular values would spend its accuracy elsewhere.
+    """
+    A, B, C, K, L = family.A, family.B, family.C, family.K, family.L
+    slowest = assigned.real.max()
+    modes = SlowModes(A, shift_for(A, -slowest))
+    for count in filter(modes.is_gap, range(1, len(A))):
+        V = np.hstack([modes.subspace(count), modes.subspace(count, fast=True)])
+        W = np.linalg.inv(V)
+        if (
+            max(
+                np.linalg.norm(K @ V[:, count:]) / np.linalg.norm(K),
+                np.linalg.norm(W[count:] @ L) / np.linalg.norm(L),
+            )
+            < 1e-7
+        ):
+            break
+    else:
+        return
+    slow, fast = (V[:, :count], W[:count]), (V[:, count:], W[count:])
+    A_slow, A_fast = (left @ A @ right for right, left in (slow, fast))
+    B_fast, C_fast = fast[1] @ B, C @ fast[0]
+    step = np.linalg.inv(slowest * np.eye(len(A_fast)) - A_fast)
+    for blocks in range(len(A_fast) // len(C)):
+        right, left = _krylov(step, B_fast, blocks), _krylov(step.T, C_fast.T, blocks).T
+        left = np.linalg.lstsq(left @ right, left)[0] if blocks else left
+        yield Family(
+            block_diag(A_slow, left @ A_fast @ right),
+            np.vstack([slow[1] @ B, left @ B_fast]),
+            np.hstack([C @ slow[0], C_fast @ right]),
+            np.hstack([K @ slow[0], np.zeros((len(C), len(left)))]),
+            np.vstack([slow[1] @ L, np.zeros((len(left), len(C)))]),
+            family.sample_time,
+        )

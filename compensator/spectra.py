@@ -1,0 +1,65 @@
+"""Assigned eigenvalues beside those that a loop has."""
+
+from dataclasses import dataclass
+
+from ..errors import ConvergenceError, DesignWarning, warn
+from ..numerics.arrays import Array, format_number
+from ..numerics.eigen import match
+
+ADVICE = (
+    "The loop is too sensitive for the accuracy reached. Try a slower mu and poles, values that "
+    "lie further apart (also a different mu for each component), or a smaller tolerance."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpectrumCheck:
+    """The eigenvalues `assigned` to the `blocks`, those `achieved`, and the loop's `decay_rate`."""
+
+    blocks: tuple[str, ...]
+    assigned: Array
+    achieved: Array
+    decay_rate: float
+
+    @classmethod
+    def _of(cls, blocks: tuple[str, ...], assigned: Array, found: Array) -> "SpectrumCheck":
+        return cls(blocks, assigned, match(assigned, found), float(-found.real.max()))
+
+    @property
+    def promised_rate(self) -> float:
+        """The decay rate of the slowest assigned eigenvalue."""
+        return float(-self.assigned.real.max())
+
+    @property
+    def error(self) -> float:
+        """The largest relative deviation. Eigenvalues within 2% of each other count by their mean.
+
+        An error e splits a k-fold eigenvalue by e^(1/k), but moves the mean only by e.
+        """
+        near = abs(self.assigned[:, None] - self.assigned) <= 0.02 * abs(self.assigned)[:, None]
+        return float(
+            abs(near @ (self.achieved - self.assigned) / near.sum(axis=1) / self.assigned).max()
+        )
+
+    def _badness(self, allowed: float = 0.005) -> float:
+        """Return one at the limit of what is accepted: the `allowed` error, or 2% of the rate."""
+        return max(self.error / allowed, (1 - self.decay_rate / self.promised_rate) / 0.02)
+
+    def _complain(self, what: str) -> None:
+        """Warn that the loop is not the one designed, or raise if it is far from it."""
+        worst = abs(self.achieved / self.assigned - 1).argmax()
+        message = (
+            f"Not converged: {what} has the decay rate {self.decay_rate:.4g} for a promised "
+            f"{self.promised_rate:.4g}, and the eigenvalue {format_number(self.achieved[worst])} "
+            f"for an assigned {format_number(self.assigned[worst])} (block '{self.blocks[worst]}'). {ADVICE}"
+        )
+        if self.decay_rate < self.promised_rate / 2:
+            raise ConvergenceError(message)
+        warn(message, DesignWarning)
+
+    def __repr__(self) -> str:
+        width = max(map(len, ("block", *self.blocks)))
+        rows = [("block", "assigned", "achieved")]
+        for block, wanted, found in zip(self.blocks, self.assigned, self.achieved, strict=True):
+            rows.append((block, format_number(wanted, 6), format_number(found, 6)))
+        return "\n".join(f"{a:{width}}  {b:>18}  {c:>20}" for a, b, c in rows)

@@ -1,0 +1,179 @@
+"""Run many cases: a comparison of pipelines, a sweep, or a Monte Carlo study."""
+
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import ExitStack
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..blocks.pde import ParabolicPDE
+from ..errors import DesignWarning, ModelError, ResolutionWarning
+from ..graph.graph import CouplingGraph
+from ..graph.signals import control_input
+from ..numerics.arrays import as_count
+from ..numerics.row_solver import RECENT
+from ..numerics.threads import one_thread
+from ..sim.progress import progress
+from ..sim.simulate import simulate
+from ..transforms.pipeline import Pipeline
+from .design import Design, design
+from .results import Results
+
+_MOST_CASES = 1_000_000
+
+
+def _measures(result: Any) -> dict[str, Any]:
+    if not isinstance(result, Design):
+        return dict(result) if isinstance(result, Mapping) else {"value": result}
+    return {
+        "decay_rate": result.spectrum.decay_rate,
+        "peak_sensitivity": result.robustness.peak_sensitivity,
+        "noise_gain": result.robustness.noise_gain,
+        "order": result.compensator.order,
+    }
+
+
+def _run_case(function: Callable[..., Any], parameters: dict[str, Any]) -> dict[str, Any]:
+    """Return one row; a result that has a parameter's name is kept beside it."""
+    with warnings.catch_warnings(record=True) as caught, one_thread():
+        for category in (DesignWarning, ResolutionWarning):
+            warnings.simplefilter("always", category)
+        try:
+            found, error = _measures(function(**parameters)), ""
+        except Exception as failure:
+            found, error = {}, f"{type(failure).__name__}: {failure}"
+    found = {f"{key}_found" if key in parameters else key: value for key, value in found.items()}
+    return (
+        parameters | found | {"error": error, "warning": " ".join(str(w.message) for w in caught)}
+    )
+
+
+def _run(
+    function: Callable[..., Any],
+    names: list[str],
+    cases: list[dict[str, Any]],
+    executor: Executor | None,
+) -> Results:
+    if not callable(function):
+        raise ModelError("The first argument must be a function of the parameters.")
+    with ExitStack() as stack:
+        report = stack.enter_context(progress("Cases"))
+        if executor is None:
+            import loky  # unlike the standard pool, it can send lambdas and a notebook's functions
+
+            executor = loky.ProcessPoolExecutor(min(len(cases), loky.cpu_count()))
+            stack.callback(executor.shutdown, kill_workers=True)
+        futures = [executor.submit(_run_case, function, case) for case in cases]
+        stack.callback(lambda: [future.cancel() for future in futures])
+        for done, _ in enumerate(as_completed(futures), 1):
+            report(done / len(cases))
+        rows = [
+            case | {"error": f"{type(lost).__name__}: {lost}", "warning": ""}
+            if (lost := future.exception())
+            else future.result()
+            for case, future in zip(cases, futures, strict=True)
+        ]
+    return Results(names, rows)
+
+
+def sweep(
+    function: Callable[..., Any],
+    grid: Mapping[str, Sequence[Any]],
+    *,
+    executor: Executor | None = None,
+) -> Results:
+    """Call `function(**parameters)` for every combination of the values in `grid`.
+
+    It returns a number, a dict of results, or a Design. An exception makes a row with an "error".
+    `executor` is any from concurrent.futures, or Dask's `client.get_executor()`; by default, local
+    processes.
+    """
+    try:
+        values = {
+            name: options.tolist() if isinstance(options, np.ndarray) else list(options)
+            for name, options in grid.items()
+        }
+    except (AttributeError, TypeError):
+        raise ModelError(
+            'The grid must map names to lists of values, as in {"mu": [2, 3]}.'
+        ) from None
+    as_count(prod(map(len, values.values())) * bool(values), "The number of cases", 1, _MOST_CASES)
+    cases = [dict(zip(values, case, strict=True)) for case in product(*values.values())]
+    return _run(function, list(values), cases, executor)
+
+
+def monte_carlo(
+    function: Callable[..., Any],
+    distributions: Mapping[str, Any],
+    cases: int,
+    *,
+    seed: int,
+    executor: Executor | None = None,
+) -> Results:
+    """Like `sweep`, for random parameters, which are all drawn here and so do not depend on the executor.
+
+    A distribution is a pair (low, high), a frozen one of scipy.stats, or a function of a numpy Generator.
+    """
+    rng = np.random.default_rng(as_count(seed, "seed", 0, 2**63))
+
+    def draw(name: str, distribution: Any) -> Any:
+        if hasattr(distribution, "rvs"):
+            return distribution.rvs(random_state=rng)
+        if callable(distribution):
+            return distribution(rng)
+        if np.shape(distribution) != (2,):
+            raise ModelError(
+                f"The distribution of '{name}' must be (low, high), scipy's, or a function."
+            )
+        return rng.uniform(*distribution)
+
+    count = as_count(cases, "cases", 1, _MOST_CASES)
+    drawn = [{name: draw(name, d) for name, d in distributions.items()} for _ in range(count)]
+    return _run(function, list(distributions), drawn, executor)
+
+
+def compare(
+    plant: CouplingGraph, candidates: Mapping[str, Any], *, initial: Any = None, timepts: Any = None
+) -> Results:
+    """Design for one plant in several ways, and simulate each loop from the same state.
+
+    A candidate is a feedback pipeline, a pair (feedback, observer), or a dict of the arguments of
+    `design`. By default each PDE starts from sin(pi z / length)^2, for twelve time constants.
+    The peak norm is that of the plant's state, which every candidate has in common.
+    """
+    if initial is None:
+        bump = {pde.name: pde.length for pde in plant._all(ParabolicPDE)}
+        initial = {
+            name: lambda z, L=length: np.sin(np.pi * z / L) ** 2 for name, length in bump.items()
+        }
+
+    def measure(candidate: str) -> dict[str, Any]:
+        given = candidates[candidate]
+        pipelines = (given,) if isinstance(given, Pipeline) else given
+        options = (
+            given
+            if isinstance(given, Mapping)
+            else dict(zip(("feedback", "observer"), pipelines, strict=False))
+        )
+        RECENT.clear()  # or a candidate's time would depend on those before it
+        start = time.perf_counter()
+        result = design(plant, **options)
+        seconds = time.perf_counter() - start
+        times = np.linspace(0, 12 / result.decay_rate, 2001) if timepts is None else timepts
+        response = simulate(
+            result.closed_loop, times, initial=initial, resolution=max(24, result.resolution + 8)
+        )
+        own = [name for name in plant.blocks if response._model.parts[name].size]
+        peaks = {
+            "peak_norm": response.norm(*own).max(),
+            "peak_input": abs(response[control_input(plant)]).max(),
+        }
+        measures = {key: value for key, value in _measures(result).items() if key != "noise_gain"}
+        return measures | peaks | {"design_time": seconds}
+
+    return Results(["candidate"], [_run_case(measure, {"candidate": name}) for name in candidates])

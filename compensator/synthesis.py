@@ -1,0 +1,161 @@
+"""Make a compensator from a feedback and an observer, on the smallest model that will do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import DesignError
+from ..graph.graph import CouplingGraph
+from ..graph.signals import control_input, control_view, measured_output
+from ..numerics.arrays import Array
+from ..numerics.modal import gain_through_hold, hold, restrict_gain
+from ..sim.model import Model
+from ..transforms.mapping import mirrored
+from .compensator import Compensator
+from .halves import Observer, StateFeedback
+from .loop import Loop
+from .reduction import reduced_families
+from .spectra import SpectrumCheck
+from .tuning import Tuning, fit_filter
+from .youla import Family, Filter
+
+_LADDER = (8, 10, 12, 14, 16, 20, 24, 30, 36, 44)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A compensator, the resolution that it was built at, and its loop on a finer model."""
+
+    resolution: int
+    loop: Loop
+    spectrum: SpectrumCheck
+
+
+@dataclass(frozen=True, eq=False)
+class Synthesis:
+    """The two halves of a design on models of the plant."""
+
+    plant: CouplingGraph
+    feedback: StateFeedback
+    observer: Observer
+
+    @cached_property
+    def _names(self) -> tuple[str, str]:
+        return measured_output(self.plant), control_input(self.plant)
+
+    @cached_property
+    def assigned(self) -> Array:
+        """The eigenvalues of both halves."""
+        return np.concatenate([self.feedback.spectrum.assigned, self.observer.spectrum.assigned])
+
+    def _matrices(self, resolution: int) -> tuple[Array, ...]:
+        y, u = self._names
+        A, B, C, D = Model(control_view(self.plant), resolution).state_space([u], [y])
+        if D.any():
+            raise DesignError(
+                f"'{u}' reaches '{y}' with no state in between. Give the actuator or the sensor a lag."
+            )
+        return A, B, C
+
+    def _textbook(self, resolution: int) -> Family:
+        """Return the family with the backstepping gains as they are."""
+        (model, K), (dual_model, dual_K) = (
+            self.feedback._gain(resolution),
+            self.observer._gain(resolution),
+        )
+        return Family(*self._matrices(resolution), K, -mirrored(model, dual_model, dual_K))
+
+    def _slow(self, family: Family, sample_time: float | None, *, fewest: bool = False) -> Family:
+        """Restrict both gains to the slow modes; with `fewest`, to just those that set the rate."""
+        A, B, C, gains = family.A, family.B, family.C, []
+        for system, half in [
+            ((A, B, family.K), self.feedback),
+            ((A.T, C.T, -family.L.T), self.observer),
+        ]:
+            keep = half.spectrum.assigned
+            K, W = restrict_gain(*system, np.sort_complex(keep)[2:] if fewest else keep)
+            if sample_time:
+                K = gain_through_hold(W @ system[0] @ W.T, W @ system[1], K, sample_time)
+            gains.append(K @ W)
+        K, L = gains[0], -gains[1].T
+        if not sample_time:
+            return Family(A, B, C, K, L)
+        # The observer's gain was found for a held input of the dual, so it too is averaged.
+        A, mean = hold(A, np.eye(len(A)), sample_time)
+        return Family(A, mean @ B, C, K, mean @ L, sample_time)
+
+    def _with_derivative(self, resolution: int) -> Compensator:
+        """Return the paper's law: u = k0 X + k1 X' on the estimate X that is fed y'."""
+        family, (model, _), (dual_model, _) = (
+            self._textbook(resolution), self.feedback._gain(resolution), self.observer._gain(resolution)
+        )  # fmt: skip
+        if (
+            any(t.derivative > 1 for half in (self.feedback, self.observer) for t in half._law)
+            or (family.C @ family.B).any()
+        ):
+            raise DesignError(
+                "For this plant, the paper's law would need more than y'. Use the default."
+            )
+        k0, k1 = (model.read(self.feedback._law._of_order(order))[0] for order in (0, 1))
+        l1 = -mirrored(model, dual_model, dual_model.read(self.observer._law._of_order(1))[0])
+        size = len(k0)
+        Q = Filter(
+            np.zeros((0, 0)), np.zeros((0, size)), np.zeros((size, 0)), k0 @ l1 + k1 @ family.L
+        )
+        return family.realise(Q, self._names, k1 @ l1)
+
+    def _realise(self, family: Family, tuning: Tuning) -> Compensator:
+        return family.realise(fit_filter(family, self.assigned, tuning), self._names)
+
+    def judge(self, compensator: Compensator, resolution: int) -> Outcome:
+        """Close the loop on a model finer than `resolution`."""
+        fine = max(resolution + 8, self.feedback._checked[1], self.observer._checked[1])
+        loop = Loop(*self._matrices(fine), compensator)  # type: ignore[call-arg]
+        blocks = self.feedback.spectrum.blocks + self.observer.spectrum.blocks
+        found = loop.eigenvalues(-self.assigned.real.max())
+        return Outcome(resolution, loop, SpectrumCheck._of(blocks, self.assigned, found))
+
+    def _build(self, resolution: int, tuning: Tuning) -> Outcome:
+        if tuning.use_derivative:
+            return self.judge(self._with_derivative(resolution), resolution)
+        family = self._slow(self._textbook(resolution), tuning.sample_time)
+        return self.judge(self._realise(family, tuning), resolution)
+
+    def build(self, tuning: Tuning) -> Outcome:
+        """Return the compensator for a tuning."""
+        if tuning.rate_loss:
+            return self._reduce(tuning)
+        if tuning.resolution:
+            return self._build(tuning.resolution, tuning)
+        if (
+            tuning.filter_order
+            or tuning.noise_weight
+            or tuning.sample_time
+            or tuning.use_derivative
+        ):
+            plain = self.build(Tuning()).resolution  # a cheaper search, and a surer one
+            return self._build(plain + 2 * tuning.use_derivative, tuning)
+        attempts: list[Outcome] = []
+        for resolution in _LADDER:
+            attempts.append(self._build(resolution, tuning))
+            badness = [attempt.spectrum._badness() for attempt in attempts]
+            stalled = len(badness) > 2 and min(badness[:-2]) < min(1, 2 * min(badness[-2:]))
+            if badness[-1] < 0.04 or stalled:
+                break
+        return next(a for a in attempts if a.spectrum._badness() <= 2 * min(badness))
+
+    def _reductions(self, full: Outcome, tuning: Tuning) -> Iterator[Outcome]:
+        family = self._slow(self._textbook(full.resolution), tuning.sample_time, fewest=True)
+        for smaller in reduced_families(family, self.assigned):
+            if len(smaller.A) < len(family.A):
+                yield self.judge(self._realise(smaller, tuning), full.resolution)
+
+    def _reduce(self, tuning: Tuning) -> Outcome:
+        """Return the lowest order whose loop keeps its rate, or else the full compensator."""
+        full = self.build(replace(tuning, rate_loss=None))
+        needed = (1 - (tuning.rate_loss or 0)) * full.spectrum.promised_rate
+        return next(
+            (o for o in self._reductions(full, tuning) if o.spectrum.decay_rate >= needed), full
+        )
