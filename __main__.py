@@ -1,0 +1,5 @@
+"""`python -m pdeblocks`."""
+
+from pdeblocks.cli.main import main
+
+raise SystemExit(main())

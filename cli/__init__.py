@@ -1,0 +1,1 @@
+"""Plant files, the commands and the report."""

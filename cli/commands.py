@@ -1,0 +1,135 @@
+"""What each command does. Each returns the exit status."""
+
+import json
+import sys
+import warnings
+from argparse import Namespace
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from ..compensator.design import Design
+from ..compensator.files import staged
+from ..compensator.storage import load
+from ..compensator.summary import headline
+from ..errors import DesignWarning, ModelError
+from ..numerics.arrays import as_positive
+from ..sim.response import Response
+from .plant_file import PlantFile, read_plant_file
+
+MISSED = 3
+"""The exit status of a design that was written, but misses its eigenvalues."""
+
+
+def init(options: Namespace) -> int:
+    """Write the example."""
+    if options.file.exists():
+        raise ModelError(
+            f"{options.file} exists already, and is left as it is. Choose another name."
+        )
+    with staged(options.file.parent) as folder:
+        (folder / options.file.name).write_bytes(
+            (files(__package__) / "two_species.toml").read_bytes()
+        )
+    print(f"Wrote {options.file}. Next: pdeblocks run {options.file} -o out")
+    return 0
+
+
+def _read(options: Namespace) -> PlantFile:
+    return read_plant_file(options.file, dict(options.set))
+
+
+def _write_design(file: PlantFile, result: Design, folder: Path) -> None:
+    summary = result.summary() | {"notes": list(file.notes)}
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    result.compensator.export(folder / "compensator.npz")
+    result.save(folder / "design.npz")
+
+
+def _write_response(response: Response, folder: Path) -> None:
+    y, u = response["y"], response["u"]
+    names = ["t", *(f"{name}{k + 1}" for name in "yu" for k in range(len(y))), "norm"]
+    table = np.vstack([response.time, y, u, response.norm()]).T
+    np.savetxt(folder / "response.csv", table, "%.15g", ",", header=",".join(names), comments="")
+
+
+def design(options: Namespace, *, simulate: bool = False) -> int:
+    """Design, and write the results."""
+    file = _read(options)
+    with staged(options.output) as folder:
+        result = file.design()
+        _write_design(file, result, folder)
+        lines = [repr(result), *file.notes]
+        if simulate:
+            from .report import write_report
+
+            response = file.simulate(result)
+            _write_response(response, folder)
+            write_report(file, result, response, folder)
+            norm = response.norm()
+            lines.append(
+                f"Simulated to t = {response.time[-1]:g}: the norm goes from {norm[0]:.3g} over a peak "
+                f"of {norm.max():.3g} to {norm[-1]:.3g}."
+            )
+        names = sorted(path.name for path in folder.iterdir())
+    print(*lines, f"Wrote into {options.output}: {', '.join(names)}", sep="\n\n")
+    return 0 if result._has_its_eigenvalues else MISSED
+
+
+def run(options: Namespace) -> int:
+    """Design and simulate."""
+    return design(options, simulate=True)
+
+
+def verify(options: Namespace) -> int:
+    """Verify each step."""
+    tolerance = as_positive(options.tolerance, "--tolerance")
+    checks = [check for half in _read(options)._halves() for check in half.verify(tolerance)]
+    if options.json:
+        steps = [
+            {"name": c.name, "residual": min(c.residual, 1e308), "passed": c.passed} for c in checks
+        ]
+        print(json.dumps({"format": 1, "tolerance": tolerance, "steps": steps}, indent=2))
+    else:
+        width = max(len(check.name) for check in checks)
+        print(f"{'step':{width}}  dynamics   inverse")
+        for c in checks:
+            print(
+                f"{c.name:{width}}  {c.dynamics:8.1e}  {c.inverse:8.1e}  {'ok' if c.passed else 'FAILED'}"
+            )
+    failed = [check.name for check in checks if not check.passed]
+    if failed:
+        print(
+            f"error: the residual of {', '.join(failed)} is above {tolerance:g}.", file=sys.stderr
+        )
+    return int(bool(failed))
+
+
+def export(options: Namespace) -> int:
+    """Write the controller."""
+    if options.format == "c" and options.sample_time is None:
+        raise ModelError("C code needs --sample-time.")
+    result = load(options.folder / "design.npz" if options.folder.is_dir() else options.folder)
+    if options.sample_time is not None:
+        as_positive(options.sample_time, "--sample-time")
+    with warnings.catch_warnings(action="ignore", category=DesignWarning):
+        limit = result.largest_sample_time()
+    print(f"The largest stable sample time is about {limit:.3g}.")
+    if options.sample_time is not None:
+        result = result.sampled(options.sample_time)
+    if options.reduce:
+        result = result.reduced()
+    folder = options.output or (
+        options.folder if options.folder.is_dir() else options.folder.parent
+    )
+    path = folder / f"controller.{options.format}"
+    result.compensator.export(path, title=result.name)
+    print(
+        *headline(result), f"Wrote {path}" + " and its header" * (options.format == "c"), sep="\n"
+    )
+    if not result._has_its_eigenvalues:
+        print(
+            "warning: this controller misses its design; see the decay rate above.", file=sys.stderr
+        )
+    return 0 if result._has_its_eigenvalues else MISSED

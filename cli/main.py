@@ -1,0 +1,93 @@
+"""The command line. The numerical packages are imported only once the arguments make sense."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import DesignWarning, PdeblocksError, PlantFileError, ResolutionWarning
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected name=value, but found {text!r}")
+    return name.strip(), value
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pdeblocks",
+        description="Output feedback for a diffusion process between an actuator and a sensor.",
+        epilog="To begin: pdeblocks init plant.toml, and then pdeblocks run plant.toml -o out",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"pdeblocks {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    init = command("init", "write the commented example as a plant file")
+    init.add_argument("file", type=Path, metavar="FILE", help="the file to create")
+    design = command("design", "design a compensator, and write it with a summary")
+    run = command("run", "design, simulate the loop, and write figures and a report too")
+    verify = command("verify", "check every step of the feedback and the observer")
+    for reader in (design, run, verify):
+        reader.add_argument("file", type=Path, metavar="FILE", help="a plant file")
+        reader.add_argument(
+            "--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
+            help="override an entry of [parameters]; may be repeated",
+        )  # fmt: skip
+    for writer in (design, run):
+        writer.add_argument(
+            "-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out"
+        )
+    verify.add_argument("--json", action="store_true", help="print JSON, not a table")
+    verify.add_argument(
+        "--tolerance", type=float, default=1e-5, help="largest residual; default: 1e-5"
+    )
+    export = command("export", "write the controller of a design, sampled or not")
+    export.add_argument("folder", type=Path, metavar="DIR", help="what `design` or `run` wrote")
+    export.add_argument("--sample-time", type=float, metavar="T", help="needed for C")
+    export.add_argument("--format", choices=["c", "mat", "npz"], default="npz", help="default: npz")
+    export.add_argument(
+        "--reduce", action="store_true", help="the lowest order that keeps 95%% of the rate"
+    )
+    export.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: the same DIR")
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a plant's name on a narrow code page
+    try:
+        from . import commands
+
+        with warnings.catch_warnings(action="ignore"):
+            warnings.showwarning = _show_warning
+            for category in (DesignWarning, ResolutionWarning):
+                warnings.simplefilter("default", category)
+            return int(getattr(commands, options.command)(options))
+    except PdeblocksError as error:
+        subject = getattr(options, "file", None)
+        named = isinstance(error, PlantFileError) or subject is None or options.command == "init"
+        print(f"error: {'' if named else f'{subject}: '}{error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("\ninterrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
