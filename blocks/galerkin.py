@@ -107,6 +107,18 @@ class GalerkinPart(Part):
         value = np.where(dirichlet, self._penalty(z, +1), outward) if dirichlet.any() else outward
         return self._trace(z, value, -outward * dirichlet).T
 
+    def exchange(self, other: "GalerkinPart", rate: Profile) -> Matrix:
+        """Return the matrix through which rate(z) times another PDE's state enters X'."""
+        finer = max(self.basis, other.basis, key=lambda basis: basis.size)
+        z, weights, _, _ = finer.quadrature(merge_breaks(rate.breaks, self.block.diffusion.breaks))
+        samples = rate(z) * (weights[:, None] / self.block.diffusion.diagonal(z))[..., None]
+        tests, trials = self.basis.values(z), other.basis.values(z)
+        weak = Assembly(self.size, other.size)
+        for i, j in np.argwhere(rate.magnitude):
+            block = tests.T @ (trials * samples[:, i, j, None])
+            weak.add(i * self.basis.size, j * other.basis.size, block)
+        return self.transform.T @ weak.build(self.basis.is_sparse) @ other.transform
+
     def coordinates(self, columns: Profile) -> Array:
         """Return X for the orthogonal projection of each column."""
         return self._integral(columns.T @ diagonal_power(self.block.diffusion, -1)).T

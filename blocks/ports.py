@@ -105,6 +105,17 @@ class Integral(OutputPort):
     profile: Profile
 
 
+class Field(OutputPort):
+    """x(z) along the whole domain. Only an `Exchange` reads it."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Exchange(InputPort):
+    """The v in a term profile(z) v(z) of x_t, where v is another PDE's state."""
+
+    profile: Profile
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Boundary(InputPort):
     """The g in x_z = Q x + g, or in x = g, at the end z."""

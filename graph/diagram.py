@@ -11,7 +11,7 @@ import networkx as nx
 from ..blocks.block import Block, Signal
 from ..blocks.ode import ODE
 from ..blocks.pde import ParabolicPDE
-from ..blocks.ports import Integral, Port, Slope, Source
+from ..blocks.ports import Field, Integral, Port, Slope, Source
 from .coupling import Coupling
 from .stability import own_stability
 from .structure import node_names
@@ -67,7 +67,7 @@ def _place(port: Port) -> str:
 
 def arrow_label(coupling: Coupling | None) -> str:
     """Say where on a PDE a coupling reads and writes."""
-    if coupling is None:
+    if coupling is None or isinstance(coupling.source, Field):
         return "along z"
     places = " → ".join(filter(None, map(_place, (coupling.source, coupling.target))))
     return f"{'d/dt ' * coupling.derivative}{places}".strip()

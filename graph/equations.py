@@ -13,6 +13,7 @@ from ..blocks.ode import ODE
 from ..blocks.pde import End, ParabolicPDE
 from ..blocks.ports import (
     Boundary,
+    Field,
     InputPort,
     Output,
     OutputPort,
@@ -37,6 +38,12 @@ def require_linear(graph: CouplingGraph) -> None:
                 f"Block '{block.name}' ({block._describe()}) is outside the method, which needs "
                 "linear ODEs, PDEs and gains. The graph can be simulated as it is. For a design, "
                 "leave the block out, or start from steady_state(graph).linearise()."
+            )
+    for coupling in graph.couplings:
+        if isinstance(coupling.source, Field):
+            raise DesignError(
+                f"Blocks '{coupling.source.block.name}' and '{coupling.target.block.name}' are "
+                "coupled along the domain. For a design, make them components of one PDE."
             )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..blocks.block import Block, Signal
 from ..blocks.pde import End, ParabolicPDE
-from ..blocks.ports import Boundary, InputPort, OutputPort, Port, Selection
+from ..blocks.ports import Boundary, Exchange, Field, InputPort, OutputPort, Port, Selection
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_count, as_matrix, as_real, as_vector
 from ..numerics.figures import as_svg
@@ -193,6 +193,22 @@ class CouplingGraph:
         )
         graph = graph._with([right]).connect(left.at(left.length), right.left)
         return graph.connect(right.slope(0), left.right, np.diag(after / before))
+
+    def exchange(
+        self, source: ParabolicPDE, target: ParabolicPDE, rate: Any = 1.0
+    ) -> CouplingGraph:
+        """Add rate(z) x_source(z) to the x_t of another PDE of the same length, point by point."""
+        pdes = isinstance(source, ParabolicPDE) and isinstance(target, ParabolicPDE)
+        if not pdes or source.length != target.length or source.name == target.name:
+            raise ModelError("Only two PDEs of the same length can be coupled along the domain.")
+        profile = target.source(rate).profile
+        if profile.shape[1] != source.size:
+            raise ModelError(
+                f"The rate from '{source.name}' to '{target.name}' must be a {target.size} x "
+                f"{source.size} matrix, but is {profile.shape[0]} x {profile.shape[1]}."
+            )
+        ports = Field(source, source.size), Exchange(target, source.size, profile)
+        return self.add(source, target)._with(couplings=[Coupling(*ports, np.eye(source.size))])
 
     def _resolve(self, end: Endpoint, kind: type[Port]) -> Selection | None:
         """Return the components that an end of a connection means, or None for a new signal."""

@@ -31,12 +31,14 @@ def _unread(plant: CouplingGraph) -> tuple[str, ...]:
 def control_view(plant: CouplingGraph, *, input: bool = True, output: bool = True) -> CouplingGraph:
     """Return the plant without its disturbances and extra outputs, which play no part in a design.
 
-    A design that needs only the input or only the output loses the other too.
+    A feedback does not need an `output`, but keeps it if there is one. An observer's error does
+    not depend on the `input`, which then goes too.
     """
     if not isinstance(plant, CouplingGraph):
         raise ModelError(f"The plant must be a CouplingGraph, but is a {type(plant).__name__}.")
     kept = [control_input(plant)] if input else []
-    kept += [measured_output(plant)] if output else []
+    if output or "y" in plant.outputs or len(_unread(plant)) == 1:
+        kept.append(measured_output(plant))
     view = plant.without(*(name for name in (*plant.inputs, *_unread(plant)) if name not in kept))
     while idle := [name for name in view.inputs if name not in kept]:
         view = view.without(*idle)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..blocks.block import Block
 from ..blocks.pde import ParabolicPDE
-from ..blocks.ports import Integral, Source
+from ..blocks.ports import Exchange, Integral, Source
 from .coupling import Coupling
 
 
@@ -36,7 +36,7 @@ def component_network(blocks: Iterable[Block], couplings: Iterable[Coupling]) ->
         pattern = abs(coupling.gain)
         if isinstance(coupling.source, Integral):
             pattern = pattern @ coupling.source.profile.magnitude
-        if isinstance(coupling.target, Source):
+        if isinstance(coupling.target, Source | Exchange):
             pattern = coupling.target.profile.magnitude @ pattern
         sources, targets = node_names(coupling.source.block), node_names(coupling.target.block)
         pairs = {

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 
 def frozen(values: Any) -> Array:
     """Return a copy that cannot be written to."""
-    array = np.array(values)
+    array = np.array(values, order="C")
     array.flags.writeable = False
     return array
 

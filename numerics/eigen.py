@@ -46,7 +46,7 @@ def eigenvalues_near(A: Array, shift: float) -> Array:
     """
     refined = _nearly_triangular(matrix_balance(A, permute=False)[0])
     direct, inverse = np.linalg.eigvals(refined), np.linalg.eigvals(resolvent(refined, shift)[0])
-    near = shift - 1 / inverse[abs(inverse) > 1e-6 * abs(inverse).max()]
+    near = shift - 1 / inverse[abs(inverse) > 1e-4 * abs(inverse).max()]
     return by_real_part(np.concatenate([near, direct[abs(direct - shift).argsort()[len(near) :]]]))
 
 

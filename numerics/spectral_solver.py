@@ -16,7 +16,6 @@ from .sector_kernel import Patch
 from .triangle import triangle_basis
 
 _STRESS = 300.0
-_PENALTY = 2e-8
 
 
 @dataclass(frozen=True)
@@ -170,10 +169,7 @@ class _Row:
     def _factorise(self, j: int) -> ChainLeastSquares:
         if self.problem.order[self.row, j] >= 0:
             return ChainLeastSquares(self.equations[j], self.links[j])
-        # The equations leave this component open near z = length. A small, smooth choice makes a
-        # far more robust loop than the analytic continuation, which a weaker penalty tends to.
-        weight = _PENALTY * 10 ** (min(16 - self.basis.degree, 0) / 6)
-        penalty = np.diag(weight * (1.0 + self.basis.total) ** 3)
+        penalty = np.diag(self.basis.penalty)
         return ChainLeastSquares(
             [np.vstack([e, penalty]) for e in self.equations[j]], self.links[j]
         )

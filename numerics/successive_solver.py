@@ -60,14 +60,15 @@ class SuccessiveApproximation(RowSolver):
         coefficients = grid.project(G).reshape(len(sectors), -1, len(entries))
         missed = (grid.table @ coefficients).reshape(G.shape) - G
         size = np.sqrt(np.mean(G**2) * len(entries)) or 1
-        residual = max(
-            change, np.sqrt(np.mean(missed**2)) / size, max(gap for _, gap in passes) / size
-        )
-        patches = (
-            Patch(sector, grid.basis.to_tensor(c.T))
-            for sector, c in zip(sectors, coefficients, strict=True)
-        )
-        return float(residual), tuple(patches)
+        tensors = (grid.basis.to_tensor(part.T) for part in coefficients)
+        patches = tuple(map(Patch, sectors, tensors))
+        # The polynomials' slopes are less accurate than their values, so the condition that
+        # holds one is checked too.
+        value, slope = (patches[-1].at(grid.floor, 0 * grid.floor, by) for by in ("", "s"))
+        robin = (slope - problem.robin * value - bottom) * problem.length / degree
+        robin *= (problem.order[row] >= 0) & ~problem.dirichlet
+        errors = [np.sqrt(np.mean(missed**2)), np.sqrt(np.mean(robin**2)), *(g for _, g in passes)]
+        return float(max(change, max(errors) / size)), patches
 
 
 class _Grid:
@@ -94,6 +95,15 @@ class _Grid:
         """Return the coefficients, sector after sector, of values at the points."""
         pieces = values.reshape(len(self.sectors), len(self.table), -1)
         return (self.basis.projection @ pieces).reshape(-1, *values.shape[1:])
+
+    def roughness(self, values: Array) -> Array:
+        """Return a penalty on each coefficient of the values, and what the coefficients miss."""
+        coefficients = self.project(values).reshape(len(self.sectors), len(self.basis.m), -1)
+        missed = (self.table @ coefficients).reshape(len(values), -1) - values.reshape(
+            len(values), -1
+        )
+        weighted = self.basis.penalty[:, None] * coefficients
+        return np.vstack([*weighted, missed / np.sqrt(len(values))])
 
     def time(self, k: int) -> Profile:
         """Return phi_k."""
@@ -145,8 +155,8 @@ class _Entry:
             reached = (own - other)(grid.floor).ravel()
             self.to_diagonal = grid.line_integrals(j, +1, reached, 0 * reached, grid.floor)
             self.known = self._floor_basis(invert(own, reached))
-            penalty = np.diag(1e-10 * (1.0 + np.arange(len(grid.t))) ** 3)
-            self.extension = np.linalg.pinv(np.vstack([self.known, penalty]))[:, : len(reached)]
+            on_grid = self.factor[: self.count, None] * self.from_floor
+            self.extension = np.linalg.pinv(np.vstack([self.known, grid.roughness(on_grid)]))
 
     def _floor_basis(self, z: Array) -> Array:
         return legendre.values(z / self.grid.problem.length, len(self.grid.t))
@@ -173,7 +183,8 @@ class _Entry:
         factor, series = self.factor[self.count :], legendre.projection(len(grid.t))
         if self.order < 0:
             wanted = -self.to_diagonal @ coefficients
-            fitted = self.extension @ wanted
+            rough = grid.roughness(self.factor[: self.count] * (self.second @ coefficients))
+            fitted = self.extension @ np.concatenate([wanted, -rough[:, 0]])
             return fitted, float(
                 np.sqrt(np.mean((self.known @ fitted - wanted) ** 2)) * factor.max()
             )

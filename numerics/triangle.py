@@ -26,6 +26,15 @@ class TriangleBasis:
         radial = self._derivatives(t, d_t) @ self._radial
         return radial[:, None, :] * self._derivatives(theta, d_theta)[None, :, self.m]
 
+    @property
+    def penalty(self) -> Array:
+        """The weight on each coefficient of a kernel's entry that its equations leave open.
+
+        A small, smooth choice makes a far more robust loop than the analytic continuation, which
+        a weaker penalty tends to. It also sets a floor to the residual, so it falls with the degree.
+        """
+        return 2e-8 * 10 ** (min(16 - self.degree, 0) / 6) * (1.0 + self.total) ** 3
+
     @cached_property
     def projection(self) -> Array:
         """The matrix from values on the Gauss grid of degree + 3 points a side to coefficients."""

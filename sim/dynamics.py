@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..blocks.block import Block, LumpedBlock
 from ..blocks.galerkin import GalerkinPart
-from ..blocks.nonlinear import DynamicBlock, StaticBlock
+from ..blocks.nonlinear import DynamicBlock, Nonlinearity, Saturation, StaticBlock
 from ..blocks.timing import Delay, Sampled
 from ..errors import ModelError
 from ..numerics.arrays import Array
@@ -80,6 +80,19 @@ class Dynamics:
             cut = [e for e in network.subgraph(loop).edges if isinstance(named[e[0]], Sampled)]
             network.remove_edges_from(cut)
         return [named[name] for name in nx.topological_sort(network)]
+
+    def is_linear_between_jumps(self, varying: Array) -> bool:
+        """Say whether all that is nonlinear is static and fed by held values, like a sampled
+        controller's saturation. `varying` lists the entries of w that change between jumps."""
+        moving = np.ones(self.model.size, dtype=bool)
+        for block in self.sampled:
+            moving[self.model.states[block.name]] = False
+        return not (self.dynamic or self.delays or self.reacting) and all(
+            isinstance(block, Saturation | Nonlinearity)
+            and not self._inputs[block.name][0][:, moving].any()
+            and not self._inputs[block.name][1][:, varying].any()
+            for block in self.static
+        )
 
     @staticmethod
     def _table(part: GalerkinPart) -> tuple[Matrix, Matrix]:

@@ -34,6 +34,7 @@ class Forcing:
             self._add(model.columns([name]), name, value)
         self.columns = np.concatenate([np.zeros(0, int), *(columns for columns, _ in self._parts)])
         degrees = [part.degree for _, part in self._parts]
+        self.varying = np.r_[np.zeros(0, int), *(c for c, part in self._parts if part.degree != 0)]
         self.has_functions = None in degrees
         self.terms = max((_TERMS if d is None else d + 1 for d in degrees), default=1)
         breaks = np.concatenate([np.zeros(0), *(part.breaks for _, part in self._parts)])

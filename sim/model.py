@@ -16,7 +16,7 @@ from ..blocks.nonlinear import StaticBlock
 from ..blocks.ode import ODE
 from ..blocks.parts import LumpedPart, Part
 from ..blocks.pde import ParabolicPDE
-from ..blocks.ports import InputPort, OutputPort, Source
+from ..blocks.ports import Exchange, InputPort, OutputPort, Source
 from ..blocks.timing import Sampled
 from ..errors import ModelError
 from ..graph.coupling import Readout
@@ -88,7 +88,8 @@ class Model:
             {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Sampled)}
         )
         self.n_free = sum(s.stop - s.start for s in self.free.values())
-        targets = [*(b.input for b in lumped), *(c.target for c in graph.couplings)]
+        edges = (c for c in graph.couplings if not isinstance(c.target, Exchange))
+        targets = [*(b.input for b in lumped), *(c.target for c in edges)]
         self._ports = {_slot(port): port for port in targets}
         self._slots = _slices({key: port.size for key, port in self._ports.items()})
         self._owners = [port.block.name for port in self._ports.values() for _ in range(port.size)]
@@ -119,7 +120,12 @@ class Model:
                 self.states[name].start, self._slots[key].start, self.parts[name].write(port)
             )
         for coupling in self.graph.couplings:
-            if not coupling.derivative:
+            if isinstance(coupling.target, Exchange):
+                source, target = coupling.source.block.name, coupling.target.block.name
+                parts: Any = self.parts
+                matrix = parts[target].exchange(parts[source], coupling.target.profile)
+                own.add(self.states[target].start, self.states[source].start, matrix)
+            elif not coupling.derivative:
                 rows = self._slots[_slot(coupling.target)]
                 on_states, on_v, on_w = (coupling.gain @ x for x in self._local(coupling.source))
                 reads.add(rows.start, self.states[coupling.source.block.name].start, on_states)

@@ -147,8 +147,10 @@ class _Run:
         """Return a stepper, and the instants at which it has to stop."""
         dynamics, forcing, times = self.dynamics, self.forcing, self.times
         grid = self._events(times, forcing.breaks)
-        if dynamics.is_affine and not dynamics.model.is_sparse and options.name is None:
-            return ExactStepper(dynamics.model, forcing, grid), self._events()
+        linear = dynamics.is_linear_between_jumps(forcing.varying)
+        if linear and not dynamics.model.is_sparse and options.name is None:
+            jumps = self._events(forcing.breaks) if dynamics.static else self._events()
+            return ExactStepper(dynamics, forcing, grid), jumps
         events = self._events(forcing.breaks, forcing.refine(grid)[1])
         delays = [delay.time for delay in dynamics.delays]
         events = self._events(events, echoes(events[:-1], delays, times[-1]))

@@ -81,7 +81,7 @@ def decouple(graph: CouplingGraph, F: Array, drive: Readout) -> InternalShift:
     readout = Readout.of(pde.integral(Sigma2))
     for ode in graph._all(ODE):
         Gamma2 = S[:, model.states[ode.name]]
-        noise = 1e-9 * abs(Gamma2) + 1e-12 * abs(Gamma2).max(axis=1, keepdims=True)
+        noise = 1e-9 * abs(Gamma2) + 1e-12 * abs(S).max(axis=1, keepdims=True)
         readout += Readout.of(ode.state)._times(Gamma2, noise)
     return InternalShift(readout, Sigma2, Gamma2)
 

@@ -1,0 +1,148 @@
+import base64
+import contextlib
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from plants import PAPER
+from reference import loop_eigenvalues, plant_matrices
+from scipy.integrate import quad
+
+from pdeblocks.cli.main import main
+
+NAME = '<script>document.title="broken"</script> costs $5 & $\\bad{'
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    main(["init", str(path := folder / "plant.toml")])
+    path.write_text(re.sub('name = ".*"', lambda _: f"name = '{NAME}'", path.read_text()))
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        assert main(["run", str(path), "-o", str(folder)]) == 0
+    return folder, output.getvalue()
+
+
+def test_run_prints_and_writes_the_summary(run):
+    folder, output = run
+    for text in ("17.499", "backstepping", "assigned", "peak sensitivity", "fragile"):
+        assert text in output
+    summary = json.loads((folder / "summary.json").read_text())
+    assert (
+        summary["converged"] and summary["name"] == NAME and 300 < summary["peak_sensitivity"] < 500
+    )
+    assert np.array(summary["feedback"]["achieved"]) == pytest.approx(
+        np.array(summary["feedback"]["assigned"]), abs=1e-3
+    )
+    assert {p.stem for p in folder.glob("*.png")} == {"states", "odes", "norm", "inputs", "steps"}
+
+
+def test_the_written_compensator_stabilises_an_independent_model(run):
+    stored = np.load(run[0] / "compensator.npz")
+    assert stored["format"] == 1 and all(
+        stored[k].ndim == 2 and stored[k].dtype == float for k in "ABCD"
+    )
+    slowest = loop_eigenvalues(plant_matrices(PAPER), [stored[k] for k in "ABCD"])[0]
+    assert slowest.real == pytest.approx(-2.3, rel=0.02)
+
+
+def test_the_response_table_starts_from_the_papers_norm(run):
+    table = np.genfromtxt(run[0] / "response.csv", delimiter=",", names=True)
+    assert table.dtype.names == ("t", "y1", "y2", "u1", "u2", "norm")
+    assert table["t"] == pytest.approx(np.linspace(0, 6, len(table)))
+    square = quad(
+        lambda z: 25 * np.sin(np.pi * z) ** 6 * sum(1 / f(z) for f in PAPER["Lambda"]), 0, 1
+    )[0]
+    assert table["norm"][0] == pytest.approx(np.sqrt(square)) and table["norm"].max() < 550
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+def test_report_renders_alone_and_keeps_the_users_text_as_text(run, tmp_path):
+    probe = """<script>onload = () => document.body.dataset.found = btoa(JSON.stringify({
+        title: document.title, heading: document.querySelector("h1").textContent,
+        widths: [...document.images].map(image => image.naturalWidth),
+        sections: [...document.querySelectorAll("h2")].map(heading => heading.textContent),
+        fetched: performance.getEntriesByType("resource").length,
+        overflows: document.documentElement.scrollWidth > innerWidth}))</script>"""
+    (page := tmp_path / "page.html").write_text(
+        (run[0] / "report.html").read_text("utf-8") + probe, "utf-8"
+    )
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
+    flags = [
+        "--headless",
+        "--no-first-run",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *(f"--disable-{q}" for q in quiet),
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    dom = subprocess.run(
+        [CHROMIUM, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120
+    )
+    found = json.loads(base64.b64decode(re.search('data-found="(.*?)"', dom.stdout)[1]))
+    assert found["title"] == found["heading"] == NAME
+    assert len(found["widths"]) == 8 and min(found["widths"]) > 300
+    assert found["sections"] == ["Plant", "Steps", "Checks", "Spectra", "Robustness", "Response"]
+    assert found["fetched"] == 0 and not found["overflows"]
+
+
+def test_export_writes_a_sampled_controller_and_refuses_a_failing_one(run, cli, tmp_path):
+    status, output, _ = cli(
+        "export", run[0], "--sample-time", 1e-3, "--format", "c", "--reduce", "-o", tmp_path
+    )
+    assert status == 0 and "largest stable sample time" in output
+    status, _, errors = cli("export", run[0], "--sample-time", 5, "--format", "mat", "-o", tmp_path)
+    assert status == 1 and "Sample faster" in errors
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["controller.c", "controller.h"]
+
+
+def test_verify_prints_json_and_fails_on_a_residual(example, cli):
+    status, output, _ = cli("verify", example, "--json")
+    steps = json.loads(output)["steps"]
+    assert status == 0 and len(steps) == 10 and max(step["residual"] for step in steps) < 1e-5
+    status, output, errors = cli("verify", example, "--tolerance", 1e-13)
+    assert status == 1 and "FAILED" in output and "backstepping" in errors
+
+
+def test_a_theorems_condition_is_a_warning_and_set_overrides(example, cli):
+    example.write_text(
+        example.read_text().replace("mu = 2.3", 'mu = "rate"') + "[parameters]\nrate = 2.3\n"
+    )
+    status, _, errors = cli("design", example, "--set", "rate=4", "-o", example.parent)
+    assert status == 0 and errors.startswith("warning: Theorem 1")
+    assert json.loads((example.parent / "summary.json").read_text())["decay_rate"] == 4
+
+
+def test_nothing_is_overwritten_by_init_or_by_a_failed_run(example, cli, monkeypatch):
+    assert "exists already" in cli("init", example)[2]
+    assert "Cannot write into the folder" in cli("design", example, "-o", example / "out")[2]
+    assert "cannot be read" in cli("design", example.parent / "missing.toml")[2]
+    assert "design.npz: it cannot be read" in cli("export", example.parent)[2]
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    (old := example.parent / "summary.json").write_text("old")
+    monkeypatch.setattr("pdeblocks.cli.report.write_report", interrupt)
+    assert cli("run", example, "-o", example.parent)[0] == 130
+    assert old.read_text() == "old" and len(list(example.parent.iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    ("code", "heavy"),
+    [
+        ("import pdeblocks.cli.main", "numpy"),
+        ("import pdeblocks as pb; [getattr(pb, name) for name in pb.__all__]", "matplotlib"),
+    ],
+)
+def test_heavy_packages_are_not_imported_early(code, heavy, tmp_path):
+    check = f"{code}; import sys; print({heavy!r} in sys.modules)"
+    assert (
+        subprocess.check_output([sys.executable, "-c", check], cwd=tmp_path, text=True) == "False\n"
+    )

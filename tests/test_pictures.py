@@ -1,0 +1,133 @@
+import itertools
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from plants import INITIAL, SCALAR
+
+import pdeblocks as pb
+
+
+def texts(figure):
+    return [text for ax in figure.axes for text in ax.texts]
+
+
+def assert_no_labels_overlap(figure):
+    figure.canvas.draw()
+    boxes = [(text.get_text(), text.get_window_extent()) for text in texts(figure)]
+    for (a, first), (b, second) in itertools.combinations(boxes, 2):
+        assert not first.padded(-0.5).overlaps(second.padded(-0.5)), (a, b)
+    assert all(figure.bbox.contains(*corner) for _, box in boxes for corner in box.corners())
+
+
+def random_graph(seed):
+    rng = np.random.default_rng(seed)
+    blocks = [
+        pb.ParabolicPDE(f"layer {'x' * rng.integers(12)}{k}", 1.0)
+        if rng.random() < 0.5
+        else pb.ODE(f"lag {k}", rng.normal())
+        for k in range(12)
+    ]
+    graph = pb.CouplingGraph().add(*blocks)
+    for a, b in rng.integers(12, size=(26, 2)):
+        a, b = blocks[a], blocks[b]
+        source = (
+            a.output
+            if isinstance(a, pb.ODE)
+            else [a.at(0), a.slope(0.35), a.integral()][rng.integers(3)]
+        )
+        target = (
+            b.input if isinstance(b, pb.ODE) else [b.left, b.right, b.source()][rng.integers(3)]
+        )
+        graph = graph.connect(source, target, add=True)
+    return graph.connect("u", target, add=True).connect(source, "y")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_dozen_blocks_draw_without_overlapping_labels(seed):
+    assert_no_labels_overlap(random_graph(seed).draw())
+
+
+def test_the_plant_draws_from_left_to_right_with_its_boundaries(plant):
+    places = {text.get_text(): text.get_position()[0] for text in texts(plant.draw())}
+    order = ["u", "actuator", "z = 1", "pde", "z = 0", "sensor", "y"]
+    assert sorted(order, key=places.get) == order
+    assert r"$\Sigma_{\infty}(x)$" in places
+
+
+def test_stable_and_unstable_blocks_differ_in_line_and_in_words(design):
+    figure = design.feedback.step("sensor_decoupling").after.draw()
+    styles = [patch.get_linestyle() for patch in figure.axes[0].patches if patch.get_linewidth()]
+    assert styles[0] == styles[1] != styles[2]
+    notes = [
+        text.get_text().split("\n")[-1] for text in texts(figure) if "stable" in text.get_text()
+    ]
+    assert notes == ["not stable", "not stable", "stable"]
+
+
+def test_the_expanded_target_shows_the_triangular_cascade(design):
+    dot = design.feedback.graph.to_dot(expand=True)
+    assert '"pde[0]" -> "pde[1]"' in dot and '"pde[1]" -> "pde[0]"' not in dot
+    assert_no_labels_overlap(design.feedback.graph.draw(expand=True))
+
+
+def test_steps_draw_with_what_they_removed_and_added(design):
+    assert_no_labels_overlap(figure := design.plot_steps())
+    captions = "\n".join(text.get_text() for text in texts(figure))
+    assert all(step.name in captions for step in design.feedback.steps + design.observer.steps)
+    step = design.feedback.step("sensor_decoupling")
+    assert "sensor → pde (z = 0)" in step.removed and "sensor → actuator" in step.added
+
+
+def test_a_users_text_stays_text():
+    name = '_a $\\bad{ <b> "q" $'
+    block = pb.ODE(name, -np.eye(2))
+    graph = pb.CouplingGraph().connect(block.output, "$y^$")
+    response = pb.simulate(graph, 1.0, initial={name: 1.0})
+    for figure in (graph.draw(), response.plot()):
+        figure.canvas.draw()  # which raises if any of it is taken for mathematics
+    assert len(figure.axes[0].get_legend().get_texts()) == 2
+    if shutil.which("dot"):
+        svg = subprocess.run(
+            ["dot", "-Tsvg"], input=graph.to_dot(), capture_output=True, text=True, check=True
+        ).stdout
+        assert "_a $\\bad{ &lt;b&gt; &quot;q&quot; $" in svg
+
+
+def test_notebooks_get_pictures_and_no_stray_figures():
+    design = pb.design(pb.standard_plant(**SCALAR), 1.0, name="<b>")
+    for item in (design.plant, design.feedback, design.feedback.steps[0]):
+        assert "<svg" in item._repr_svg_()
+    assert "&lt;b&gt;" in design._repr_html_() and not pyplot.get_fignums()
+
+
+def test_plots_show_the_data_on_the_axes_that_they_are_given(design):
+    response = pb.simulate(design.closed_loop, 1.0, initial=INITIAL)
+    figure, (left, middle, right) = pyplot.subplots(1, 3)
+    assert response.plot("y", ax=left) is response.plot_heatmap("pde", 1, ax=middle) is figure
+    assert np.array_equal(left.lines[1].get_ydata(), response["y"][1])
+    assert np.array_equal(middle.collections[0].get_array(), response["pde"][1])
+    bound = response.plot_norm(decay_rate=2.3, ax=right).axes[2].lines[1].get_ydata()
+    assert (bound / response.norm()).min() == pytest.approx(1)
+    assert response.plot_surface("pde").axes[0].name == "3d"
+
+
+def test_an_animation_ends_at_the_last_state(plant, tmp_path):
+    response = pb.simulate(plant, [0, 0.01, 0.02], initial=INITIAL)
+    _, ax = pyplot.subplots()
+    response.animate(ax=ax).save(tmp_path / "a.gif", writer="pillow")
+    assert np.array_equal(ax.lines[0].get_ydata(), response["pde"][0, :, -1])
+
+
+def test_kernel_gain_and_spectrum_plots_show_their_features(design):
+    panels = design.feedback["K"].plot().axes[:4]
+    assert [sum(line.get_linestyle() == "--" for line in ax.lines) for ax in panels] == [1, 1, 0, 0]
+    assert len(design.plot_gains().axes[1].lines) == 4 + 1
+    assert design.plot_spectra().axes[0].lines[0].get_xdata().max() == pytest.approx(
+        17.499, abs=1e-3
+    )
+    assert design.plot_singular_values().axes[2].lines[0].get_ydata().max() == pytest.approx(
+        374, rel=0.01
+    )
