@@ -170,7 +170,8 @@ def _design_half(
     else:
         options = {name: value for name, value in options.items() if value is not None}
         half = kind(plant, start, default(plant, given, **options).run(start).steps)
-        if half.spectrum._badness() > 0.1 and "tolerance" not in options:
+        is_cheap = half._law.size <= 3
+        if half.spectrum._badness() > (0.1 if is_cheap else 1) and "tolerance" not in options:
             # The tolerance was ours, and this loop is more sensitive than most.
             with warnings.catch_warnings(action="ignore", category=DesignWarning):
                 finer = kind(

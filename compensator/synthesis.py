@@ -50,14 +50,25 @@ class Synthesis:
         """The eigenvalues of both halves."""
         return np.concatenate([self.feedback.spectrum.assigned, self.observer.spectrum.assigned])
 
-    def _matrices(self, resolution: int) -> tuple[Array, ...]:
+    @cached_property
+    def _models(self) -> dict[int, tuple[Array, Array, Array]]:
+        return {}
+
+    def _matrices(self, resolution: int) -> tuple[Array, Array, Array]:
+        if resolution in self._models:
+            return self._models[resolution]
         y, u = self._names
         A, B, C, D = Model(control_view(self.plant), resolution).state_space([u], [y])
         if D.any():
             raise DesignError(
                 f"'{u}' reaches '{y}' with no state in between. Give the actuator or the sensor a lag."
             )
-        return A, B, C
+        return self._models.setdefault(resolution, (A, B, C))
+
+    @property
+    def _enough(self) -> int:
+        """A resolution beyond which the halves' own checks saw no further gain."""
+        return max(self.feedback._checked[1], self.observer._checked[1]) - 8
 
     def _textbook(self, resolution: int) -> Family:
         """Return the family with the backstepping gains as they are."""
@@ -111,8 +122,8 @@ class Synthesis:
 
     def judge(self, compensator: Compensator, resolution: int) -> Outcome:
         """Close the loop on a model finer than `resolution`."""
-        fine = max(resolution + 8, self.feedback._checked[1], self.observer._checked[1])
-        loop = Loop(*self._matrices(fine), compensator)  # type: ignore[call-arg]
+        fine = max(resolution, self._enough) + 8
+        loop = Loop(*self._matrices(fine), compensator)
         blocks = self.feedback.spectrum.blocks + self.observer.spectrum.blocks
         found = loop.eigenvalues(-self.assigned.real.max())
         return Outcome(resolution, loop, SpectrumCheck._of(blocks, self.assigned, found))
@@ -141,8 +152,9 @@ class Synthesis:
         for resolution in _LADDER:
             attempts.append(self._build(resolution, tuning))
             badness = [attempt.spectrum._badness() for attempt in attempts]
-            stalled = len(badness) > 2 and min(badness[:-2]) < min(1, 2 * min(badness[-2:]))
-            if badness[-1] < 0.04 or stalled:
+            # Once rounding sets the error, a larger model does no better.
+            stalled = len(badness) > 2 and min(badness[:-2]) < 2 * min(badness[-2:])
+            if badness[-1] < 0.04 or (stalled and (min(badness) < 1 or resolution >= self._enough)):
                 break
         return next(a for a in attempts if a.spectrum._badness() <= 2 * min(badness))
 

@@ -16,7 +16,7 @@ tube = pb.ParabolicPDE(
     advection=-2.0,
     reaction=-3.0,
     left_bc=2.0,  # the feed enters at x = 0: x_z(0) = 2 x(0)
-    nonlinearity=lambda z, x: 1.2 * np.exp(x / (1 + x / 20)),
+    nonlinearity=lambda z, x: 2.3 * np.exp(x / (1 + x / 8)),
 )
 valve = pb.ODE.from_transfer_function("valve", [100], [1, 16, 100])
 thermocouple = pb.ODE.from_transfer_function("thermocouple", [1], [0.05, 1])
@@ -28,7 +28,7 @@ reactor = (
     .connect(thermocouple.output, "y")
 )
 
-point = pb.steady_state(reactor, {"u": 0.0}, guess={"tube": lambda z: 1 + 3 * z})
+point = pb.steady_state(reactor, {"u": 0.0}, guess={"tube": lambda z: 1 + 2 * z})
 linear = point.linearise()
 assert pb.spectrum(linear, 1).real > 0.5
 

@@ -50,13 +50,15 @@ class CouplingGraph:
         graph = cls()
         graph._blocks = {block.name: block for block in blocks}
 
-        def bound(port: Any) -> Any:
-            block = graph._blocks[port.block.name]
-            return port if port.block is block else replace(port, block=block)
+        def bound(c: Coupling) -> Coupling:
+            source, target = graph._blocks[c.source.block.name], graph._blocks[c.target.block.name]
+            if source is c.source.block and target is c.target.block:
+                return c
+            return replace(
+                c, source=replace(c.source, block=source), target=replace(c.target, block=target)
+            )
 
-        graph._couplings = tuple(
-            Coupling(bound(c.source), bound(c.target), c.gain, c.derivative) for c in couplings
-        )
+        graph._couplings = tuple(map(bound, couplings))
         return graph
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg.lapack import dgemqrt, dgeqrt, dtrtrs
 
 from .arrays import Array
 
@@ -13,7 +13,7 @@ class ChainLeastSquares:
 
     One QR sweep down the chain factorises the problem, at a cost linear in its length. Each
     stage treats t = right_k c_(k+1) as a short vector of further unknowns and hands on what is
-    known about it.
+    known about it. Q stays a product of reflectors, which is three times cheaper than forming it.
     """
 
     def __init__(self, own: Sequence[Array], links: Sequence[tuple[Array, Array]]) -> None:
@@ -21,21 +21,26 @@ class ChainLeastSquares:
         self._stages = []
         nothing = carried = np.zeros((0, size))
         for matrix, (left, right) in zip(own, [*links, (nothing, nothing)], strict=True):
-            rows = np.vstack([carried, matrix, left])
-            handed_on = -np.eye(len(rows), len(left), len(left) - len(rows))
-            q, r = qr(np.hstack([rows, handed_on]), mode="economic", check_finite=False)
-            self._stages.append((q, r[:size, :size].copy(), r[:size, size:] @ right))
-            carried = r[size:, size:] @ right
+            rows = len(carried) + len(matrix) + len(left)
+            stage = np.zeros((rows, size + len(left)), order="F")
+            np.concatenate([carried, matrix, left], out=stage[:, :size])
+            stage[rows - len(left) :, size:] = -np.eye(len(left))
+            reflectors, blocks, _ = dgeqrt(min(32, *stage.shape), stage, overwrite_a=True)
+            handed_on = np.triu(reflectors[: size + len(left), size:], -size) @ right
+            self._stages.append((reflectors, blocks, handed_on[:size]))
+            carried = handed_on[size:]
 
     def solve(self, targets: Sequence[Array]) -> Array:
-        """Return the c_k as rows. A target is b_k followed by d_k; trailing zeros may be left out."""
+        """Return the c_k as rows. A target is b_k and then d_k, without any trailing zeros."""
         carried, reduced = np.zeros(0), []
-        for (q, _, _), target in zip(self._stages, targets, strict=True):
-            known = np.concatenate([carried, target])
-            rotated = known @ q[: len(known)]
+        for (reflectors, blocks, _), target in zip(self._stages, targets, strict=True):
+            known = np.zeros((len(reflectors), 1))
+            known[: len(carried) + len(target), 0] = np.concatenate([carried, target])
+            rotated = dgemqrt(reflectors[:, : blocks.shape[1]], blocks, known, trans="T")[0][:, 0]
             reduced.append(rotated[: self._size])
-            carried = rotated[self._size :]
+            carried = rotated[self._size : blocks.shape[1]]
         solution = [np.zeros(self._size)]
-        for (_, r, coupling), b in zip(self._stages[::-1], reduced[::-1], strict=True):
-            solution.append(solve_triangular(r, b - coupling @ solution[-1], check_finite=False))
+        for (reflectors, _, coupling), b in zip(self._stages[::-1], reduced[::-1], strict=True):
+            triangle = reflectors[: self._size, : self._size]
+            solution.append(dtrtrs(triangle, b - coupling @ solution[-1])[0])
         return np.array(solution[:0:-1])

@@ -14,6 +14,7 @@ from .profile import Profile, Sampler, constant, merge_breaks
 
 _ACCURACY = 1e-12
 _NARROWEST = 1e-12
+_GRID = np.linspace(0, 1, 1001)
 
 
 def fit(
@@ -31,7 +32,7 @@ def fit(
 
     # Any piece must also match this grid, so that a narrow pulse cannot hide between its nodes.
     length = breaks[-1]
-    grid = np.linspace(0, length, 1001)
+    grid = _GRID * length
     on_grid = sample(grid)
     ranked = np.sort(abs(on_grid), axis=0)
     # A pole that happens to lie next to a grid point must not set the scale.
@@ -43,20 +44,17 @@ def fit(
     def series_on(a: float, b: float, sizes: tuple[int, ...]) -> Array | None:
         inside = (grid > a) & (grid < b)
         edges = np.array([a, b]) + np.array([1, -1]) * _NARROWEST * length / 4
-        z = np.concatenate([edges, grid[inside]])
         for terms in sizes:
-            nodes = a + (b - a) * legendre.gauss(terms)[0]
-            samples = sample(np.concatenate([edges, nodes]))
-            series = np.tensordot(legendre.projection(terms), samples[2:], 1)
-            if (abs(series[-3:]) <= allowed / 10).all():
-                found = np.tensordot(legendre.values((z - a) / (b - a), terms), series, 1)
-                if (
-                    abs(found - np.concatenate([samples[:2], on_grid[inside]])) <= 10 * allowed
-                ).all():
-                    return series
+            samples = sample(np.concatenate([edges, a + (b - a) * legendre.gauss(terms)[0]]))
+            series = legendre.projection(terms) @ samples[2:].reshape(terms, -1)
+            if (abs(series[-3:]) <= allowed.ravel() / 10).all():
+                found = _checks(a / length, b / length, inside.tobytes(), terms) @ series
+                expected = np.concatenate([samples[:2], on_grid[inside]])
+                if (abs(found.reshape(expected.shape) - expected) <= 10 * allowed).all():
+                    return series.reshape(terms, *allowed.shape)
         return None
 
-    ends, pieces = [0.0], []
+    ends, pieces = [0.0], list[Array]()
     for _, b in pairwise(breaks):
         while (a := ends[-1]) < b:
             end, series = b, series_on(a, b, (32, 64, 128))
@@ -69,8 +67,19 @@ def fit(
             ends.append(end)
             pieces.append(series)
     terms = max(map(len, pieces))
-    padded = [np.pad(series, [(0, terms - len(series)), (0, 0), (0, 0)]) for series in pieces]
-    return Profile(np.array(ends), np.array(padded))._trimmed(2e-15)
+    padded = np.zeros((len(pieces), terms, *allowed.shape))
+    for row, series in zip(padded, pieces, strict=True):
+        row[: len(series)] = series
+    return Profile(np.array(ends), padded)._trimmed(2e-15)
+
+
+@lru_cache(maxsize=8)
+def _checks(a: float, b: float, inside: bytes, terms: int) -> Array:
+    """Return the polynomials of a piece at its edges, and at the points of the grid inside it."""
+    t = np.concatenate(
+        [[a + _NARROWEST / 4, b - _NARROWEST / 4], _GRID[np.frombuffer(inside, bool)]]
+    )
+    return np.ascontiguousarray(legendre.values((t - a) / (b - a), terms))
 
 
 def _longest_piece(

@@ -26,8 +26,19 @@ def composite_gauss(breaks: Array, size: int) -> tuple[Array, Array]:
 
 def values(t: Array | float, size: int) -> Array:
     """Return p_k(t) for k < size, along a new last axis."""
-    table = legendre_p_all(size - 1, 2 * np.asarray(t, dtype=float) - 1)[0]
+    t = np.asarray(t, dtype=float)
+    return _few_values(t.tobytes(), t.shape, size) if t.size <= 128 else _values(t, size)
+
+
+def _values(t: Array, size: int) -> Array:
+    table = legendre_p_all(size - 1, 2 * t - 1)[0]
     return np.moveaxis(table, 0, -1) * np.sqrt(2 * np.arange(size) + 1)
+
+
+@lru_cache(maxsize=1024)
+def _few_values(points: bytes, shape: tuple[int, ...], size: int) -> Array:
+    """Most calls are for the ends of an interval or for a Gauss rule, again and again."""
+    return frozen(_values(np.frombuffer(points).reshape(shape), size))
 
 
 @lru_cache(maxsize=256)

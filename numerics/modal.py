@@ -12,8 +12,9 @@ class SlowModes:
     """A matrix's eigenvalues, ordered by their distance from a shift, and its invariant subspaces."""
 
     def __init__(self, A: Array, shift: float) -> None:
-        self._inverse, self._scaling = resolvent(A, shift)
-        inverse = np.linalg.eigvals(self._inverse)
+        inverse, scaling = resolvent(A, shift)
+        self._triangle, vectors = schur(inverse)
+        self._vectors, inverse = scaling[:, None] * vectors, np.linalg.eigvals(self._triangle)
         inverse = inverse[np.argsort(-abs(inverse))]
         self._sizes = np.append(abs(inverse), 0)
         self.values = shift - 1 / np.where(inverse == 0, 1e-300, inverse)
@@ -26,9 +27,9 @@ class SlowModes:
         """Return orthonormal columns that span the first `count` modes, or else all the others."""
         cut = self._sizes[count - 1 : count + 1].mean()
         _, vectors, found = schur(
-            self._inverse, sort=lambda re, im: (np.hypot(re, im) > cut) != fast
+            self._triangle, sort=lambda re, im: (np.hypot(re, im) > cut) != fast
         )
-        return np.asarray(np.linalg.qr(self._scaling[:, None] * vectors[:, :found])[0])
+        return np.asarray(np.linalg.qr(self._vectors @ vectors[:, :found])[0])
 
 
 def shift_for(A: Array, rate: float) -> float:

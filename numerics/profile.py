@@ -81,10 +81,15 @@ class Profile:
         return not (self.magnitude * (1 - np.eye(*self.shape))).any()
 
     def __call__(self, z: Any) -> Array:
+        """Return the matrix at each z."""
         z = np.asarray(z, dtype=float)
         flat = z.ravel()
         if not (abs(flat / self.length - 0.5) <= 0.5 + 1e-9).all():
             raise ModelError(f"z must lie between 0 and {self.length:g}.")
+        if len(self.breaks) == 2:
+            series = self.coefficients.reshape(self.terms, -1)
+            flat_values = legendre.values(flat / self.length, self.terms) @ series
+            return flat_values.reshape(*z.shape, *self.shape)
         piece = np.searchsorted(self.breaks[1:-1], flat, side="right")
         local = (flat - self.breaks[piece]) / np.diff(self.breaks)[piece]
         basis = legendre.values(local, self.terms)
@@ -101,8 +106,9 @@ class Profile:
     def series(self, terms: int) -> Array:
         """Return the first Legendre moments, int_0^1 f(length t) p_k(t) dt, k along axis 0."""
         if len(self.breaks) == 2:
-            padding = [(0, max(terms - self.terms, 0)), (0, 0), (0, 0)]
-            return np.pad(self.coefficients[0, :terms], padding)
+            series = np.zeros((terms, *self.shape), self.coefficients.dtype)
+            series[: self.terms] = self.coefficients[0, :terms]
+            return series
         z, weights = legendre.composite_gauss(self.breaks, (terms + self.terms) // 2 + 1)
         basis = legendre.values(z / self.length, terms) * weights[:, None] / self.length
         return np.tensordot(basis, self(z), (0, 0))

@@ -13,7 +13,7 @@ from .sector_kernel import Patch, SectorKernel
 
 Attempt = tuple[float, tuple[Patch, ...]]
 
-_DEGREES = (16, 20, 26, 32, 40)
+_DEGREES = (14, 18, 24, 32, 40)
 _REMEMBERED = 16
 RECENT: dict[object, SectorKernel] = {}
 
@@ -58,7 +58,8 @@ class RowSolver(ABC):
     def _solve_row(self, problem: KernelProblem, row: int, tolerance: float) -> Attempt:
         sectors, kinks = row_sectors(problem.travel_time, problem.order, row)
         attempts = []
-        for degree in (self.degree,) if self.degree else _DEGREES:
+        # A single component costs so little that it may as well start higher.
+        for degree in (self.degree,) if self.degree else _DEGREES[len(problem.mu) == 1 :]:
             attempts.append(self._attempt(problem, row, sectors, kinks, degree))
             if attempts[-1][0] <= tolerance:
                 break

@@ -139,7 +139,7 @@ def smooth_kernel(function: Callable[[float, float], Any], diffusion: Profile) -
         )
         G = (K * diffusion.diagonal(s.ravel())[:, None, :]).swapaxes(0, 1)
         coefficients = basis.projection @ G
-        residual = abs(basis.table(t, t).reshape(z.size, -1) @ coefficients - G).max() / (
+        residual = abs(basis.gauss_table().reshape(z.size, -1) @ coefficients - G).max() / (
             abs(G).max() or 1
         )
         if residual < 1e-10:

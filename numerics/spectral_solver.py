@@ -37,7 +37,7 @@ def _stressed_moments(degree: int) -> dict[int, Array]:
     """
     basis, (t, weights) = triangle_basis(degree), legendre.gauss(degree + 3)
     area, line = np.sqrt(np.outer(weights * t, weights))[..., None], np.sqrt(weights)[:, None]
-    inside = (area * basis.table(t, t)[..., basis.total <= degree // 2]).reshape(len(t) ** 2, -1)
+    inside = (area * basis.gauss_table()[..., basis.total <= degree // 2]).reshape(len(t) ** 2, -1)
     ends = legendre.values(np.array([0.0, 1.0]), len(t)) @ legendre.projection(len(t))
     edge = np.linalg.qr(np.hstack([line * legendre.values(t, degree // 2 + 1), ends.T / line]))[0]
     return {len(inside): inside, len(edge): edge}
@@ -60,7 +60,7 @@ class _Row:
         self.on_values = np.sqrt(weights)[:, None]
         self.on_slopes = self.on_values * problem.length / degree
         self.on_bottom = np.where(problem.dirichlet, self.on_values, self.on_slopes)
-        self.values = self.basis.table(self.t, self.t)
+        self.values = self.basis.gauss_table()
 
         size = len(problem.mu)
         self.inside: list[list[Array]] = []  # by sector, then by component
@@ -75,7 +75,7 @@ class _Row:
             weight *= (problem.length / degree) ** 2
             reaction = problem.reaction(s) + problem.mu[row] * np.eye(size)
             reaction *= (weight * other / own)[..., None, :] / other[..., :, None]
-            along, across = self.basis.second_derivatives(sector, self.t, self.t)
+            along, across = self.basis.second_derivatives(sector)
             self.inside.append([
                 weight * (along - other[..., j, None] / own * across)
                 - reaction[..., j, j, None] * self.values
@@ -118,7 +118,7 @@ class _Row:
 
     def _stressed(self, rows: Array) -> Array:
         tests = _stressed_moments(self.basis.degree)[len(rows)]
-        return rows + _STRESS * tests @ (tests.T @ rows)
+        return rows + tests @ (_STRESS * (tests.T @ rows))
 
     def _equations(self, j: int) -> list[Array]:
         (value, slope), (floor, floor_slope) = self.tops[0], self.bottoms[-1]

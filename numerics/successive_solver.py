@@ -89,7 +89,7 @@ class _Grid:
             [s.quadrature(self.floor, len(self.t)) for s in sectors], axis=1
         ).reshape(2, -1)
         self.z = np.tile(np.repeat(self.floor, len(self.t)), len(sectors))
-        self.table = self.basis.table(self.t, self.t).reshape(len(self.t) ** 2, -1)
+        self.table = self.basis.gauss_table().reshape(len(self.t) ** 2, -1)
 
     def project(self, values: Array) -> Array:
         """Return the coefficients, sector after sector, of values at the points."""

@@ -17,7 +17,7 @@ from ..numerics.bases import Matrix
 from ..numerics.eigen import eigenvalues_near
 from ..numerics.optional import require
 from ..numerics.threads import one_thread
-from .model import Model, Resolution
+from .model import Model, Resolution, discretise
 from .resolution import check_states
 from .response import labels
 
@@ -28,7 +28,7 @@ def linear_model(
     graph: CouplingGraph, resolution: Resolution, method: str, what: str, also: Any = Constant
 ) -> Model:
     """Discretise a graph, which must be linear but for blocks of the kinds `also`."""
-    model = Model(graph, resolution, method)
+    model = discretise(graph, resolution, method)
     for block in graph.blocks.values():
         if not block._is_linear and not isinstance(block, also):
             raise ModelError(
@@ -106,7 +106,7 @@ def frequency_response(
     delays, frequencies = graph._all(Delay), as_real(omega, "omega").ravel()
     columns = model.columns(_names(inputs, graph.inputs, "inputs"))
     C, D = model.read_signals(_names(outputs, graph.outputs, "outputs"))
-    delayed = np.r_[(np.zeros(0, int), *(model.free[delay.name] for delay in delays))]
+    delayed = model.places(delay.name for delay in delays)
     times = np.repeat([delay.time for delay in delays], [delay.size for delay in delays])
     C_in, D_in = model.read_all([graph.into(delay.input) for delay in delays])
     result, states = [], []

@@ -1,6 +1,7 @@
 """The right-hand side of a model with nonlinear blocks, and its Jacobian."""
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import networkx as nx
@@ -20,7 +21,9 @@ from .model import Model
 
 def _checked(value: Any, shape: tuple[int, ...], block: Block) -> Array:
     array = np.asarray(value, dtype=float)
-    if array.size != np.prod(shape) or (array.ndim > 1 and len(shape) > 1 and array.shape != shape):
+    if array.shape == shape:
+        return array
+    if array.size != prod(shape) or (array.ndim > 1 and len(shape) > 1 and array.shape != shape):
         raise ModelError(f"Block '{block.name}' returned the shape {array.shape}, not {shape}.")
     return array.reshape(shape)
 
@@ -72,6 +75,8 @@ class Dynamics:
                 (C[:, self.model.states[a.name]] if held else D[:, self.model.free[a.name]]).any()
             )
 
+        if not blocks:
+            return []
         network = nx.DiGraph([(a.name, b.name) for a in blocks for b in blocks if feeds(a, b)])
         network.add_nodes_from(b.name for b in blocks)
         named = {b.name: b for b in blocks}
@@ -81,7 +86,7 @@ class Dynamics:
             network.remove_edges_from(cut)
         return [named[name] for name in nx.topological_sort(network)]
 
-    def is_linear_between_jumps(self, varying: Array) -> bool:
+    def is_linear_between_jumps(self, varying: list[int]) -> bool:
         """Say whether all that is nonlinear is static and fed by held values, like a sampled
         controller's saturation. `varying` lists the entries of w that change between jumps."""
         moving = np.ones(self.model.size, dtype=bool)
@@ -138,7 +143,7 @@ class Dynamics:
     def rate(self, t: float, X: Array, known: Array) -> Array:
         """Return X'."""
         model, w = self.model, self.complete(t, X, known)
-        rate = model.A @ X + model.B @ w
+        rate = model.A @ X + model.B @ w if len(w) else model.A @ X
         for block in self.dynamic:
             own = model.states[block.name]
             value = block.derivative(t, X[own], self.input_of(block, X, w))

@@ -11,6 +11,8 @@ from ..numerics.assembly import dense
 from .dynamics import Dynamics
 from .forcing import Forcing
 
+_LONGEST_RUN = 4096
+
 
 def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array, Array]:
     """Return Phi, Gamma with X(width) = Phi X(0) + Gamma c, for an input with Legendre coefficients c."""
@@ -19,11 +21,35 @@ def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array,
     # A large B would only make the exponential take needless squarings.
     sizes = np.maximum(abs(B * width).max(axis=0, initial=0), 1e-300)
     generator[:n, :n] = A * width
-    generator[:n, n:] = np.kron(legendre.values(0.0, terms), B * width / sizes)
-    generator[n:, n:] = np.kron(legendre.differentiation(terms), np.eye(m))
+    if m:
+        generator[:n, n:] = np.kron(legendre.values(0.0, terms), B * width / sizes)
+        generator[n:, n:] = np.kron(legendre.differentiation(terms), np.eye(m))
     balanced, (scaling, _) = matrix_balance(generator, permute=False, separate=True)
     flow = expm(balanced) * scaling[:, None] / scaling
     return flow[:n, :n], flow[:n, n:] * np.tile(sizes, terms)
+
+
+def recurrence(Phi: Array, X: Array, added: Array) -> Array:
+    """Return X[1], X[2], ... as rows, for X[k + 1] = Phi X[k] + added[k].
+
+    A long run is cut into blocks that advance side by side, one matrix product for each step.
+    """
+    count, n = added.shape
+    length = int(np.sqrt(count / 2)) if count > max(2 * n, 32) else count
+    blocks = np.zeros((-(-count // length), length, n))
+    blocks.reshape(len(blocks) * length, n)[:count] = added
+    starts = np.zeros((len(blocks), n))
+    starts[0] = X
+    if len(blocks) > 1:
+        for k in range(length * added.any()):
+            starts[1:] = starts[1:] @ Phi.T + blocks[:-1, k]
+        leap = np.linalg.matrix_power(Phi, length)
+        for k in range(1, len(blocks)):
+            starts[k] += leap @ starts[k - 1]
+    for k in range(length):
+        blocks[:, k] += starts @ Phi.T
+        starts = blocks[:, k]
+    return blocks.reshape(len(blocks) * length, n)[:count]
 
 
 class ExactStepper:
@@ -31,11 +57,14 @@ class ExactStepper:
 
     def __init__(self, dynamics: Dynamics, forcing: Forcing, times: Array) -> None:
         model, self._dynamics, self._forcing = dynamics.model, dynamics, forcing
-        self._held = np.r_[np.zeros(0, int), *(model.free[block.name] for block in dynamics.static)]
-        self._A, self._B = dense(model.A), model.B[:, np.r_[forcing.columns, self._held]]
+        self._held = model.places(block.name for block in dynamics.static)
+        self._A, self._B = dense(model.A), model.B[:, np.append(forcing.columns, self._held)]
         self._times = forcing.refine(times)[0]
         series = forcing.series(self._times[:-1], self._times[1:])
-        self._series = np.pad(series, [(0, 0), (0, 0), (0, len(self._held))])
+        self._series = np.concatenate([series, np.zeros((*series.shape[:2], len(self._held)))], 2)
+        widths = np.diff(self._times)
+        changes = 1 + np.nonzero(abs(np.diff(widths)) > 4 * np.spacing(abs(times).max()))[0]
+        self._run_ends = np.union1d(changes, np.arange(len(widths), 0, -_LONGEST_RUN))
         self._known: dict[str, tuple[Array, Array]] = {}
 
     def _transition(self, width: float) -> tuple[Array, Array]:
@@ -46,15 +75,18 @@ class ExactStepper:
             self._known[key] = transition(self._A, self._B, width, self._forcing.terms)
         return self._known[key]
 
-    def advance(self, X: Array, start: float, end: float) -> Iterator[tuple[float, Array]]:
-        """Yield the time and the state after each interval; both ends are among the times."""
-        first, last = np.searchsorted(self._times, [start, end])
-        times, series = self._times[first : last + 1].tolist(), self._series[first:last]
+    def advance(self, X: Array, start: float, end: float) -> Iterator[tuple[Array, Array]]:
+        """Yield times after the start and a row of states for each; both ends are on the grid."""
+        first, last = self._times.searchsorted(start), self._times.searchsorted(end)
         if len(self._held):
             middle = np.array([(start + end) / 2])
             w = self._dynamics.complete(start, X, self._forcing(middle)[0])
-            series[:, 0, -len(self._held) :] = w[self._held]
-        for before, after, inputs in zip(times, times[1:], series, strict=False):
-            Phi, Gamma = self._transition(after - before)
-            X = Phi @ X + Gamma @ inputs.ravel() if inputs.size else Phi @ X
-            yield after, X
+            self._series[first:last, 0, -len(self._held) :] = w[self._held]
+        while first < last:
+            stop = min(last, self._run_ends[self._run_ends.searchsorted(first, "right")])
+            Phi, Gamma = self._transition(self._times[first + 1] - self._times[first])
+            states = recurrence(
+                Phi, X, self._series[first:stop].reshape(stop - first, -1) @ Gamma.T
+            )
+            yield self._times[first + 1 : stop + 1], states
+            X, first = states[-1], stop

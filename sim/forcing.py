@@ -29,12 +29,12 @@ class Forcing:
         self._size, self._span = model.n_free, (start, end)
         self._parts: list[tuple[Array, Piecewise]] = []
         for block in model.graph._all(Constant):
-            self._add(np.r_[model.free[block.name]], block.name, block.value)
+            self._add(model.places([block.name]), block.name, block.value)
         for name, value in (inputs or {}).items():
             self._add(model.columns([name]), name, value)
         self.columns = np.concatenate([np.zeros(0, int), *(columns for columns, _ in self._parts)])
         degrees = [part.degree for _, part in self._parts]
-        self.varying = np.r_[np.zeros(0, int), *(c for c, part in self._parts if part.degree != 0)]
+        self.varying = [k for columns, part in self._parts if part.degree != 0 for k in columns]
         self.has_functions = None in degrees
         self.terms = max((_TERMS if d is None else d + 1 for d in degrees), default=1)
         breaks = np.concatenate([np.zeros(0), *(part.breaks for _, part in self._parts)])

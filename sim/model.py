@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
@@ -203,16 +204,17 @@ class Model:
             raise ModelError(unknown_name("signal", name, signals))
         return signals[name]
 
+    def places(self, names: Iterable[str]) -> Array:
+        """Return the places in w of the outputs of blocks."""
+        everywhere = range(self.n_free)
+        return np.array([k for name in names for k in everywhere[self.free[name]]], dtype=int)
+
     def columns(self, signals: Iterable[str]) -> Array:
         """Return the places in w at which signals are fed from outside."""
-        places = [np.zeros(0, dtype=int)]
-        for name in signals:
-            places.append(np.r_[self.free[self.signal(name).name]])
-            if self.differentiated[places[-1]].any():
-                raise ModelError(
-                    f"The graph differentiates '{name}', so it cannot be fed from outside."
-                )
-        return np.concatenate(places)
+        names = [self.signal(name).name for name in signals]
+        for name in (name for name in names if self.differentiated[self.free[name]].any()):
+            raise ModelError(f"The graph differentiates '{name}', so nothing can be fed into it.")
+        return self.places(names)
 
     def read_all(self, readouts: Iterable[Readout]) -> tuple[Array, Array]:
         """Return C and D of several readouts, one below the other."""
@@ -227,3 +229,14 @@ class Model:
         """Return dense A, B, C, D between signals."""
         columns, (C, D) = self.columns(inputs), self.read_signals(outputs)
         return dense(self.A), self.B[:, columns], C, D[:, columns]
+
+
+_recent_model = lru_cache(maxsize=4)(Model)
+
+
+def discretise(graph: CouplingGraph, resolution: Resolution, method: str) -> Model:
+    """Return a graph's model. Graphs never change, so runs of the same one can share it."""
+    simple = isinstance(graph, CouplingGraph) and isinstance(resolution, int | None)
+    return (_recent_model if simple and isinstance(method, str) else Model)(
+        graph, resolution, method
+    )

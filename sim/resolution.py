@@ -4,9 +4,8 @@ import numpy as np
 
 from ..blocks.galerkin import GalerkinPart
 from ..errors import ResolutionWarning, warn
-from ..numerics import legendre
 from ..numerics.arrays import Array
-from ..numerics.profile import Profile, merge_breaks
+from ..numerics.profile import Profile
 from .model import Model
 
 _SOLUTION_LIMIT = 2e-3
@@ -35,23 +34,18 @@ def check_states(model: Model, states: Array, what: str, *, each: bool = True) -
             if not excited.any():
                 continue
             own = own[:, excited] / (peaks[excited] if each else peaks.max())
-            errors = np.linalg.norm(
-                [part.basis.unresolved(c) for c in part.coefficients(own)], axis=0
-            )
-            values = part.evaluate(own, legendre.gauss(40)[0] * part.block.length)
-            sizes = np.sqrt(np.einsum("cpk,p->k", abs(values) ** 2, legendre.gauss(40)[1]))
-            error = (errors / sizes).max() if each else np.quantile(errors, 0.95) / sizes.max()
+            errors = sum(part.basis.unresolved(c) ** 2 for c in part.coefficients(own))
+            # The norm of the states is weighted, by 1 / diffusion.
+            sizes = (abs(own) ** 2).sum(axis=0) / part.node_weights.sum(axis=0).mean()
+            typical = np.sort(errors)[(len(sizes) * 19) // 20]
+            error = np.sqrt((errors / sizes).max() if each else typical / sizes.max())
             if error > _SOLUTION_LIMIT:
                 _warn(part, what, error)
 
 
 def check_initial(part: GalerkinPart, wanted: Profile, state: Array) -> None:
     """Warn if the projection of an initial state is far from it."""
-    breaks = merge_breaks(wanted.breaks, np.linspace(0, wanted.length, 9))
-    z, weights = legendre.composite_gauss(breaks, max(wanted.terms, 16))
-    exact = wanted(z)[..., 0]
-    missed, size = (
-        weights @ (x**2).sum(axis=1) for x in (exact - part.evaluate(state, z)[..., 0].T, exact)
-    )
+    exact, found = wanted(part.nodes)[..., 0], part.node_values @ part.coefficients(state)[..., 0].T
+    missed, size = (np.vdot(part.node_weights, x**2) for x in (exact - found, exact))
     if missed > _INITIAL_LIMIT**2 * size:
-        _warn(part, "the initial state", np.sqrt(missed / size))
+        _warn(part, "the initial state", np.sqrt(missed / max(size, missed)))

@@ -1,5 +1,6 @@
 """Integrate any graph in time."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
@@ -14,7 +15,7 @@ from .dynamics import Dynamics
 from .exact import ExactStepper
 from .forcing import Forcing
 from .history import History, echoes
-from .model import Model, Resolution
+from .model import Model, Resolution, discretise
 from .progress import progress
 from .resolution import check_states
 from .response import Response
@@ -23,6 +24,7 @@ from .stiff import SolverOptions, StiffStepper
 from .waveforms import multiples
 
 DEFAULT_TIMES = 501
+_NOTHING = np.zeros(0)
 _MOST_VALUES = 250_000_000
 
 
@@ -50,7 +52,7 @@ def simulate(
     exactly. Any other, or any graph if `solver` is "LSODA", "BDF" or "Radau", is integrated to
     `rtol` and `atol`. A blow-up raises a SimulationError that holds the response so far.
     """
-    model, times = Model(graph, resolution, method), _as_times(timepts)
+    model, times = discretise(graph, resolution, method), _as_times(timepts)
     if len(times) * model.size > _MOST_VALUES:
         raise ModelError(
             f"{len(times):,} times of {model.size:,} states are more than the limit of "
@@ -60,11 +62,12 @@ def simulate(
     run = _Run(model, times, Forcing(model, inputs, times[0], times[-1]), past)
     states, done = np.empty((len(times), model.size)), 0
     failure = None
-    with progress("Simulating") as report, np.errstate(all="ignore"):
+    with progress("Simulating") as report, np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "lsoda")  # its failure is reported below
         try:
-            for state in run.states(X, SolverOptions(solver, rtol, atol)):
-                states[done] = state
-                done += 1
+            for rows in run.states(X, SolverOptions(solver, rtol, atol)):
+                states[done : done + len(rows)] = rows
+                done += len(rows)
                 report(done / len(times))
         except SimulationError as error:
             failure = error
@@ -101,14 +104,10 @@ class _Run:
         self.times, self.forcing, self.dynamics = times, forcing, Dynamics(model)
         self.history = History(self.dynamics, past, times[0])
         self.margin = 8 * np.spacing(abs(times).max())
-        self.instants = {
-            b.name: set(
-                self._snapped(
-                    multiples(b.period, times[0], times[-1], f"Block '{b.name}'")
-                ).tolist()
-            )
-            for b in self.dynamics.sampled
-        }
+        self.instants: dict[str, set[float]] = {}
+        for block in self.dynamics.sampled:
+            instants = multiples(block.period, times[0], times[-1], f"Block '{block.name}'")
+            self.instants[block.name] = set(self._snapped(instants).tolist())
 
     def _snapped(self, events: Array) -> Array:
         """Move events onto the output times that they equal but for rounding."""
@@ -123,6 +122,8 @@ class _Run:
 
     def known(self, t: float) -> Array:
         """Return the entries of w that inputs and dead times supply."""
+        if not self.dynamics.model.n_free:
+            return _NOTHING
         return self.history.fill(t, self.forcing(np.array([t]))[0])
 
     def free(self, states: Array) -> Array:
@@ -160,12 +161,11 @@ class _Run:
         ), events
 
     def states(self, X: Array, options: SolverOptions) -> Iterator[Array]:
-        """Yield the state at each output time, after any sampling at that time."""
+        """Yield rows of states at the output times, after any sampling at those times."""
         stepper, events = self._stepper(options)
-        wanted = set(self.times.tolist())
-        yield (X := self._sample(float(events[0]), X))
+        yield (X := self._sample(float(events[0]), X))[None]
         for start, end in pairwise(events.tolist()):
-            for t, state in stepper.advance(X, start, end):
-                X = self._sample(t, state) if t == end else state
-                if t in wanted:
-                    yield X
+            for t, rows in stepper.advance(X, start, end):
+                if t[-1] == end:
+                    X = rows[-1] = self._sample(end, rows[-1].copy())
+                yield rows[self.times[self.times.searchsorted(t)] == t]

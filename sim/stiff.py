@@ -1,8 +1,8 @@
 """Step a nonlinear or a large model with one of scipy's stiff solvers."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from math import ulp
 from typing import Any
 
 import numpy as np
@@ -44,8 +44,8 @@ class StiffStepper:
     longest_step: float
     margin: float
 
-    def advance(self, X: Array, start: float, end: float) -> Iterator[tuple[float, Array]]:
-        """Yield the time and the state at each output time after the start, and at the end."""
+    def advance(self, X: Array, start: float, end: float) -> Iterator[tuple[Array, Array]]:
+        """Yield output times after the start, and last the end, with a row of states for each."""
         from scipy import integrate  # slow to import
 
         dynamics, size = self.dynamics, len(X)
@@ -71,36 +71,35 @@ class StiffStepper:
             max_step=self.longest_step,
             first_step=(end - start) if end - start < 1e3 * self.margin else None,
         )
+        done = self.timepts.searchsorted(start, "right")
         while solver.status == "running":
             self._step(solver)
-            first, last = np.searchsorted(self.timepts, [solver.t_old, solver.t], side="right")
-            if last > first or dynamics.delays:
-                state = solver.dense_output()
-                self.history.record(
-                    solver.t,
-                    lambda t, at=state: (
-                        at(t)[:size],
-                        dynamics.complete(t, at(t)[:size], known(t)),
-                    ),  # type: ignore[misc]
-                )
-                wanted = self.timepts[first:last][self.timepts[first:last] < end]
-                yield from zip(wanted.tolist(), state(wanted)[:size].T, strict=True)
-        yield end, solver.y[:size]
+            if solver.t < self.timepts[done] and not dynamics.delays:
+                continue
+            state = solver.dense_output()
+
+            def at(t: float, state: Any = state) -> tuple[Array, Array]:
+                return state(t)[:size], dynamics.complete(t, state(t)[:size], known(t))
+
+            self.history.record(solver.t, at)
+            wanted = self.timepts[done : self.timepts.searchsorted(solver.t, "right")]
+            if len(wanted := wanted[wanted < end]):
+                done += len(wanted)
+                yield wanted, state(wanted)[:size].T
+        yield np.array([end]), solver.y[None, :size].copy()
 
     @staticmethod
     def _step(solver: Any) -> None:
         before = solver.t
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "lsoda")
-                failure = solver.step()
+            failure = solver.step()
         except (ArithmeticError, np.linalg.LinAlgError, RuntimeError, ValueError) as error:
             if isinstance(error, ModelError):
                 raise
             raise SimulationError(f"the solver failed ({error})", before) from error
         if not np.isfinite(solver.y).all():
             raise SimulationError("the state is no longer finite", before)
-        if failure or (solver.status == "running" and solver.t - before <= 4 * np.spacing(before)):
+        if failure or (solver.status == "running" and solver.t - before <= 4 * ulp(before)):
             size = np.linalg.norm(solver.y)
             raise SimulationError(
                 f"the solver's steps shrank to nothing, at a norm of {size:.3g}", before

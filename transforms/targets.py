@@ -60,7 +60,7 @@ def choose_mu(pde: ParabolicPDE, decay_rate: float, zeros: Array) -> Array:
     """
     chosen: list[float] = []
     for modes in diffusion_modes(pde):
-        start = chosen[-1] + 0.15 * decay_rate if chosen else decay_rate
+        start = chosen[-1] + 0.4 * decay_rate if chosen else decay_rate
         options = (start + 0.02 * k * decay_rate for k in count())
         chosen.append(
             next(

@@ -1,0 +1,202 @@
+"""How long a simulation takes, beside its peers at equal error."""
+
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import rod
+from common import PAPER, Row, fastest, paper_design, process, seconds, show
+from scipy import fft, sparse
+from scipy.integrate import solve_ivp
+
+import pdeblocks as pb
+
+_BARE = "The same, beside scipy called directly on py-pde's compiled right side"
+
+
+def _versus(work: str, ours: float, theirs: float, target: float) -> Row:
+    measured = f"{show(ours)} against {show(theirs)}: {theirs / ours:.1f} times"
+    return Row(work, measured, f"{target:g} times", theirs / ours >= target)
+
+
+def linear() -> Iterator[Row]:
+    """The unstable rod, to an absolute error of 2e-3 against its closed form."""
+    ours, size = fastest(lambda n: rod.linear_error(*rod.ours(n)), [range(6, 20)], 2e-3, 50)
+    ladders = [
+        [(cells, rtol, backend) for rtol in (1e-8, 1e-9, 3e-10, 1e-10, 1e-11, 1e-12)]
+        for cells in (192, 256)
+        for backend in ("numba", "numpy")
+    ]
+    theirs, _ = fastest(lambda s: rod.linear_error(*rod.peer(*s)), ladders, 2e-3, 10)
+    yield _versus("Linear rod, warm, beside py-pde", ours, theirs, 30)
+    bare, _ = fastest(lambda s: rod.linear_error(*rod.peer(*s, bare=True)), ladders, 2e-3, 10)
+    yield _versus(_BARE, ours, bare, 30)
+
+    def whole(setting: tuple[Any, ...]) -> float:
+        return float(process(rod.__file__, *map(str, setting)))
+
+    cold = [
+        [s for s in ladder if rod.linear_error(*rod.peer(*s)) <= 2e-3] for ladder in ladders[:2]
+    ]
+    yield _versus(
+        "Linear rod, whole process, beside py-pde",
+        fastest(whole, [[(size,)]], 2e-3)[0],
+        fastest(whole, cold, 2e-3, 2)[0],
+        8,
+    )
+
+
+def nonlinear() -> Iterator[Row]:
+    """A front of x_t = 0.02 x_zz + 12 (x - x^3), to 1e-4 against a cosine series."""
+    z, waves = (np.arange(256) + 0.5) / 256, np.pi * np.arange(256)
+
+    def rate(_: float, x: Any) -> Any:
+        return fft.idct(-0.02 * waves**2 * fft.dct(x)) + 12 * (x - x**3)
+
+    series = (
+        fft.dct(solve_ivp(rate, (0, 1), rod.start(z), "DOP853", rtol=1e-11, atol=1e-11).y[:, -1])
+        / 256
+    )
+    series[0] /= 2
+
+    def error(z: Any, x: Any) -> float:
+        return float(abs(x - np.cos(np.outer(z, waves)) @ series).max())
+
+    tolerances = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+    ours = fastest(
+        lambda s: error(*rod.ours(*s)),
+        [[(n, t) for t in tolerances] for n in (40, 48, 56, 64)],
+        1e-4,
+        10,
+    )
+    ladders = [
+        [(n, t, b, True) for t in tolerances] for n in (384, 512, 768) for b in ("numba", "numpy")
+    ]
+    theirs = fastest(lambda s: error(*rod.peer(*s)), ladders, 1e-4, 10)
+    yield _versus("Nonlinear rod, warm, beside py-pde", ours[0], theirs[0], 3)
+    bare, _ = fastest(lambda s: error(*rod.peer(*s, bare=True)), ladders, 1e-4, 10)
+    yield _versus(_BARE, ours[0], bare, 3)
+
+
+def _differences(control: pb.Compensator, points: int, rtol: float, times: Any) -> Any:
+    """Return y of the paper's loop, from central differences with ghost points and BDF."""
+    (z, h), given = (
+        np.linspace(0, 1, points, retstep=True),
+        {k: np.array(v) for k, v in PAPER.items()},
+    )
+    diffusion = sparse.diags_array(np.concatenate([f(z) for f in PAPER["Lambda"]]))
+    second = sparse.diags_array(
+        [np.r_[np.ones(points - 2), 2], -2 * np.ones(points), np.r_[2, np.ones(points - 2)]],
+        offsets=[-1, 0, 1],
+    )
+    left, right = (sparse.kron(np.eye(2), np.eye(points)[[end]]) for end in (0, -1))
+    into_left, into_right = -2 / h * diffusion @ left.T, 2 / h * diffusion @ right.T
+    reaction = sparse.block_array(
+        [
+            [sparse.diags_array(a(z) if callable(a) else a + 0 * z) for a in row]
+            for row in PAPER["A"]
+        ]
+    )
+    pde = diffusion @ sparse.block_diag([second / h**2] * 2) + reaction
+    pde += (
+        into_left @ sparse.diags_array(given["Q0"] * 1.0) @ left
+        + into_right @ sparse.diags_array(given["Q1"] * 1.0) @ right
+    )
+    rows = [
+        [pde, into_left @ given["C0"], into_right @ given["C1"], None],
+        [given["B0"] @ left, given["F0"], None, None],
+        [
+            given["B1"] @ right,
+            given["B"] @ control.D @ given["C"],
+            given["F1"],
+            given["B"] @ control.C,
+        ],
+        [None, control.B @ given["C"], None, control.A],
+    ]
+    A = sparse.block_array(
+        [[b if b is None else sparse.coo_array(b) for b in row] for row in rows], format="csc"
+    )
+    X = np.r_[np.tile(5 * np.sin(np.pi * z) ** 3, 2), np.zeros(6 + control.order)]
+    states = solve_ivp(lambda t, X: A @ X, (0, 6), X, "BDF", times, jac=A, rtol=rtol, atol=rtol).y
+    return given["C"] @ states[2 * points : 2 * points + 3]
+
+
+def closed_loop() -> Iterator[Row]:
+    """The paper's loop, to 1e-3 of the peak of y, against extrapolated finite differences."""
+    design, times = paper_design(), np.linspace(0, 6, 501)
+    coarse, fine = (_differences(design.compensator, n, 1e-9, times) for n in (1001, 2001))
+    exact = (4 * fine - coarse) / 3
+
+    def error(y: Any) -> float:
+        return float(abs(y - exact).max() / abs(exact).max())
+
+    def simulated(resolution: int) -> float:
+        initial = {"pde": lambda z: 5 * np.sin(np.pi * z) ** 3}
+        return error(
+            pb.simulate(design.closed_loop, times, initial=initial, resolution=resolution)["y"]
+        )
+
+    ours = fastest(simulated, [range(6, 24)], 1e-3, 20)
+    ladders = [[(n, rtol) for rtol in (1e-3, 1e-4, 1e-5, 1e-6)] for n in (501, 701, 1001, 1401)]
+    theirs = fastest(lambda s: error(_differences(design.compensator, *s, times)), ladders, 1e-3)
+    yield _versus(
+        "The paper's loop over 6 s, beside finite differences with BDF", ours[0], theirs[0], 30
+    )
+
+
+def _tenfold(work: str, run: Callable[[int], Any], size: int) -> Row:
+    costs = []
+    for count in (size, 10 * size):
+        duration = seconds(lambda count=count: run(count), 2)  # type: ignore[misc]
+        tracemalloc.start()
+        run(count)
+        costs.append((duration, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    time, memory = np.divide(costs[1], costs[0])
+    measured = (
+        f"{show(costs[0][0])} to {show(costs[1][0])}: time x {time:.1f}, memory x {memory:.1f}"
+    )
+    return Row(work, measured, "about x 10", max(time, memory) <= 15)
+
+
+def scaling() -> Iterator[Row]:
+    """Ten times the nodes, the blocks, or the output times."""
+
+    def layers(count: int = 1, times: int = 101, **options: Any) -> Any:
+        rods = [pb.ParabolicPDE(f"rod{k}", 1.0 + k % 3, -1.0) for k in range(count)]
+        graph = pb.CouplingGraph().connect("u", rods[0].left, -1)
+        for first, second in zip(rods, rods[1:], strict=False):
+            graph = graph.join(first, second)
+        return pb.simulate(graph, np.linspace(0, 1, times), inputs={"u": 1.0}, **options)
+
+    yield _tenfold(
+        "Finite elements, 1,000 to 10,000 nodes", lambda n: layers(method="fem", resolution=n), 1000
+    )
+    yield _tenfold("10 to 100 joined PDE blocks", layers, 10)
+    yield _tenfold("10,000 to 100,000 output times", lambda n: layers(times=n), 10_000)
+
+
+def starting() -> Iterator[Row]:
+    """New processes."""
+    duration = seconds(lambda: process("-m", "pdeblocks", "--help"))
+    yield Row("`pdeblocks --help`", show(duration), "0.3 s", duration < 0.3)
+    base = seconds(lambda: process("-c", "import scipy.linalg, networkx"))
+    for work, code in [
+        ("`import pdeblocks`, beside `import scipy.linalg, networkx`", ""),
+        (
+            "The same, with every public name loaded",
+            "; [getattr(pdeblocks, n) for n in pdeblocks.__all__]",
+        ),
+    ]:
+        duration = seconds(lambda code=code: process("-c", f"import pdeblocks{code}"))  # type: ignore[misc]
+        yield Row(
+            work,
+            f"{show(duration)} against {show(base)}: x {duration / base:.2f}",
+            "x 1.5",
+            duration <= 1.5 * base,
+        )
+
+
+warnings.simplefilter("ignore", pb.ResolutionWarning)  # the error is measured, not estimated
