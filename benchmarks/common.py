@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-
 import pdeblocks as pb
 from pdeblocks.numerics.row_solver import RECENT
 
@@ -50,9 +49,9 @@ def process(*arguments: str) -> str:
 def fastest(
     run: Callable[[Any], float], settings: Iterable[Iterable[Any]], error: float, repeats: int = 5
 ) -> tuple[float, Any]:
-    """Return the least time, and its setting, among each list's first setting that is accurate enough."""
+    """Return the least time, and its setting, among each list's first accurate setting."""
     accurate = (next((s for s in ladder if run(s) <= error), None) for ladder in settings)
-    return min((seconds(lambda s=s: run(s), repeats), s) for s in accurate if s is not None)  # type: ignore[misc]
+    return min((seconds(lambda s=s: run(s), repeats), s) for s in accurate if s is not None)
 
 
 def paper_design(*, forget: bool = True, **changes: Any) -> pb.Design:

@@ -11,12 +11,11 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+import pdeblocks as pb
 from common import FEEDBACK, OBSERVER, PAPER, Row, paper_design, process, seconds, show
 from matplotlib.figure import Figure
-from threadpoolctl import threadpool_limits
-
-import pdeblocks as pb
 from pdeblocks.numerics.row_solver import RECENT
+from threadpoolctl import threadpool_limits
 
 
 def _four_kernels(solver: Any) -> tuple[float, float]:
@@ -99,8 +98,12 @@ def large_plant(n: int) -> pb.CouplingGraph:
     """Return n fully coupled, unstable species between first-order lags."""
     coupling = np.random.default_rng(0).uniform(-1, 1, (n, n)) + 2 * np.eye(n)
     identity = np.eye(n)
+
+    def diffusion(k: int) -> Any:
+        return lambda z: (1 + (n - 1 - k) / 2) * (1 + 0.15 * np.sin(2 * z + k / 3))
+
     return pb.standard_plant(
-        Lambda=[lambda z, k=k: (1 + (n - 1 - k) / 2) * (1 + 0.15 * np.sin(2 * z + k / 3)) for k in range(n)],
+        Lambda=[diffusion(k) for k in range(n)],
         A=lambda z: coupling * (1 + z / 2),
         Q0=0.5, Q1=0.5,
         F0=-np.diag(np.linspace(1, 3, n)), B0=identity, C0=0.2 * identity, C=identity,

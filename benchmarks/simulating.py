@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pdeblocks as pb
 import rod
 from common import PAPER, Row, fastest, paper_design, process, seconds, show
 from scipy import fft, sparse
 from scipy.integrate import solve_ivp
-
-import pdeblocks as pb
 
 _BARE = "The same, beside scipy called directly on py-pde's compiled right side"
 
@@ -49,7 +48,7 @@ def linear() -> Iterator[Row]:
 
 
 def nonlinear() -> Iterator[Row]:
-    """A front of x_t = 0.02 x_zz + 12 (x - x^3), to 1e-4 against a cosine series."""
+    """A front of x_t = 0.02 x_zz + 12 (x - x^3), against a cosine series."""
     z, waves = (np.arange(256) + 0.5) / 256, np.pi * np.arange(256)
 
     def rate(_: float, x: Any) -> Any:
@@ -64,20 +63,16 @@ def nonlinear() -> Iterator[Row]:
     def error(z: Any, x: Any) -> float:
         return float(abs(x - np.cos(np.outer(z, waves)) @ series).max())
 
-    tolerances = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
-    ours = fastest(
-        lambda s: error(*rod.ours(*s)),
-        [[(n, t) for t in tolerances] for n in (40, 48, 56, 64)],
-        1e-4,
-        10,
-    )
-    ladders = [
-        [(n, t, b, True) for t in tolerances] for n in (384, 512, 768) for b in ("numba", "numpy")
-    ]
-    theirs = fastest(lambda s: error(*rod.peer(*s)), ladders, 1e-4, 10)
-    yield _versus("Nonlinear rod, warm, beside py-pde", ours[0], theirs[0], 3)
-    bare, _ = fastest(lambda s: error(*rod.peer(*s, bare=True)), ladders, 1e-4, 10)
-    yield _versus(_BARE, ours[0], bare, 3)
+    for allowed, sizes, cells in [(1e-4, (40, 48, 56, 64), 384), (1e-6, (64, 72, 80, 96), 3840)]:
+        tolerances = allowed * 10.0 ** np.arange(1, -4, -1)
+        ladders: Any = [[(n, t) for t in tolerances] for n in sizes]
+        ours = fastest(lambda s: error(*rod.ours(*s)), ladders, allowed, 10)[0]
+        grids = [(cells * k // 3, backend) for k in (3, 4, 6) for backend in ("numba", "numpy")]
+        ladders = [[(n, t, backend, True) for t in tolerances] for n, backend in grids]
+        theirs = fastest(lambda s: error(*rod.peer(*s)), ladders, allowed)[0]
+        yield _versus(f"Nonlinear rod to {allowed:.0e}, warm, beside py-pde", ours, theirs, 3)
+        bare = fastest(lambda s: error(*rod.peer(*s, bare=True)), ladders, allowed)[0]
+        yield _versus(_BARE, ours, bare, 3)
 
 
 def _differences(control: pb.Compensator, points: int, rtol: float, times: Any) -> Any:
@@ -124,7 +119,7 @@ def _differences(control: pb.Compensator, points: int, rtol: float, times: Any) 
 
 
 def closed_loop() -> Iterator[Row]:
-    """The paper's loop, to 1e-3 of the peak of y, against extrapolated finite differences."""
+    """The paper's loop, against extrapolated finite differences, relative to the peak of y."""
     design, times = paper_design(), np.linspace(0, 6, 501)
     coarse, fine = (_differences(design.compensator, n, 1e-9, times) for n in (1001, 2001))
     exact = (4 * fine - coarse) / 3
@@ -138,18 +133,21 @@ def closed_loop() -> Iterator[Row]:
             pb.simulate(design.closed_loop, times, initial=initial, resolution=resolution)["y"]
         )
 
-    ours = fastest(simulated, [range(6, 24)], 1e-3, 20)
-    ladders = [[(n, rtol) for rtol in (1e-3, 1e-4, 1e-5, 1e-6)] for n in (501, 701, 1001, 1401)]
-    theirs = fastest(lambda s: error(_differences(design.compensator, *s, times)), ladders, 1e-3)
-    yield _versus(
-        "The paper's loop over 6 s, beside finite differences with BDF", ours[0], theirs[0], 30
-    )
+    def differenced(setting: tuple[int, float]) -> float:
+        return error(_differences(design.compensator, *setting, times))
+
+    for allowed, intervals in [(1e-3, 100), (1e-4, 300)]:
+        ours = fastest(simulated, [range(6, 24)], allowed, 50)[0]
+        tolerances = allowed * 10.0 ** np.arange(0, -4, -1)
+        ladders = [[(k * intervals + 1, rtol) for rtol in tolerances] for k in (3, 5, 7, 10, 14)]
+        work = f"The paper's loop over 6 s to {allowed:.0e}, beside finite differences with BDF"
+        yield _versus(work, ours, fastest(differenced, ladders, allowed)[0], 30)
 
 
 def _tenfold(work: str, run: Callable[[int], Any], size: int) -> Row:
     costs = []
     for count in (size, 10 * size):
-        duration = seconds(lambda count=count: run(count), 2)  # type: ignore[misc]
+        duration = seconds(lambda count=count: run(count), 2)
         tracemalloc.start()
         run(count)
         costs.append((duration, tracemalloc.get_traced_memory()[1]))
@@ -175,6 +173,7 @@ def scaling() -> Iterator[Row]:
         "Finite elements, 1,000 to 10,000 nodes", lambda n: layers(method="fem", resolution=n), 1000
     )
     yield _tenfold("10 to 100 joined PDE blocks", layers, 10)
+    yield _tenfold("The same, with BDF for both", lambda n: layers(n, solver="BDF"), 10)
     yield _tenfold("10,000 to 100,000 output times", lambda n: layers(times=n), 10_000)
 
 
@@ -190,11 +189,11 @@ def starting() -> Iterator[Row]:
             "; [getattr(pdeblocks, n) for n in pdeblocks.__all__]",
         ),
     ]:
-        duration = seconds(lambda code=code: process("-c", f"import pdeblocks{code}"))  # type: ignore[misc]
+        duration = seconds(lambda code=code: process("-c", f"import pdeblocks{code}"))
         yield Row(
             work,
             f"{show(duration)} against {show(base)}: x {duration / base:.2f}",
-            "x 1.5",
+            "" if code else "x 1.5",
             duration <= 1.5 * base,
         )
 

@@ -64,7 +64,7 @@ class GalerkinPart(Part):
         return terms
 
     def _penalty(self, z: float, side: int) -> Array:
-        """Return Nitsche's weight; half of the advected flux goes to each of writing and reading."""
+        """Return Nitsche's weight; writing and reading share the advected flux equally."""
         peclet = self.block._drift.diagonal(z) / self.block.diffusion.diagonal(z)
         return self.basis.penalty + (abs(peclet) + side * (1 if z else -1) * peclet) / 2
 
@@ -85,7 +85,7 @@ class GalerkinPart(Part):
         """Return a port's rows. A slope at an end comes from the boundary condition."""
         if isinstance(port, Integral):
             return self._integral(port.profile), []
-        z: float = port.z  # type: ignore[attr-defined]
+        z: float = port.z
         if isinstance(port, Value):
             return self._trace(z, 1, 0), []
         if (end := self.block._ends.get(z)) is None:
@@ -100,7 +100,7 @@ class GalerkinPart(Part):
         """Return a port's columns."""
         if isinstance(port, Source):
             return self.coordinates(port.profile)
-        z: float = port.z  # type: ignore[attr-defined]
+        z: float = port.z
         if isinstance(port, PointSource):
             return self._trace(z, 1 - port.order, -port.order).T
         outward, dirichlet = 1 if z else -1, self.block._ends[z].dirichlet
@@ -121,7 +121,7 @@ class GalerkinPart(Part):
 
     def coordinates(self, columns: Profile) -> Array:
         """Return X for the orthogonal projection of each column."""
-        return self._integral(columns.T @ diagonal_power(self.block.diffusion, -1)).T
+        return self._integral(columns.T._times(diagonal_power(self.block.diffusion, -1))).T
 
     def initial_profile(self, value: Any) -> Profile:
         """Return an initial state as one column."""

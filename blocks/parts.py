@@ -28,7 +28,7 @@ class Part(ABC):
 
     @abstractmethod
     def read(self, port: OutputPort) -> Reading:
-        """Return C, and each of the block's own inputs that reaches the port directly, with its D."""
+        """Return C, and each own input that reaches the port directly, with its D."""
 
     @abstractmethod
     def write(self, port: InputPort) -> Array:

@@ -30,7 +30,7 @@ class End:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class ParabolicPDE(Block):
-    """x_t = diffusion(z) x_zz + advection(z) x_z + reaction(z) x + nonlinearity(z, x),  0 < z < length.
+    """x_t = diffusion x_zz + advection x_z + reaction x + nonlinearity(z, x),  0 < z < length.
 
     A coefficient is a number, a function of z, a list of these (a diagonal) or a matrix of these.
     `diffusion` is diagonal and positive. A scalar holds for every component. With
@@ -98,7 +98,8 @@ class ParabolicPDE(Block):
             return profile * np.eye(size)
         if profile.shape != (size, size):
             raise ModelError(
-                f"{self._part(what)} must be a scalar, a list of {size} or a {size} x {size} matrix, "
+                f"{self._part(what)} must be a scalar, a list of {size} "
+                f"or a {size} x {size} matrix, "
                 f"but is {profile.shape[0]} x {profile.shape[1]}."
             )
         return profile
@@ -221,4 +222,5 @@ class ParabolicPDE(Block):
         return near[0] if near else float(position)
 
     def _describe(self) -> str:
-        return f"{'nonlinear ' * bool(self.nonlinearity)}PDE with {self.size} component(s) on [0, {self.length:g}]"
+        kind = "PDE" if self._is_linear else "nonlinear PDE"
+        return f"{kind} with {self.size} component(s) on [0, {self.length:g}]"

@@ -15,8 +15,15 @@ if TYPE_CHECKING:
     from .block import Block
 
 
+class _Place:
+    """What a PDE's ports have beyond a size: each kind has one of these, and others have none."""
+
+    z: float
+    profile: Profile
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Port:
+class Port(_Place):
     """One of a block's inputs or outputs. `port[i]` and `port[i:j]` pick components."""
 
     block: Block

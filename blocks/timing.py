@@ -32,7 +32,7 @@ class Delay(LumpedBlock):
 
 
 class Sampled(LumpedBlock, ABC):
-    """A block that acts at multiples of its period. Its state ends with the output that it holds."""
+    """A block that acts at multiples of its period. Its state ends with its held output."""
 
     period: float
 

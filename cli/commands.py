@@ -69,7 +69,8 @@ def design(options: Namespace, *, simulate: bool = False) -> int:
             write_report(file, result, response, folder)
             norm = response.norm()
             lines.append(
-                f"Simulated to t = {response.time[-1]:g}: the norm goes from {norm[0]:.3g} over a peak "
+                f"Simulated to t = {response.time[-1]:g}: the norm goes "
+                f"from {norm[0]:.3g} over a peak "
                 f"of {norm.max():.3g} to {norm[-1]:.3g}."
             )
         names = sorted(path.name for path in folder.iterdir())
@@ -96,7 +97,8 @@ def verify(options: Namespace) -> int:
         print(f"{'step':{width}}  dynamics   inverse")
         for c in checks:
             print(
-                f"{c.name:{width}}  {c.dynamics:8.1e}  {c.inverse:8.1e}  {'ok' if c.passed else 'FAILED'}"
+                f"{c.name:{width}}  {c.dynamics:8.1e}  {c.inverse:8.1e} "
+                f" {'ok' if c.passed else 'FAILED'}"
             )
     failed = [check.name for check in checks if not check.passed]
     if failed:

@@ -1,4 +1,4 @@
-"""Parse expressions against a whitelist. Nothing here can run code: the result is a tree of numpy calls."""
+"""Parse expressions against a whitelist into trees of numpy calls. No code is ever run."""
 
 from __future__ import annotations
 
@@ -17,25 +17,8 @@ from .tokens import MOST_CHARACTERS, Token, normalise, tokenise
 MOST_TOKENS = 400
 DEEPEST = 30
 
-_SAME_NAME = [
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "arcsin",
-    "arccos",
-    "arctan",
-    "exp",
-    "log",
-    "log10",
-    "log2",
-    "sqrt",
-    "abs",
-    "sign",
-]  # noqa: SIM905
-FUNCTIONS: dict[str, np.ufunc] = {name: getattr(np, name) for name in _SAME_NAME} | {
+_NUMPY = "sin cos tan sinh cosh tanh arcsin arccos arctan exp log log10 log2 sqrt abs sign"
+FUNCTIONS: dict[str, np.ufunc] = {name: getattr(np, name) for name in _NUMPY.split()} | {
     "asin": np.arcsin,
     "acos": np.arccos,
     "atan": np.arctan,

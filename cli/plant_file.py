@@ -16,7 +16,6 @@ from ..compensator.halves import Observer, StateFeedback, design_feedback, desig
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph, unknown_name
 from ..graph.standard import standard_plant
-from ..numerics.arrays import as_vector
 from ..sim.model import BASES
 from ..sim.response import Response
 from ..sim.simulate import simulate
@@ -59,7 +58,7 @@ class PlantFile:
         return self._options["feedback"].get("decay_rate", self._decay_rate)
 
     def _halves(self) -> tuple[StateFeedback, Observer]:
-        mu = self._options["feedback"].get("mu")
+        mu: Any = self._options["feedback"].get("mu")
         if self._asked is None and mu is None:
             raise PlantFileError(f"{self._path}: a design needs decay_rate, or mu in [feedback].")
         faster = self._options["observer"].get(
@@ -126,7 +125,8 @@ def _read(path: Path, overrides: Mapping[str, Any]) -> PlantFile:
     )
     if (version or FORMAT) > FORMAT:
         raise PlantFileError(
-            f"format: expected {FORMAT}, but found {version}. A newer pdeblocks wrote it; please upgrade."
+            f"format: expected {FORMAT}, but found {version}. A newer "
+            "pdeblocks wrote it; please upgrade."
         )
     top = Section("", tables, ("format", "name", "decay_rate", "parameters", *_KEYS), context)
     _define(tables.get("parameters", {}), overrides, context)
@@ -243,9 +243,7 @@ def _initial(section: Section, plant: CouplingGraph) -> dict[str, Any]:
             with section.about(key):
                 if name not in plant:
                     raise PlantFileError(f"the plant has no [{name}].")
-            initial[name] = section.get(
-                key, lambda v, n=plant[name].n_states: as_vector(section.numbers(v), "it", n)
-            )  # type: ignore[misc]
+            initial[name] = section.vector(key, plant[name].n_states)
     if "x0" in section:
         return initial | {"pde": section.functions("x0", pde.size, pde.length, matrix=False)}
     return initial or {"pde": lambda z: [np.sin(np.pi * z / pde.length) ** 2] * pde.size}

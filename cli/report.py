@@ -69,7 +69,8 @@ def _figures(result: Design, response: Response) -> dict[str, tuple[str, Callabl
 
 def _image(description: str, data: bytes) -> str:
     width = int.from_bytes(data[16:20]) * 96 // 130  # from the PNG's header, in CSS pixels
-    return f'<img alt="{escape(description)}" width="{width}" src="data:image/png;base64,{b64encode(data).decode()}">'
+    source = f"data:image/png;base64,{b64encode(data).decode()}"
+    return f'<img alt="{escape(description)}" width="{width}" src="{source}">'
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -97,7 +98,7 @@ def _checks(result: Design) -> str:
     )
     return (
         _table(["Condition", "Result", "Statement"], conditions)
-        + "<p>Each step's change of coordinates, checked against the graphs before and after it:</p>"
+        + "<p>Each step's change of coordinates, checked against its two graphs:</p>"
         + _table(["Step", "Result", "Relative residual"], residuals)
     )
 

@@ -108,14 +108,15 @@ class Section:
             return parse(check_decoded(value), self._context.names)
         if isinstance(value, dict):
             table = Section("table", value, ("z", "values", "degree"), self._context)
-            columns = (table.get(key, self.numbers, required=True) for key in ("z", "values"))
-            return fit_table(*columns, value.get("degree"))
+            z, values = (table.get(key, self.numbers, required=True) for key in ("z", "values"))
+            return fit_table(z, values, value.get("degree"))
         if isinstance(value, bool) or not isinstance(value, int | float):
             found = "lists nested too deeply" if isinstance(value, list) else str(value).lower()
             raise PlantFileError(f"expected a number or an expression, but found {found}.")
         if not abs(value) < 1e300:
             raise PlantFileError(
-                f"expected a finite number, but found {value if isinstance(value, float) else 'a huge one'}."
+                "expected a finite number, but found "
+                f"{value if isinstance(value, float) else 'a huge one'}."
             )
         return float(value)
 
@@ -229,7 +230,7 @@ class Section:
     def functions(
         self, key: str, size: int, length: float, *, matrix: bool = True, required: bool = False
     ) -> Any:
-        """Return one function of z, `size` of them, or (if `matrix`) a square matrix, as profiles."""
+        """Return a list of `size` profiles in z or, if `matrix`, perhaps a square matrix."""
 
         def profile(entry: Any) -> Any:
             if not callable(entry):

@@ -8,7 +8,7 @@ from ..errors import PlantFileError
 
 MOST_CHARACTERS = 20_000
 
-_SPELLINGS = {
+_SPELLINGS: dict[str, str | int | None] = {
     **dict.fromkeys("−–—‐‑﹣", "-"),
     **dict.fromkeys("×·⋅∗∙", "*"),
     **dict.fromkeys("÷∕⁄", "/"),

@@ -102,7 +102,7 @@ $reference_state        next[i] += dot(B_applied[i], clipping, SIGNALS);
 """)
 
 _REFERENCE = {
-    "reference_field": "    double reference[{NAME}_SIGNALS]; /* set-point of y; zero after init */\n",
+    "reference_field": "    double reference[{NAME}_SIGNALS]; /* set-point; zero after init */\n",
     "reference_init": "        state->reference[i] = 0.0;\n",
     "reference_output": "        demand += dot(D_reference[i], state->reference, SIGNALS);\n",
     "reference_state": "        next[i] += dot(B_reference[i], state->reference, SIGNALS);\n",

@@ -110,7 +110,7 @@ class Design:
         return self.feedback.verify(tolerance) + self.observer.verify(tolerance)
 
     def rate_on(self, plant: CouplingGraph) -> float:
-        """Return the decay rate of this compensator's loop on another linear plant; negative if unstable."""
+        """Return the loop's decay rate around another linear plant; negative if unstable."""
         require_linear(plant)
         with one_thread():
             return (
@@ -123,14 +123,14 @@ class Design:
         return Design._build(self._synthesis, replace(self._tuning, **changes), self.name)
 
     def retuned(self, **changes: Any) -> Design:
-        """Return the design with another filter_order, noise_weight, roll_off, use_derivative or resolution."""
+        """Return the design with other settings of the compensator, as `design` lists them."""
         known = ("filter_order", "noise_weight", "roll_off", "use_derivative", "resolution")
         for name in changes.keys() - known:
             raise ModelError(unknown_name("setting", name, known))
         return self._with(**changes)
 
     def reduced(self, rate_loss: float = 0.05) -> Design:
-        """Return the design with the lowest order found that loses at most this share of the rate."""
+        """Return the design of the lowest order found that loses at most this share of rate."""
         return self._with(rate_loss=as_positive(rate_loss, "rate_loss"))
 
     def sampled(self, sample_time: float) -> Design:
@@ -212,7 +212,8 @@ class Design:
 
     def _repr_html_(self) -> str:
         picture = b64encode(as_bytes(self.plot_steps, "svg")).decode()
-        return f'<pre>{escape(repr(self))}</pre><img alt="The steps" src="data:image/svg+xml;base64,{picture}">'
+        image = f'<img alt="The steps" src="data:image/svg+xml;base64,{picture}">'
+        return f"<pre>{escape(repr(self))}</pre>{image}"
 
     def __repr__(self) -> str:
         return as_text(self)

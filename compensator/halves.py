@@ -45,7 +45,7 @@ class _Half(Chain):
         return self.start
 
     def _trace_law(self, *, pointwise: bool = False) -> Readout:
-        """Return the law in the system's own terms: the input, less what the last graph calls so."""
+        """Return the law in the system's own terms: its input, less the last graph's input."""
         system = self._system
         signal = Readout.of(system[system.inputs[0]].output)
         left = self._change().to_old(signal, pointwise=pointwise)

@@ -132,10 +132,16 @@ class ObserverGains:
         def point(z: float, order: int) -> Array:
             return graph.into(PointSource(pde, pde.size, z, order)).gain(d)
 
+        L00, L01, L1, L11 = (
+            graph.into(end).gain(d, order) for end in (pde.left, pde.right) for order in (0, 1)
+        )
         return cls(
             sum(sources, constant(np.zeros((pde.size, d.size)), pde.length)),
             tuple((z, point(z, 0), point(z, 1)) for z in places),
-            *(graph.into(end).gain(d, order) for end in (pde.left, pde.right) for order in (0, 1)),
+            L00,
+            L01,
+            L1,
+            L11,
             stacked(True),
             stacked(False),
         )

@@ -39,7 +39,7 @@ class Loop:
         return bool((2 * values.real + period * abs(values) ** 2 < 0).all())
 
     def eigenvalues(self, rate: float) -> Array:
-        """Return the eigenvalues, in continuous time; those of about the size of `rate` accurately."""
+        """Return the eigenvalues in continuous time; those near `rate` in size, accurately."""
         matrix, control = self._matrix(), self.compensator
         if not np.isfinite(matrix).all():
             return np.full(len(matrix), np.inf, dtype=complex)

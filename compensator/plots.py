@@ -22,7 +22,7 @@ def plot_steps(design: Design, ax: Any) -> Figure:
     if ax is None:
         sizes = np.array([detached(chain.draw).get_size_inches() for chain in chains.values()])
         total = np.array([sizes[:, 0].sum() + 0.4, sizes[:, 1].max() + 0.4])
-        figure, lefts = new_figure(*total, layout=None), [0, sizes[0, 0] + 0.4]
+        figure, lefts = new_figure(total[0], total[1], layout=None), [0, sizes[0, 0] + 0.4]
         corners = (
             np.array([x, sizes[:, 1].max() - size[1]]) for x, size in zip(lefts, sizes, strict=True)
         )
@@ -43,15 +43,14 @@ def plot_spectra(design: Design, ax: Any) -> Figure:
     plant, wanted = open_loop_spectrum(design), design.spectrum.assigned
     halves = design.feedback.spectrum, design.observer.spectrum
     achieved = np.concatenate([half.achieved for half in halves])
+    style: Any
     for values, label, style in [
         (plant[plant.real > 1.05 * wanted.real.min()], "open loop", {"marker": "x", "color": "C3"}),
         (halves[0].assigned, "assigned, feedback", {"marker": "o", "color": "C0", "markersize": 9}),
         (halves[1].assigned, "assigned, observer", {"marker": "s", "color": "C2", "markersize": 8}),
-        (achieved, "achieved", {"marker": ".", "color": "k", "markersize": 4, "fillstyle": "full"}),
+        (achieved, "achieved", {"marker": "+", "color": "k", "markersize": 4}),
     ]:
-        ax.plot(
-            values.real, values.imag, linestyle="none", label=label, **{"fillstyle": "none"} | style
-        )
+        ax.plot(values.real, values.imag, ls="none", fillstyle="none", label=label, **style)
     ax.axvline(0, color="k", linewidth=0.8)
     ax.axvline(-design.decay_rate, color="k", linewidth=0.8, linestyle="--", label="promised rate")
     height = max(1.3 * abs(np.r_[wanted, plant[:4]].imag).max(), design.decay_rate)

@@ -22,9 +22,9 @@ _NOTES = ("error", "warning")
 
 
 class Results:
-    """One row, a dict, for each case. `results["decay_rate"]` is a column, with NaN where a case failed.
+    """A dict in `rows` for each case. `results["order"]` is a column, NaN where a case failed.
 
-    Every row has the case's `parameters`, and "error" and "warning", which are empty if all went well.
+    A row has the case's `parameters`, and an "error" and a "warning", which may be empty.
     """
 
     def __init__(self, parameters: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
@@ -50,7 +50,7 @@ class Results:
         return require("pandas", "pandas").DataFrame(self.rows, columns=list(self.columns))
 
     def plot(self, *columns: str, ax: Any = None) -> Figure:
-        """Draw a panel for each numeric column, by default all, over the first one or two parameters."""
+        """Draw numeric columns, by default all, over the first one or two parameters."""
         numeric = [c for c in self.columns if c not in self.parameters and self[c].dtype != object]
         if not (shown := list(columns) or numeric):
             raise ModelError("There is nothing to plot: no case gave a number.")

@@ -34,13 +34,14 @@ class Robustness:
 
     @property
     def is_fragile(self) -> bool:
-        """Whether the peak sensitivity is above 10, so that a 10% error in the plant can be too much."""
+        """Whether the peak sensitivity is above 10, so that a 10% error can be too much."""
         return self.peak_sensitivity > FRAGILE
 
     def _lines(self) -> list[str]:
         low, high = self.gain_margins
         return [
-            f"peak sensitivity    {self.peak_sensitivity:.4g} at {self.peak_frequency:.3g} rad per unit of time",
+            f"peak sensitivity    {self.peak_sensitivity:.4g} at "
+            f"{self.peak_frequency:.3g} rad per unit of time",
             f"noise gain, y to u  {self.noise_gain:.3g}",
             f"gain margins        {100 * (low - 1):+.3g}% to {100 * (high - 1):+.3g}%",
             f"delay margin        {self.delay_margin:.3g}",

@@ -51,7 +51,8 @@ class SpectrumCheck:
         message = (
             f"Not converged: {what} has the decay rate {self.decay_rate:.4g} for a promised "
             f"{self.promised_rate:.4g}, and the eigenvalue {format_number(self.achieved[worst])} "
-            f"for an assigned {format_number(self.assigned[worst])} (block '{self.blocks[worst]}'). {ADVICE}"
+            f"for an assigned {format_number(self.assigned[worst])} (block "
+            f"'{self.blocks[worst]}'). {ADVICE}"
         )
         if self.decay_rate < self.promised_rate / 2:
             raise ConvergenceError(message)

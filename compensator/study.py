@@ -66,8 +66,8 @@ def _run(
         if executor is None:
             import loky  # unlike the standard pool, it can send lambdas and a notebook's functions
 
-            executor = loky.ProcessPoolExecutor(min(len(cases), loky.cpu_count()))
-            stack.callback(executor.shutdown, kill_workers=True)
+            executor = pool = loky.ProcessPoolExecutor(min(len(cases), loky.cpu_count()))
+            stack.callback(pool.shutdown, kill_workers=True)
         futures = [executor.submit(_run_case, function, case) for case in cases]
         stack.callback(lambda: [future.cancel() for future in futures])
         for done, _ in enumerate(as_completed(futures), 1):
@@ -115,9 +115,9 @@ def monte_carlo(
     seed: int,
     executor: Executor | None = None,
 ) -> Results:
-    """Like `sweep`, for random parameters, which are all drawn here and so do not depend on the executor.
+    """Like `sweep`, for random parameters. They are drawn first, whatever the executor.
 
-    A distribution is a pair (low, high), a frozen one of scipy.stats, or a function of a numpy Generator.
+    A distribution is (low, high), a frozen one of scipy.stats, or a function of a Generator.
     """
     rng = np.random.default_rng(as_count(seed, "seed", 0, 2**63))
 

@@ -30,7 +30,8 @@ def fragility(design: Design) -> str:
     options = ["a filter, such as filter_order = 4"] * (tuning.filter_order < 4)
     options += ["a slower decay rate or observer", "a sensor nearer to the actuator"]
     return (
-        f"This loop is fragile: an error of about {100 / measures.peak_sensitivity:.2g}% in the plant's "
+        "This loop is fragile: an error of about "
+        f"{100 / measures.peak_sensitivity:.2g}% in the plant's "
         f"response near the frequency {measures.peak_frequency:.3g} can make it unstable. "
         f"Try {', '.join(options[:-1])}, or {options[-1]}."
     )
@@ -60,13 +61,14 @@ def headline(design: Design) -> list[str]:
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
     return [
         f"order               {control.order}{timing}",
-        f"decay rate          {design.spectrum.decay_rate:.5g} on a finer model, for a promised {design.decay_rate:.5g}",
+        f"decay rate          {design.spectrum.decay_rate:.5g} on a finer model, "
+        f"for a promised {design.decay_rate:.5g}",
         *design.robustness._lines(),
     ]
 
 
 def leading_modes(design: Design) -> Array:
-    """Return the plant's unstable eigenvalues and the next, or at least four, but at most twelve."""
+    """Return the plant's unstable eigenvalues and the next: from four to twelve in all."""
     values = open_loop_spectrum(design)
     return values[: min(max(int(np.sum(values.real >= 0)) + 1, 4), 12)]
 

@@ -61,7 +61,8 @@ class Synthesis:
         A, B, C, D = Model(control_view(self.plant), resolution).state_space([u], [y])
         if D.any():
             raise DesignError(
-                f"'{u}' reaches '{y}' with no state in between. Give the actuator or the sensor a lag."
+                f"'{u}' reaches '{y}' with no state in between. Give "
+                "the actuator or the sensor a lag."
             )
         return self._models.setdefault(resolution, (A, B, C))
 
@@ -99,9 +100,8 @@ class Synthesis:
 
     def _with_derivative(self, resolution: int) -> Compensator:
         """Return the paper's law: u = k0 X + k1 X' on the estimate X that is fed y'."""
-        family, (model, _), (dual_model, _) = (
-            self._textbook(resolution), self.feedback._gain(resolution), self.observer._gain(resolution)
-        )  # fmt: skip
+        family = self._textbook(resolution)
+        model, dual_model = (half._gain(resolution)[0] for half in (self.feedback, self.observer))
         if (
             any(t.derivative > 1 for half in (self.feedback, self.observer) for t in half._law)
             or (family.C @ family.B).any()

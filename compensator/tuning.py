@@ -52,7 +52,7 @@ class Tuning:
 
 
 def frequency_grid(assigned: Array, sample_time: float | None, per_decade: int) -> Array:
-    """Return frequencies from far below the slowest assigned eigenvalue to far above the fastest."""
+    """Return frequencies that reach well beyond the assigned eigenvalues on both sides."""
     low, high = abs(assigned).min() / 30, abs(assigned).max() * 100
     if sample_time:
         low, high = min(low, 0.01 / sample_time), min(high, np.pi / sample_time)
@@ -60,7 +60,7 @@ def frequency_grid(assigned: Array, sample_time: float | None, per_decade: int) 
 
 
 def _sections(poles: Array, roll_off: float | None, sample_time: float | None) -> Filter:
-    """Return the scalar system whose outputs are a low pass, and it times more and more all-passes."""
+    """Return Q's scalar basis: any low pass, times one more all-pass for each output."""
     rates = -rate_operator(-np.array([*[roll_off] * bool(roll_off), *poles], float), sample_time)
     size = len(rates)
     rows, outputs = (
@@ -101,14 +101,14 @@ class _Fit:
         return terms.reshape(*self.fixed.shape, -1)
 
     def nearest_identity(self, sections: Filter) -> tuple[Array, Array]:
-        """Return the coefficients that bring S nearest to I, and the peaks of S and the noise gain."""
+        """Return the coefficients that bring S nearest to I, and the peaks of S and of C S."""
         terms, n, count = self._terms(sections), self.size, len(self.s)
         target = (np.eye(n) - self.fixed[:, :n]).reshape(count, -1)
         x = _least_squares(terms[:, :n].reshape(count, n * n, -1), target, np.ones(count))
         return x, _gains((self.fixed + terms @ x).reshape(count, 2, n, n)).max(axis=0)
 
     def lowest_peak(self, sections: Filter, weights: Array, passes: int) -> tuple[float, Array]:
-        """Return the lowest peak found, and its coefficients, by Lawson's reweighted least squares."""
+        """Return the lowest peak found by Lawson's reweighting, and its coefficients."""
         rows, count = np.repeat(weights, self.size)[:, None], len(self.s)
         terms, fixed = self._terms(sections) * rows[..., None], self.fixed * rows
         emphasis, attempts = np.ones(count), []

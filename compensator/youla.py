@@ -58,7 +58,7 @@ class Family:
     def realise(
         self, Q: Filter, names: tuple[str, str], by_rate: Array | None = None
     ) -> Compensator:
-        """Return the compensator whose states are X and then Q's. `by_rate` adds by_rate d' to u."""
+        """Return the compensator, with the states X and then Q's. u gains by_rate d'."""
         (n, m), k = self.B.shape, len(Q.A)
         applied = np.vstack([self.B, np.zeros((k, m))])
         innovation = np.vstack([self.L, Q.B])

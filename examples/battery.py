@@ -5,7 +5,6 @@ face, and a thermistor with a lag of 20 s reads the other, in K above the workin
 """
 
 import matplotlib.pyplot as plt
-
 import pdeblocks as pb
 
 conductivity = 25.0  # W / (m K)

@@ -6,9 +6,8 @@ oscillate at k = 17.80, since its far end answers too late.
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.optimize import brentq
-
 import pdeblocks as pb
+from scipy.optimize import brentq
 
 rod = pb.ParabolicPDE("rod", diffusion=1.0)
 

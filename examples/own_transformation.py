@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.special import i1
-
 import pdeblocks as pb
+from scipy.special import i1
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
-
 import pdeblocks as pb
 
 species = pb.ParabolicPDE(

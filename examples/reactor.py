@@ -7,7 +7,6 @@ linearised reactor, and runs on the nonlinear one.
 
 import matplotlib.pyplot as plt
 import numpy as np
-
 import pdeblocks as pb
 
 tube = pb.ParabolicPDE(

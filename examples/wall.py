@@ -1,7 +1,6 @@
 """Brick and insulation, in SI units: the heat that leaves a room once it is warmed by 20 K."""
 
 import matplotlib.pyplot as plt
-
 import pdeblocks as pb
 
 k_brick, k_wool = 0.8, 0.04  # W / (m K)

@@ -16,7 +16,7 @@ from .coupling import Coupling, Readout, Term, readout_of
 
 
 def collect(writes: Iterable[tuple[InputPort, Readout]]) -> list[Coupling]:
-    """Return one coupling for each pair of ports, without the entries that are within their noise."""
+    """Return one coupling for each pair of ports, without entries within their noise."""
     groups: dict[Any, list[tuple[InputPort, Term]]] = defaultdict(list)
     for target, readout in writes:
         for term in readout:
@@ -34,9 +34,9 @@ def _sum(group: list[tuple[InputPort, Term]]) -> Coupling | None:
     if isinstance(target, Source) and isinstance(source, Integral):
         parts = [(gain, first.noise)]
     elif isinstance(target, Source):
-        parts = [(p.profile @ t.gain, p.profile.magnitude @ t.noise) for p, t in group]  # type: ignore[attr-defined]
+        parts = [(p.profile @ t.gain, p.profile.magnitude @ t.noise) for p, t in group]
     elif isinstance(source, Integral):
-        parts = [(t.gain @ t.port.profile, t.noise @ t.port.profile.magnitude) for _, t in group]  # type: ignore[attr-defined]
+        parts = [(t.gain @ t.port.profile, t.noise @ t.port.profile.magnitude) for _, t in group]
     else:
         parts = [(t.gain, t.noise) for _, t in group]
     total, noise = (reduce(add, column) for column in zip(*parts, strict=True))

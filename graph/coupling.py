@@ -96,7 +96,7 @@ class Readout:
     def _differentiated(self, times: int = 1) -> Readout:
         return Readout(self.size, tuple(replace(t, derivative=t.derivative + times) for t in self))
 
-    def _where(self, keep: Callable[[Term], bool]) -> Readout:
+    def _where(self, keep: Callable[[Term], object]) -> Readout:
         return Readout(self.size, tuple(filter(keep, self)))
 
     def _of_order(self, derivative: int) -> Readout:

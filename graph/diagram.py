@@ -51,7 +51,8 @@ class Diagram:
             style = {True: "", False: ', style="dashed,bold"', None: ", style=rounded"}[box.stable]
             shape = style if box.note else ", shape=plaintext"
             lines.append(
-                f"  {quoted(box.name)} [label={quoted(box.name, box.note, VERDICT[box.stable])}{shape}];"
+                f"  {quoted(box.name)} "
+                f"[label={quoted(box.name, box.note, VERDICT[box.stable])}{shape}];"
             )
         for (source, target), labels in self.arrows.items():
             lines.append(f"  {quoted(source)} -> {quoted(target)} [label={quoted(*labels)}];")
@@ -92,7 +93,7 @@ def _box(name: str, block: Block, component: int | None, stable: bool | None) ->
 
 
 def _left_to_right(network: nx.DiGraph, first: list[str], last: list[str]) -> list[str]:
-    """Order the nodes so that arrows are short and point to the right, as far as single moves can."""
+    """Order the nodes so that arrows are short and point right, by moving one at a time."""
     search = nx.DiGraph(network)
     search.add_edges_from((0, node) for node in [*first, *network])
     finished = list(nx.dfs_postorder_nodes(search, 0))
@@ -111,7 +112,7 @@ def _left_to_right(network: nx.DiGraph, first: list[str], last: list[str]) -> li
 
 
 def describe(graph: CouplingGraph, expand: bool = False, like: Diagram | None = None) -> Diagram:
-    """Return the diagram of a graph, in the order of the diagram `like` if it has the same boxes."""
+    """Return a graph's diagram, in the order of `like` if that has the same boxes."""
     network = graph.to_networkx(expand=expand)
     arrows: dict[Any, list[str]] = defaultdict(list)
     for source, target, coupling in network.edges(data="coupling"):

@@ -102,7 +102,7 @@ def draw_rows(rows: Sequence[tuple[str, Diagram]], ax: Any) -> Figure:
     height = sum(heads) + sum(row.top - row.bottom for row in layouts)
     extent = np.array([width, height]) + 2 * _MARGIN
     if ax is None:
-        ax = new_figure(*extent, layout=None).add_axes((0, 0, 1, 1))
+        ax = new_figure(extent[0], extent[1], layout=None).add_axes((0, 0, 1, 1))
     room = ax.get_position(original=True).size * ax.figure.bbox.size / ax.figure.dpi
     ax.set(xlim=(-_MARGIN, width + _MARGIN), ylim=(-height - _MARGIN, _MARGIN), aspect="equal")
     ax.set_axis_off()
@@ -131,4 +131,4 @@ def draw_rows(rows: Sequence[tuple[str, Diagram]], ax: Any) -> Figure:
             pen.arrow(arrow, _NEW if is_new else _INK)
         pen.offset += (0, layout.bottom)
         before = diagram
-    return ax.figure  # type: ignore[no-any-return]
+    return ax.figure

@@ -63,8 +63,8 @@ def _dual(graph: CouplingGraph) -> CouplingGraph:
 
 
 def _reads_robin_slope(coupling: Coupling) -> bool:
-    port: Any = coupling.source
-    end = isinstance(port, Slope) and port.block._ends.get(port.z)  # type: ignore[attr-defined]
+    port, pde = coupling.source, coupling.source.block
+    end = isinstance(port, Slope) and isinstance(pde, ParabolicPDE) and pde._ends.get(port.z)
     return bool(end and coupling.gain[:, ~end.dirichlet].any())
 
 
@@ -79,7 +79,7 @@ def peclet(pde: ParabolicPDE) -> Profile:
 
 
 def _advected_flux(graph: CouplingGraph) -> Iterator[Coupling]:
-    """Yield the path from a Dirichlet end's value to its slope that advection adds to the adjoint."""
+    """Yield the path from a Dirichlet end's value to its slope that advection adds."""
     for pde in graph._all(ParabolicPDE):
         for z in pde._ends if pde._drift.magnitude.any() else ():
             readers = [c for c in graph.couplings if c.source.key == pde.slope(z).key]
@@ -122,7 +122,7 @@ def _adjoint_ports(port: Port) -> list[tuple[Any, Array]]:
         return [(Integral(pde, size, port.profile.T @ diagonal_power(pde.diffusion, -1)), identity)]
     if isinstance(port, Integral):
         return [(Source(pde, size, pde.diffusion @ port.profile.T), identity)]
-    z: float = port.z  # type: ignore[attr-defined]
+    z: float = port.z
     if isinstance(port, PointSource):
         return [(Slope(pde, size, z), -identity) if port.order else (Value(pde, size, z), identity)]
     end, outward = pde._ends.get(z), identity if z else -identity

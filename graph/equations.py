@@ -78,7 +78,7 @@ class Equations:
                 raise DesignError(
                     f"The algebraic loop through {', '.join(path)} cannot be rewritten."
                 )
-            fed = graph.into(block.input)  # type: ignore[attr-defined]
+            fed = graph.into(graph[block.name].input)
             if isinstance(block, ODE):
                 fed = block.C @ Readout.of(block.state) + block.D @ fed
             elif isinstance(block, Gain):
@@ -95,8 +95,9 @@ class Equations:
             target, block = coupling.target, coupling.target.block
             if block.name not in inner:
                 readout = readout_of(coupling)._substituted(lambda port: meaning(port, ()))
-                is_input = isinstance(block, ODE) and target.key == block.input.key
-                writes.append((block.rate, block.B @ readout) if is_input else (target, readout))  # type: ignore[attr-defined]
+                if isinstance(block, ODE) and target.key == block.input.key:
+                    target, readout = block.rate, block.B @ readout
+                writes.append((target, readout))
         blocks = {name: block for name, block in graph.blocks.items() if name not in inner}
         return cls(blocks, tuple(writes)).resolved()
 
@@ -127,7 +128,7 @@ class Equations:
         return simplified(both - self.constrained(pde, z))
 
     def resolve(self, readout: Readout, depth: int = 0) -> Readout:
-        """Take every boundary value or slope that a boundary condition fixes from that condition."""
+        """Take each value or slope that a boundary condition fixes from that condition."""
 
         def meaning(port: OutputPort) -> Readout | None:
             pde = self.blocks.get(port.block.name)

@@ -143,7 +143,7 @@ class CouplingGraph:
         written = self._resolve(target, InputPort)
         if read is None and written is None and as_real(gain, "The gain").ndim == 0:
             raise ModelError(unknown_name("signal", source, (s.name for s in self._all(Signal))))
-        sizes = [end and len(end.matrix) for end in (written, read)]
+        sizes = [len(end.matrix) if end else None for end in (written, read)]
         try:
             matrix = as_matrix(gain, "The gain", *sizes)
         except ModelError as error:

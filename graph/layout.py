@@ -65,7 +65,7 @@ class Layout:
         return 1 if self._index[ends[0]] <= self._index[ends[1]] else -1
 
     def _stubs(self, name: str, side: int) -> list[tuple[tuple[str, str], int]]:
-        """Return the arrows' ends on one side of a box, ordered so that nested lanes do not cross."""
+        """Return the arrows' ends on one side of a box, so that nested lanes do not cross."""
         here = self._index[name]
         stubs = [
             (e, k) for e in self._routed for k in (0, 1) if e[k] == name and self._side(e) == side
@@ -153,7 +153,8 @@ class Layout:
             for k in (0, 1)
         )
         cuts = sorted(x for x in others if min(start, end) <= x <= max(start, end))
-        return sum(max(pairwise(cuts), key=lambda pair: pair[1] - pair[0])) / 2
+        left, right = max(pairwise(cuts), key=lambda pair: pair[1] - pair[0])
+        return (left + right) / 2
 
 
 def note_of(box: Box) -> str:

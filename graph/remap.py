@@ -50,7 +50,7 @@ class AxisMap:
         return AxisMap(self.new, self.old.length, self.reflect, np.argsort(self.order))
 
     def port(self, port: Port) -> tuple[Any, Array]:
-        """Return the new port and the matrix F with old = F new (outputs) or new = F old (inputs)."""
+        """Return the new port, and F with old = F new (outputs) or new = F old (inputs)."""
         if port.block.name != self.old.name:
             return port, np.eye(port.size)
         if isinstance(port, Source):
@@ -59,7 +59,7 @@ class AxisMap:
         if isinstance(port, Integral):
             weight = self._moved(port.profile[:, self.order]) * abs(self._rate)
             return Integral(self.new, port.size, weight), np.eye(port.size)
-        old_z: float = port.z  # type: ignore[attr-defined]
+        old_z: float = port.z
         fraction = old_z / self.old.length
         z = (1 - fraction if self.reflect else fraction) * self.length
         moved, shuffle = replace(port, block=self.new, z=z), np.eye(port.size)[self.order]  # type: ignore[call-arg]

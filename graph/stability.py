@@ -14,7 +14,7 @@ from .coupling import Coupling
 
 
 def own_stability(block: Block, couplings: Iterable[Coupling], pieces: int) -> list[bool | None]:
-    """Return a verdict for each of the equal `pieces` of a block's state, or None if there is none."""
+    """Return a verdict, or None, for each of the equal `pieces` of a block's state."""
     if not block._is_linear or not isinstance(block, ODE | ParabolicPDE):
         return [None] * pieces
     part: Part = (

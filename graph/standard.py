@@ -95,7 +95,8 @@ def _check_given(name: str, matrix: Any, needed: dict[str, Any], optional: dict[
     given = [key for key, value in (needed | optional).items() if value is not None]
     if matrix is None and (given or "C" in needed and name == "F1"):
         raise ModelError(
-            f"{name} is missing, and {', '.join(given) or 'collocated sensing'} cannot do without it."
+            f"{name} is missing, and {', '.join(given) or 'collocated sensing'} "
+            "cannot do without it."
         )
     for key in (key for key in needed if matrix is not None and key not in given):
         raise ModelError(f"{key} is missing, and the ODE with {name} cannot do without it.")

@@ -33,7 +33,7 @@ class Basis(ABC):
 
     @abstractmethod
     def quadrature(self, breaks: Array) -> tuple[Array, Array, Matrix, Matrix]:
-        """Return nodes, weights, values and slopes for the weak form of coefficients with breaks."""
+        """Return nodes, weights, values and slopes, for coefficients with these breaks."""
 
     @abstractmethod
     def moments(self, profile: Profile) -> Array:
@@ -77,7 +77,7 @@ class LegendreBasis(Basis):
         return profile.series(self.size) * self.length
 
     def orthonormaliser(self, mass: Array) -> Array:
-        """Return the inverse of the Cholesky factor, which keeps the functions ordered by degree."""
+        """Return the inverse Cholesky factor, which keeps the functions in order of degree."""
         return solve_triangular(np.linalg.cholesky(mass).T, np.eye(self.size), check_finite=False)
 
     def unresolved(self, coefficients: Array) -> Array:

@@ -19,7 +19,7 @@ class HatBasis(Basis):
         return self.length / (self.size - 1)
 
     def _pairs(self, first: Array, left: Array, right: Array, columns: int) -> Matrix:
-        """Return rows with the entries `left` and `right` in the columns `first` and `first + 1`."""
+        """Return rows with `left` and `right` in the columns `first` and `first + 1`."""
         data = np.stack(np.broadcast_arrays(left, right, first)[:2], axis=1).ravel()
         indices, starts = (first[:, None] + [0, 1]).ravel(), 2 * np.arange(len(first) + 1)
         return sparse.csr_array((data, indices, starts), shape=(len(first), columns))
@@ -39,7 +39,7 @@ class HatBasis(Basis):
         return self._interpolation(z / self._width, self.size)
 
     def slopes(self, z: Array) -> Matrix:
-        """Return slopes, interpolated between the elements' midpoints, where they are most accurate."""
+        """Return slopes, interpolated between the midpoints, where they are most accurate."""
         between = self._interpolation(z / self._width - 0.5, self.size - 1)
         return between @ self._element_slopes(np.arange(self.size - 1))
 

@@ -29,6 +29,7 @@ class Kernel(ABC):
         """Return the curves, as points (z, s), across which an entry is not smooth."""
 
     def __call__(self, z: Any, s: Any) -> Array:
+        """Return the matrix at each (z, s)."""
         z, s = np.broadcast_arrays(np.asarray(z, dtype=float), np.asarray(s, dtype=float))
         length = self.diffusion.length
         if not (abs(np.array([z, s]) / length - 0.5) <= 0.5 + 1e-9).all():

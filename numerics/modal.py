@@ -9,7 +9,7 @@ from .eigen import resolvent
 
 
 class SlowModes:
-    """A matrix's eigenvalues, ordered by their distance from a shift, and its invariant subspaces."""
+    """A matrix's eigenvalues, by distance from a shift, and its invariant subspaces."""
 
     def __init__(self, A: Array, shift: float) -> None:
         inverse, scaling = resolvent(A, shift)
@@ -33,7 +33,7 @@ class SlowModes:
 
 
 def shift_for(A: Array, rate: float) -> float:
-    """Return a real shift to the right of A's spectrum, from which the slow modes are the near ones."""
+    """Return a real shift right of A's spectrum, to which the slow modes are nearest."""
     return float(max(np.linalg.eigvals(A).real.max(), 0) * 1.5 + rate)
 
 

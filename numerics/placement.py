@@ -21,7 +21,8 @@ def as_poles(value: Any, what: str) -> Array:
     for pole in poles:
         if pole.real >= 0:
             raise ModelError(
-                f"{what} must be stable, but the real part of {format_number(pole)} is not negative."
+                f"{what} must be stable, but the real part of "
+                f"{format_number(pole)} is not negative."
             )
         if np.sum(poles == pole) != np.sum(poles == pole.conjugate()):
             raise ModelError(
@@ -59,7 +60,7 @@ def place(A: Array, B: Array, poles: Array) -> Array:
     modes = np.linalg.eigvals(A)
     agree = abs(poles[:, None] - modes) <= 1e-10 * abs(modes)
     agree &= (agree.sum(axis=0) == 1) & (agree.sum(axis=1, keepdims=True) == 1)
-    stays, moved = agree.any(axis=0), poles[~agree.any(axis=1)]
+    stays, moved = np.asarray(agree.any(axis=0)), poles[~agree.any(axis=1)]
     if not len(moved):
         return np.zeros(B.T.shape)
     rest = np.eye(len(A))

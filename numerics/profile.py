@@ -156,9 +156,8 @@ class Profile:
     def _trimmed(self, tolerance: float = 1e-15) -> Profile:
         """Drop the trailing terms that are negligible in every entry."""
         matters = (abs(self.coefficients) > tolerance * self.magnitude).any(axis=(0, 2, 3))
-        return Profile(
-            self.breaks, self.coefficients[:, : 1 + max(matters.nonzero()[0], default=0)]
-        )
+        terms = 1 + int(np.flatnonzero(matters).max(initial=0))
+        return Profile(self.breaks, self.coefficients[:, :terms])
 
     def plot(self, *, ax: Any = None, name: str = "f") -> Figure:
         """Draw each entry over z."""
@@ -193,8 +192,11 @@ class Profile:
     def __matmul__(self, other: Profile | Array) -> Profile:
         if not isinstance(other, Profile):
             return Profile(self.breaks, self.coefficients @ other)
+        return self._times(other)._trimmed()
+
+    def _times(self, other: Profile) -> Profile:
         breaks, terms = merge_breaks(self.breaks, other.breaks), self.terms + other.terms - 1
-        return Profile._sample(lambda z: self(z) @ other(z), breaks, terms)._trimmed()
+        return Profile._sample(lambda z: self(z) @ other(z), breaks, terms)
 
     def __rmatmul__(self, matrix: Array) -> Profile:
         return Profile(self.breaks, matrix @ self.coefficients)
@@ -210,6 +212,8 @@ def constant(matrix: Array, length: float) -> Profile:
 
 def merge_breaks(*lists: Array) -> Array:
     """Return the sorted union, with breaks that differ by rounding taken as one."""
+    if all(breaks.tolist() == lists[0].tolist() for breaks in lists[1:]):
+        return lists[0]
     breaks = np.unique(np.concatenate(lists))
     kept = breaks[np.diff(breaks, prepend=-np.inf) > 1e-13 * breaks[-1]]
     kept[-1] = breaks[-1]

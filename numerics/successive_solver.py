@@ -54,7 +54,7 @@ class SuccessiveApproximation(RowSolver):
                 for j, entry in enumerate(entries)
             ]
             G, previous = np.stack([values for values, _ in passes], axis=1), G
-            change, before = np.linalg.norm(G - previous) / (np.linalg.norm(G) or 1), change
+            change, before = float(np.linalg.norm(G - previous) / (np.linalg.norm(G) or 1)), change
             if change < 1e-14 or before < change < 1e-9:
                 break
         coefficients = grid.project(G).reshape(len(sectors), -1, len(entries))
@@ -113,7 +113,7 @@ class _Grid:
         """Return the matrix from coefficients to int f d sigma along rho = level + sign sigma."""
         order, length = self.problem.order, self.problem.length
         crossings = [start, end]
-        for k in np.nonzero(order[self.row] > 0)[0]:
+        for k in np.flatnonzero(order[self.row] > 0).tolist():
             direction = 1 if sign < 0 else order[j, k]
             if direction:
                 where = invert((self.time(k) - self.time(j) * sign) * direction, level * direction)
@@ -178,7 +178,7 @@ class _Entry:
         return problem.diagonal_slopes(z)[:, i, j] * (other - own) / np.sqrt(own * other)
 
     def _floor(self, W: Array, coefficients: Array, bottom: Array) -> tuple[Array, float]:
-        """Return the Legendre coefficients of U(z, 0), and by how much they miss their condition."""
+        """Return the Legendre coefficients of U(z, 0), and how far they miss their condition."""
         grid, problem, j = self.grid, self.grid.problem, self.j
         factor, series = self.factor[self.count :], legendre.projection(len(grid.t))
         if self.order < 0:

@@ -15,7 +15,7 @@ _MARGIN = 0.1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TableFit:
-    """A polynomial in z, to be used as a coefficient, with its `max_error` and `rms_error` on the data."""
+    """A polynomial in z for a coefficient, with its `max_error` and `rms_error` on the data."""
 
     coefficients: Array
     span: tuple[float, float]
@@ -28,6 +28,7 @@ class TableFit:
         return len(self.coefficients) - 1
 
     def __call__(self, z: Any) -> Array:
+        """Return the fitted value at each z."""
         start, end = self.span
         t = (np.asarray(z, dtype=float) - start) / (end - start)
         if np.any(abs(t - 0.5) > 0.5 + _MARGIN + 1e-9):
@@ -38,7 +39,8 @@ class TableFit:
         return legendre.values(t, len(self.coefficients)) @ self.coefficients
 
     def __repr__(self) -> str:
-        return f"fit of degree {self.degree}, with a largest error of {self.max_error:.3g} (rms {self.rms_error:.3g})"
+        errors = f"a largest error of {self.max_error:.3g} (rms {self.rms_error:.3g})"
+        return f"fit of degree {self.degree}, with {errors}"
 
 
 def fit_table(z: Any, values: Any, degree: int | None = None) -> TableFit:
@@ -51,7 +53,8 @@ def fit_table(z: Any, values: Any, degree: int | None = None) -> TableFit:
     distinct = len(np.unique(points))
     if points.ndim != 1 or points.shape != data.shape or distinct < 2:
         raise ModelError(
-            f"A table needs two or more different z and as many values, but has {points.size} and {data.size}."
+            "A table needs two or more different z and as many values, "
+            f"but has {points.size} and {data.size}."
         )
     span = float(points.min()), float(points.max())
     basis = legendre.values(

@@ -39,7 +39,7 @@ class TriangleBasis:
         """The weight on each coefficient of a kernel's entry that its equations leave open.
 
         A small, smooth choice makes a far more robust loop than the analytic continuation, which
-        a weaker penalty tends to. It also sets a floor to the residual, so it falls with the degree.
+        a weaker penalty tends to. It sets a floor to the residual, so it falls with the degree.
         """
         return 2e-8 * 10 ** ((16 - self.degree) / 6) * (1.0 + self.total) ** 3
 

@@ -29,7 +29,7 @@ def solve_direct(direct: Array, owners: Sequence[str]) -> Array:
     for group in nx.topological_sort(groups):
         members = groups.nodes[group]["members"]
         rows = sorted(members)
-        feeding = [j for j in direct[rows].any(axis=0).nonzero()[0] if j not in members]
+        feeding = [j for j in np.flatnonzero(direct[rows].any(axis=0)) if j not in members]
         solution[rows] += direct[np.ix_(rows, feeding)] @ solution[feeding]
         loop = direct[np.ix_(rows, rows)]
         if loop.any():

@@ -101,7 +101,7 @@ class Dynamics:
 
     @staticmethod
     def _table(part: GalerkinPart) -> tuple[Matrix, Matrix]:
-        """Return the matrices from states to values at the quadrature nodes, and from terms there back."""
+        """Return the matrices from states to values at the quadrature nodes, and back."""
         n, (points, size) = part.block.size, part.node_values.shape
         values = Assembly(n * points, n * size)
         for i in range(n):
@@ -118,7 +118,7 @@ class Dynamics:
     def local(
         self, block: Any, t: float, X: Array, w: Array
     ) -> dict[str, tuple[Callable[[Array], Array], Array]]:
-        """Return a nonlinear block as the functions whose slopes are its A, B, C, D, with arguments."""
+        """Return the functions, with arguments, whose slopes are a block's A, B, C and D."""
         u, outputs = self.input_of(block, X, w), (block.n_outputs,)
         if isinstance(block, StaticBlock):
             return {"D": (lambda u: _checked(block.evaluate(t, u), outputs, block), u)}
@@ -155,7 +155,7 @@ class Dynamics:
         return np.asarray(rate)
 
     def jacobian(self, t: float, X: Array, known: Array) -> Matrix:
-        """Return dX'/dX: exact for what is linear, and by differences within each nonlinear block."""
+        """Return dX'/dX: exact where linear, and by differences within each other block."""
         model, w = self.model, self.complete(t, X, known)
         total, by_state = Assembly(model.size, model.size), np.zeros((model.n_free, model.size))
         slopes = {

@@ -15,7 +15,7 @@ _LONGEST_RUN = 4096
 
 
 def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array, Array]:
-    """Return Phi, Gamma with X(width) = Phi X(0) + Gamma c, for an input with Legendre coefficients c."""
+    """Return Phi, Gamma: X(width) = Phi X(0) + Gamma c, for an input's Legendre series c."""
     n, m = B.shape
     generator = np.zeros((n + terms * m,) * 2)
     # A large B would only make the exponential take needless squarings.

@@ -35,8 +35,8 @@ class Response(States):
         self.time = time
 
     def to_pandas(self, z: Any = None) -> Any:
-        """Return a DataFrame indexed by time; PDE states are taken at z, by default at 11 points."""
-        columns = {}
+        """Return a DataFrame indexed by time, with PDE states at z (default: 11 points)."""
+        columns: dict[str, Array] = {}
         for name, block in self.graph.blocks.items():
             if isinstance(block, LumpedBlock):
                 columns |= dict(zip(labels(name, len(self[name])), self[name], strict=True))
@@ -88,4 +88,5 @@ class Response(States):
             for n, b in self.graph.blocks.items()
             if isinstance(b, Signal) or self._model.parts[n].size
         ]
-        return f"<Response at {len(self.time)} times from {self.time[0]:g} to {self.time[-1]:g}: {', '.join(names)}>"
+        span = f"{len(self.time)} times from {self.time[0]:g} to {self.time[-1]:g}"
+        return f"<Response at {span}: {', '.join(names)}>"

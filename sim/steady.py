@@ -24,7 +24,7 @@ from .states import States, initial_state
 
 
 class SteadyState(States):
-    """A state at rest. It is read like a response, without the time axis, and serves as `initial`."""
+    """A state at rest. It is read like a response with no time axis, and serves as `initial`."""
 
     def __init__(self, graph: CouplingGraph, dynamics: Dynamics, X: Array, w: Array) -> None:
         super().__init__(dynamics.model, X, w)
@@ -68,7 +68,8 @@ class SteadyState(States):
 
     def __repr__(self) -> str:
         signals = (*self.graph.inputs, *self.graph.outputs)
-        return f"<SteadyState: {', '.join(f'{n} = {np.array2string(self[n], precision=4)}' for n in signals)}>"
+        values = (f"{name} = {np.array2string(self[name], precision=4)}" for name in signals)
+        return f"<SteadyState: {', '.join(values)}>"
 
 
 @one_thread()

@@ -16,7 +16,7 @@ MOST_EVENTS = 2_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Piecewise:
-    """A waveform on one run: a polynomial of `degree` between its `breaks`, continuous from the right.
+    """A waveform on one run: polynomials of `degree` between `breaks`, right-continuous.
 
     `values(t)` has a row for each time. The degree is None where nothing is known of it.
     """

@@ -1,10 +1,9 @@
 import matplotlib
+import pdeblocks as pb
 import pytest
+from pdeblocks.cli.main import main
 from plants import FEEDBACK, OBSERVER, PAPER
 from threadpoolctl import threadpool_limits
-
-import pdeblocks as pb
-from pdeblocks.cli.main import main
 
 matplotlib.use("agg")
 

@@ -10,11 +10,10 @@ import sys
 
 import numpy as np
 import pytest
+from pdeblocks.cli.main import main
 from plants import PAPER
 from reference import loop_eigenvalues, plant_matrices
 from scipy.integrate import quad
-
-from pdeblocks.cli.main import main
 
 NAME = '<script>document.title="broken"</script> costs $5 & $\\bad{'
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

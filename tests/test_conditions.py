@@ -1,10 +1,9 @@
 """What cannot be designed for is refused, with the condition and the place at fault."""
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from plants import PAPER, SCALAR
-
-import pdeblocks as pb
 
 WITH_ZERO = {"F1": [[-1, 1], [1, 0]], "B": [[1], [0]], "C1": [[1, 2]]}  # a zero at -2
 SENSOR_ZERO = {"F0": [[-1, 1], [1, 0]], "B0": [[1], [0]], "C": [[1, 2]]}

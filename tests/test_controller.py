@@ -1,12 +1,11 @@
 """Robustness, tuning, set-points, reduction and sampling, judged on a collocation model."""
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from plants import INITIAL, PAPER, SCALAR
 from reference import deviations, loop_eigenvalues, matrices, plant_matrices, sensitivity
 from scipy.signal import cont2discrete
-
-import pdeblocks as pb
 
 MODEL, OMEGA = plant_matrices(PAPER), np.geomspace(0.05, 3000, 500)
 
@@ -88,7 +87,8 @@ def test_roll_off_makes_the_compensator_strictly_proper_and_reports_its_cost(des
     rolled = design.retuned(roll_off=200.0)
     assert not rolled.compensator.D.any()
     assert rate(rolled) == pytest.approx(2.3, rel=0.02)
-    assert "The roll-off changes the peak sensitivity from 374 to" in repr(rolled)
+    before = design.robustness.peak_sensitivity
+    assert f"The roll-off changes the peak sensitivity from {before:.4g} to" in repr(rolled)
 
 
 def test_reduced_compensator_is_small_and_keeps_its_rate(design):

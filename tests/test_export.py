@@ -7,14 +7,13 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pdeblocks as pb
 import pytest
+from pdeblocks.compensator.files import staged
 from plants import PAPER, SCALAR, random_plant
 from reference import matrices, plant_matrices
 from scipy.io import loadmat
 from scipy.signal import cont2discrete
-
-import pdeblocks as pb
-from pdeblocks.compensator.files import staged
 
 COMPILER = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
 needs_c = pytest.mark.skipif(not COMPILER, reason="there is no C compiler")

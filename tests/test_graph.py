@@ -1,11 +1,10 @@
 import control
 import networkx as nx
 import numpy as np
+import pdeblocks as pb
 import pytest
 from plants import PAPER
 from scipy import signal
-
-import pdeblocks as pb
 
 ROD, LAG = pb.ParabolicPDE("rod", [1.0, 2.0]), pb.ODE("lag", -1.0)
 EMPTY = pb.CouplingGraph()

@@ -1,13 +1,12 @@
 import math
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from plants import FEEDBACK, PAPER, random_plant
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from scipy.special import i1, j1
-
-import pdeblocks as pb
 
 SOLVERS = [pb.SpectralSolver(), pb.SuccessiveApproximation()]
 POINTS = [(1.0, 0.5), (0.6, 0.1), (0.9, 0.85)]

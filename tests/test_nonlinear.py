@@ -4,13 +4,12 @@ import io
 from dataclasses import dataclass
 
 import numpy as np
-import pytest
-from scipy.optimize import brentq
-
 import pdeblocks as pb
+import pytest
 from pdeblocks.sim import progress
 from pdeblocks.sim.dynamics import Dynamics
 from pdeblocks.sim.model import Model
+from scipy.optimize import brentq
 
 EMPTY, TANK = pb.CouplingGraph(), pb.ODE("tank", 0.0)
 

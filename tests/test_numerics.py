@@ -2,15 +2,14 @@ import math
 
 import flint
 import numpy as np
-import pytest
-from reference import deviations
-
 import pdeblocks as pb
+import pytest
 from pdeblocks.numerics.chain import ChainLeastSquares
 from pdeblocks.numerics.eigen import eigenvalues_near
 from pdeblocks.numerics.fitting import as_profile
 from pdeblocks.numerics.normal_form import normal_form
 from pdeblocks.numerics.placement import place, split_reachable
+from reference import deviations
 
 Z = np.linspace(0.013, 1.987, 41)
 

@@ -1,6 +1,7 @@
 """The example of Deutscher and Gehring, against reference values and models built another way."""
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from plants import FEEDBACK, INITIAL, OBSERVER, PAPER, SCALAR
 from reference import (
@@ -12,8 +13,6 @@ from reference import (
     plant_matrices,
     sensitivity,
 )
-
-import pdeblocks as pb
 
 TARGET = np.array([0, 0, -14.552, -27.0605, -64.9843])
 

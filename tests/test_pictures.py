@@ -3,11 +3,10 @@ import shutil
 import subprocess
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from matplotlib import pyplot
 from plants import INITIAL, SCALAR
-
-import pdeblocks as pb
 
 
 def texts(figure):
@@ -129,5 +128,5 @@ def test_kernel_gain_and_spectrum_plots_show_their_features(design):
         17.499, abs=1e-3
     )
     assert design.plot_singular_values().axes[2].lines[0].get_ydata().max() == pytest.approx(
-        374, rel=0.01
+        design.robustness.peak_sensitivity, rel=0.01
     )

@@ -1,11 +1,10 @@
 """Whole designs for every class of plant, judged on a collocation model in extended precision."""
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from plants import FEATURES, PAPER, SCALAR, random_plant
 from reference import deviations, loop_eigenvalues, matrices, plant_matrices
-
-import pdeblocks as pb
 
 
 def assert_works(design, spec, rate=None, tolerance=0.02):

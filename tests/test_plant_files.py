@@ -1,15 +1,15 @@
 """Plant files as people save and type them, bad ones, and the limits."""
 
 import codecs
+import contextlib
 import random
 from pathlib import Path
 
 import numpy as np
-import pytest
-from plants import PAPER
-
 import pdeblocks as pb
+import pytest
 from pdeblocks.cli.expressions import parse
+from plants import PAPER
 
 EXPECTED = pb.frequency_response(pb.standard_plant(**PAPER), 2.0)
 
@@ -245,17 +245,16 @@ def test_any_file_is_a_plant_or_one_of_our_errors(example):
             f"{text[k]}\n{rng.choice(keys)} = {rng.choice(values)}",
         ])  # fmt: skip
         example.write_text("\n".join(text), encoding="utf-8")
-        try:
+        with contextlib.suppress(pb.PlantFileError):
             accepted += isinstance(pb.read_plant_file(example).plant, pb.CouplingGraph)
-        except pb.PlantFileError:
-            pass
     assert 30 < accepted < 600
 
 
 @pytest.mark.parametrize(
     "tables",
     [
-        'Phi = "1 - z"\ndivergence = true\nlength = 2\nleft = "dirichlet"\n[actuator]\nF1 = [[0, 1], [-4, -3]]\nB = [0, 4]\nC1 = [1, 0]',
+        'Phi = "1 - z"\ndivergence = true\nlength = 2\nleft = "dirichlet"\n'
+        "[actuator]\nF1 = [[0, 1], [-4, -3]]\nB = [0, 4]\nC1 = [1, 0]",
         'right = "Dirichlet"\n[sensor]\nF0 = -3\nB0 = 3\nC = 1\n[observer]\nsensor_poles = [-7]',
         "[actuator]\nF1 = -1\nB = 1\nB1 = 2\nC1 = 1\nC = 1\n[observer]\nactuator_poles = -5",
     ],

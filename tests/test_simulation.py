@@ -1,12 +1,11 @@
 """Linear graphs against closed forms and manufactured solutions."""
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from plants import PAPER
 from reference import plant_matrices
 from scipy.optimize import brentq
-
-import pdeblocks as pb
 
 EMPTY, Z = pb.CouplingGraph(), np.linspace(0, 1, 101)
 LAG = pb.ODE("lag", -1.0)

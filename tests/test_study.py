@@ -1,11 +1,10 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from distributed import Client, LocalCluster
 from scipy import stats
-
-import pdeblocks as pb
 
 
 def test_a_sweep_has_a_row_for_each_case_even_one_that_fails():

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pdeblocks as pb
 import pytest
 from plants import FEEDBACK, INITIAL, PAPER, SCALAR
 from reference import deviations, loop_eigenvalues, matrices, plant_matrices
 from scipy.linalg import solve_continuous_are
 from scipy.special import i1
-
-import pdeblocks as pb
 
 
 def slowest(design, spec=PAPER):
@@ -46,7 +45,8 @@ def test_a_short_pipeline_returns_the_couplings_that_remain(plant, feedback):
         ),
         (
             "sensor_decoupling",
-            "'actuator_decoupling' needs .* found a coupling with sensor.state. Put SensorDecoupling",
+            "'actuator_decoupling' needs .* found a coupling with "
+            "sensor.state. Put SensorDecoupling",
         ),
         (
             "actuator_normal_form",

@@ -94,7 +94,7 @@ class _LawStep(Transformation):
             )
 
         target = target_spectrum(roles.pde, mu)
-        far = np.linalg.eigvals(roles.matrix(roles.far)) if roles.has_far else []
+        far = np.linalg.eigvals(roles.matrix(roles.far)) if roles.has_far else np.zeros(0)
         avoid = np.concatenate([target, far])
         result = assign(
             F, B, self.poles, name=name, rate=mu.min(), avoid=avoid, explain=explain, words=words
@@ -189,7 +189,7 @@ class ActuatorDecoupling(_LawStep):
         ), conditions
 
     def _places(self, roles: Roles) -> tuple[list[list[int]], list[int], Array]:
-        """Return the states of each output's chain, the internal states, and the outputs' mixing."""
+        """Return the states of each output's chain, the internal ones, and the mixing."""
         form, (F, B, _) = roles.near_form(), roles.near_system()
         rows = form.T[: len(F) - len(form.internal)]
         places = abs(rows).argmax(axis=1)
@@ -213,7 +213,7 @@ class ActuatorDecoupling(_LawStep):
         added = level = pick[[chain[0] for chain in chains]].T @ link
         for depth in range(1, max(map(len, chains))):
             up = sum(np.outer(pick[c[depth]], pick[c[depth - 1]]) for c in chains if depth < len(c))
-            level = up @ (level._differentiated() + others)
+            level = np.asarray(up) @ (level._differentiated() + others)
             added += level
         return added
 
@@ -243,7 +243,8 @@ class BoundaryFeedback(_LawStep):
         direct = roles.equations.into(pde.right).gain(signal.output)
         if np.linalg.matrix_rank(direct) < pde.size:
             raise roles.missing(
-                f"'{signal.name}' to meet every component at the {self._words.near_end} end directly",
+                f"'{signal.name}' to meet every component at the "
+                f"{self._words.near_end} end directly",
                 f"found a gain of rank {np.linalg.matrix_rank(direct)}",
             )
         boundary = np.linalg.inv(direct) @ roles.equations.constrained(pde, pde.length)

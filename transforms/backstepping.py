@@ -40,7 +40,7 @@ def trace_term(step: Transformation, graph: CouplingGraph) -> Profile:
 
 
 def kernel_problem(roles: Roles, mu: Array) -> KernelProblem:
-    """Return the kernel equations for the graph's PDE, if they are of a kind that has a solution."""
+    """Return the kernel equations for the graph's PDE, if they have a solution."""
     pde = roles.pde
     if pde._drift.magnitude.any():
         raise roles.missing(
@@ -50,7 +50,8 @@ def kernel_problem(roles: Roles, mu: Array) -> KernelProblem:
         for z, jump in profile.jumps():
             if (abs(jump) > 1e-8 * profile.magnitude).any():
                 raise DesignError(
-                    f"The {what} of block '{pde.name}' jumps at z = {z:.4g}, and backstepping needs "
+                    f"The {what} of block '{pde.name}' jumps at z = "
+                    f"{z:.4g}, and backstepping needs "
                     "smooth coefficients. Smooth the jump; the plant can be simulated as it is."
                 )
     robin = roles.equations.into(pde.left).gain(pde.at(0)).diagonal()

@@ -20,7 +20,7 @@ class GainRule(ABC):
 
 @dataclass(frozen=True, eq=False)
 class GivenGain(GainRule):
-    """A gain of the user's own: K of F - B K in a feedback step, or M of F - M C in an observer's."""
+    """One's own gain: K of F - B K in a feedback step, or M of F - M C in an observer's."""
 
     matrix: Any
 

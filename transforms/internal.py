@@ -1,4 +1,4 @@
-"""Cut the couplings into the near ODE's internal states, which the input does not reach directly."""
+"""Cut the couplings into the near ODE's internal states, which the input does not enter."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -45,7 +45,8 @@ def check_zeros(roles: Roles, zeros: Array, target: Array) -> list[Condition]:
     for lemma, owner, values, advice in others:
         for zero in zeros[gap(zeros, values) < 1e-5]:
             raise DesignError(
-                f"{lemma} fails: the zero of block '{near}' at {format_number(zero)} (an eigenvalue "
+                f"{lemma} fails: the zero of block '{near}' at "
+                f"{format_number(zero)} (an eigenvalue "
                 f"of {words.zero_matrix}) is also an eigenvalue of {owner}, so the two cannot be "
                 f"decoupled. {advice}"
             )
@@ -89,7 +90,7 @@ def decouple(graph: CouplingGraph, F: Array, drive: Readout) -> InternalShift:
 def decouple_internal(
     roles: Roles, equations: Equations, F22: Array, drive: Readout
 ) -> InternalShift:
-    """Decouple the near ODE from the PDE, with zero in its right boundary condition, and the far ODE."""
+    """Decouple the near ODE from the far one and from the PDE, whose right end is at rest."""
     right, near = roles.pde.right, roles.near.name
     rest = equations.edited(remove=lambda port: port.key == right.key or port.block.name == near)
     return decouple(rest.to_graph().without(near), F22, drive)

@@ -43,7 +43,8 @@ class ModalFeedback(Transformation):
         W, rest = modes.subspace(count).T, modes.values[count:]
 
         def explain(mode: complex, _: int) -> str:
-            return f"{words.cannot} the mode at {format_number(mode)}: the plant is not {words.stabilisable}."
+            cause = f"the plant is not {words.stabilisable}"
+            return f"{words.cannot} the mode at {format_number(mode)}: {cause}."
 
         if isinstance(self.poles, tuple) and len(self.poles) != count:
             raise ModelError(

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from copy import copy
 from typing import Any
 
-import numpy as np
-
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
 from ..numerics.fitting import diagonal_power
@@ -159,7 +157,7 @@ class ObserverSensorDecoupling(Dual):
     """Give the sensor's error its `poles`, and stop it from driving anything, by output injection.
 
     Results: M12_tilde, M22_tilde, F21_tilde and F0_tilde, the sensor's new matrix. If the sensor
-    has internal states e~01, also Gamma1(z) and Pi1, with which they leave the PDE and the actuator.
+    has internal states e~01, also Gamma1(z) and Pi1, which take them out of the other blocks.
     """
 
     _symbol = "pde", r"\varepsilon_x"
@@ -174,7 +172,7 @@ class ObserverSensorDecoupling(Dual):
             "F21_tilde": "F21_tilde",
             "F0_tilde": "F1_tilde",
         }
-        results = {name: np.transpose(found[other]) for name, other in names.items()}
+        results = {name: found[other].T for name, other in names.items()}
         if "Sigma2" in found:
             results |= {"Gamma1": -self._profile(found["Sigma2"], graph), "Pi1": -found["Gamma2"].T}
         return results

@@ -22,12 +22,12 @@ _OUTSIDE = "Such a plant can be simulated, but is outside the method."
 
 
 def input_end(graph: CouplingGraph, signal: str) -> float | None:
-    """Return the end of the PDE that a signal drives through lumped blocks, if there is just one."""
+    """Return the end of the PDE that a signal drives through lumped blocks, if just one."""
     lumped = graph.to_networkx()
     edges = [c for c in graph.couplings if isinstance(c.target, Boundary)]
     lumped.remove_nodes_from({c.target.block.name for c in edges})
     reached = {signal, *nx.descendants(lumped, signal)}
-    ends = {c.target.z for c in edges if c.source.block.name in reached}  # type: ignore[attr-defined]
+    ends = {c.target.z for c in edges if c.source.block.name in reached}
     return ends.pop() if len(ends) == 1 else None
 
 
@@ -72,7 +72,8 @@ class Reflection(Transformation):
         end = input_end(graph, roles.signal.name)
         if end is None:
             raise roles.missing(
-                f"the {self._words.signal} '{roles.signal.name}' to be coupled with one end of '{roles.pde.name}'",
+                f"the {self._words.signal} '{roles.signal.name}' to be coupled "
+                f"with one end of '{roles.pde.name}'",
                 "it is coupled with both or with neither",
                 _OUTSIDE,
             )

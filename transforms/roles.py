@@ -75,7 +75,7 @@ class Roles:
     @property
     def pde(self) -> ParabolicPDE:
         """The PDE."""
-        return self._only("PDE block", [pde.name for pde in self.graph._all(ParabolicPDE)])  # type: ignore[no-any-return]
+        return self._only("PDE block", [pde.name for pde in self.graph._all(ParabolicPDE)])
 
     @property
     def signal(self) -> Signal:
@@ -96,7 +96,7 @@ class Roles:
     def _ode(self, far: bool) -> ODE:
         words = self.step._words
         what = f"ODE at the {words.far_end if far else words.near_end} end of '{self.pde.name}'"
-        return self._only(what, self._odes(far), "MergeODEs joins them.")  # type: ignore[no-any-return]
+        return self._only(what, self._odes(far), "MergeODEs joins them.")
 
     @property
     def far(self) -> ODE:

@@ -82,8 +82,8 @@ class SensorDecoupling(Transformation):
 
         Lambda N'' - mu N - N F0~ = -A0 K0 - K(z, 0) Lambda(0) C0,   N(0) = -K0,   N'(0) = C0
 
-    `poles` may be a GivenGain (K0) or an LQR, and are chosen if left out. Results: K0, F0_tilde = F0 - B0 K0, N, and H0 of the
-    term -H0(z) e(0) that the PDE gains.
+    `poles` may be a GivenGain (K0) or an LQR, and are chosen if left out.
+    Results: K0, F0_tilde = F0 - B0 K0, N, and H0 of the term -H0(z) e(0) that the PDE gains.
     """
 
     poles: Any = None

@@ -24,7 +24,7 @@ from .targets import current_mu, gap, target_spectrum
 
 
 def _neighbour(roles: Roles, *, upstream: bool) -> tuple[ODE, list[Coupling], CouplingGraph]:
-    """Return the ODE before or after the PDE in a cascade, the edges between them, and the PDE alone."""
+    """Return the ODE before or after a cascade's PDE, their edges, and the PDE alone."""
     graph, pde = roles.equations.to_graph(), roles.pde
     if not graph.is_cascade():
         raise roles.missing(
@@ -44,7 +44,8 @@ def _neighbour(roles: Roles, *, upstream: bool) -> tuple[ODE, list[Coupling], Co
     poles = np.linalg.eigvals(roles.matrix(ode))
     for pole in poles[gap(poles, target_spectrum(pde, current_mu(roles))) < 1e-5]:
         raise DesignError(
-            f"{roles.step._words.theorem} fails: the pole {format_number(pole)} of block '{ode.name}' is "
+            f"{roles.step._words.theorem} fails: the pole {format_number(pole)} "
+            f"of block '{ode.name}' is "
             "also an eigenvalue of the target PDE, so the two cannot be split. Move the pole or mu."
         )
     return (
@@ -88,7 +89,7 @@ class Omega2(Transformation):
 
 
 class Theta1(Dual):
-    """Free the error's PDE from the ODE that drives it, through de = e_x - Theta1(z) e~1. Result: Theta1."""
+    """Free the error's PDE from its driving ODE: de = e_x - Theta1(z) e~1. Result: Theta1."""
 
     _symbol = "pde", r"\Delta\varepsilon_x"
 

@@ -75,7 +75,7 @@ class _Motion:
 
 
 def _difference(a: Array, b: Array) -> float:
-    relative = np.linalg.norm(a - b) / max(np.linalg.norm(a), np.linalg.norm(b), 1e-300)
+    relative = np.linalg.norm(a - b) / np.max([np.linalg.norm(a), np.linalg.norm(b), 1e-300])
     return float(relative) if np.isfinite(relative) else np.inf
 
 

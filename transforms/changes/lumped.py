@@ -18,7 +18,7 @@ from .change import Change
 
 
 class Similarity(Change):
-    """w_new = T w, for the state of one ODE, or for the stacked states of several as one new ODE."""
+    """w_new = T w, for one ODE, or for the stacked states of several as one new ODE."""
 
     def __init__(self, odes: ODE | Sequence[ODE], T: Any = 1.0, *, symbol: str = "") -> None:
         self.old = [odes] if isinstance(odes, ODE) else list(odes)

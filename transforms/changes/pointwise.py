@@ -36,7 +36,7 @@ class Scaling(Change):
             return None
         if isinstance(port, Integral):
             return Readout.of(self.pde.integral(port.profile @ self._profile(sign)))
-        z: float = port.z  # type: ignore[attr-defined]
+        z: float = port.z
         inner = Readout.of(port)
         if isinstance(port, Slope):
             inner += sign * self.exponent.derivative()(z) @ Readout.of(self.pde.at(z))

@@ -16,7 +16,7 @@ from .change import Change
 
 
 class Shift(Change):
-    """w_new = w - amount if `place` is `ode.rate`; x_new = x - N(z) amount if it is `pde.source(N)`.
+    """w_new = w - amount at `ode.rate`, or x_new = x - N(z) amount at `pde.source(N)`.
 
     The new equation holds the time derivative of `amount`. With `expand`, that of a state or an
     integral is taken from its block's equation; otherwise it stays as a derivative edge.
@@ -48,7 +48,7 @@ class Shift(Change):
         profile, noise = self.place.profile, self.tolerance * self.place.profile.magnitude
         if isinstance(port, Integral):
             return (port.profile @ profile).integral() @ self.amount
-        z: float = port.z  # type: ignore[attr-defined]
+        z: float = port.z
         if isinstance(port, Slope):
             return self.amount._times(profile.derivative()(z), noise / profile.length)
         return self.amount._times(profile(z), noise)
@@ -98,7 +98,7 @@ class Shift(Change):
         return Readout.of(port, derivative=1)
 
     def _integral_rate(self, pde: ParabolicPDE, weight: Profile, equations: Equations) -> Readout:
-        """Return d/dt int W x, integrating by parts so that x is differentiated only at the ends."""
+        """Return d/dt int W x, by parts, so that x is differentiated only at the ends."""
         on_slope = weight @ pde.diffusion
         on_value = weight @ pde._drift - on_slope.derivative()
         noise, identity = self.tolerance * on_slope.magnitude, np.eye(weight.shape[0])

@@ -71,7 +71,7 @@ class Volterra(Change):
         if isinstance(port, Value | Slope):
             return Readout.of(port) - self._subtracted(port, pointwise)
         pull_back = self.operator.pull_back_pointwise if pointwise else self.operator.pull_back
-        return Readout.of(self.pde.integral(pull_back(port.profile)))  # type: ignore[attr-defined]
+        return Readout.of(self.pde.integral(pull_back(port.profile)))
 
     def _in_new(self, port: OutputPort) -> Readout | None:
         if port.block.name != self.pde.name:
