@@ -44,7 +44,7 @@ def injection(plant: CouplingGraph, dual_law: Readout) -> CouplingGraph:
     if any(edge.derivative > 1 for edge in _edges(graph)):
         return graph
     shifts = (
-        Shift(edge.target, edge.gain @ Readout.of(signal.output), tolerance=1e-7)
+        Shift(edge.target, edge.gain @ Readout.of(signal.output), tolerance=1e-9)
         for edge in _edges(graph)
         if edge.derivative and isinstance(edge.target, Source | Rate)
     )

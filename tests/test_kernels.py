@@ -116,11 +116,13 @@ def test_the_two_solvers_agree_wherever_the_kernel_is_unique(features):
     poles = None if features else FEEDBACK["sensor_poles"]
     first, second = (
         pb.feedback_pipeline(plant, mu=2.3, sensor_poles=poles, solver=solver).run(plant)
-        for solver in SOLVERS
+        for solver in (pb.SpectralSolver(18), pb.SuccessiveApproximation(18))
     )
     z, s = np.array([0.3, 0.7, 0.7, 1.0]), np.array([0.1, 0.2, 0.65, 0.3])
     # The first row has no free data. M is solved on one graph, since K's second row shapes it.
-    M = pb.Triangularisation(solver=SOLVERS[1]).apply(first.step("triangularisation").before)["M"]
+    M = pb.Triangularisation(solver=pb.SuccessiveApproximation(18)).apply(
+        first.step("triangularisation").before
+    )["M"]
     for found, name in [(second["K"], "K"), (M, "M")]:
         assert found(z, s)[:, 0] == pytest.approx(first[name](z, s)[:, 0], abs=1e-7)
     assert second["K"](0.4, [0.1, 0.35]) == pytest.approx(first["K"](0.4, [0.1, 0.35]), abs=1e-4)
