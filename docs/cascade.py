@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-
 import pdeblocks as pb
 
 here = Path(__file__).parent

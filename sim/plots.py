@@ -100,6 +100,7 @@ def plot_field(response: Response, name: str, component: int, ax: Any, *, surfac
     )
     ax.set(xlabel="$t$", ylabel="$z$", title=label)
     ax.set_yticks(z[[0, len(z) // 2, -1]])
+    ax.locator_params(axis="x", nbins=4)
     ax.view_init(elev=24, azim=-58)
     ax.set_box_aspect((1.35, 1, 0.8), zoom=0.92)
     return figure
