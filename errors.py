@@ -2,7 +2,12 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+_GATHERED: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 
 
 class PdeblocksError(Exception):
@@ -45,8 +50,28 @@ class ResolutionWarning(UserWarning):
     """A discretisation is too coarse for what it has to represent."""
 
 
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """Put the package's warnings into a list. Unlike Python's filters, this is per thread."""
+    messages: list[str] = []
+    token = _GATHERED.set(messages)
+    try:
+        yield messages
+    finally:
+        _GATHERED.reset(token)
+
+
+def expect(value: Any, kind: Any, what: str) -> None:
+    """Raise a ModelError unless a value is of a kind, which `what` describes."""
+    if not isinstance(value, kind):
+        raise ModelError(f"Expected {what}, but got {type(value).__name__}.")
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line, however deep in the package it arose."""
+    if (messages := _GATHERED.get()) is not None:
+        messages.append(message)
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(
         ("pdeblocks.", "contextlib", "functools")

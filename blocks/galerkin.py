@@ -28,8 +28,7 @@ class GalerkinPart(Part):
     def __init__(self, block: ParabolicPDE, basis: Basis) -> None:
         self.block, self.basis = block, basis
         n, size, drift = block.size, basis.size, block._drift
-        breaks = merge_breaks(block.diffusion.breaks, block.reaction.breaks, drift.breaks)
-        self.nodes, weights, values, slopes = basis.quadrature(breaks)
+        self.nodes, weights, values, slopes = basis.quadrature(block._breaks)
         self.node_values = values
         self.node_weights = weights[:, None] / block.diffusion.diagonal(self.nodes)
 

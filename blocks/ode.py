@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_matrix, as_real, as_square
+from ..numerics.optional import require
 from .block import LumpedBlock
 from .ports import Rate, State
 
@@ -62,7 +63,9 @@ class ODE(LumpedBlock):
         """Return the ODE of a continuous-time linear system from python-control or scipy."""
         if getattr(system, "dt", None):
             raise ModelError(f"The system for block '{name}' is sampled. Use a SampledSystem.")
-        if not hasattr(system, "A") and hasattr(system, "to_ss"):
+        if hasattr(system, "ninputs") and not hasattr(system, "A"):
+            system = require("control", "control").ss(system)
+        elif hasattr(system, "to_ss"):
             system = system.to_ss()
         if not all(hasattr(system, matrix) for matrix in "ABCD"):
             raise ModelError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_positive, as_real, frozen
-from ..numerics.fitting import as_profile
-from ..numerics.profile import Profile
+from ..numerics.fitting import as_profile, fit
+from ..numerics.profile import Profile, merge_breaks
 from .block import Block
 from .ports import Boundary, Integral, PointSource, Slope, Source, Value
 
@@ -107,6 +108,12 @@ class ParabolicPDE(Block):
     def _check_diffusion(self) -> None:
         if not self.diffusion.is_diagonal:
             raise ModelError(f"{self._part('diffusion')} must be diagonal.")
+        for place, jump in self.diffusion.jumps() if self.divergence else []:
+            if (abs(jump) > 1e-8 * self.diffusion.magnitude).any():
+                raise ModelError(
+                    f"{self._part('diffusion')} jumps at z = {place:.4g}, where the flux must be "
+                    "continuous. Make two blocks, and connect them with `join`."
+                )
         z = np.linspace(0, self.length, 1001)
         values = self.diffusion.diagonal(z)
         for point, component in np.argwhere(values <= 1e-9 * abs(values).max(axis=0)):
@@ -114,6 +121,19 @@ class ParabolicPDE(Block):
                 f"{self._part('diffusion')} must be positive, but that of component "
                 f"{component + 1} is {values[point, component]:.3g} at z = {z[point]:.3g}."
             )
+
+    @property
+    def _breaks(self) -> Array:
+        """Where any coefficient, or the nonlinearity as a function of z, is not smooth."""
+        profiles = [self.diffusion, self.reaction, self.advection]
+        if term := self.nonlinearity:
+
+            def probed(z: Array) -> Array:
+                return np.reshape(term(z, np.full((self.size, len(z)), 0.37)), (-1, 1, len(z))).T
+
+            with suppress(ValueError, TypeError, ArithmeticError):  # 0.37 may be no valid state
+                profiles.append(fit(probed, np.array([0, self.length]), most_pieces=24))
+        return merge_breaks(*(profile.breaks for profile in profiles))
 
     def _end(self, value: Any, what: str) -> End:
         if isinstance(value, End):

@@ -13,7 +13,10 @@ from .ode import ODE
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Delay(LumpedBlock):
-    """output(t) = input(t - time): a true dead time. Its initial value fills the past."""
+    """output(t) = input(t - time): a true dead time.
+
+    Its initial value is its past input: a constant, or a function of t from -time to 0.
+    """
 
     time: float
     size: int = 1

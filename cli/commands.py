@@ -2,7 +2,6 @@
 
 import json
 import sys
-import warnings
 from argparse import Namespace
 from importlib.resources import files
 from pathlib import Path
@@ -13,7 +12,7 @@ from ..compensator.design import Design
 from ..compensator.files import staged
 from ..compensator.storage import load
 from ..compensator.summary import headline
-from ..errors import DesignWarning, ModelError
+from ..errors import ModelError, gathered_warnings
 from ..numerics.arrays import as_positive
 from ..sim.response import Response
 from .plant_file import PlantFile, read_plant_file
@@ -115,7 +114,7 @@ def export(options: Namespace) -> int:
     result = load(options.folder / "design.npz" if options.folder.is_dir() else options.folder)
     if options.sample_time is not None:
         as_positive(options.sample_time, "--sample-time")
-    with warnings.catch_warnings(action="ignore", category=DesignWarning):
+    with gathered_warnings():
         limit = result.largest_sample_time()
     print(f"The largest stable sample time is about {limit:.3g}.")
     if options.sample_time is not None:

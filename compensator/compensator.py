@@ -12,7 +12,7 @@ from ..blocks.gain import Constant
 from ..blocks.nonlinear import Saturation
 from ..blocks.ode import ODE
 from ..blocks.timing import SampledSystem
-from ..errors import DesignError, ModelError
+from ..errors import DesignError, ModelError, expect
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, frozen
@@ -99,6 +99,14 @@ class Compensator:
             )
         return self.B_reference, self.D_reference
 
+    def _signals(self, plant: CouplingGraph) -> tuple[str, str]:
+        """Return the names of a plant's input and output, if their sizes fit."""
+        expect(plant, CouplingGraph, "a CouplingGraph")
+        u, y, size = control_input(plant), measured_output(plant), len(self.C)
+        if (plant[u].size, plant[y].size) != (size, size):
+            raise ModelError(f"The compensator needs '{u}' and '{y}' of size {size}.")
+        return u, y
+
     def close_loop(
         self,
         plant: CouplingGraph,
@@ -113,9 +121,7 @@ class Compensator:
         and tells the observer so. `about` is the steady state at which the plant was linearised:
         the controller, and r, then work on deviations from it.
         """
-        u, y, size = control_input(plant), measured_output(plant), len(self.C)
-        if (plant[u].size, plant[y].size) != (size, size):
-            raise ModelError(f"The compensator needs '{u}' and '{y}' of size {size}.")
+        (u, y), size = self._signals(plant), len(self.C)
         parts = [(self.B, self.D), self._reference()] if reference else [(self.B, self.D)]
         if limits is not None:
             # A sampled controller learns of the last period's saturation at the next instant.

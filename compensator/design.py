@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from base64 import b64encode
 from dataclasses import replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import ConvergenceError, DesignWarning, ModelError, warn
+from ..errors import ConvergenceError, DesignWarning, ModelError, gathered_warnings, warn
 from ..graph.equations import require_linear
 from ..graph.graph import CouplingGraph, unknown_name
 from ..graph.signals import control_view
@@ -112,6 +111,7 @@ class Design:
     def rate_on(self, plant: CouplingGraph) -> float:
         """Return the loop's decay rate around another linear plant; negative if unstable."""
         require_linear(plant)
+        self.compensator._signals(plant)
         with one_thread():
             return (
                 replace(self._synthesis, plant=plant)
@@ -156,7 +156,7 @@ class Design:
 
         def works(period: float) -> bool:
             try:
-                with warnings.catch_warnings(action="ignore", category=DesignWarning):
+                with gathered_warnings():
                     self.sampled(period)
             except ConvergenceError:
                 return False

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import DesignError, DesignWarning, ModelError
+from ..errors import DesignError, ModelError, gathered_warnings
 from ..graph.collect import simplified
 from ..graph.coupling import Readout
 from ..graph.dual import dual
@@ -173,7 +172,7 @@ def _design_half(
         is_cheap = half._law.size <= 3
         if half.spectrum._badness() > (0.1 if is_cheap else 1) and "tolerance" not in options:
             # The tolerance was ours, and this loop is more sensitive than most.
-            with warnings.catch_warnings(action="ignore", category=DesignWarning):
+            with gathered_warnings():
                 finer = kind(
                     plant, start, default(plant, given, tolerance=1e-8, **options).run(start).steps
                 )

@@ -1,7 +1,6 @@
 """Run many cases: a comparison of pipelines, a sweep, or a Monte Carlo study."""
 
 import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.pde import ParabolicPDE
-from ..errors import DesignWarning, ModelError, ResolutionWarning
+from ..errors import ModelError, expect, gathered_warnings
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input
 from ..numerics.arrays import as_count
@@ -39,18 +38,15 @@ def _measures(result: Any) -> dict[str, Any]:
 
 
 def _run_case(function: Callable[..., Any], parameters: dict[str, Any]) -> dict[str, Any]:
-    """Return one row; a result that has a parameter's name is kept beside it."""
-    with warnings.catch_warnings(record=True) as caught, one_thread():
-        for category in (DesignWarning, ResolutionWarning):
-            warnings.simplefilter("always", category)
+    """Return one row; a result whose name is taken gets the ending "_found"."""
+    with gathered_warnings() as caught, one_thread():
         try:
             found, error = _measures(function(**parameters)), ""
         except Exception as failure:
             found, error = {}, f"{type(failure).__name__}: {failure}"
-    found = {f"{key}_found" if key in parameters else key: value for key, value in found.items()}
-    return (
-        parameters | found | {"error": error, "warning": " ".join(str(w.message) for w in caught)}
-    )
+    notes = {"error": error, "warning": " ".join(caught)}
+    found = {f"{k}_found" if k in parameters | notes else k: value for k, value in found.items()}
+    return parameters | found | notes
 
 
 def _run(
@@ -59,6 +55,8 @@ def _run(
     cases: list[dict[str, Any]],
     executor: Executor | None,
 ) -> Results:
+    if {"error", "warning"} & set(names):
+        raise ModelError('"error" and "warning" are columns of the table; rename that parameter.')
     if not callable(function):
         raise ModelError("The first argument must be a function of the parameters.")
     with ExitStack() as stack:
@@ -119,6 +117,7 @@ def monte_carlo(
 
     A distribution is (low, high), a frozen one of scipy.stats, or a function of a Generator.
     """
+    expect(distributions, Mapping, "a dict from names to distributions")
     rng = np.random.default_rng(as_count(seed, "seed", 0, 2**63))
 
     def draw(name: str, distribution: Any) -> Any:
@@ -146,6 +145,8 @@ def compare(
     `design`. By default each PDE starts from sin(pi z / length)^2, for twelve time constants.
     The peak norm is that of the plant's state, which every candidate has in common.
     """
+    expect(plant, CouplingGraph, "a CouplingGraph")
+    expect(candidates, Mapping, "a dict from names to candidates")
     if initial is None:
         bump = {pde.name: pde.length for pde in plant._all(ParabolicPDE)}
         initial = {

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..blocks.ports import InputPort, OutputPort
-from ..errors import ModelError
+from ..blocks.ports import InputPort, OutputPort, Selection
+from ..errors import ModelError, expect
 from ..numerics.arrays import Array, frozen
 
 _ROUNDING = 1e-12
@@ -48,7 +49,7 @@ class Term:
 class Readout:
     """A vector computed from a graph's ports: a sum of terms `gain @ port`.
 
-    Readouts add and subtract, and `matrix @ readout` is a readout again.
+    Readouts add, subtract and scale, and `matrix @ readout` is a readout again.
     """
 
     size: int
@@ -57,8 +58,11 @@ class Readout:
     __array_ufunc__ = None  # so that numpy leaves `matrix @ readout` to us
 
     @classmethod
-    def of(cls, port: OutputPort, derivative: int = 0) -> Readout:
+    def of(cls, port: Any, derivative: int = 0) -> Readout:
         """Return the readout that gives one port, or a time derivative of it."""
+        if isinstance(port, Selection):
+            return port.matrix @ cls.of(port.port, derivative)
+        expect(port, OutputPort, "an output port")
         identity = np.eye(port.size)
         return cls(port.size, (Term(port, identity, _ROUNDING * identity, derivative),))
 
@@ -74,8 +78,13 @@ class Readout:
             raise ModelError(f"Readouts of sizes {self.size} and {other.size} cannot be added.")
         return Readout._total(self.size, [self, other])
 
+    def __mul__(self, factor: float) -> Readout:
+        return (factor * np.eye(self.size)) @ self
+
+    __rmul__ = __mul__
+
     def __neg__(self) -> Readout:
-        return -np.eye(self.size) @ self
+        return self * -1
 
     def __sub__(self, other: Readout) -> Readout:
         return self + -other

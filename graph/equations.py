@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,16 +23,17 @@ from ..blocks.ports import (
     Source,
     Value,
 )
-from ..errors import DesignError
+from ..errors import DesignError, ModelError, expect
 from .collect import collect, simplified
 from .coupling import Coupling, Readout, readout_of
-from .graph import CouplingGraph
+from .graph import CouplingGraph, unknown_name
 
 Write = tuple[InputPort, Readout]
 
 
 def require_linear(graph: CouplingGraph) -> None:
     """Refuse a graph that is not made of linear ODEs, PDEs and gains alone."""
+    expect(graph, CouplingGraph, "a CouplingGraph")
     for block in graph.blocks.values():
         if not block._is_linear:
             raise DesignError(
@@ -101,6 +103,12 @@ class Equations:
         blocks = {name: block for name, block in graph.blocks.items() if name not in inner}
         return cls(blocks, tuple(writes)).resolved()
 
+    def block(self, name: str) -> Any:
+        """Return a block as it is now, which a change must not take from an earlier graph."""
+        if name not in self.blocks:
+            raise ModelError(unknown_name("ODE, PDE or input named", name, self.blocks))
+        return self.blocks[name]
+
     def into(self, port: InputPort) -> Readout:
         """Return the sum of what is written into a port that has no profile."""
         return Readout._total(port.size, (r for p, r in self.writes if p.key == port.key))
@@ -131,7 +139,7 @@ class Equations:
         """Take each value or slope that a boundary condition fixes from that condition."""
 
         def meaning(port: OutputPort) -> Readout | None:
-            pde = self.blocks.get(port.block.name)
+            pde = self.block(port.block.name)
             if not isinstance(port, Value | Slope) or not isinstance(pde, ParabolicPDE):
                 return None
             if port.z not in pde._ends:

@@ -14,7 +14,7 @@ import numpy as np
 from ..blocks.block import Block, Signal
 from ..blocks.pde import End, ParabolicPDE
 from ..blocks.ports import Boundary, Exchange, Field, InputPort, OutputPort, Port, Selection
-from ..errors import ModelError
+from ..errors import ModelError, expect
 from ..numerics.arrays import Array, as_count, as_matrix, as_real, as_vector
 from ..numerics.figures import as_svg
 from .coupling import Coupling, Readout, readout_of
@@ -240,6 +240,7 @@ class CouplingGraph:
 
     def into(self, port: InputPort) -> Readout:
         """Return the sum of everything that is connected to a boundary or a lumped input."""
+        expect(port, InputPort, "an input port")
         edges = (c for c in self._couplings if c.target.key == port.key)
         return Readout._total(port.size, map(readout_of, edges))
 

@@ -8,13 +8,13 @@ from scipy import sparse
 from scipy.sparse.linalg import eigs, splu
 
 from ..blocks.gain import Constant
-from ..blocks.timing import Delay
+from ..blocks.timing import Delay, Sampled
 from ..errors import ModelError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_count, as_real
 from ..numerics.assembly import dense
 from ..numerics.bases import Matrix
-from ..numerics.eigen import eigenvalues_near
+from ..numerics.eigen import by_real_part, eigenvalues_near
 from ..numerics.optional import require
 from ..numerics.threads import one_thread
 from .model import Model, Resolution, discretise
@@ -31,9 +31,12 @@ def linear_model(
     model = discretise(graph, resolution, method)
     for block in graph.blocks.values():
         if not block._is_linear and not isinstance(block, also):
+            advice = "steady_state(graph).linearise() removes what is nonlinear."
+            if isinstance(block, Delay | Sampled):
+                advice = "Put an ODE that approximates it in its place, or simulate."
             raise ModelError(
                 f"{what} needs a linear graph with a matrix, but block '{block.name}' is a "
-                f"{block._describe()}. steady_state(graph).linearise() removes what is nonlinear."
+                f"{block._describe()}. {advice}"
             )
     return model
 
@@ -67,9 +70,7 @@ def spectrum(
         if count is None or count > 100:
             raise ModelError(f"For a model with {model.size} states, give a count of at most 100.")
         rough = np.linalg.eigvals(dense(Model(graph, 40, method).A))
-        shift = rough.real.max() + 0.1 * np.sort(abs(rough))[min(count, len(rough) - 1)]
-        start = np.cos(np.arange(model.size) ** 2)
-        values, vectors = eigs(sparse.csc_array(model.A), 2 * count + 6, sigma=shift, v0=start)
+        values, vectors = _rightmost(model.A, rough, count)
     else:
         values, vectors = np.linalg.eig(dense(model.A))
     order = np.lexsort((values.imag, values.real))[::-1]
@@ -79,6 +80,22 @@ def spectrum(
     if model.size <= 2000 and abs(values).max() > 1e3 * reach > 1e-9 * abs(values).max():
         return eigenvalues_near(dense(model.A), values.real.max() + reach)[:count]
     return np.asarray(values[order][:count], dtype=complex)
+
+
+def _rightmost(A: Matrix, rough: Array, count: int) -> tuple[Array, Array]:
+    """Return eigenpairs of a large matrix, sought near the leading ones of a rough model."""
+    spread = 0.1 * np.sort(abs(rough))[min(count, len(rough) - 1)]
+    shift, start = rough.real.max() + spread, np.cos(np.arange(A.shape[0]) ** 2)
+    values, vectors = eigs(sparse.csc_array(A), 2 * count + 6, sigma=shift, v0=start)
+    reach = abs(values - shift).max()
+    for guess in by_real_part(rough)[:count]:
+        if abs(guess - shift) > reach:  # a fast oscillation, out of that search's sight
+            value, vector = eigs(
+                sparse.csc_array(A, dtype=complex), 1, sigma=guess + 1e-3 * spread, v0=start
+            )
+            if abs(value - shift) > reach:
+                values, vectors = np.append(values, value), np.hstack([vectors, vector])
+    return values, vectors
 
 
 def _names(given: Names, default: Sequence[str], what: str) -> list[str]:
@@ -104,11 +121,13 @@ def frequency_response(
     """
     model = linear_model(graph, resolution, method, "A frequency response", (Constant, Delay))
     delays, frequencies = graph._all(Delay), as_real(omega, "omega").ravel()
+    if not frequencies.size:
+        raise ModelError("omega must hold at least one frequency.")
     columns = model.columns(_names(inputs, graph.inputs, "inputs"))
     C, D = model.read_signals(_names(outputs, graph.outputs, "outputs"))
     delayed = model.places(delay.name for delay in delays)
     times = np.repeat([delay.time for delay in delays], [delay.size for delay in delays])
-    C_in, D_in = model.read_all([graph.into(delay.input) for delay in delays])
+    C_in, D_in = model.fed(delays)
     result, states = [], []
     for s in 1j * frequencies:
         try:

@@ -16,7 +16,10 @@ from ..errors import ModelError
 from ..numerics.arrays import Array
 from ..numerics.assembly import Assembly
 from ..numerics.bases import Matrix
+from ..numerics.differences import Function, quick_slopes
 from .model import Model
+
+Slopes = Callable[[Function, Array], Array]
 
 
 def _checked(value: Any, shape: tuple[int, ...], block: Block) -> Array:
@@ -26,16 +29,6 @@ def _checked(value: Any, shape: tuple[int, ...], block: Block) -> Array:
     if array.size != prod(shape) or (array.ndim > 1 and len(shape) > 1 and array.shape != shape):
         raise ModelError(f"Block '{block.name}' returned the shape {array.shape}, not {shape}.")
     return array.reshape(shape)
-
-
-def differences(function: Callable[[Array], Array], at: Array) -> Array:
-    """Return central differences by each row of `at`, along axis 1 of the result."""
-    columns = []
-    for k, row in enumerate(at):
-        shift = np.zeros_like(at)
-        shift[k] = width = 1e-6 * max(np.max(abs(row)), 1e-3 * abs(at).max(), 1e-3)
-        columns.append((function(at + shift) - function(at - shift)) / (2 * width))
-    return np.stack(columns, axis=1) if columns else np.zeros((len(function(at)), 0))
 
 
 def reaction(block: Any, z: Array, x: Array) -> Array:
@@ -56,7 +49,7 @@ class Dynamics:
         parts = model.parts.values()
         self.reacting = [p for p in parts if isinstance(p, GalerkinPart) and p.block.nonlinearity]
         active: list[LumpedBlock] = [*static, *sampled, *self.dynamic, *self.delays]
-        self._inputs = {b.name: model.read(model.graph.into(b.input)) for b in active}
+        self._inputs = {b.name: model.fed([b]) for b in active}
         if (self.dynamic or self.reacting) and any(c.derivative for c in model.graph.couplings):
             raise ModelError("Derivative edges cannot be simulated with a nonlinear ODE or PDE.")
         order = self._in_order([*static, *sampled])
@@ -84,6 +77,11 @@ class Dynamics:
         for loop in list(nx.strongly_connected_components(network)):
             cut = [e for e in network.subgraph(loop).edges if isinstance(named[e[0]], Sampled)]
             network.remove_edges_from(cut)
+        if not nx.is_directed_acyclic_graph(network):  # closed by a derivative edge
+            names = ", ".join(f"'{edge[0]}'" for edge in nx.find_cycle(network))
+            raise ModelError(
+                f"The algebraic loop through {names} is not linear, so it is not solved."
+            )
         return [named[name] for name in nx.topological_sort(network)]
 
     def is_linear_between_jumps(self, varying: list[int]) -> bool:
@@ -115,19 +113,18 @@ class Dynamics:
         C, D = self._inputs[block.name]
         return np.asarray(C @ X + D @ w)
 
-    def local(
-        self, block: Any, t: float, X: Array, w: Array
-    ) -> dict[str, tuple[Callable[[Array], Array], Array]]:
-        """Return the functions, with arguments, whose slopes are a block's A, B, C and D."""
-        u, outputs = self.input_of(block, X, w), (block.n_outputs,)
-        if isinstance(block, StaticBlock):
-            return {"D": (lambda u: _checked(block.evaluate(t, u), outputs, block), u)}
-        own = X[self.model.states[block.name]]
-        return {
-            "A": (lambda x: _checked(block.derivative(t, x, u), own.shape, block), own),
-            "B": (lambda u: _checked(block.derivative(t, own, u), own.shape, block), u),
-            "C": (lambda x: _checked(block.measure(t, x), outputs, block), own),
-        }
+    def slopes(self, block: Any, t: float, X: Array, w: Array, how: Slopes) -> list[Array]:
+        """Return the A, B, C and D of a nonlinear lumped block."""
+        n, outputs = block.n_states, (block.n_outputs,)
+
+        def function(both: Array) -> Array:
+            if isinstance(block, StaticBlock):
+                return _checked(block.evaluate(t, both), outputs, block)
+            rate = _checked(block.derivative(t, both[:n], both[n:]), (n,), block)
+            return np.concatenate([rate, _checked(block.measure(t, both[:n]), outputs, block)])
+
+        matrix = how(function, np.r_[X[self.model.states[block.name]], self.input_of(block, X, w)])
+        return [matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]]
 
     def complete(self, t: float, X: Array, known: Array) -> Array:
         """Return w, given the entries that inputs and dead times supply."""
@@ -154,12 +151,12 @@ class Dynamics:
             rate[own] += back @ reaction(part.block, part.nodes, x).ravel()
         return np.asarray(rate)
 
-    def jacobian(self, t: float, X: Array, known: Array) -> Matrix:
+    def jacobian(self, t: float, X: Array, known: Array, how: Slopes = quick_slopes) -> Matrix:
         """Return dX'/dX: exact where linear, and by differences within each other block."""
         model, w = self.model, self.complete(t, X, known)
         total, by_state = Assembly(model.size, model.size), np.zeros((model.n_free, model.size))
         slopes = {
-            block.name: {k: differences(*f) for k, f in self.local(block, t, X, w).items()}
+            block.name: dict(zip("ABCD", self.slopes(block, t, X, w, how), strict=True))
             for block in [*self.dynamic, *self.static]
         }
         for block in self.dynamic:
@@ -173,17 +170,15 @@ class Dynamics:
             total.add(first, 0, slopes[block.name]["B"] @ (C + D @ by_state))
         for part in self.reacting:
             own = model.states[part.block.name]
-            total.add(own.start, own.start, self._reaction_jacobian(part, X[own]))
+            total.add(own.start, own.start, self._reaction_jacobian(part, X[own], how))
         as_matrix: Any = sparse.csr_array if model.is_sparse else np.asarray
         total.add(0, 0, model.A)
         total.add(0, 0, as_matrix(model.B) @ as_matrix(by_state))
         return total.build(model.is_sparse)
 
-    def _reaction_jacobian(self, part: GalerkinPart, state: Array) -> Matrix:
+    def _reaction_jacobian(self, part: GalerkinPart, state: Array, how: Slopes) -> Matrix:
         (table, back), n = self._tables[part.block.name], part.block.size
-        slopes = differences(
-            lambda x: reaction(part.block, part.nodes, x), (table @ state).reshape(n, -1)
-        )
+        slopes = how(lambda x: reaction(part.block, part.nodes, x), (table @ state).reshape(n, -1))
         if part.basis.is_sparse:
             return (
                 back

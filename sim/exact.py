@@ -75,16 +75,26 @@ class ExactStepper:
             self._known[key] = transition(self._A, self._B, width, self._forcing.terms)
         return self._known[key]
 
+    def _is_even(self, first: int, stop: int) -> bool:
+        times = self._times[first : stop + 1]
+        if len(times) == 2:
+            return True
+        drift = times - np.linspace(times[0], times[-1], len(times))
+        return bool(abs(drift).max() <= 4 * np.spacing(max(abs(times[0]), abs(times[-1]))))
+
     def advance(self, X: Array, start: float, end: float) -> Iterator[tuple[Array, Array]]:
         """Yield times after the start and a row of states for each; both ends are on the grid."""
-        first, last = self._times.searchsorted(start), self._times.searchsorted(end)
+        first, last = self._times.searchsorted([start, end]).tolist()
         if len(self._held):
             middle = np.array([(start + end) / 2])
             w = self._dynamics.complete(start, X, self._forcing(middle)[0])
             self._series[first:last, 0, -len(self._held) :] = w[self._held]
         while first < last:
             stop = min(last, self._run_ends[self._run_ends.searchsorted(first, "right")])
-            Phi, Gamma = self._transition(self._times[first + 1] - self._times[first])
+            # Widths can drift, each too little to be noticed.
+            while not self._is_even(first, stop):
+                stop = (first + stop) // 2
+            Phi, Gamma = self._transition((self._times[stop] - self._times[first]) / (stop - first))
             states = recurrence(
                 Phi, X, self._series[first:stop].reshape(stop - first, -1) @ Gamma.T
             )

@@ -24,7 +24,7 @@ class Forcing:
     def __init__(
         self, model: Model, inputs: Mapping[str, Any] | None, start: float, end: float
     ) -> None:
-        if not isinstance(inputs or {}, Mapping):
+        if not isinstance(inputs, Mapping | None):
             raise ModelError('inputs must map the names of signals to values, as in {"u": 1.0}.')
         self._size, self._span = model.n_free, (start, end)
         self._parts: list[tuple[Array, Piecewise]] = []

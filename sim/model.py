@@ -19,7 +19,7 @@ from ..blocks.parts import LumpedPart, Part
 from ..blocks.pde import ParabolicPDE
 from ..blocks.ports import Exchange, InputPort, OutputPort, Source
 from ..blocks.timing import Sampled
-from ..errors import ModelError
+from ..errors import ModelError, expect
 from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array, as_count
@@ -49,8 +49,7 @@ def _slot(port: InputPort) -> Any:
 def _discretise_blocks(
     graph: CouplingGraph, resolution: Resolution, method: str
 ) -> dict[str, Part]:
-    if not isinstance(graph, CouplingGraph):
-        raise ModelError(f"Expected a CouplingGraph, but got {type(graph).__name__}.")
+    expect(graph, CouplingGraph, "a CouplingGraph")
     if method not in BASES:
         raise ModelError(unknown_name("method", method, BASES))
     basis, names = BASES[method], [pde.name for pde in graph._all(ParabolicPDE)]
@@ -161,6 +160,14 @@ class Model:
                     f"The coupling {coupling} differentiates a derivative edge's result."
                 )
             on_states, on_free = self.read(Readout.of(coupling.source))
+            for name, block in self.graph.blocks.items():
+                jumps = isinstance(block, Sampled) and on_states[:, self.states[name]].any()
+                if jumps or (
+                    name in self.free and not block._is_linear and on_free[:, self.free[name]].any()
+                ):
+                    raise ModelError(
+                        f"{coupling}: the output of '{name}' cannot be differentiated."
+                    )
             self.differentiated |= on_free.any(axis=0) | (coupling.derivative > 1)
             gains[coupling.derivative - 1, self._slots[_slot(coupling.target)]] += (
                 coupling.gain @ on_states
@@ -185,6 +192,11 @@ class Model:
             through += term.gain @ on_v
             D += term.gain @ on_w
         return C + through @ self._v_states, D + through @ self._v_free
+
+    def fed(self, blocks: Iterable[LumpedBlock]) -> tuple[Array, Array]:
+        """Return C and D of what enters lumped blocks, one below the other."""
+        rows = [k for b in blocks for k in range(len(self._owners))[self._slots[b.input.key]]]
+        return dense(self._v_states[rows]), self._v_free[rows]
 
     def as_readout(self, rows: Array) -> Readout:
         """Return the readout that this Legendre model evaluates as rows @ X."""
@@ -216,14 +228,11 @@ class Model:
             raise ModelError(f"The graph differentiates '{name}', so nothing can be fed into it.")
         return self.places(names)
 
-    def read_all(self, readouts: Iterable[Readout]) -> tuple[Array, Array]:
-        """Return C and D of several readouts, one below the other."""
-        on_states, on_free = zip(*map(self.read, [Readout(0), *readouts]), strict=True)
-        return np.vstack(on_states), np.vstack(on_free)
-
     def read_signals(self, names: Iterable[str]) -> tuple[Array, Array]:
-        """Return C and D of signals."""
-        return self.read_all(Readout.of(self.signal(name).output) for name in names)
+        """Return C and D of signals, one below the other."""
+        readouts = [Readout(0), *(Readout.of(self.signal(name).output) for name in names)]
+        on_states, on_free = zip(*map(self.read, readouts), strict=True)
+        return np.vstack(on_states), np.vstack(on_free)
 
     def state_space(self, inputs: Iterable[str], outputs: Iterable[str]) -> tuple[Array, ...]:
         """Return dense A, B, C, D between signals."""

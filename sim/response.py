@@ -8,8 +8,10 @@ import numpy as np
 
 from ..blocks.block import LumpedBlock, Signal
 from ..blocks.pde import ParabolicPDE
+from ..blocks.timing import Delay
 from ..numerics.arrays import Array
 from ..numerics.optional import require
+from .history import History
 from .model import Model
 from .states import States
 
@@ -30,9 +32,16 @@ class Response(States):
     port, and `response.state("rod", z)` a PDE's state. As `initial`, it continues the run.
     """
 
-    def __init__(self, model: Model, time: Array, X: Array, w: Array) -> None:
+    def __init__(
+        self, model: Model, time: Array, X: Array, w: Array, history: History | None = None
+    ) -> None:
         super().__init__(model, X, w)
-        self.time = time
+        self.time, self._history = time, history
+
+    def _as_initial(self) -> dict[str, Any]:
+        history, names = self._history, [delay.name for delay in self.graph._all(Delay)]
+        pasts = {name: history.as_past(name, self.time[-1]) for name in names} if history else {}
+        return super()._as_initial() | pasts
 
     def to_pandas(self, z: Any = None) -> Any:
         """Return a DataFrame indexed by time, with PDE states at z (default: 11 points)."""

@@ -14,7 +14,7 @@ from ..numerics.threads import one_thread
 from .dynamics import Dynamics
 from .exact import ExactStepper
 from .forcing import Forcing
-from .history import History, echoes
+from .history import History, Past, echoes
 from .model import Model, Resolution, discretise
 from .progress import progress
 from .resolution import check_states
@@ -39,20 +39,22 @@ def simulate(
     method: str = "legendre",
     solver: str | None = None,
     rtol: float = 1e-7,
-    atol: float = 1e-9,
+    atol: float | None = None,
 ) -> Response:
-    """Return a graph's response at `timepts`: increasing times, or an end time for 501 from zero.
+    """Return a graph's response at `timepts`: increasing times, or a duration for 501 even ones.
 
-    `initial` maps block names to states, or is a steady state or an earlier response. `inputs`
+    `initial` maps block names to states, or is a steady state, or a response to go on from. `inputs`
     maps signal names to numbers, functions of t, or a `step`, `pulse`, `table` or `noise`; these
     add to whatever else drives the signal. What is not given is zero.
 
     `method` is "legendre" or "fem", and `resolution` the number of polynomials (24) or nodes (151)
     for each component, for all PDEs or by name. A linear graph of up to 600 states is stepped
     exactly. Any other, or any graph if `solver` is "LSODA", "BDF" or "Radau", is integrated to
-    `rtol` and `atol`. A blow-up raises a SimulationError that holds the response so far.
+    `rtol` and `atol`, which is 1e-9, or less if the initial state and the inputs are small. A
+    blow-up raises a SimulationError that holds the response so far.
     """
-    model, times = discretise(graph, resolution, method), _as_times(timepts)
+    resumed = initial.time[-1] if isinstance(initial, Response) else None
+    model, times = discretise(graph, resolution, method), _as_times(timepts, resumed or 0.0)
     if len(times) * model.size > _MOST_VALUES:
         raise ModelError(
             f"{len(times):,} times of {model.size:,} states are more than the limit of "
@@ -60,6 +62,14 @@ def simulate(
         )
     X, past = initial_state(model, initial)
     run = _Run(model, times, Forcing(model, inputs, times[0], times[-1]), past)
+    if resumed == times[0]:  # that response has taken any sample that is due now
+        for instants in run.instants.values():
+            instants.discard(resumed)
+    if atol is None:
+        scale = max(
+            abs(X).max(initial=0), abs(run.forcing(times[:: 1 + len(times) // 20])).max(initial=0)
+        )
+        atol = 1e-9 * min(scale or 1, 1)
     states, done = np.empty((len(times), model.size)), 0
     failure = None
     with progress("Simulating") as report, np.errstate(all="ignore"), warnings.catch_warnings():
@@ -74,7 +84,9 @@ def simulate(
         if (overflow := ~np.isfinite(states[:done]).all(axis=1)).any():
             done = int(overflow.argmax())
             failure = SimulationError("the state is no longer finite", times[done])
-        response = Response(model, times[:done], states[:done].T, run.free(states[:done]).T)
+        response = Response(
+            model, times[:done], states[:done].T, run.free(states[:done]).T, run.history
+        )
     if failure:
         raise SimulationError(
             f"The simulation stopped at t = {failure.time:.6g}: {failure}. This error's `response` "
@@ -86,21 +98,19 @@ def simulate(
     return response
 
 
-def _as_times(timepts: Any) -> Array:
+def _as_times(timepts: Any, start: float) -> Array:
     times = as_real(timepts, "timepts")
     if times.ndim == 0:
-        return np.linspace(0, as_positive(timepts, "The end time"), DEFAULT_TIMES)
+        return np.linspace(start, start + as_positive(timepts, "The duration"), DEFAULT_TIMES)
     if times.ndim != 1 or len(times) < 2 or (np.diff(times) <= 0).any():
-        raise ModelError("timepts must be an end time, or a list of at least two increasing times.")
+        raise ModelError("timepts must be a duration, or a list of at least two increasing times.")
     return times
 
 
 class _Run:
     """The instants at which something jumps, and the stepping from each to the next."""
 
-    def __init__(
-        self, model: Model, times: Array, forcing: Forcing, past: dict[str, Array]
-    ) -> None:
+    def __init__(self, model: Model, times: Array, forcing: Forcing, past: dict[str, Past]) -> None:
         self.times, self.forcing, self.dynamics = times, forcing, Dynamics(model)
         self.history = History(self.dynamics, past, times[0])
         self.margin = 8 * np.spacing(abs(times).max())
@@ -154,8 +164,12 @@ class _Run:
             return ExactStepper(dynamics, forcing, grid), jumps
         events = self._events(forcing.breaks, forcing.refine(grid)[1])
         delays = [delay.time for delay in dynamics.delays]
-        events = self._events(events, echoes(events[:-1], delays, times[-1]))
-        longest = min([*delays, *np.diff(times)[: len(times) * forcing.has_functions], np.inf])
+        before = np.concatenate([self.history.jumps, events[:-1]])
+        events = self._events(events, echoes(before, delays, times[0], times[-1]))
+        self.history.jumps = np.union1d(before, events[:-1])
+        # A user's function may act only now and then, which a long step would not notice.
+        watchful = forcing.has_functions or dynamics.static or dynamics.dynamic
+        longest = min([*delays, np.diff(times).max() if watchful else np.inf])
         return StiffStepper(
             dynamics, self.known, self.history, options, times, longest, self.margin
         ), events

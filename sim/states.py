@@ -16,6 +16,7 @@ from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array, as_real, as_vector
 from ..numerics.profile import Profile
+from .history import Past
 from .model import Model
 from .resolution import check_initial
 
@@ -77,9 +78,9 @@ class States:
         )
         return np.asarray(np.hypot.reduce(chosen, axis=0, initial=0))
 
-    def _as_initial(self, column: int | None) -> dict[str, Any]:
-        """Return one instant in the form that `initial` takes."""
-        model, pick = self._model, (...,) if column is None else (..., column)
+    def _as_initial(self) -> dict[str, Any]:
+        """Return the last instant in the form that `initial` takes."""
+        model, pick = self._model, (...,) if self._X.ndim == 1 else (..., -1)
         initial: dict[str, Any] = {d.name: self[d.name][pick] for d in self.graph._all(Delay)}
         for name, part in model.parts.items():
             own = self._X[model.states[name]][pick]
@@ -100,20 +101,28 @@ def _profile(part: GalerkinPart, state: Array) -> Profile:
     return Profile._sample(lambda z: part.evaluate(state, z).swapaxes(0, 1), breaks, terms)
 
 
-def initial_state(model: Model, initial: Any) -> tuple[Array, dict[str, Array]]:
+def _past(value: Any, delay: Delay) -> Past:
+    def at(t: float) -> Array:
+        return as_vector(
+            value(t) if callable(value) else value, delay._part("The past"), delay.size
+        )
+
+    at(0.0)
+    return Past(at, np.zeros(0))
+
+
+def initial_state(model: Model, initial: Any) -> tuple[Array, dict[str, Past]]:
     """Return X, and the past of each dead time, for values by block name; the rest is zero."""
     if isinstance(initial, States):
-        initial = initial._as_initial(None if initial._X.ndim == 1 else -1)
-    if not isinstance(initial or {}, Mapping):
+        initial = initial._as_initial()
+    if not isinstance(initial, Mapping | None):
         raise ModelError('initial must map the names of blocks to states, as in {"rod": 1.0}.')
     X, past = np.zeros(model.size), {}
     delays = {delay.name: delay for delay in model.graph._all(Delay)}
     stateful = [name for name, part in model.parts.items() if part.size]
     for name, value in (initial or {}).items():
         if name in delays:
-            past[name] = as_vector(
-                value, delays[name]._part("The initial value"), delays[name].size
-            )
+            past[name] = value if isinstance(value, Past) else _past(value, delays[name])
         elif name not in stateful:
             raise ModelError(unknown_name("block with a state named", name, [*stateful, *delays]))
         elif isinstance(part := model.parts[name], GalerkinPart):

@@ -10,13 +10,14 @@ from ..blocks.gain import Constant, Gain
 from ..blocks.galerkin import GalerkinPart
 from ..blocks.ode import ODE
 from ..blocks.timing import Delay, SampledSystem, SampleHold
-from ..errors import ModelError, SimulationError
+from ..errors import ModelError, SimulationError, expect
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
+from ..numerics.differences import careful_slopes
 from ..numerics.profile import Profile
 from ..numerics.threads import one_thread
 from .analysis import solve_shifted
-from .dynamics import Dynamics, differences, reaction
+from .dynamics import Dynamics, reaction
 from .forcing import Forcing
 from .model import Model, Resolution
 from .resolution import check_states
@@ -30,9 +31,9 @@ class SteadyState(States):
         super().__init__(dynamics.model, X, w)
         self._original, self._dynamics = graph, dynamics
 
-    def _as_initial(self, column: int | None) -> dict[str, Any]:
+    def _as_initial(self) -> dict[str, Any]:
         timed = (b for b in self._original.blocks.values() if isinstance(b, Delay | SampleHold))
-        return super()._as_initial(column) | {block.name: self[block.name] for block in timed}
+        return super()._as_initial() | {block.name: self[block.name] for block in timed}
 
     def linearise(self) -> CouplingGraph:
         """Return the linear graph for small deviations from this state, with the same names.
@@ -41,14 +42,12 @@ class SteadyState(States):
         """
         dynamics, linear = self._dynamics, list[Block]()
         for block in [*dynamics.static, *dynamics.dynamic]:
-            slopes = {
-                k: differences(*f) for k, f in dynamics.local(block, 0.0, self._X, self._w).items()
-            }
-            if "D" in slopes:
-                linear.append(Gain(block.name, slopes["D"], symbol=block.symbol))
+            with np.errstate(all="ignore"):
+                A, B, C, D = dynamics.slopes(block, 0.0, self._X, self._w, careful_slopes)
+            if len(A):
+                linear.append(ODE(block.name, A, B if B.size else 1.0, C, symbol=block.symbol))
             else:
-                B = slopes["B"] if block.n_inputs else 1.0
-                linear.append(ODE(block.name, slopes["A"], B, slopes["C"], symbol=block.symbol))
+                linear.append(Gain(block.name, D, symbol=block.symbol))
         linear += map(self._linear_pde, dynamics.reacting)
         return self._original._with(linear).without(
             *(c.name for c in self._original._all(Constant))
@@ -59,11 +58,12 @@ class SteadyState(States):
 
         def slopes(z: Array) -> Array:
             return np.moveaxis(
-                differences(lambda x: reaction(pde, z, x), self.state(pde.name, z)), -1, 0
+                careful_slopes(lambda x: reaction(pde, z, x), self.state(pde.name, z)), -1, 0
             )
 
         # The differences are good to about 1e-10, and the series is cut where it reaches that.
-        added = Profile._sample(slopes, np.array([0, pde.length]), 96)._trimmed(1e-9)
+        with np.errstate(all="ignore"):
+            added = Profile._sample(slopes, pde._breaks, 96)._trimmed(1e-9)
         return pde._changed(reaction=pde.reaction + added, nonlinearity=None)
 
     def __repr__(self) -> str:
@@ -86,11 +86,14 @@ def steady_state(
     For a nonlinear graph it is the one that Newton's method finds from `guess`, which has the
     form of an initial state. Functions of time are taken at t = 0.
     """
+    expect(graph, CouplingGraph, "a CouplingGraph")
     for block in graph._all(SampledSystem):
         raise ModelError(
             f"A steady state cannot be solved for with the sampled block '{block.name}'."
         )
-    timed = (b for b in graph.blocks.values() if isinstance(b, Delay | SampleHold))
+    timed = [b for b in graph.blocks.values() if isinstance(b, Delay | SampleHold)]
+    if isinstance(guess, States):
+        guess = {k: v for k, v in guess._as_initial().items() if k not in {b.name for b in timed}}
     model = Model(graph._with(Gain(b.name, np.eye(b.size)) for b in timed), resolution, method)
     dynamics, known = Dynamics(model), Forcing(model, inputs, 0.0, 1.0)(np.zeros(1))[0]
     with np.errstate(all="ignore"):
@@ -102,10 +105,10 @@ def steady_state(
 def _newton(dynamics: Dynamics, X: Array, known: Array) -> Array:
     """Damp each step until the next correction is smaller, which does not depend on units."""
     for _ in range(100 * bool(len(X))):
-        jacobian = dynamics.jacobian(0.0, X, known)
+        jacobian = dynamics.jacobian(0.0, X, known, careful_slopes)
         correction = _solve(jacobian, dynamics.rate(0.0, X, known))
         length = np.linalg.norm(correction)
-        if length <= 1e-9 * np.linalg.norm(X):
+        if (abs(correction) <= 1e-9 * _sizes(dynamics.model, X)).all():
             return np.asarray(X + correction)
         for damping in 0.5 ** np.arange(30):
             trial = X + damping * correction
@@ -123,6 +126,15 @@ def _newton(dynamics: Dynamics, X: Array, known: Array) -> Array:
         "Newton's method found no steady state. There may be none for these inputs; "
         "otherwise give a nearer `guess`, such as the response of a long simulation."
     )
+
+
+def _sizes(model: Model, X: Array) -> Array:
+    """Return what each state's error is measured against: itself, or its PDE's norm."""
+    sizes = abs(X)
+    for name, part in model.parts.items():
+        if isinstance(part, GalerkinPart):
+            sizes[model.states[name]] = np.linalg.norm(X[model.states[name]])
+    return sizes + 1e-6 * np.linalg.norm(X)
 
 
 def _solve(jacobian: Any, rate: Array) -> Array:

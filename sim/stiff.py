@@ -81,7 +81,7 @@ class StiffStepper:
             def at(t: float, state: Any = state) -> tuple[Array, Array]:
                 return state(t)[:size], dynamics.complete(t, state(t)[:size], known(t))
 
-            self.history.record(solver.t, at)
+            self.history.record(solver.t, at, self.options.rtol)
             wanted = self.timepts[done : self.timepts.searchsorted(solver.t, "right")]
             if len(wanted := wanted[wanted < end]):
                 done += len(wanted)

@@ -12,6 +12,7 @@ from ..errors import ModelError
 from ..numerics.arrays import Array, as_count, as_positive, as_real
 
 MOST_EVENTS = 2_000_000
+_BATCH = 1024
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +29,7 @@ class Piecewise:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Waveform:
-    """An input with known corners, which no solver steps over. Waveforms add with `+`."""
+    """An input with known corners, which no solver steps over. Waveforms add and scale."""
 
     _make: Callable[[float, float, int], Piecewise]
 
@@ -43,6 +44,26 @@ class Waveform:
         return Waveform(make)
 
     __radd__ = __add__
+
+    def __mul__(self, factor: float) -> Waveform:
+        scale = _number(factor, "A waveform's factor")
+
+        def make(start: float, end: float, size: int) -> Piecewise:
+            own = self._make(start, end, size)
+            return Piecewise(lambda t: scale * own.values(t), own.breaks, own.degree)
+
+        return Waveform(make)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Waveform:
+        return self * -1
+
+    def __sub__(self, other: Any) -> Waveform:
+        return self + -as_waveform(other)
+
+    def __rsub__(self, other: Any) -> Waveform:
+        return -self + other
 
 
 def _sized(rows: Array, size: int) -> Array:
@@ -61,7 +82,7 @@ def _staircase(times: Array, levels: Array) -> Waveform:
     return Waveform(make)
 
 
-def _instant(value: Any, what: str) -> float:
+def _number(value: Any, what: str) -> float:
     if (time := as_real(value, what)).ndim:
         raise ModelError(f"{what} must be one number, but is {value!r}.")
     return float(time)
@@ -70,12 +91,12 @@ def _instant(value: Any, what: str) -> float:
 def step(start: float = 0.0, height: Any = 1.0) -> Waveform:
     """Return the input that is zero before `start`, and `height` from then on."""
     levels = np.outer([0, 1], as_real(height, "height"))
-    return _staircase(np.array([_instant(start, "start")]), levels)
+    return _staircase(np.array([_number(start, "start")]), levels)
 
 
 def pulse(start: float, width: float, height: Any = 1.0) -> Waveform:
     """Return the input that is `height` from `start` for the time `width`, and zero otherwise."""
-    times = _instant(start, "start") + np.array([0, as_positive(width, "width")])
+    times = _number(start, "start") + np.array([0, as_positive(width, "width")])
     return _staircase(times, np.outer([0, 1, 0], as_real(height, "height")))
 
 
@@ -107,19 +128,26 @@ def noise(deviation: Any, period: float, *, seed: int) -> Waveform:
     seed = as_count(seed, "seed", 0, 2**63)
 
     def make(start: float, end: float, size: int) -> Piecewise:
-        times = multiples(period, start, end, "The noise")
-        draws = np.random.default_rng(seed).standard_normal((len(times), size))
-        return _staircase(times[1:], draws * _sized(sizes, size))._make(start, end, size)
+        times = multiples(period, start - period, end, "The noise")
+        # Each draw belongs to its instant, so that a run which is continued sees the same noise.
+        batch, place = np.divmod(np.round(times / period).astype(int), _BATCH)
+        streams = (np.random.default_rng([seed, k % 2**32]) for k in np.unique(batch).tolist())
+        draws = np.vstack([stream.standard_normal((_BATCH, size)) for stream in streams])
+        levels = draws[(batch - batch[0]) * _BATCH + place] * _sized(sizes, size)
+        return _staircase(times[1:], levels)._make(start, end, size)
 
     return Waveform(make)
 
 
 def multiples(period: float, start: float, end: float, what: str) -> Array:
-    """Return start, start + period, ... up to the end."""
-    count = np.floor((end - start) / period * (1 + 1e-12)) + 1
-    if count > MOST_EVENTS:
-        raise ModelError(f"{what} would change {count:.3g} times; the limit is {MOST_EVENTS:,}.")
-    return start + period * np.arange(count)
+    """Return the multiples of a period from the start to the end, but for rounding."""
+    slack = 8 * np.spacing(max(abs(start), abs(end)))
+    first, last = np.ceil((start - slack) / period), np.floor((end + slack) / period)
+    if last - first > MOST_EVENTS:
+        raise ModelError(
+            f"{what} would change {last - first:.3g} times; the limit is {MOST_EVENTS:,}."
+        )
+    return period * np.arange(first, last + 1)
 
 
 def as_waveform(value: Any) -> Waveform:

@@ -125,7 +125,8 @@ def test_the_two_solvers_agree_wherever_the_kernel_is_unique(features):
     )["M"]
     for found, name in [(second["K"], "K"), (M, "M")]:
         assert found(z, s)[:, 0] == pytest.approx(first[name](z, s)[:, 0], abs=1e-7)
-    assert second["K"](0.4, [0.1, 0.35]) == pytest.approx(first["K"](0.4, [0.1, 0.35]), abs=1e-4)
+    # Near the origin, the diagonal alone decides the second row too.
+    assert second["K"](0.2, [0.05, 0.15]) == pytest.approx(first["K"](0.2, [0.05, 0.15]), abs=1e-4)
     assert second.graph.is_cascade()
 
 

@@ -197,3 +197,88 @@ def test_progress_is_shown_only_on_a_terminal(monkeypatch, terminal):
     monkeypatch.setattr(progress, "PATIENCE", 0.0)
     pb.simulate(EMPTY.add(TANK), 1.0)
     assert ("Simulating [" in stream.getvalue()) == terminal
+
+
+def _delayed():
+    delay = pb.Delay("delay", 1.0)
+    return EMPTY.connect(TANK.output, delay.input).connect(delay.output, TANK.input, -1)
+
+
+def _counting():
+    counter = pb.SampledSystem("counter", 0.3, 0.5)
+    return EMPTY.connect(TANK.output, counter.input).connect(counter.output, TANK.input, -1)
+
+
+@pytest.mark.parametrize("seam", [0.6, 1.0, 1.37])
+@pytest.mark.parametrize("build", [_delayed, _counting])
+def test_a_run_that_is_continued_equals_one_long_run(build, seam):
+    graph = build().connect("u", TANK.input)
+    inputs = {"u": 2 * pb.pulse(0.2, 0.1) - pb.noise(1.0, 0.25, seed=3)}
+    whole = pb.simulate(graph, [0, 3.1], initial={"tank": 1.0}, inputs=inputs)
+    first = pb.simulate(graph, seam, initial={"tank": 1.0}, inputs=inputs)
+    second = pb.simulate(graph, 3.1 - seam, initial=first, inputs=inputs)
+    assert second.time[[0, -1]] == pytest.approx([seam, 3.1])
+    assert second["tank"][0, -1] == pytest.approx(whole["tank"][0, -1], abs=1e-6)
+
+
+def test_a_dead_time_keeps_a_signal_that_is_livelier_than_the_states():
+    sine, delay = pb.Nonlinearity("sine", np.sin), pb.Delay("delay", 5.0)
+    graph = EMPTY.connect("u", sine.input).connect(sine.output, delay.input)
+    past, ramp = {"delay": lambda t: np.sin(10 * t)}, {"u": pb.table([0, 20], [0, 200])}
+    response = pb.simulate(graph, np.linspace(0, 20, 6), initial=past, inputs=ramp)
+    assert response["delay"][0] == pytest.approx(np.sin(10 * (response.time - 5)), abs=1e-5)
+
+
+def test_a_nonlinearity_that_acts_only_briefly_is_not_stepped_over():
+    gate = pb.Nonlinearity("gate", lambda u: 1.0 * (abs(u - 70.5) < 0.5))
+    graph = EMPTY.connect("u", gate.input).connect(gate.output, TANK.input)
+    response = pb.simulate(graph, 100.0, inputs={"u": pb.table([0, 100], [0, 100])})
+    assert response["tank"][0, -1] == pytest.approx(1, abs=1e-4)
+
+
+def test_a_small_state_is_integrated_as_accurately_as_a_large_one():
+    graph = EMPTY.add(pb.ODE("spring", [[0, 1], [-1, 0]]))
+    response = pb.simulate(graph, [0, 20], initial={"spring": [1e-6, 0]}, solver="LSODA")
+    assert response["spring"][0, -1] == pytest.approx(1e-6 * np.cos(20), rel=1e-4, abs=0)
+
+
+def test_steady_state_and_linearisation_hold_in_any_units():
+    def rate(t, w, u):
+        return [2e7 + u[0] - w[0] ** 2 / 2e7, 0.5 - w[1] / (1e-4 + w[1]), 1e-12 - w[2] ** 2]
+
+    block = pb.NonlinearODE("w", rate, n_states=3)
+    steady = pb.steady_state(EMPTY.connect("u", block.input), guess={"w": [2e7, 9e-5, 1e-3]})
+    linear = steady.linearise()["w"]
+    assert steady["w"] == pytest.approx([2e7, 1e-4, 1e-6], rel=1e-3, abs=0)
+    assert linear.A.diagonal() == pytest.approx([-2, -2500, -2e-6], rel=1e-3, abs=0)
+    assert linear.B.ravel() == pytest.approx([1, 0, 0], abs=1e-6)
+
+
+def test_a_nonlinearity_may_jump_in_z():
+    plain = pb.ParabolicPDE("rod", 1.0, lambda z: -50.0 * (z < 0.3))
+    hidden = pb.ParabolicPDE("rod", 1.0, nonlinearity=lambda z, x: -50 * (z < 0.3) * x)
+    linear = pb.steady_state(EMPTY.add(hidden)).linearise()
+    assert pb.spectrum(linear, 1) == pytest.approx(pb.spectrum(EMPTY.add(plain), 1), abs=1e-7)
+
+
+def test_a_response_with_a_dead_time_serves_as_a_guess():
+    graph = _delayed().connect("u", TANK.input)
+    guess = pb.simulate(graph, 2.0, inputs={"u": 3.0})
+    assert pb.steady_state(graph, {"u": 3.0}, guess=guess)["tank"] == pytest.approx([3])
+
+
+@pytest.mark.parametrize(
+    "block", [pb.Saturation("b", -9, 9), pb.Delay("b", 1.0), pb.SampleHold("b", 0.1)]
+)
+def test_what_cannot_be_differentiated_is_refused(block):
+    with pytest.raises(pb.ModelError, match="output of 'b' cannot be differentiated"):
+        pb.simulate(EMPTY.connect(block.output, TANK.input, derivative=1), 1.0)
+
+
+def test_a_derivative_edge_into_a_nonlinear_block_is_exact_unless_it_closes_a_loop():
+    lag, clip = pb.ODE("lag", -1.0), pb.Saturation("clip", -0.5, 0.5)
+    graph = EMPTY.connect(lag.output, clip.input, derivative=1)
+    response = pb.simulate(graph, 2.0, initial={"lag": 1.0})
+    assert response["clip"][0] == pytest.approx(np.maximum(-np.exp(-response.time), -0.5), abs=1e-6)
+    with pytest.raises(pb.ModelError, match="loop through 'clip' is not linear"):
+        pb.simulate(graph.connect(clip.output, lag.input), 1.0)

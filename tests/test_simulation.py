@@ -241,7 +241,7 @@ def test_a_response_is_read_by_name_port_and_position(plant):
     ("options", "message"),
     [
         ({"timepts": [0, 2, 1]}, "increasing"),
-        ({"timepts": -1}, "end time must be a positive"),
+        ({"timepts": -1}, "duration must be a positive"),
         ({"initial": {"lga": 1}}, "Did you mean 'lag'"),
         ({"initial": {"lag": [1, 2]}}, "must hold 1 number"),
         ({"inputs": {"v": 1}}, "no signal 'v'"),
@@ -255,3 +255,20 @@ def test_a_response_is_read_by_name_port_and_position(plant):
 def test_a_bad_argument_is_named(options, message):
     with pytest.raises(pb.ModelError, match=message):
         pb.simulate(LAGGED, **{"timepts": 1.0} | options)
+
+
+def test_slowly_drifting_times_far_from_zero_are_stepped_exactly():
+    times = 1.7e9 + np.cumsum(np.linspace(1e-3, 2e-3, 2000))
+    response = pb.simulate(LAGGED, times, inputs={"u": 1.0})
+    assert response["y"][0] == pytest.approx(1 - np.exp(times[0] - times), abs=2e-6)
+
+
+def test_spectrum_of_a_large_model_finds_a_fast_unstable_oscillation():
+    graph = EMPTY.add(pb.ParabolicPDE("rod", 1.0, -1.0), pb.ODE("o", [[0.5, 3e3], [-3e3, 0.5]]))
+    found = pb.spectrum(graph, 3, method="fem", resolution=2500)
+    assert np.sort_complex(found.round(5)) == pytest.approx([-1, 0.5 - 3e3j, 0.5 + 3e3j])
+
+
+def test_a_jump_in_the_divergence_form_is_refused():
+    with pytest.raises(pb.ModelError, match="jumps at z = 0.5.*join"):
+        pb.ParabolicPDE("rod", lambda z: 1.0 + 9 * (z > 0.5), divergence=True)

@@ -53,3 +53,15 @@ def test_with_one_seed_every_executor_gives_the_same_table():
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         assert study(client.get_executor()) == local
+
+
+def test_each_row_keeps_its_own_warning_and_a_result_named_error():
+    def case(waves):
+        rod = pb.CouplingGraph().add(pb.ParabolicPDE("rod", 1.0))
+        pb.simulate(rod, 1.0, initial={"rod": lambda z: np.cos(np.pi * waves * z)})
+        return {"error": 0.1 * waves}
+
+    with ThreadPoolExecutor(2) as threads:
+        table = pb.sweep(case, {"waves": [1, 30] * 4}, executor=threads)
+    assert [bool(text) for text in table["warning"]] == [False, True] * 4
+    assert table["error_found"] == pytest.approx([0.1, 3] * 4)

@@ -1,5 +1,6 @@
 """Pipelines as values, the check of each step, and the alternatives that can be swapped in."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -243,3 +244,22 @@ def test_compare_gives_a_row_for_each_pipeline_even_one_that_fails():
     assert table["peak_input"][1] > table["peak_input"][0]
     assert "Put Backstepping" in table["error"][2] and np.isnan(table["order"][2])
     assert len(table.plot().axes) == 6 and "design_time" in repr(table)
+
+
+def test_changes_may_read_outputs_and_follow_each_other():
+    plant = pb.standard_plant(Lambda=1, A=-1, F1=-1, B=1, C1=2, F0=-2, B0=1, C=3)
+    rod, scaling = plant["pde"], pb.Scaling(plant["pde"], lambda z: z)
+    for change in [
+        pb.Feedback(plant["u"], -2 * pb.Readout.of(plant["sensor"].output)),
+        pb.Shift(rod.source(lambda z: z * z / 2), plant.into(rod.right)),
+        scaling.then(scaling),
+    ]:
+        assert pb.verify(pb.Step("own", plant, change)).residual < 1e-9
+    with pytest.raises(pb.ModelError, match="no ODE, PDE or input named 'stranger'"):
+        pb.Step("own", plant, pb.Similarity(pb.ODE("stranger", 1.0), 2.0))
+
+
+def test_an_observers_step_is_checked_against_the_graph_that_it_shows(design):
+    step = copy(design.observer.steps[-1])
+    step.after = step.after.without(step.after.couplings[0])
+    assert not pb.verify(step).passed

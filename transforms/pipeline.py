@@ -68,6 +68,8 @@ class Pipeline:
     def part(self, first: str | None = None, last: str | None = None) -> Pipeline:
         """Keep the steps from `first` to `last`, both included."""
         start, end = self._index(first) if first else 0, self._index(last) + 1 if last else None
+        if end is not None and end <= start:
+            raise ModelError(f"The step '{last}' comes before '{first}'.")
         return Pipeline(*self._items[start:end])
 
     @one_thread()

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..blocks.ode import ODE
 from ..blocks.pde import ParabolicPDE
-from ..errors import ModelError
+from ..errors import ModelError, expect
 from ..graph.coupling import Readout
+from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
 from ..numerics.profile import Profile
@@ -94,8 +95,10 @@ def verify(step: Step, tolerance: float = 1e-5) -> Verification:
     new graph must equal what the change makes of the old state. Nothing that the step solved is
     used, so this works for any step. A mode that the input does not excite is not seen.
     """
-    inner = step.dual or step
-    before, after, change = inner.before, inner.after, inner.change
+    expect(step, Step, "a Step; a chain or a design has a method `verify`")
+    before, after, change = step.before, step.after, step.change
+    if step.dual:
+        before, after = dual(before), dual(after)
     if not before.inputs:
         raise ModelError(
             f"The step '{step.name}' cannot be verified: its graph has no input to drive."

@@ -4,12 +4,32 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
+from ...blocks.block import Signal
+from ...blocks.ode import ODE
 from ...blocks.pde import ParabolicPDE
-from ...blocks.ports import Boundary, OutputPort
+from ...blocks.ports import Boundary, Output, OutputPort
+from ...errors import ModelError
 from ...graph.coupling import Readout
 from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph
+
+
+def on_states(readout: Any) -> Readout:
+    """Return a port or a readout in terms of states, which outlast a rewrite as outputs do not."""
+
+    def meaning(port: OutputPort) -> Readout | None:
+        block = port.block
+        if not isinstance(port, Output) or isinstance(block, Signal):
+            return None
+        if not isinstance(block, ODE) or block.D.any():
+            raise ModelError(
+                f"A change cannot read {port}. Write it in terms of states and inputs."
+            )
+        return block.C @ Readout.of(block.state)
+
+    return (readout if isinstance(readout, Readout) else Readout.of(readout))._substituted(meaning)
 
 
 class Change(ABC):

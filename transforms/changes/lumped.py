@@ -9,19 +9,21 @@ from scipy.linalg import block_diag
 from ...blocks.block import Signal
 from ...blocks.ode import ODE
 from ...blocks.ports import OutputPort
-from ...errors import ModelError
+from ...errors import ModelError, expect
 from ...graph.collect import simplified
 from ...graph.coupling import Readout
 from ...graph.equations import Equations
 from ...numerics.arrays import as_matrix
-from .change import Change
+from .change import Change, on_states
 
 
 class Similarity(Change):
     """w_new = T w, for one ODE, or for the stacked states of several as one new ODE."""
 
     def __init__(self, odes: ODE | Sequence[ODE], T: Any = 1.0, *, symbol: str = "") -> None:
-        self.old = [odes] if isinstance(odes, ODE) else list(odes)
+        self.old = list(odes) if isinstance(odes, Sequence) else [odes]
+        for ode in self.old:
+            expect(ode, ODE, "an ODE block")
         sizes = [ode.n_states for ode in self.old]
         self.T = T = as_matrix(T, "T", sum(sizes), sum(sizes))
         if np.linalg.matrix_rank(T / np.maximum(abs(T).max(axis=1, keepdims=True), 1e-300)) < len(
@@ -56,7 +58,7 @@ class Similarity(Change):
         return None
 
     def _carry(self, equations: Equations) -> Equations:
-        names = [ode.name for ode in self.old]
+        names = [equations.block(ode.name).name for ode in self.old]
         rate = self._combine([equations.into(ode.rate) for ode in self.old])
         carried = equations.edited(
             remove=lambda p: p.block.name in names, add=[(self.new.rate, rate)]
@@ -68,7 +70,9 @@ class Similarity(Change):
 class Feedback(Change):
     """u = law + u_new: the input keeps its name, and now stands for what is added to the law."""
 
-    def __init__(self, signal: Signal, law: Readout) -> None:
+    def __init__(self, signal: Signal, law: Readout | OutputPort) -> None:
+        expect(signal, Signal, 'a signal, such as graph["u"]')
+        law = on_states(law)
         if law.size != signal.size:
             raise ModelError(f"'{signal.name}' has size {signal.size}, but the law has {law.size}.")
         if law.gain(signal.output).any():

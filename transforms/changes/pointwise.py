@@ -6,7 +6,7 @@ import numpy as np
 
 from ...blocks.pde import ParabolicPDE
 from ...blocks.ports import Integral, OutputPort, Slope, Source
-from ...errors import ModelError
+from ...errors import ModelError, expect
 from ...graph.coupling import Readout
 from ...graph.equations import Equations
 from ...graph.remap import AxisMap
@@ -20,10 +20,15 @@ class Scaling(Change):
     """x_new = exp(exponent(z)) x, with a smooth exponent for each component."""
 
     def __init__(self, pde: ParabolicPDE, exponent: Any, *, symbol: str = "") -> None:
+        expect(pde, ParabolicPDE, "a PDE block")
         self.pde, self.symbol = pde, symbol or pde.symbol
         self.exponent = pde._coefficient(exponent, "The exponent", pde.size)
         if not self.exponent.is_diagonal:
             raise ModelError("The exponent must be diagonal.")
+        for profile in (self.exponent, self.exponent.derivative()):
+            for z, jump in profile.jumps():
+                if (abs(jump) > 1e-8 * profile.magnitude).any():
+                    raise ModelError(f"The exponent, or its slope, jumps at z = {z:.4g}.")
 
     def _factor(self, z: Any, sign: int) -> Array:
         return np.exp(sign * self.exponent.diagonal(z))[..., None] * np.eye(self.pde.size)
@@ -54,7 +59,7 @@ class Scaling(Change):
         return fit(lambda z: self._factor(z, 1) @ matrix(z) @ self._factor(z, -1), matrix.breaks)
 
     def _carry(self, equations: Equations) -> Equations:
-        pde, rate = self.pde, self.exponent.derivative()
+        pde, rate = equations.block(self.pde.name), self.exponent.derivative()
         drift = self._conjugated(pde._drift)
         left = drift - 2 * pde.diffusion @ rate
         added = pde.diffusion @ (rate @ rate - rate.derivative()) - drift @ rate

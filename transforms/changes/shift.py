@@ -12,7 +12,7 @@ from ...graph.coupling import Readout
 from ...graph.equations import Equations, Write
 from ...numerics.arrays import Array
 from ...numerics.profile import Profile
-from .change import Change
+from .change import Change, on_states
 
 
 class Shift(Change):
@@ -32,7 +32,7 @@ class Shift(Change):
         tolerance: float = 1e-9,
         symbol: str = "",
     ) -> None:
-        self.amount = amount if isinstance(amount, Readout) else Readout.of(amount)
+        self.amount = on_states(amount)
         self.place, self.expand, self.tolerance, self.symbol = place, expand, tolerance, symbol
         if not isinstance(place, Rate | Source) or place.size != self.amount.size:
             raise ModelError(f"A shift needs a rate or source port of size {self.amount.size}.")
@@ -64,7 +64,7 @@ class Shift(Change):
     def _carry(self, equations: Equations) -> Equations:
         change = self.amount._substituted(lambda port: self._rate(port, equations))
         writes: list[Write] = [(self.place, -equations.resolve(change))]
-        block = equations.blocks[self.place.block.name]
+        block = equations.block(self.place.block.name)
         if isinstance(block, ParabolicPDE) and isinstance(self.place, Source):
             writes += self._own_dynamics(block, self.place.profile)
             equations = self._carry_boundaries(equations, block)
@@ -90,7 +90,7 @@ class Shift(Change):
         return writes
 
     def _rate(self, port: OutputPort, equations: Equations) -> Readout:
-        block = equations.blocks[port.block.name]
+        block = equations.block(port.block.name)
         if self.expand and isinstance(port, State) and isinstance(block, ODE):
             return equations.into(block.rate)
         if self.expand and isinstance(port, Integral) and isinstance(block, ParabolicPDE):

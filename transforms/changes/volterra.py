@@ -6,6 +6,7 @@ import numpy as np
 
 from ...blocks.pde import ParabolicPDE
 from ...blocks.ports import Integral, OutputPort, Slope, Source, Value
+from ...errors import expect
 from ...graph.coupling import Readout
 from ...graph.equations import Equations, Write
 from ...numerics import legendre
@@ -33,6 +34,7 @@ class Volterra(Change):
         tolerance: float = 1e-8,
         symbol: str = "",
     ) -> None:
+        expect(pde, ParabolicPDE, "a PDE block")
         self.kernel = (
             kernel if isinstance(kernel, SectorKernel) else smooth_kernel(kernel, pde.diffusion)
         )
@@ -83,7 +85,9 @@ class Volterra(Change):
         return Readout.of(port) + self.to_new(self._subtracted(port, False))  # type: ignore[arg-type]
 
     def _carry(self, equations: Equations) -> Equations:
-        pde = self.pde
+        pde = equations.block(self.pde.name)._changed(
+            reaction=self.pde.reaction, symbol=self.pde.symbol
+        )
         value, slope = Readout.of(pde.at(0)), Readout.of(pde.slope(0))
         ones = pde.source(constant(np.eye(pde.size), pde.length))
         nothing = np.zeros_like(self._noise)
