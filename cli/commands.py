@@ -11,12 +11,15 @@ import numpy as np
 from ..compensator.design import Design
 from ..compensator.files import staged
 from ..compensator.storage import load
-from ..compensator.summary import headline
+from ..compensator.summary import headline, remarks
 from ..errors import ModelError, gathered_warnings
 from ..numerics.arrays import as_positive
+from ..numerics.figures import as_bytes
 from ..sim.response import Response
 from .plant_file import PlantFile, read_plant_file
 
+_OURS = ["controller.*", "compensator.npz", "design.npz", "summary.json", "report.html"]
+_OURS += ["response.csv", "states.png", "odes.png", "norm.png", "inputs.png", "steps.png"]
 MISSED = 3
 """The exit status of a design that was written, but misses its eigenvalues."""
 
@@ -53,14 +56,35 @@ def _write_response(response: Response, folder: Path) -> None:
     np.savetxt(folder / "response.csv", table, "%.15g", ",", header=",".join(names), comments="")
 
 
-def design(options: Namespace, *, simulate: bool = False) -> int:
+def _written(folder: Path, names: list[str]) -> str:
+    """List the new files, and those of ours that lie beside them from an earlier command."""
+    older = [
+        p.name for pattern in _OURS for p in sorted(folder.glob(pattern)) if p.name not in names
+    ]
+    note = f"\nNOT from this run, and left as they were: {', '.join(older)}" if older else ""
+    return f"Wrote into {folder}: {', '.join(names)}{note}"
+
+
+def simulate(options: Namespace) -> int:
+    """Simulate the open loop."""
+    from .report import surfaces
+
+    file = _read(options)
+    with staged(options.output) as folder:
+        _write_response(response := file.simulate(), folder)
+        (folder / "states.png").write_bytes(as_bytes(lambda: surfaces(response), "png"))
+    print(*file.notes, _written(options.output, ["response.csv", "states.png"]), sep="\n")
+    return 0
+
+
+def design(options: Namespace, *, with_run: bool = False) -> int:
     """Design, and write the results."""
     file = _read(options)
     with staged(options.output) as folder:
         result = file.design()
         _write_design(file, result, folder)
         lines = [repr(result), *file.notes]
-        if simulate:
+        if with_run:
             from .report import write_report
 
             response = file.simulate(result)
@@ -73,33 +97,33 @@ def design(options: Namespace, *, simulate: bool = False) -> int:
                 f"of {norm.max():.3g} to {norm[-1]:.3g}."
             )
         names = sorted(path.name for path in folder.iterdir())
-    print(*lines, f"Wrote into {options.output}: {', '.join(names)}", sep="\n\n")
+    print(*lines, _written(options.output, names), sep="\n\n")
     return 0 if result._has_its_eigenvalues else MISSED
 
 
 def run(options: Namespace) -> int:
     """Design and simulate."""
-    return design(options, simulate=True)
+    return design(options, with_run=True)
 
 
 def verify(options: Namespace) -> int:
     """Verify each step."""
     tolerance = as_positive(options.tolerance, "--tolerance")
-    checks = [check for half in _read(options)._halves() for check in half.verify(tolerance)]
+    halves = zip(("feedback", "observer"), _read(options)._halves(), strict=True)
+    checks = [(chain, check) for chain, half in halves for check in half.verify(tolerance)]
     if options.json:
         steps = [
-            {"name": c.name, "residual": min(c.residual, 1e308), "passed": c.passed} for c in checks
+            {"chain": chain, "name": c.name, "residual": min(c.residual, 1e308), "passed": c.passed}
+            for chain, c in checks
         ]
         print(json.dumps({"format": 1, "tolerance": tolerance, "steps": steps}, indent=2))
     else:
-        width = max(len(check.name) for check in checks)
-        print(f"{'step':{width}}  dynamics   inverse")
-        for c in checks:
-            print(
-                f"{c.name:{width}}  {c.dynamics:8.1e}  {c.inverse:8.1e} "
-                f" {'ok' if c.passed else 'FAILED'}"
-            )
-    failed = [check.name for check in checks if not check.passed]
+        width = max(len(check.name) for _, check in checks)
+        print(f"chain     {'step':{width}}  dynamics   inverse")
+        for chain, c in checks:
+            verdict = "ok" if c.passed else "FAILED"
+            print(f"{chain}  {c.name:{width}}  {c.dynamics:8.1e}  {c.inverse:8.1e}  {verdict}")
+    failed = [check.name for _, check in checks if not check.passed]
     if failed:
         print(
             f"error: the residual of {', '.join(failed)} is above {tolerance:g}.", file=sys.stderr
@@ -127,10 +151,10 @@ def export(options: Namespace) -> int:
     path = folder / f"controller.{options.format}"
     result.compensator.export(path, title=result.name)
     print(
-        *headline(result), f"Wrote {path}" + " and its header" * (options.format == "c"), sep="\n"
+        *headline(result),
+        *remarks(result),
+        f"Wrote {path}" + " and its header" * (options.format == "c"),
+        sep="\n",
     )
-    if not result._has_its_eigenvalues:
-        print(
-            "warning: this controller misses its design; see the decay rate above.", file=sys.stderr
-        )
+
     return 0 if result._has_its_eigenvalues else MISSED

@@ -26,6 +26,15 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
+_ADVICE = [
+    (r"^%|\s%", "A comment begins with #."),
+    (r";$", "A line does not end with a semicolon."),
+    (r"=\s*(True|False|TRUE|FALSE)$", "Write true or false in lower case."),
+    (r"^[^\"']*([^\w.]\.\d|\d\.(?![\d*/^]))", "A decimal point needs a digit on each side."),
+    (r"=", 'Put expressions, complex numbers and MATLAB matrices in quotes, as in "2*z".'),
+]
+
+
 def _decode(data: bytes) -> str:
     """Return the text; bytes of an unknown code page stay as surrogates."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
@@ -44,12 +53,8 @@ def _syntax_error(error: Exception, text: str) -> PlantFileError:
     code, hint = line.partition("#")[0].strip(), ""
     if re.search(r"=\s*[-+]?\d+,\d", code):
         hint = f" Use a decimal point: {code.replace(',', '.')}"
-    elif (
-        "Invalid value" in str(error)
-        or "Unclosed array" in str(error)
-        or "Expected newline" in str(error)
-    ):
-        hint = ' Put expressions, complex numbers and MATLAB matrices in quotes, as in "2*z".'
+    elif advice := next((advice for pattern, advice in _ADVICE if re.search(pattern, code)), ""):
+        hint = f" {advice}"
     shown = line.encode(errors="replace").decode()[:100]
     return PlantFileError(f"it is not valid TOML: {error}{f' in {shown!r}' if line else ''}.{hint}")
 

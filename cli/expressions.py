@@ -100,6 +100,12 @@ class _Parser:
             )
         before = self.tokens[self.index - 1]
         ends_value = self.index and (before.kind in ("name", "number") or before.text == ")")
+        if (
+            before.kind == "number"
+            and token.kind == "name"
+            and token.text not in {*self.names, *FUNCTIONS}
+        ):
+            return PlantFileError(f"'{token.text}' is no known name. Numbers take no units.")
         if ends_value and (token.kind in ("name", "number") or token.text == "("):
             return PlantFileError(
                 f"a product needs a '*': {text[: token.start].rstrip()}*{text[token.start :]}"

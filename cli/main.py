@@ -37,13 +37,14 @@ def _parser() -> argparse.ArgumentParser:
     design = command("design", "design a compensator, and write it with a summary")
     run = command("run", "design, simulate the loop, and write figures and a report too")
     verify = command("verify", "check every step of the feedback and the observer")
-    for reader in (design, run, verify):
+    simulate = command("simulate", "simulate the plant alone, also one that has no design")
+    for reader in (design, run, verify, simulate):
         reader.add_argument("file", type=Path, metavar="FILE", help="a plant file")
         reader.add_argument(
             "--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
             help="override an entry of [parameters]; may be repeated",
         )  # fmt: skip
-    for writer in (design, run):
+    for writer in (design, run, simulate):
         writer.add_argument(
             "-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out"
         )

@@ -35,6 +35,8 @@ _KEYS = {
     "compensator": ("filter_order", "noise_weight", "roll_off", "resolution"),
     "simulation": ("t_end", "points", "x0", "w0", "w1", "resolution", "method"),
 }
+_HOMES = {key: f"in [{table}]" for table, keys in reversed(_KEYS.items()) for key in keys}
+_HOMES |= dict.fromkeys(["format", "name", "decay_rate"], "at the top, above the first table")
 _PDE_KEYS = {"diffusion": "Lambda", "reaction": "A", "advection": "Phi"}
 _ENDS = ("robin", "neumann", "dirichlet")
 _MOST_POINTS = 100_001
@@ -86,15 +88,17 @@ class PlantFile:
                 f"{self._path}: [{table}]{f' {block[1]}_poles:' if block else ''} {error}"
             ) from None
 
-    def simulate(self, result: Design) -> Response:
-        """Return the response of a design's closed loop from the file's initial state."""
+    def simulate(self, result: Design | None = None) -> Response:
+        """Return the response from the file's initial state: of a design's loop, or else open."""
         options = dict(self._options["simulation"])
-        times = np.linspace(
-            0, options.pop("t_end", 12 / result.decay_rate), options.pop("points", 1201)
-        )
-        if options.get("method", "legendre") == "legendre":
+        pde = self.plant["pde"]
+        end = 12 / result.decay_rate if result else pde.length**2 / pde.diffusion.magnitude.max()
+        times = np.linspace(0, options.pop("t_end", end), options.pop("points", 1201))
+        if result and options.get("method", "legendre") == "legendre":
             options.setdefault("resolution", max(24, result.resolution + 8))
-        return simulate(result.closed_loop, times, initial=self.initial, **options)
+        return simulate(
+            result.closed_loop if result else self.plant, times, initial=self.initial, **options
+        )
 
 
 def read_plant_file(
@@ -114,7 +118,7 @@ def _given(**options: Any) -> dict[str, Any]:
 
 def _read(path: Path, overrides: Mapping[str, Any]) -> PlantFile:
     document, text = read_toml(path)
-    context, tables = Context(text), {}
+    context, tables = Context(text, _HOMES), {}
     for key, value in document.items():
         name = key.strip().lower() if isinstance(value, dict) else key
         if name in tables:
@@ -177,6 +181,11 @@ def _define(table: Any, overrides: Mapping[str, Any], context: Context) -> None:
 def _plant(sections: dict[str, Section], odes: list[str], context: Context) -> CouplingGraph:
     pde, sensor, actuator = (sections[name] for name in ("pde", "sensor", "actuator"))
     length = pde.positive("length") or 1.0
+    for name in ("L", "length"):
+        if context.names.get(name, length) != length and "length" not in pde:
+            raise PlantFileError(
+                f'[parameters] {name} does not set the length. Add length = "{name}" to [pde].'
+            )
     context.names = {"L": length, "length": length} | context.names
     n = next(filter(None, (pde.size_of(key) for key in ("Lambda", "A", "Phi", "Q0", "Q1"))), 1)
     arguments = _given(
@@ -195,7 +204,7 @@ def _plant(sections: dict[str, Section], odes: list[str], context: Context) -> C
             "C stands in both [sensor] and [actuator], but y is taken from only one."
         )
     if "sensor" in odes:
-        order = len(F0 := sensor.square("F0"))
+        order = len(F0 := sensor.square("F0", n))
         arguments |= {
             "F0": F0,
             "B0": sensor.matrix("B0", order, n, required=True),
@@ -203,7 +212,7 @@ def _plant(sections: dict[str, Section], odes: list[str], context: Context) -> C
         }
         arguments["C"] = sensor.matrix("C", n, order, required=not collocated)
     if "actuator" in odes:
-        order = len(F1 := actuator.square("F1"))
+        order = len(F1 := actuator.square("F1", n))
         arguments |= {
             "F1": F1,
             "B": actuator.matrix("B", order, n, required=True),

@@ -22,7 +22,8 @@ _CREDIT = (
 )
 
 
-def _surfaces(response: Response) -> Figure:
+def surfaces(response: Response) -> Figure:
+    """Draw each component of the PDE."""
     size = response.graph["pde"].size
     columns = min(size, 3 if size != 4 else 2)
     figure, axes = panels(
@@ -50,7 +51,7 @@ def _lines(response: Response, symbols: dict[str, str]) -> Figure:
 
 def _figures(result: Design, response: Response) -> dict[str, tuple[str, Callable[[], Figure]]]:
     figures: dict[str, tuple[str, Callable[[], Figure]]] = {
-        "states": ("The PDE's states", lambda: _surfaces(response)),
+        "states": ("The PDE's states", lambda: surfaces(response)),
         "odes": (
             "The ODEs' states",
             lambda: _lines(response, {"sensor": "w_0", "actuator": "w_1"}),

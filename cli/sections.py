@@ -22,13 +22,15 @@ from .expressions import parse
 MOST_COMPONENTS = 12
 HIGHEST_ORDER = 60
 _MOST_PIECES = 24
+_ALIASES = {"L": "length", "diffusion": "Lambda", "reaction": "A", "advection": "Phi"}
 
 
 @dataclass
 class Context:
-    """What all tables of a file share: its text, its named constants, and notes for the user."""
+    """What all tables of a file share: its text, each key's place, constants, notes."""
 
     text: str
+    homes: dict[str, str]
     names: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -56,7 +58,11 @@ class Section:
         if not isinstance(table, dict):
             raise PlantFileError(f"'{name}' must be a table, written [{name}].")
         for key in (key for key in table if key not in keys):
-            same = [known for known in keys if known.lower() == key.lower()]
+            same = [k for k in keys if k.lower() == _ALIASES.get(key, key).lower()]
+            if not same and (home := context.homes.get(key)):
+                raise PlantFileError(
+                    f"{key} belongs {home}, not {f'in [{name}]' if name else 'at the top'}."
+                )
             place = f"key in [{name}] named" if name else "top-level key or table named"
             raise PlantFileError(
                 unknown_name(
@@ -78,7 +84,7 @@ class Section:
             )
             comma = (
                 line
-                and ", " in line[1]
+                and re.search(r", |\d +\d", line[1])
                 and "point" not in str(error)
                 and re.search(r"\d{1,9},\d{1,9}", line[1])
             )
@@ -113,7 +119,7 @@ class Section:
         if isinstance(value, bool) or not isinstance(value, int | float):
             found = "lists nested too deeply" if isinstance(value, list) else str(value).lower()
             raise PlantFileError(f"expected a number or an expression, but found {found}.")
-        if not abs(value) < 1e300:
+        if not abs(value) < 1e150:
             raise PlantFileError(
                 "expected a finite number, but found "
                 f"{value if isinstance(value, float) else 'a huge one'}."
@@ -190,11 +196,11 @@ class Section:
             key, lambda value: as_matrix(self._real(value), "it", rows, columns), required=required
         )
 
-    def square(self, key: str) -> Array:
-        """Return an ODE's matrix."""
+    def square(self, key: str, size: int) -> Array:
+        """Return an ODE's matrix; a scalar stands for one with `size` states."""
 
         def convert(value: Any) -> Array:
-            if len(matrix := as_square(self._real(value), "it")) > HIGHEST_ORDER:
+            if len(matrix := as_square(self._real(value), "it", size)) > HIGHEST_ORDER:
                 raise PlantFileError(
                     f"an ODE's order is limited to {HIGHEST_ORDER}, but is {len(matrix)}."
                 )
@@ -211,7 +217,7 @@ class Section:
                 raise PlantFileError(
                     f"expected at most {HIGHEST_ORDER} poles, but found {numbers.size}."
                 )
-            return as_poles(numbers.ravel() if 1 in numbers.shape else numbers, "the poles")
+            return as_poles(numbers.ravel() if 1 in numbers.shape else numbers, "the list")
 
         return self.get(key, convert)
 
@@ -238,6 +244,11 @@ class Section:
                     raise PlantFileError("expected real values, but found a complex number.")
                 return float(np.real(entry))
             if isinstance(entry, TableFit):
+                if entry.span[1] - entry.span[0] > 2 * length:
+                    raise PlantFileError(
+                        f"the table spans z = {entry.span[0]:g} to {entry.span[1]:g}, but the "
+                        f"length is {length:g}. Check its unit, and `length`."
+                    )
                 self._context.notes.append(f"[{self.name}] {key}: a table, taken as its {entry}.")
             return fit(lambda z: entry(z)[:, None, None], np.array([0, length]), "it", _MOST_PIECES)
 

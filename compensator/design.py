@@ -144,8 +144,7 @@ class Design:
                 return self._with(sample_time=period, resolution=self.resolution)
         except (ConvergenceError, np.linalg.LinAlgError, ArithmeticError) as error:
             raise ConvergenceError(
-                f"No working controller was found for the sample time {period:g}. Sample faster; "
-                "`largest_sample_time` gives the limit."
+                f"No working controller was found for the sample time {period:g}. Sample faster."
             ) from error
 
     def largest_sample_time(self) -> float:

@@ -55,6 +55,8 @@ def plot_spectra(design: Design, ax: Any) -> Figure:
     ax.axvline(-design.decay_rate, color="k", linewidth=0.8, linestyle="--", label="promised rate")
     height = max(1.3 * abs(np.r_[wanted, plant[:4]].imag).max(), design.decay_rate)
     ax.set(xlabel="real part", ylabel="imaginary part", ylim=(-height, height))
+    if abs(wanted).max() > 50 * design.decay_rate:
+        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(design.decay_rate)))
     ax.grid(alpha=0.3)
     legend(
         ax,

@@ -113,7 +113,7 @@ RECORDS = {
     "volterra": Record(Volterra, "pde kernel pde.reaction tolerance", "tolerance"),
     "feedback": Record(Feedback, "signal law _traced", build=_feedback),
     "composition": Record(Composition, "changes"),
-    "condition": Record(Condition, "name statement holds"),
+    "condition": Record(Condition, "name statement holds notable"),
     "step": Record(
         Step,
         "name before change results assigned conditions after dual",

@@ -43,13 +43,17 @@ class Robustness:
             f"peak sensitivity    {self.peak_sensitivity:.4g} at "
             f"{self.peak_frequency:.3g} rad per unit of time",
             f"noise gain, y to u  {self.noise_gain:.3g}",
-            f"gain margins        {100 * (low - 1):+.3g}% to {100 * (high - 1):+.3g}%",
+            f"gain margins        {_percent(low)} to {_percent(high)}",
             f"delay margin        {self.delay_margin:.3g}",
             f"compensator alone   {'stable' if self.compensator_is_stable else 'unstable'}",
         ]
 
     def __repr__(self) -> str:
         return "\n".join(self._lines())
+
+
+def _percent(factor: float) -> str:
+    return f"{100 * (factor - 1):+.3g}%" if factor < 10 else f"{factor:.3g} times"
 
 
 def _transfers(loop: Loop, omega: Array) -> dict[str, Array]:

@@ -45,15 +45,18 @@ class SpectrumCheck:
         """Return one at the limit of what is accepted: the `allowed` error, or 2% of the rate."""
         return max(self.error / allowed, (1 - self.decay_rate / self.promised_rate) / 0.02)
 
-    def _complain(self, what: str) -> None:
-        """Warn that the loop is not the one designed, or raise if it is far from it."""
+    def _mismatch(self, what: str) -> str:
         worst = abs(self.achieved / self.assigned - 1).argmax()
-        message = (
+        return (
             f"Not converged: {what} has the decay rate {self.decay_rate:.4g} for a promised "
             f"{self.promised_rate:.4g}, and the eigenvalue {format_number(self.achieved[worst])} "
             f"for an assigned {format_number(self.assigned[worst])} (block "
             f"'{self.blocks[worst]}'). {ADVICE}"
         )
+
+    def _complain(self, what: str) -> None:
+        """Warn that the loop is not the one designed, or raise if it is far from it."""
+        message = self._mismatch(what)
         if self.decay_rate < self.promised_rate / 2:
             raise ConvergenceError(message)
         warn(message, DesignWarning)

@@ -105,9 +105,7 @@ def load(path: str | PathLike[str]) -> Design:
     except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
         raise DesignFileError(f"{path}: it cannot be read: {error.strerror}.") from None
     except Exception as error:  # whatever a damaged file makes the decoders or the classes raise
-        raise DesignFileError(
-            f"{path}: it is damaged, or not a saved design. Design again to replace it."
-        ) from error
+        raise DesignFileError(f"{path}: it is damaged, or is not a design.npz.") from error
 
 
 def _load(stream: Any) -> Design:

@@ -28,7 +28,7 @@ def fragility(design: Design) -> str:
     if not measures.is_fragile:
         return ""
     options = ["a filter, such as filter_order = 4"] * (tuning.filter_order < 4)
-    options += ["a slower decay rate or observer", "a sensor nearer to the actuator"]
+    options += ["a slower decay rate or observer", "a mu nearer to the PDE's own rate"]
     return (
         "This loop is fragile: an error of about "
         f"{100 / measures.peak_sensitivity:.2g}% in the plant's "
@@ -40,11 +40,12 @@ def fragility(design: Design) -> str:
 def remarks(design: Design) -> list[str]:
     """Return what a user should know before relying on the design."""
     conditions = design.feedback.conditions + design.observer.conditions
-    lines = [
-        f"{c.name}: {c.statement}" for c in conditions if not c.holds or "fixed" in c.statement
-    ]
-    if not design.converged:
-        lines.append("This design has NOT converged: compare the assigned and achieved values.")
+    lines = [f"{c.name}: {c.statement}" for c in conditions if not c.holds or c.notable]
+    lines = list(dict.fromkeys(lines))  # the two chains may have found the same
+    halves = (design.feedback, design.observer)
+    lines += [h.spectrum._mismatch(h._what) for h in halves if h.spectrum._badness() > 1]
+    if not design._meets_its_promise:
+        lines.append(design.spectrum._mismatch("the closed loop"))
     if design._tuning.roll_off:
         cost, without = design.robustness, design._without_roll_off.robustness
         lines.append(

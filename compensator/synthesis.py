@@ -10,6 +10,7 @@ from ..errors import DesignError
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, control_view, measured_output
 from ..numerics.arrays import Array
+from ..numerics.eigen import transfer
 from ..numerics.modal import gain_through_hold, hold, restrict_gain
 from ..sim.model import Model
 from ..transforms.mapping import mirrored
@@ -21,6 +22,7 @@ from .spectra import SpectrumCheck
 from .tuning import Tuning, fit_filter
 from .youla import Family, Filter
 
+_LONGEST_DECAY = 6.0
 _LADDER = (8, 10, 12, 14, 16, 20, 24, 30, 36, 44)
 
 
@@ -86,8 +88,10 @@ class Synthesis:
             ((A, B, family.K), self.feedback),
             ((A.T, C.T, -family.L.T), self.observer),
         ]:
-            keep = half.spectrum.assigned
-            K, W = restrict_gain(*system, np.sort_complex(keep)[2:] if fewest else keep)
+            keep = np.sort_complex(half.spectrum.assigned)[2 * fewest :]
+            # A mode that dies within one period is out of a sampled controller's reach.
+            alive = keep.real * (sample_time or 0) > -_LONGEST_DECAY
+            K, W = restrict_gain(*system, keep[alive] if alive.any() else keep[-1:])
             if sample_time:
                 K = gain_through_hold(W @ system[0] @ W.T, W @ system[1], K, sample_time)
             gains.append(K @ W)
@@ -118,7 +122,17 @@ class Synthesis:
         return family.realise(Q, self._names, k1 @ l1)
 
     def _realise(self, family: Family, tuning: Tuning) -> Compensator:
-        return family.realise(fit_filter(family, self.assigned, tuning), self._names)
+        Q = fit_filter(family, self.assigned, tuning)
+        # Polynomials let a little of u through to y at frequencies where diffusion lets none. Only
+        # with no lag at either end is that enough to matter, and then Q must be deaf there.
+        top = np.linalg.norm(family.A, 1) * np.geomspace(0.02, 1, 6)
+        leak = np.linalg.norm(
+            transfer(family.A, family.B, family.C, 1j * top) @ Q.D, 2, axis=(1, 2)
+        )
+        if not tuning.sample_time and leak.max() > 0.1:
+            rolled = replace(tuning, roll_off=float(abs(self.assigned).max()))
+            Q = fit_filter(family, self.assigned, rolled)
+        return family.realise(Q, self._names)
 
     def judge(self, compensator: Compensator, resolution: int) -> Outcome:
         """Close the loop on a model finer than `resolution`."""

@@ -32,7 +32,8 @@ def unknown_name(kind: str, name: Any, known: Iterable[str], cutoff: float = 0.6
     """Word the error for a name that is not among the known ones."""
     known = list(known)
     close = difflib.get_close_matches(str(name), known, 1, cutoff)
-    hint = f"Did you mean '{close[0]}'?" if close else f"There are: {', '.join(known) or 'none'}."
+    listing = f"There are: {', '.join(known)}." if known else "There are none yet."
+    hint = f"Did you mean '{close[0]}'?" if close else listing
     return f"There is no {kind} '{name}'. {hint}"
 
 

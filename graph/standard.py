@@ -60,7 +60,7 @@ def standard_plant(
     if F1 is None:
         graph = graph.connect("u", pde.right)
     else:
-        n1 = len(F1 := as_square(F1, "F1"))
+        n1 = len(F1 := as_square(F1, "F1", n))
         actuator = ODE(
             "actuator", F1, as_matrix(B, "B", n1), as_matrix(C1, "C1", n, n1), symbol="w_1"
         )
@@ -68,7 +68,7 @@ def standard_plant(
         if B1 is not None:
             graph = graph.connect(at_right, actuator.rate, as_matrix(B1, "B1", n1, n))
     if F0 is not None:
-        n0 = len(F0 := as_square(F0, "F0"))
+        n0 = len(F0 := as_square(F0, "F0", n))
         output = 1.0 if collocated else as_matrix(C, "C", None, n0)
         sensor = ODE("sensor", F0, as_matrix(B0, "B0", n0, n), output, symbol="w_0")
         graph = graph.connect(at_left, sensor.input)

@@ -68,14 +68,22 @@ def as_matrix(value: Any, what: str, rows: int | None = None, columns: int | Non
         fits = option.ndim == 2 and rows in (None, len(option))
         if fits and option.size and columns in (None, option.shape[1]):
             return option
-    found = " x ".join(map(str, array.shape)) if array.ndim > 1 else f"{array.size} number(s)"
+    found = (
+        " x ".join(map(str, array.shape))
+        if array.ndim > 1
+        else f"a list of {array.size}"
+        if array.ndim
+        else "a scalar"
+    )
     raise ModelError(f"{what} must be a {rows or 'k'} x {columns or 'k'} matrix, but is {found}.")
 
 
-def as_square(value: Any, what: str) -> Array:
-    """Return a square matrix of any size."""
-    size = len(np.atleast_1d(as_real(value, what)))
-    return as_matrix(value, what, size, size)
+def as_square(value: Any, what: str, size: int = 1) -> Array:
+    """Return a square matrix of any size. A flat list, or a scalar `size` times, is a diagonal."""
+    array = as_real(value, what)
+    if array.ndim < 2 and array.size:
+        return frozen(np.diag(array if array.ndim else np.full(size, array)))
+    return as_matrix(array, what, len(array), len(array))
 
 
 def format_number(value: complex, digits: int = 4) -> str:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, ResolutionWarning, warn
 from . import legendre
 from .arrays import Array, as_count, as_real
 
 _HIGHEST_DEGREE = 16
 _MARGIN = 0.1
+_CLOSE = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +48,8 @@ def fit_table(z: Any, values: Any, degree: int | None = None) -> TableFit:
     """Return a least-squares polynomial through measured values.
 
     Backstepping needs the smoothness that interpolation lacks. Without a `degree`, it is the
-    lowest that predicts each point from the others about as well as any.
+    lowest that predicts each point from the others about as well as any, and comes within 5% of
+    the data. A fit that does not is a ResolutionWarning.
     """
     points, data = as_real(z, "The z of a table"), as_real(values, "The values of a table")
     distinct = len(np.unique(points))
@@ -61,22 +63,32 @@ def fit_table(z: Any, values: Any, degree: int | None = None) -> TableFit:
         (points - span[0]) / (span[1] - span[0]), min(distinct, _HIGHEST_DEGREE + 1)
     )
     if degree is None:
-        degree = _cross_validated(np.linalg.qr(basis)[0], data)
+        degree = _choose_degree(np.linalg.qr(basis)[0], data)
     basis = basis[
         :, : as_count(degree, "The degree of this table's fit", 0, basis.shape[1] - 1) + 1
     ]
     coefficients = np.linalg.lstsq(basis, data)[0]
     errors = basis @ coefficients - data
-    return TableFit(
-        coefficients, span, float(abs(errors).max()), float(np.sqrt(np.mean(errors**2)))
-    )
+    fit = TableFit(coefficients, span, float(abs(errors).max()), float(np.sqrt(np.mean(errors**2))))
+    if fit.max_error > _CLOSE * abs(data).max():
+        warn(
+            f"A table's {fit} misses it by {fit.max_error / abs(data).max():.0%}. If that is not "
+            "noise, give a higher `degree`, or a formula.",
+            ResolutionWarning,
+        )
+    return fit
 
 
-def _cross_validated(orthonormal: Array, data: Array) -> int:
+def _choose_degree(orthonormal: Array, data: Array) -> int:
     if len(data) <= 3:
         return orthonormal.shape[1] - 1
     residuals = data[:, None] - np.cumsum(orthonormal * (data @ orthonormal), axis=1)
     freedom = 1 - np.cumsum(orthonormal**2, axis=1)
     usable = freedom.min(axis=0) > 1e-6
     errors = np.linalg.norm(residuals[:, usable] / freedom[:, usable], axis=0)
-    return int(np.argmax(errors <= 1.2 * errors.min() + 1e-12 * np.linalg.norm(data)))
+    predictive = int(np.argmax(errors <= 1.2 * errors.min() + 1e-12 * np.linalg.norm(data)))
+    # A short table cannot predict its own features, so it is followed unless that would oscillate.
+    close = abs(residuals).max(axis=0) <= _CLOSE * abs(data).max()
+    highest = min(int(2 * np.sqrt(len(data))), len(close) - 1)
+    fallback = highest if len(data) <= 12 else predictive
+    return next((k for k in range(predictive, highest + 1) if close[k]), max(fallback, predictive))

@@ -124,7 +124,9 @@ def plot_norm(time: Array, norm: Array, decay_rate: float | None, ax: Any) -> Fi
             linewidth=1,
             label=f"$c\\,e^{{-{decay_rate:.4g}\\,t}}$",
         )
-        ax.set_ylim(limits[0], 30 * limits[1])
+        ax.set_ylim(
+            limits[0], min(2 * np.exp(min(level - decay_rate * time[0], 690)), 1e6 * limits[1])
+        )
         legend(ax)
     ax.set(xlabel="$t$", ylabel="norm")
     ax.margins(x=0)

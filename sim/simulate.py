@@ -43,9 +43,9 @@ def simulate(
 ) -> Response:
     """Return a graph's response at `timepts`: increasing times, or a duration for 501 even ones.
 
-    `initial` maps block names to states, or is a steady state, or a response to go on from. `inputs`
-    maps signal names to numbers, functions of t, or a `step`, `pulse`, `table` or `noise`; these
-    add to whatever else drives the signal. What is not given is zero.
+    `initial` maps block names to states, or is a steady state, or a response to go on from.
+    `inputs` maps signal names to numbers, functions of t, or a `step`, `pulse`, `table` or `noise`;
+    these add to whatever else drives the signal. What is not given is zero.
 
     `method` is "legendre" or "fem", and `resolution` the number of polynomials (24) or nodes (151)
     for each component, for all PDEs or by name. A linear graph of up to 600 states is stepped

@@ -145,3 +145,18 @@ def test_heavy_packages_are_not_imported_early(code, heavy, tmp_path):
     assert (
         subprocess.check_output([sys.executable, "-c", check], cwd=tmp_path, text=True) == "False\n"
     )
+
+
+def test_a_plant_without_a_design_is_simulated_and_older_files_are_named(tmp_path, cli):
+    text = (
+        'decay_rate = 1\n[pde]\nLambda = ["1 + z", 1.5]\nA = -1\n[sensor]\nF0 = -5\nB0 = 5\nC = 1\n'
+    )
+    (path := tmp_path / "crossing.toml").write_text(
+        f"{text}[simulation]\nx0 = 1\nw0 = 1.25\nt_end = 2"
+    )
+    (tmp_path / "controller.c").touch()
+    assert "meet near z = 0.5" in cli("run", path, "-o", tmp_path)[2]
+    status, output, _ = cli("simulate", path, "-o", tmp_path)
+    assert status == 0 and "NOT from this run, and left as they were: controller.c" in output
+    table = np.genfromtxt(tmp_path / "response.csv", delimiter=",", names=True)
+    assert table["y2"] == pytest.approx(1.25 * np.exp(-table["t"]))

@@ -112,3 +112,10 @@ def test_table_fit_recovers_a_curve_from_noisy_data_and_reports_its_error():
     assert fit.degree < 7
     with pytest.raises(pb.ModelError, match="not extrapolated"):
         pb.ParabolicPDE("rod", fit, length=3.0)
+
+
+def test_a_short_table_keeps_its_hot_spot_and_a_poor_fit_warns():
+    z, hot_spot = np.linspace(0, 1, 5), [3, 9, 12, 6, 3]
+    assert pb.fit_table(z, hot_spot)(z) == pytest.approx(hot_spot, abs=0.6)
+    with pytest.warns(pb.ResolutionWarning, match="give a higher `degree`"):
+        pb.fit_table(z, hot_spot, degree=1)

@@ -192,3 +192,48 @@ def test_units_do_not_change_the_design():
 def test_nearly_equal_diffusion_still_gives_a_checked_design():
     spec = {"Lambda": [1.01, 1.0], "A": [[2, 0.3], [0.2, 1]]}
     assert_works(pb.design(pb.standard_plant(**spec), 1.0), spec)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"Phi": [20], "Q1": [-20]},
+        {"Phi": [-20], "Q0": [20]},
+        {"Phi": [-20], "left": "dirichlet"},
+    ],
+)
+def test_a_fast_flow_reactor_is_not_slowed_down(spec):
+    spec = {"Lambda": [1], "A": [[0]]} | spec
+    design = pb.design(plant := pb.standard_plant(**spec), 1.0)
+    assert design.decay_rate == pytest.approx(-pb.spectrum(plant, 1, resolution=40).real, rel=1e-3)
+    found = loop_eigenvalues(plant_matrices(spec, 36), matrices(design.compensator))
+    assert -found[0].real == pytest.approx(design.decay_rate, rel=0.02)
+    assert not design.robustness.is_fragile
+
+
+@pytest.mark.parametrize("reaction", [12, 25])
+def test_with_dirichlet_ends_the_rate_is_the_one_asked_for(reaction):
+    spec = {"Lambda": [1], "A": [[reaction]], "left": "dirichlet", "right": "dirichlet"}
+    design = pb.design(pb.standard_plant(**spec), 2.0)
+    assert design.feedback["mu"] == pytest.approx([2 - np.pi**2])
+    assert_works(design, spec, 2.0)
+
+
+def test_a_wall_between_much_faster_lags_converges_and_can_be_sampled_slowly():
+    spec = {"Lambda": [7e-7], "A": [[0]], "length": 0.2, "Q0": [5], "Q1": [-12]}
+    spec |= {"F1": [[-0.01]], "B": [0.01], "C1": [0.7], "F0": [[-0.1]], "B0": [0.1], "C": [1]}
+    design = pb.design(pb.standard_plant(**spec), 1e-4)
+    assert_works(design, spec, 1e-4)
+    assert design.sampled(1000.0).spectrum.decay_rate == pytest.approx(1e-4, rel=0.02)
+
+
+def test_a_fast_actuator_does_not_limit_the_sample_time():
+    cell = {"length": 0.05, "Lambda": 1e-5, "A": 1e-3, "F0": -10, "B0": 10, "C": 1}
+    design = pb.design(pb.standard_plant(**cell, F1=-50, B=50, C1=-0.04), 0.003)
+    assert design.sampled(2.0).spectrum.decay_rate == pytest.approx(0.003, rel=0.02)
+    assert design.largest_sample_time() > 100
+
+
+def test_very_close_diffusion_is_named_as_the_cause_of_fragility():
+    with pytest.warns(pb.DesignWarning, match="differ by only 0.1%"):
+        pb.design_feedback(pb.standard_plant(Lambda=[1, 1.001], A=[[1, 2], [1, 1]]), 1.0)

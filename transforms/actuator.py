@@ -12,7 +12,7 @@ from ..graph.equations import Equations
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, format_number
 from ..numerics.profile import constant
-from .assignment import Assignment, assign, check_poles
+from .assignment import Assignment, PoleStep, assign
 from .changes.change import Change, Composition
 from .changes.lumped import Feedback, Similarity
 from .changes.shift import Shift
@@ -20,7 +20,7 @@ from .gain_rules import GainRule
 from .internal import ACCURACY, check_zeros, decouple_internal
 from .roles import Roles
 from .step import Condition, Step, Transformation
-from .targets import check_theorem, current_mu, target_spectrum
+from .targets import check_theorem, current_mu, pole_rate, target_spectrum
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,8 @@ def _outside(readout: Readout, *names: str) -> Readout:
 
 
 @dataclass(frozen=True)
-class _LawStep(Transformation):
+class _LawStep(PoleStep):
     """What the two steps that yield a control law have in common."""
-
-    poles: Any = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "poles", check_poles(self.poles))
 
     def _roles(self, graph: CouplingGraph) -> Roles:
         """Find the blocks, and make sure that only the right boundary drives the rest."""
@@ -97,11 +92,20 @@ class _LawStep(Transformation):
         far = np.linalg.eigvals(roles.matrix(roles.far)) if roles.has_far else np.zeros(0)
         avoid = np.concatenate([target, far])
         result = assign(
-            F, B, self.poles, name=name, rate=mu.min(), avoid=avoid, explain=explain, words=words
+            F,
+            B,
+            self.poles,
+            name=name,
+            rate=pole_rate(self.decay_rate, mu, target),
+            avoid=avoid,
+            explain=explain,
+            words=words,
         )
         statement = f"'{name}' is {words.stabilisable} once it is decoupled.{result.remark()}"
         theorem = check_theorem(roles, name, result.eigenvalues, target)
-        return result, [Condition(words.reach_lemma, statement), theorem]
+        reached = Condition(words.reach_lemma, statement, notable=bool(result.remark()))
+        promised = result.promised(target[roles.pde.size + 1])
+        return replace(result, eigenvalues=promised), [reached, theorem]
 
 
 @dataclass(frozen=True)

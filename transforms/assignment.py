@@ -1,32 +1,56 @@
 """Give an ODE its eigenvalues, and say in the user's terms why that cannot be done."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import DesignError, ModelError
-from ..numerics.arrays import Array, format_numbers
+from ..numerics.arrays import Array, as_positive, format_numbers
 from ..numerics.placement import as_poles, place, split_reachable
 from .gain_rules import GainRule
+from .step import Transformation
 from .targets import choose_poles, gap
 from .words import OBSERVER, Words
 
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """A gain, the eigenvalues of F - B gain, and those among them that no gain moves."""
+    """A gain and the eigenvalues of F - B gain. The `fixed` cannot move, the `unmoved` need not."""
 
     gain: Array
     eigenvalues: Array
     fixed: Array
+    unmoved: Array
+
+    def promised(self, horizon: float) -> Array:
+        """Return the eigenvalues without those that were left alone and are faster than `horizon`.
+
+        Like the PDE's fast modes, those are nothing that a compensator needs to reproduce.
+        """
+        left = (gap(self.eigenvalues, self.unmoved) < 1e-9) & (self.eigenvalues.real < horizon)
+        return self.eigenvalues[~left]
 
     def remark(self) -> str:
         """Return a sentence on the fixed modes, if there are any."""
         if not len(self.fixed):
             return ""
         return f" Its stable mode(s) at {format_numbers(self.fixed)} stay fixed and bound the rate."
+
+
+@dataclass(frozen=True)
+class PoleStep(Transformation):
+    """A step that gives an ODE its `poles`, or chooses some that beat `decay_rate` or else mu."""
+
+    poles: Any = None
+    _: KW_ONLY
+    decay_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "poles", check_poles(self.poles))
+        if self.decay_rate is not None:
+            as_positive(self.decay_rate, "decay_rate")
 
 
 def check_poles(poles: Any, what: str = "poles") -> Any:
@@ -65,7 +89,7 @@ def assign(
                 f"The gain does not stabilise block '{name}': it gives the eigenvalues "
                 f"{format_numbers(eigenvalues)}. The gain enters with a minus sign."
             )
-        return Assignment(gain, eigenvalues, fixed)
+        return Assignment(gain, eigenvalues, fixed, fixed)
     movable = len(F) - len(fixed)
     reduce = np.linalg.inv(V)[:movable]
     F_part, B_part = reduce @ F @ V[:, :movable], reduce @ B
@@ -74,7 +98,12 @@ def assign(
     else:
         wanted = _without_fixed(np.array(poles, dtype=complex), fixed, len(F), name)
     gain = place(F_part, B_part, wanted) @ reduce if movable else np.zeros(B.T.shape)
-    return Assignment(gain, np.concatenate([wanted, fixed]), fixed)
+    return Assignment(
+        gain,
+        np.concatenate([wanted, fixed]),
+        fixed,
+        np.linalg.eigvals(F) if poles is None else fixed,
+    )
 
 
 def _without_fixed(poles: Array, fixed: Array, order: int, name: str) -> Array:

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.pde import ParabolicPDE
 from ..errors import DesignError, DesignWarning, ModelError, warn
 from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_positive, as_real, as_vector
+from ..numerics.characteristics import compare_diffusion
 from ..numerics.kernel_problem import KernelProblem
 from ..numerics.profile import Profile, constant
 from ..numerics.sector_kernel import SectorKernel
@@ -57,6 +59,23 @@ def kernel_problem(roles: Roles, mu: Array) -> KernelProblem:
     robin = roles.equations.into(pde.left).gain(pde.at(0)).diagonal()
     H = -source_profile(roles, roles.on_trace)
     return KernelProblem(pde.diffusion, pde.reaction, mu, robin, pde.left_bc.dirichlet, H)
+
+
+def check_spacing(pde: ParabolicPDE) -> list[Condition]:
+    """Remark on diffusion coefficients that are close but not equal, and warn if very close."""
+    compare_diffusion(pde.diffusion)  # coefficients that cross are refused outright
+    values = pde.diffusion.diagonal(np.linspace(0, pde.length, 101))
+    gaps = abs(values[:, :, None] / values[:, None, :] - 1).min(axis=0)
+    closest = gaps[gaps > 1e-11].min(initial=np.inf)
+    if closest > 0.05:
+        return []
+    statement = (
+        f"Two diffusion coefficients of '{pde.name}' differ by only {100 * closest:.2g}%, and the "
+        "kernel grows as the inverse of that. A design for equal ones is usually far more robust."
+    )
+    if closest < 0.005:
+        warn(statement, DesignWarning)
+    return [Condition("Distinct diffusion", statement, notable=True)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +139,9 @@ class Backstepping(KernelStep):
         """Solve for K and rewrite the graph."""
         roles = Roles.find(self, graph)
         pde, mu = roles.pde, self._mu(roles)
-        change = self._change(roles, kernel_problem(roles, mu), r"\tilde{x}")
+        problem = kernel_problem(roles, mu)
+        spacing = check_spacing(pde)
+        change = self._change(roles, problem, r"\tilde{x}")
         after = change.rewrite(graph)
         results = {
             "mu": mu,
@@ -135,7 +156,7 @@ class Backstepping(KernelStep):
             change,
             results,
             assigned=assigned,
-            conditions=[self._convergence(change.kernel)],
+            conditions=[self._convergence(change.kernel), *spacing],
             after=after,
         )
 

@@ -58,7 +58,7 @@ def feedback_pipeline(
 ) -> Pipeline:
     """Return the steps of the paper's Fig. 1, after any that bring the plant into its form.
 
-    mu is chosen from `decay_rate` if it is not given, and poles from mu. The actuator is the ODE
+    What is not given is chosen from `decay_rate`, or else from mu. The actuator is the ODE
     at the end where the input acts, and the sensor the one at the other end.
     """
     view = control_view(plant, output=False)
@@ -68,10 +68,15 @@ def feedback_pipeline(
     first, second = _kernel_options(mu, decay_rate, tolerance, solver)
     steps.append(Backstepping(**first))
     if roles.has_far:
-        steps += [SensorDecoupling(sensor_poles), Triangularisation(**second)]
+        steps += [
+            SensorDecoupling(sensor_poles, decay_rate=decay_rate),
+            Triangularisation(**second),
+        ]
     if roles.is_direct:
-        return Pipeline(*steps, BoundaryFeedback(actuator_poles))
-    return Pipeline(*steps, ActuatorNormalForm(), ActuatorDecoupling(actuator_poles))
+        return Pipeline(*steps, BoundaryFeedback(actuator_poles, decay_rate=decay_rate))
+    return Pipeline(
+        *steps, ActuatorNormalForm(), ActuatorDecoupling(actuator_poles, decay_rate=decay_rate)
+    )
 
 
 def observer_pipeline(
@@ -97,9 +102,15 @@ def observer_pipeline(
     ]
     steps.append(ObserverBackstepping(**first))
     if roles.has_far:
-        steps += [ObserverActuatorDecoupling(far[1]), ObserverTriangularisation(**second)]
+        steps += [
+            ObserverActuatorDecoupling(far[1], decay_rate=decay_rate),
+            ObserverTriangularisation(**second),
+        ]
     return Pipeline(
-        *steps, (BoundaryInjection if roles.is_direct else ObserverSensorDecoupling)(near[1])
+        *steps,
+        (BoundaryInjection if roles.is_direct else ObserverSensorDecoupling)(
+            near[1], decay_rate=decay_rate
+        ),
     )
 
 

@@ -125,8 +125,8 @@ class ObserverActuatorDecoupling(Dual):
 
     _symbol = "far", r"\tilde{e}_1"
 
-    def __init__(self, poles: Any = None) -> None:
-        super().__init__(SensorDecoupling(poles))
+    def __init__(self, poles: Any = None, *, decay_rate: float | None = None) -> None:
+        super().__init__(SensorDecoupling(poles, decay_rate=decay_rate))
 
     def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
         return {
@@ -162,8 +162,8 @@ class ObserverSensorDecoupling(Dual):
 
     _symbol = "pde", r"\varepsilon_x"
 
-    def __init__(self, poles: Any = None) -> None:
-        super().__init__(ActuatorDecoupling(poles))
+    def __init__(self, poles: Any = None, *, decay_rate: float | None = None) -> None:
+        super().__init__(ActuatorDecoupling(poles, decay_rate=decay_rate))
 
     def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
         names = {
@@ -181,5 +181,5 @@ class ObserverSensorDecoupling(Dual):
 class BoundaryInjection(Dual):
     """The output injection for an output that is read at the boundary itself."""
 
-    def __init__(self, poles: Any = None) -> None:
-        super().__init__(BoundaryFeedback(poles))
+    def __init__(self, poles: Any = None, *, decay_rate: float | None = None) -> None:
+        super().__init__(BoundaryFeedback(poles, decay_rate=decay_rate))

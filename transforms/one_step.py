@@ -39,7 +39,10 @@ class OneStep(Backstepping):
         """Solve for K and N and rewrite the graph."""
         roles = Roles.find(self, graph)
         pde, far, mu = roles.pde, roles.far, self._mu(roles)
-        system, problem = stabilise_far(roles, self.poles, mu), kernel_problem(roles, mu)
+        system, problem = (
+            stabilise_far(roles, self.poles, self.decay_rate, mu),
+            kernel_problem(roles, mu),
+        )
         if problem.trace_term.magnitude.any():
             raise roles.missing("the plant's own PDE", f"found a self-loop on '{pde.name}'")
         N = constant(system.value, pde.length)
@@ -70,7 +73,7 @@ class OneStep(Backstepping):
             results,
             assigned={
                 pde.name: target_spectrum(pde, mu)[: pde.size + 2],
-                far.name: system.assignment.eigenvalues,
+                far.name: system.promised,
             },
             conditions=[self._convergence(volterra.kernel), *system.conditions],
             after=after,

@@ -75,7 +75,7 @@ class Reflection(Transformation):
                 f"the {self._words.signal} '{roles.signal.name}' to be coupled "
                 f"with one end of '{roles.pde.name}'",
                 "it is coupled with both or with neither",
-                _OUTSIDE,
+                f"{self._words.unreached} {_OUTSIDE}",
             )
         return end == 0
 

@@ -9,12 +9,12 @@ from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, format_number
 from ..numerics.profile import Profile
 from ..numerics.sylvester import solve_initial_value_problem
-from .assignment import Assignment, assign, check_poles
+from .assignment import Assignment, PoleStep, assign
 from .backstepping import source_profile, trace_term
 from .changes.shift import Shift
 from .roles import Roles
-from .step import Condition, Step, Transformation
-from .targets import check_theorem, current_mu, target_spectrum
+from .step import Condition, Step
+from .targets import check_theorem, current_mu, pole_rate, target_spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +27,10 @@ class FarSystem:
     value: Array
     slope: Array
     conditions: list[Condition]
+    promised: Array
 
 
-def stabilise_far(roles: Roles, poles: Any, mu: Array) -> FarSystem:
+def stabilise_far(roles: Roles, poles: Any, decay_rate: float | None, mu: Array) -> FarSystem:
     """Check the far ODE and choose its gain."""
     pde, far, words = roles.pde, roles.far, roles.step._words
     driven, boundary = roles.equations.into(far.rate), roles.equations.into(pde.left)
@@ -49,7 +50,14 @@ def stabilise_far(roles: Roles, poles: Any, mu: Array) -> FarSystem:
 
     avoid = np.concatenate([target, roles.zeros()])
     result = assign(
-        F, B, poles, name=far.name, rate=mu.min(), avoid=avoid, explain=explain, words=words
+        F,
+        B,
+        poles,
+        name=far.name,
+        rate=pole_rate(decay_rate, mu, target),
+        avoid=avoid,
+        explain=explain,
+        words=words,
     )
     statement = f"{words.far_pair} of '{far.name}' is {words.stabilisable}.{result.remark()}"
     dirichlet, C = pde.left_bc.dirichlet[:, None], boundary.gain(far.state)
@@ -57,10 +65,11 @@ def stabilise_far(roles: Roles, poles: Any, mu: Array) -> FarSystem:
         B=B,
         closed=F - B @ result.gain,
         assignment=result,
+        promised=result.promised(target[pde.size + 1]),
         value=np.where(dirichlet, C, -result.gain),
         slope=np.where(dirichlet, -result.gain, C),
         conditions=[
-            Condition(words.far_assumption, statement),
+            Condition(words.far_assumption, statement, notable=bool(result.remark())),
             check_theorem(roles, far.name, result.eigenvalues, target),
         ],
     )
@@ -77,25 +86,21 @@ def decoupling_profile(roles: Roles, system: FarSystem) -> Profile:
 
 
 @dataclass(frozen=True)
-class SensorDecoupling(Transformation):
+class SensorDecoupling(PoleStep):
     """Give the far ODE its `poles` and stop it from driving the PDE, through e = x~ - N(z) w0.
 
         Lambda N'' - mu N - N F0~ = -A0 K0 - K(z, 0) Lambda(0) C0,   N(0) = -K0,   N'(0) = C0
 
-    `poles` may be a GivenGain (K0) or an LQR, and are chosen if left out.
+    `poles` may be a GivenGain (K0) or an LQR, and are chosen if left out, to beat
+    `decay_rate` or else mu.
     Results: K0, F0_tilde = F0 - B0 K0, N, and H0 of the term -H0(z) e(0) that the PDE gains.
     """
-
-    poles: Any = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "poles", check_poles(self.poles))
 
     def apply(self, graph: CouplingGraph) -> Step:
         """Place the poles, solve for N and rewrite the graph."""
         roles = Roles.find(self, graph)
         pde, far = roles.pde, roles.far
-        system = stabilise_far(roles, self.poles, current_mu(roles))
+        system = stabilise_far(roles, self.poles, self.decay_rate, current_mu(roles))
         N = decoupling_profile(roles, system)
         change = Shift(pde.source(N), far.state, symbol=r"\varepsilon")
         after = change.rewrite(graph)
@@ -109,7 +114,7 @@ class SensorDecoupling(Transformation):
                 "N": N,
                 "H0": trace_term(self, after),
             },
-            assigned={far.name: system.assignment.eigenvalues},
+            assigned={far.name: system.promised},
             conditions=system.conditions,
             after=after,
         )

@@ -25,11 +25,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Condition:
-    """Something that a step checked. A step raises if it cannot go on without it."""
+    """Something that a step checked. The summary repeats it if it fails or is `notable`."""
 
     name: str
     statement: str
     holds: bool = True
+    notable: bool = False
 
 
 class Step:

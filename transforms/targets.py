@@ -12,18 +12,23 @@ from ..numerics.bases import LegendreBasis
 from .roles import Roles
 from .step import Condition
 
+_SIZE = 32
+
+
+def _own_matrices(pde: ParabolicPDE) -> Array:
+    """Return each component's symmetric matrix, without its coupling to the others."""
+    A = GalerkinPart(pde, LegendreBasis(_SIZE, pde.length)).A
+    return np.einsum("iaib->iab", A.reshape(pde.size, _SIZE, pde.size, _SIZE))
+
 
 def diffusion_modes(pde: ParabolicPDE) -> Array:
     """Return, a row for each component, the eigenvalues of Lambda x_zz with the target's ends."""
     left, right = (End(np.zeros(pde.size), end.dirichlet) for end in pde._ends.values())
-    nothing, size = 0 * pde.reaction, 32
+    nothing = 0 * pde.reaction
     bare = pde._changed(
         reaction=nothing, advection=nothing, divergence=False, left_bc=left, right_bc=right
     )
-    A = GalerkinPart(bare, LegendreBasis(size, pde.length)).A.reshape(
-        pde.size, size, pde.size, size
-    )
-    modes = np.linalg.eigvalsh(np.einsum("iaib->iab", A))[:, ::-1][:, : size // 2]
+    modes = np.linalg.eigvalsh(_own_matrices(bare))[:, ::-1][:, : _SIZE // 2]
     modes[~(left.dirichlet | right.dirichlet), 0] = 0  # the constant, free of rounding
     return modes
 
@@ -38,7 +43,8 @@ def current_mu(roles: Roles) -> Array:
     pde = roles.pde
     mu = -pde.reaction.diagonal(0.0)
     varying = abs(pde.reaction.derivative().magnitude).max() * pde.length > 1e-12 * abs(mu).max()
-    if varying or not pde.reaction.is_diagonal or (mu <= 0).any() or pde._drift.magnitude.any():
+    plain = not varying and pde.reaction.is_diagonal and not pde._drift.magnitude.any()
+    if not plain or ((mu <= 0).any() and target_spectrum(pde, mu)[0] >= 0):
         raise roles.missing(
             f"the reaction of '{pde.name}' to be a constant -mu",
             "found the plant's own",
@@ -54,20 +60,24 @@ def gap(values: Array, others: Array) -> Array:
 
 
 def choose_mu(pde: ParabolicPDE, decay_rate: float, zeros: Array) -> Array:
-    """Return a mu for each component, the smallest near `decay_rate`, clear of the given zeros.
+    """Return for each component the least mu that gives `decay_rate` and is clear of the zeros.
 
-    They differ because equal ones make -mu a defective eigenvalue, which small errors move far.
+    A component that is faster by itself keeps its rate: slowing it down would cost robustness.
+    The rates differ, because equal ones make a defective eigenvalue, which small errors move far.
     """
-    chosen: list[float] = []
-    for modes in diffusion_modes(pde):
-        start = chosen[-1] + 0.4 * decay_rate if chosen else decay_rate
-        options = (start + 0.02 * k * decay_rate for k in count())
-        chosen.append(
-            next(
-                m for m in options if abs(modes[:, None] - m - zeros).min(initial=np.inf) > 0.05 * m
-            )
-        )
-    return np.array(chosen)
+    modes, own = diffusion_modes(pde), -np.linalg.eigvalsh(_own_matrices(pde))[:, -1]
+    wanted, mu, rate = np.maximum(own, decay_rate), np.zeros(pde.size), -np.inf
+    for i in np.argsort(wanted, kind="stable"):
+        rate = max(wanted[i], rate + 0.4 * decay_rate, 1.05 * rate)
+        while abs(modes[i, :, None] - modes[i, 0] - rate - zeros).min(initial=np.inf) < 0.05 * rate:
+            rate *= 1.02
+        mu[i] = rate + modes[i, 0]
+    return mu
+
+
+def pole_rate(decay_rate: float | None, mu: Array, target: Array) -> float:
+    """Return the rate that chosen poles are to beat: the one asked for, or else mu."""
+    return decay_rate or float(mu.min() if mu.min() > 0 else -target[0])
 
 
 def choose_poles(modes: Array, rate: float, avoid: Array) -> Array:

@@ -27,6 +27,7 @@ class Words:
     kernel_step: str
     far_step: str
     form_step: str
+    unreached: str
 
 
 FEEDBACK = Words(
@@ -50,6 +51,7 @@ FEEDBACK = Words(
     kernel_step="Backstepping",
     far_step="SensorDecoupling",
     form_step="ActuatorNormalForm",
+    unreached="Check B and C1.",
 )
 
 OBSERVER = Words(
@@ -73,4 +75,5 @@ OBSERVER = Words(
     kernel_step="ObserverBackstepping",
     far_step="ObserverActuatorDecoupling",
     form_step="SensorNormalForm",
+    unreached="Check B0 and C; collocated sensing needs a B1 that is not zero.",
 )
