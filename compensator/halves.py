@@ -70,7 +70,7 @@ class _Half(Chain):
             for name, values in self._assigned.items()
             for value in by_real_part(values)
         ]
-        if not self._law.terms or not pairs:
+        if not pairs or not (self._law.terms or self.graph.is_cascade()):
             raise DesignError(
                 f"The pipeline for {self._what} has no step that yields a law and assigns its "
                 f"eigenvalues. {self._verdict()} `pipeline.run(plant)` returns it as it is."

@@ -33,8 +33,8 @@ def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
         W = np.linalg.inv(V)
         if (
             max(
-                np.linalg.norm(K @ V[:, count:]) / np.linalg.norm(K),
-                np.linalg.norm(W[count:] @ L) / np.linalg.norm(L),
+                np.linalg.norm(K @ V[:, count:]) / (np.linalg.norm(K) or 1),
+                np.linalg.norm(W[count:] @ L) / (np.linalg.norm(L) or 1),
             )
             < 1e-7
         ):

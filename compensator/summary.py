@@ -28,6 +28,7 @@ def fragility(design: Design) -> str:
     if not measures.is_fragile:
         return ""
     options = ["a filter, such as filter_order = 4"] * (tuning.filter_order < 4)
+    options += ["the reduced compensator"] * (not tuning.rate_loss)
     options += ["a slower decay rate or observer", "a mu nearer to the PDE's own rate"]
     return (
         "This loop is fragile: an error of about "

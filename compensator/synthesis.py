@@ -123,12 +123,11 @@ class Synthesis:
 
     def _realise(self, family: Family, tuning: Tuning) -> Compensator:
         Q = fit_filter(family, self.assigned, tuning)
-        # Polynomials let a little of u through to y at frequencies where diffusion lets none. Only
-        # with no lag at either end is that enough to matter, and then Q must be deaf there.
-        top = np.linalg.norm(family.A, 1) * np.geomspace(0.02, 1, 6)
-        leak = np.linalg.norm(
-            transfer(family.A, family.B, family.C, 1j * top) @ Q.D, 2, axis=(1, 2)
-        )
+        # Polynomials let a little of u through to y at frequencies where diffusion lets none, and
+        # each model differently. Without lags that can be enough to matter; Q must then be deaf.
+        s, fine = 1j * np.linalg.norm(family.A, 1) * np.geomspace(0.02, 1, 6), self._enough + 8
+        spurious = transfer(family.A, family.B, family.C, s) - transfer(*self._matrices(fine), s)
+        leak = np.linalg.norm(spurious @ Q.D, 2, axis=(1, 2))
         if not tuning.sample_time and leak.max() > 0.1:
             rolled = replace(tuning, roll_off=float(abs(self.assigned).max()))
             Q = fit_filter(family, self.assigned, rolled)

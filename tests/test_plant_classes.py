@@ -237,3 +237,22 @@ def test_a_fast_actuator_does_not_limit_the_sample_time():
 def test_very_close_diffusion_is_named_as_the_cause_of_fragility():
     with pytest.warns(pb.DesignWarning, match="differ by only 0.1%"):
         pb.design_feedback(pb.standard_plant(Lambda=[1, 1.001], A=[[1, 2], [1, 1]]), 1.0)
+
+
+@pytest.mark.parametrize("side", ["left_dirichlet", "right_dirichlet"])
+def test_second_order_lags_at_a_dirichlet_end(side):
+    check_random(222, 1, [side, "slow_sensor", "slow_actuator"])
+
+
+def test_a_plant_that_is_its_own_target_gets_no_gain():
+    design = pb.design(pb.standard_plant(Lambda=1, A=-3), 1.0)
+    assert design.spectrum.decay_rate == pytest.approx(3)
+    assert abs(design.compensator.frequency_response([0.1, 10])).max() < 1e-9
+    assert design.robustness.peak_sensitivity == pytest.approx(1)
+    assert design.sampled(0.1).reduced().spectrum.decay_rate == pytest.approx(3)
+    assert design.retuned(filter_order=1).converged
+
+
+def test_a_second_order_sensor_in_physical_units_keeps_its_structure():
+    features = ["units", "unsorted", "equal", "right_dirichlet", "slow_sensor", "fixed_modes"]
+    check_random(377, 2, features)

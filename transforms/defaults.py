@@ -96,22 +96,15 @@ def observer_pipeline(
         far, near = near, far
     prepared, roles = _survey(view, OBSERVER, far, near)
     first, second = _kernel_options(mu, decay_rate, tolerance, solver)
-    steps: list[Transformation] = [
-        *map(Dual, prepared),
-        *[SensorNormalForm()] * (not roles.is_direct),
-    ]
-    steps.append(ObserverBackstepping(**first))
+    steps: list[Transformation] = [ObserverBackstepping(**first)]
     if roles.has_far:
-        steps += [
-            ObserverActuatorDecoupling(far[1], decay_rate=decay_rate),
-            ObserverTriangularisation(**second),
-        ]
-    return Pipeline(
-        *steps,
-        (BoundaryInjection if roles.is_direct else ObserverSensorDecoupling)(
-            near[1], decay_rate=decay_rate
-        ),
-    )
+        steps.append(ObserverActuatorDecoupling(far[1], decay_rate=decay_rate))
+        steps.append(ObserverTriangularisation(**second))
+    last = BoundaryInjection if roles.is_direct else ObserverSensorDecoupling
+    if not roles.is_direct:
+        # At a Dirichlet end the kernels change the sensor's matrix, and would undo its form.
+        steps.insert(len(steps) if roles.pde.right_bc.dirichlet.any() else 0, SensorNormalForm())
+    return Pipeline(*map(Dual, prepared), *steps, last(near[1], decay_rate=decay_rate))
 
 
 def _is_collocated(plant: CouplingGraph, dual_view: CouplingGraph) -> bool:

@@ -26,14 +26,14 @@ class Similarity(Change):
             expect(ode, ODE, "an ODE block")
         sizes = [ode.n_states for ode in self.old]
         self.T = T = as_matrix(T, "T", sum(sizes), sum(sizes))
-        if np.linalg.matrix_rank(T / np.maximum(abs(T).max(axis=1, keepdims=True), 1e-300)) < len(
-            T
-        ):
+        units = np.maximum(abs(T).max(axis=1), 1e-300)
+        if np.linalg.matrix_rank(T / units[:, None]) < len(T):
             raise ModelError("T is singular, so it is no change of coordinates.")
-        inverse, splits = np.linalg.inv(T), np.cumsum(sizes)[:-1]
+        inverse, splits = np.linalg.inv(T / units[:, None]) / units, np.cumsum(sizes)[:-1]
         self._columns, self._rows = np.hsplit(T, splits), np.vsplit(inverse, splits)
         # An entry of the inverse that should be zero is only small against the others.
-        self._noise = np.vsplit(1e-13 * abs(inverse) @ abs(T) @ abs(inverse), splits)
+        noise = abs(inverse) @ abs(T) @ abs(inverse) + abs(inverse).max(axis=0)
+        self._noise = np.vsplit(1e-13 * noise, splits)
         A = T @ block_diag(*(ode.A for ode in self.old)) @ inverse
         self.new = ODE(
             "+".join(ode.name for ode in self.old), A, symbol=symbol or self.old[0].symbol
