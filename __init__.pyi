@@ -7,7 +7,8 @@ from .blocks.timing import Delay, SampledSystem, SampleHold
 from .cli.plant_file import PlantFile, read_plant_file
 from .compensator.compensator import Compensator
 from .compensator.design import Design, design
-from .compensator.halves import Observer, StateFeedback, design_feedback, design_observer
+from .compensator.half_design import design_feedback, design_observer
+from .compensator.halves import Observer, StateFeedback
 from .compensator.results import Results
 from .compensator.storage import load
 from .compensator.study import compare, monte_carlo, sweep
@@ -36,8 +37,10 @@ from .sim.response import Response
 from .sim.simulate import simulate
 from .sim.steady import SteadyState, steady_state
 from .sim.waveforms import noise, pulse, step, table
-from .transforms.actuator import ActuatorDecoupling, ActuatorNormalForm, BoundaryFeedback
+from .transforms.actuator import ActuatorDecoupling
+from .transforms.actuator_form import ActuatorNormalForm
 from .transforms.backstepping import Backstepping, Triangularisation
+from .transforms.boundary_feedback import BoundaryFeedback
 from .transforms.chain import Chain
 from .transforms.changes.lumped import Feedback, Similarity
 from .transforms.changes.pointwise import Scaling

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..compensator.design import OBSERVER_SPEED, Design, design
-from ..compensator.halves import Observer, StateFeedback, design_feedback, design_observer
+from ..compensator.half_design import design_feedback, design_observer
+from ..compensator.halves import Observer, StateFeedback
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph, unknown_name
 from ..graph.standard import standard_plant

@@ -21,7 +21,8 @@ from ..numerics.threads import one_thread
 from ..transforms.pipeline import Pipeline
 from ..transforms.verify import Verification
 from .compensator import Compensator
-from .halves import Observer, StateFeedback, design_feedback, design_observer
+from .half_design import design_feedback, design_observer
+from .halves import Observer, StateFeedback
 from .robustness import Robustness, analyse
 from .spectra import SpectrumCheck
 from .summary import as_data, as_text

@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from ..errors import DesignError, ModelError, gathered_warnings
+from ..errors import DesignError
 from ..graph.collect import simplified
 from ..graph.coupling import Readout
 from ..graph.dual import dual
-from ..graph.equations import Equations, require_linear
+from ..graph.equations import Equations
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_view
 from ..numerics.arrays import Array
 from ..numerics.assembly import dense
 from ..numerics.eigen import by_real_part, eigenvalues_near
 from ..numerics.threads import one_thread
 from ..sim.model import Model
 from ..transforms.chain import Chain
-from ..transforms.defaults import feedback_pipeline, observer_pipeline
-from ..transforms.pipeline import Pipeline
 from ..transforms.step import Step
 from .injection import ObserverGains, error_graph, estimator_graph, injection
 from .spectra import SpectrumCheck
@@ -148,92 +145,3 @@ class Observer(_Half):
     def with_plant(self) -> CouplingGraph:
         """The plant beside the observer, whose blocks and signals end in "_hat"."""
         return estimator_graph(self.plant, self._injection)
-
-
-H = TypeVar("H", bound=_Half)
-
-
-def _design_half(
-    kind: type[H],
-    plant: CouplingGraph,
-    start: CouplingGraph,
-    given: Any,
-    default: Callable[..., Pipeline],
-    **options: Any,
-) -> H:
-    require_linear(start)
-    if isinstance(given, Pipeline):
-        if options := {name: value for name, value in options.items() if value is not None}:
-            raise ModelError(f"With a pipeline, set {', '.join(options)} in its steps instead.")
-        half = kind(plant, start, given.run(start).steps)
-    else:
-        options = {name: value for name, value in options.items() if value is not None}
-        half = kind(plant, start, default(plant, given, **options).run(start).steps)
-        is_cheap = half._law.size <= 3
-        if half.spectrum._badness() > (0.1 if is_cheap else 1) and "tolerance" not in options:
-            # The tolerance was ours, and this loop is more sensitive than most.
-            with gathered_warnings():
-                finer = kind(
-                    plant, start, default(plant, given, tolerance=1e-8, **options).run(start).steps
-                )
-            if finer.converged and finer.spectrum._badness() < half.spectrum._badness():
-                half = finer
-    for step in half.steps:
-        if (step.dual is None) == (kind is Observer):
-            advice = "Wrap it in Dual(...)." if kind is Observer else "It is an observer's step."
-            raise DesignError(f"The step '{step.name}' does not belong to {half._what}. {advice}")
-    if half.spectrum._badness() > 1:
-        half.spectrum._complain(half._what)
-    return half
-
-
-@one_thread()
-def design_feedback(
-    plant: CouplingGraph,
-    goal: float | Pipeline | None = None,
-    *,
-    mu: Any = None,
-    sensor_poles: Any = None,
-    actuator_poles: Any = None,
-    tolerance: float | None = None,
-) -> StateFeedback:
-    """Return the state feedback alone, for a `goal` that is a decay rate or a pipeline.
-
-    The other arguments are those of `feedback_pipeline`.
-    """
-    start = control_view(plant, output=False)
-    options = {
-        "mu": mu,
-        "sensor_poles": sensor_poles,
-        "actuator_poles": actuator_poles,
-        "tolerance": tolerance,
-    }
-    return _design_half(StateFeedback, plant, start, goal, feedback_pipeline, **options)
-
-
-@one_thread()
-def design_observer(
-    plant: CouplingGraph,
-    goal: float | Pipeline | None = None,
-    *,
-    mu: Any = None,
-    sensor_poles: Any = None,
-    actuator_poles: Any = None,
-    tolerance: float | None = None,
-) -> Observer:
-    """Return the observer alone, for a `goal` that is a decay rate or a pipeline.
-
-    The other arguments are those of `observer_pipeline`.
-    """
-    view = control_view(plant, input=False)
-    errors = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}
-    start = view._with(
-        b._changed(symbol=errors.get(b.symbol, b.symbol)) for b in view.blocks.values()
-    )
-    options = {
-        "mu": mu,
-        "sensor_poles": sensor_poles,
-        "actuator_poles": actuator_poles,
-        "tolerance": tolerance,
-    }
-    return _design_half(Observer, plant, start, goal, observer_pipeline, **options)

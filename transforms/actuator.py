@@ -1,4 +1,4 @@
-"""The steps at the end where the input acts. The last of them yields the control law."""
+"""The step that yields the control law when the input acts through an ODE."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,108 +8,23 @@ import numpy as np
 from ..blocks.ports import Integral
 from ..graph.collect import simplified
 from ..graph.coupling import Readout
-from ..graph.equations import Equations
 from ..graph.graph import CouplingGraph
-from ..numerics.arrays import Array, format_number
+from ..numerics.arrays import Array
 from ..numerics.profile import constant
-from .assignment import Assignment, PoleStep, assign
+from .assignment import Assignment
 from .changes.change import Change, Composition
-from .changes.lumped import Feedback, Similarity
+from .changes.lumped import Feedback
 from .changes.shift import Shift
 from .gain_rules import GainRule
 from .internal import ACCURACY, check_zeros, decouple_internal
+from .law_step import LawStep, outside
 from .roles import Roles
-from .step import Condition, Step, Transformation
-from .targets import check_theorem, current_mu, pole_rate, target_spectrum
+from .step import Condition, Step
+from .targets import current_mu, target_spectrum
 
 
 @dataclass(frozen=True)
-class ActuatorNormalForm(Transformation):
-    """Put the near ODE into its decoupling form, w1_bar = T w1 with T = [C1; T1] and T1 B = 0.
-
-    For a higher relative degree, the derivatives of C1 w1 follow it in T.
-    Results: T, relative_degree, and the blocks F11, F12, F21, F22 of T F1 T^-1.
-    """
-
-    _internal_first = False
-
-    def apply(self, graph: CouplingGraph) -> Step:
-        """Find T and rewrite the graph."""
-        roles = Roles.find(self, graph)
-        form, near, words = roles.near_form(), roles.near, self._words
-        F = form.T @ roles.matrix(near) @ np.linalg.inv(form.T)
-        k, degrees = len(F) - len(form.internal), tuple(map(len, form.chains))
-        T = np.roll(form.T, -k, axis=0) if self._internal_first else form.T
-        results = {"T": T, "relative_degree": degrees}
-        results |= {"F11": F[:k, :k], "F12": F[:k, k:], "F21": F[k:, :k], "F22": F[k:, k:]}
-        statement = f"{words.near_product} of '{near.name}' is invertible."
-        if max(degrees) > 1:
-            statement = f"'{near.name}' has the relative degree {', '.join(map(str, degrees))}."
-        change = Similarity(near, T, symbol=r"\bar{w}_1")
-        return Step(
-            self.name,
-            graph,
-            change,
-            results,
-            conditions=[Condition(words.near_assumption, statement)],
-        )
-
-
-def _outside(readout: Readout, *names: str) -> Readout:
-    return readout._where(lambda term: term.port.block.name not in names)
-
-
-@dataclass(frozen=True)
-class _LawStep(PoleStep):
-    """What the two steps that yield a control law have in common."""
-
-    def _roles(self, graph: CouplingGraph) -> Roles:
-        """Find the blocks, and make sure that only the right boundary drives the rest."""
-        roles = Roles.find(self, graph)
-        pde, words, equations = roles.pde, self._words, roles.equations
-        current_mu(roles)
-        roles.require_only(
-            Readout._total(
-                0, [equations.into(pde.left), *(fed for _, fed in equations.sources(pde))]
-            ),
-            [pde.at(0), pde.slope(0)],
-            f"'{pde.name}' to be coupled both ways only at its {words.near_end} end",
-            f"Put {words.far_step} before it." if roles.has_far else "",
-        )
-        return roles
-
-    def _stabilise(self, roles: Roles, F: Array, B: Array) -> tuple[Assignment, list[Condition]]:
-        words, name, mu = self._words, roles.near.name, current_mu(roles)
-
-        def explain(mode: complex, state: int) -> str:
-            return (
-                f"{words.reach_lemma} fails. {words.cannot} the mode at {format_number(mode)} of "
-                f"block '{name}', so the plant is not {words.stabilisable}. That mode is also a "
-                f"zero of the block; check {words.near_matrices}."
-            )
-
-        target = target_spectrum(roles.pde, mu)
-        far = np.linalg.eigvals(roles.matrix(roles.far)) if roles.has_far else np.zeros(0)
-        avoid = np.concatenate([target, far])
-        result = assign(
-            F,
-            B,
-            self.poles,
-            name=name,
-            rate=pole_rate(self.decay_rate, mu, target),
-            avoid=avoid,
-            explain=explain,
-            words=words,
-        )
-        statement = f"'{name}' is {words.stabilisable} once it is decoupled.{result.remark()}"
-        theorem = check_theorem(roles, name, result.eigenvalues, target)
-        reached = Condition(words.reach_lemma, statement, notable=bool(result.remark()))
-        promised = result.promised(target[roles.pde.size + 1])
-        return replace(result, eigenvalues=promised), [reached, theorem]
-
-
-@dataclass(frozen=True)
-class ActuatorDecoupling(_LawStep):
+class ActuatorDecoupling(LawStep):
     """Give the near ODE its `poles`, and cut every coupling into it, through
 
         w~11 = w11 - Gamma1 w0 - int Sigma1 e - Sigma0 e(1)     (all that drives the boundary)
@@ -135,8 +50,8 @@ class ActuatorDecoupling(_LawStep):
         first, last = [chain[0] for chain in chains], [chain[-1] for chain in chains]
         conditions = check_zeros(roles, roles.zeros(), target_spectrum(pde, current_mu(roles)))
 
-        rest = mixing @ _outside(old.into(pde.right), near.name)
-        drive = pick[inside] @ _outside(old.into(near.rate), near.name, signal.name)
+        rest = mixing @ outside(old.into(pde.right), near.name)
+        drive = pick[inside] @ outside(old.into(near.rate), near.name, signal.name)
         results: dict[str, Any] = self._boundary_gains(roles, -rest)
         changes: list[Change] = []
         if inside:
@@ -151,13 +66,13 @@ class ActuatorDecoupling(_LawStep):
         assignment, checked = self._assign_chains(roles, F, B, last)
 
         link = mixing @ equations.constrained(pde, pde.length) - pick[first] @ state
-        others = _outside(rate, near.name, signal.name)
+        others = outside(rate, near.name, signal.name)
         added = self._along_chains(chains, link, others)
         cancel = np.linalg.solve(B[last], pick[last]) @ (others + added._differentiated())
         law = (
             -assignment.gain @ (state + added) - cancel + np.linalg.solve(B[last], F[last]) @ added
         )
-        shift = _outside(equations.resolve(-added), near.name)
+        shift = outside(equations.resolve(-added), near.name)
         changes += [
             Feedback._from_boundary(signal, law, equations),
             Shift(near.rate, shift, expand=False, symbol=r"\tilde{w}_1"),
@@ -230,55 +145,3 @@ class ActuatorDecoupling(_LawStep):
             "Sigma1": sum(weights, constant(np.zeros((pde.size, pde.size)), pde.length)),
         }
         return gains | ({"Gamma1": subtracted.gain(roles.far.state)} if roles.has_far else {})
-
-
-@dataclass(frozen=True)
-class BoundaryFeedback(_LawStep):
-    """The law for an input that enters the boundary condition itself: it cancels all else there.
-
-    If there is also an ODE at that end, as for an actuator with feedthrough, it is decoupled by
-    w~1 = w1 - Gamma2 w0 - int Sigma2 e and given its `poles` by the boundary input -K12 w~1.
-    """
-
-    def apply(self, graph: CouplingGraph) -> Step:
-        """Find the law and rewrite the graph."""
-        roles = self._roles(graph)
-        pde, signal = roles.pde, roles.signal
-        direct = roles.equations.into(pde.right).gain(signal.output)
-        if np.linalg.matrix_rank(direct) < pde.size:
-            raise roles.missing(
-                f"'{signal.name}' to meet every component at the "
-                f"{self._words.near_end} end directly",
-                f"found a gain of rank {np.linalg.matrix_rank(direct)}",
-            )
-        boundary = np.linalg.inv(direct) @ roles.equations.constrained(pde, pde.length)
-        change: Change = Feedback._from_boundary(
-            signal, Readout.of(signal.output) - boundary, roles.equations
-        )
-        if not roles.has_near:
-            return Step(self.name, graph, change)
-        return self._with_ode(roles, change, change._apply(roles.equations), direct)
-
-    def _with_ode(self, roles: Roles, change: Change, equations: Equations, direct: Array) -> Step:
-        near, signal = roles.near, roles.signal
-        conditions = check_zeros(
-            roles, roles.zeros(), target_spectrum(roles.pde, current_mu(roles))
-        )
-        rate = equations.into(near.rate)
-        F = rate.gain(near.state)
-        internal = decouple_internal(roles, equations, F, _outside(rate, near.name, signal.name))
-        shift = Shift(near.rate, internal.readout, tolerance=ACCURACY, symbol=r"\tilde{w}_1")
-        B = simplified(shift._apply(equations).into(near.rate)).gain(signal.output)
-        assignment, checked = self._stabilise(roles, F, B)
-        results = {"Sigma2": internal.Sigma2, "Gamma2": internal.Gamma2}
-        results |= {"K12": direct @ assignment.gain, "F1_tilde": F - B @ assignment.gain}
-        return Step(
-            self.name,
-            roles.graph,
-            Composition(
-                (change, shift, Feedback(signal, -assignment.gain @ Readout.of(near.state)))
-            ),
-            results,
-            assigned={near.name: assignment.eigenvalues},
-            conditions=conditions + checked,
-        )

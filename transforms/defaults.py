@@ -6,9 +6,11 @@ from ..errors import ModelError
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_view
-from .actuator import ActuatorDecoupling, ActuatorNormalForm, BoundaryFeedback
+from .actuator import ActuatorDecoupling
+from .actuator_form import ActuatorNormalForm
 from .assignment import check_poles
 from .backstepping import Backstepping, KernelSolver, Triangularisation
+from .boundary_feedback import BoundaryFeedback
 from .observer import (
     BoundaryInjection,
     Dual,

@@ -10,8 +10,10 @@ from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
 from ..numerics.fitting import diagonal_power
 from ..numerics.profile import Profile
-from .actuator import ActuatorDecoupling, ActuatorNormalForm, BoundaryFeedback
+from .actuator import ActuatorDecoupling
+from .actuator_form import ActuatorNormalForm
 from .backstepping import Backstepping, Triangularisation
+from .boundary_feedback import BoundaryFeedback
 from .roles import Roles
 from .sensor import SensorDecoupling
 from .step import Step, Transformation
