@@ -24,12 +24,12 @@ def _design_half(
     **options: Any,
 ) -> H:
     require_linear(start)
+    options = {name: value for name, value in options.items() if value is not None}
     if isinstance(given, Pipeline):
-        if options := {name: value for name, value in options.items() if value is not None}:
+        if options:
             raise ModelError(f"With a pipeline, set {', '.join(options)} in its steps instead.")
         half = kind(plant, start, given.run(start).steps)
     else:
-        options = {name: value for name, value in options.items() if value is not None}
         half = kind(plant, start, default(plant, given, **options).run(start).steps)
         is_cheap = half._law.size <= 3
         if half.spectrum._badness() > (0.1 if is_cheap else 1) and "tolerance" not in options:
