@@ -1,7 +1,6 @@
 """Files that leave the package: exported controllers and saved designs."""
 
 import ctypes
-import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -9,15 +8,12 @@ from pathlib import Path
 import numpy as np
 import pdeblocks as pb
 import pytest
+from c_programs import COMPILER, STRICT, needs_c
 from pdeblocks.compensator.files import staged
 from plants import PAPER, SCALAR, random_plant
 from reference import matrices, plant_matrices
 from scipy.io import loadmat
 from scipy.signal import cont2discrete
-
-COMPILER = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
-needs_c = pytest.mark.skipif(not COMPILER, reason="there is no C compiler")
-STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Werror"]
 
 
 def compiled(path):

@@ -2,14 +2,12 @@
 
 import inspect
 import re
-import runpy
-import shlex
 import tomllib
 from pathlib import Path
 
 import pdeblocks as pb
+import programs
 import pytest
-from pdeblocks.cli.main import main
 from pdeblocks.cli.plant_file import _KEYS
 
 ROOT = Path(__file__).parents[1]
@@ -54,7 +52,7 @@ def test_every_key_of_a_plant_file_is_documented():
 )
 def test_example_runs_and_checks_a_number(path):
     assert "\nassert " in path.read_text()
-    runpy.run_path(str(path), run_name="__main__")
+    programs.run(path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -63,19 +61,4 @@ def test_links_lead_somewhere_and_code_blocks_run(page, tmp_path, monkeypatch):
     for target in re.findall(r"\]\(([^)#]+)", re.sub(r"```.*?```", "", text, flags=re.DOTALL)):
         assert (page.parent / target).exists(), target
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), names)
-        elif language == "toml":  # the first line is a comment with the file's name
-            (path := tmp_path / code.split()[1]).write_text(code, "utf-8")
-            assert pb.read_plant_file(path).design().converged
-        elif language == "sh":  # .ci/run covers the lines that install and test
-            for words in (shlex.split(line, comments=True) for line in code.splitlines()):
-                assert (
-                    main(words[1:]) == 0
-                    if words[0] == "pdeblocks"
-                    else words[0] in ("make", "pip", "python3", ".", "pytest")
-                )
-        else:
-            assert language == "text"
+    programs.run(page)

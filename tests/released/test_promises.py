@@ -1,0 +1,136 @@
+"""What was written against a release, or stored with it, works as it did.
+
+Each folder beside this file was made by `record.py` from one release, and never changes.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pdeblocks as pb
+import programs
+import pytest
+from c_programs import needs_c, run_c
+
+HERE = Path(__file__).parent
+
+# A default simulation warns once it misses 0.2% of the solution, so that is its accuracy.
+ACCURACY = 2e-3
+
+# Results that were wrong in a release: (release, program or design, variable).
+CORRECTED = set()
+
+
+def pinned(pattern):
+    paths = sorted(HERE.glob(f"*/{pattern}"))
+    assert paths
+    ids = [path.relative_to(HERE).as_posix() for path in paths]
+    return pytest.mark.parametrize("path", paths, ids=ids)
+
+
+def assert_close(found, expected, what):
+    assert np.shape(found) == np.shape(expected), what
+    assert np.max(abs(found - expected)) <= ACCURACY * np.max(abs(expected)), what
+
+
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+@pinned("programs/*.*")
+def test_a_released_program_gives_its_results(path, tmp_path, monkeypatch):
+    release = path.parents[1]
+    monkeypatch.chdir(tmp_path)
+    found = programs.results(programs.run(path))
+    for key, expected in np.load(release / "results" / f"{path.stem}.npz").items():
+        if (release.name, path.stem, key.split(":")[0]) not in CORRECTED:
+            assert_close(found[key], expected, key)
+
+
+@pinned("surface.json")
+def test_every_released_name_takes_its_released_arguments(path):
+    surface = programs.public_surface()
+    for name, released in json.loads(path.read_text()).items():
+        now = {key: (kind, is_required) for key, kind, is_required in surface[name]}
+        for place, (key, kind, was_required) in enumerate(released):
+            if kind == "POSITIONAL_OR_KEYWORD":
+                assert surface[name][place][:2] == [key, kind], name
+            if kind == "VAR_POSITIONAL":
+                assert surface[name][place][1] == kind, name
+            elif kind != "VAR_KEYWORD":
+                assert was_required or not now[key][1], f"{name}: {key}"
+        for key in now.keys() - {key for key, _, _ in released}:
+            assert not now[key][1], f"{name}: {key}"
+
+
+@pinned("designs/*.npz")
+def test_a_released_design_opens_whole(path, tmp_path):
+    design, released = pb.load(path), json.loads(path.with_suffix(".json").read_text())
+    design.compensator.export(tmp_path / "now.npz")
+    now = np.load(tmp_path / "now.npz")
+    for key, matrix in np.load(path.parents[1] / "exports" / path.name).items():
+        assert np.array_equal(now[key], matrix), key
+
+    summary = design.summary()
+    for key in ("format", "name", "converged", "order", "resolution", "sample_time", "fragile"):
+        assert summary[key] == released[key], key
+    for key in ("decay_rate", "achieved_decay_rate", "peak_sensitivity", "delay_margin"):
+        assert_close(summary[key], released[key], key)
+    for half in ("feedback", "observer"):
+        for key in ("steps", "is_cascade", "conditions", "blocks", "assigned"):
+            assert summary[half][key] == released[half][key], key
+    assert summary.keys() >= released.keys()
+    assert all(check.passed for check in design.verify())
+
+
+@pinned("designs/*.npz")
+def test_a_released_design_is_built_again_as_it_was(path):
+    design = pb.load(path)
+    rebuilt = design.retuned()
+    if (path.parents[1].name, path.stem, "design") in CORRECTED:
+        assert rebuilt.converged
+        return
+    found = programs.design_figures(rebuilt)
+    for key, expected in programs.design_figures(design).items():
+        assert_close(found[key], expected, key)
+
+
+USERS_C_PROGRAM = """
+#include <stdio.h>
+#include "NAME.h"
+
+int main(void)
+{
+    NAME_state state;
+    double y[UPPER_SIGNALS], u[UPPER_SIGNALS];
+    NAME_init(&state);
+    state.lower[0] = -30.0;
+    state.upper[0] = 30.0;
+    state.reference[0] = 0.5;
+    for (int k = 0; k < 40; ++k) {
+        y[0] = 0.05 * k * UPPER_SAMPLE_TIME;
+        NAME_step(&state, y, u);
+        printf("%.17g %.17g\\n", u[0], state.xi[0]);
+    }
+    return 0;
+}
+"""
+
+
+def users_program(name):
+    return USERS_C_PROGRAM.replace("NAME", name).replace("UPPER", name.upper())
+
+
+@needs_c
+@pytest.mark.parametrize(
+    ("stem", "name"),
+    [
+        ("sampled", "sampled"),
+        ("2nd loop", "controller_2nd_loop"),
+        ("furnace_temperature_control", "furnace_temperature_cont"),
+    ],
+)
+@pinned("exports/sampled.c")
+def test_a_c_program_for_a_released_export_runs_with_a_new_one(path, stem, name, tmp_path):
+    expected = run_c(tmp_path, users_program("sampled"), path)
+    design = pb.load(path.parents[1] / "designs" / "sampled.npz")
+    design.compensator.export(tmp_path / f"{stem}.c")
+    found = run_c(tmp_path, users_program(name), tmp_path / f"{stem}.c")
+    assert found == pytest.approx(expected, rel=1e-9)
