@@ -89,5 +89,10 @@ class SampledSystem(Sampled):
         w = state[: len(self.A)]
         return np.concatenate([self.A @ w + self.B @ u, self.C @ w + self.D @ u])
 
+    def _with_next_output(self, state: Any) -> Any:
+        """Return the state with the output C w of the coming instant, for D = 0."""
+        w = state[: len(self.A)]
+        return np.concatenate([w, self.C @ w])
+
     def _describe(self) -> str:
         return f"system of order {len(self.A)}, sampled every {self.period:g}"

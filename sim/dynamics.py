@@ -44,45 +44,45 @@ class Dynamics:
         blocks = model.graph.blocks.values()
         self.dynamic = [b for b in blocks if isinstance(b, DynamicBlock)]
         self.delays = [b for b in blocks if isinstance(b, Delay)]
-        static = [b for b in blocks if isinstance(b, StaticBlock)]
-        sampled = [b for b in blocks if isinstance(b, Sampled)]
+        self.static = [b for b in blocks if isinstance(b, StaticBlock)]
+        self.sampled = [b for b in blocks if isinstance(b, Sampled)]
         parts = model.parts.values()
         self.reacting = [p for p in parts if isinstance(p, GalerkinPart) and p.block.nonlinearity]
-        active: list[LumpedBlock] = [*static, *sampled, *self.dynamic, *self.delays]
+        active: list[LumpedBlock] = [*self.static, *self.sampled, *self.dynamic, *self.delays]
         self._inputs = {b.name: model.fed([b]) for b in active}
         if (self.dynamic or self.reacting) and any(c.derivative for c in model.graph.couplings):
             raise ModelError("Derivative edges cannot be simulated with a nonlinear ODE or PDE.")
-        order = self._in_order([*static, *sampled])
-        self.static = [b for b in order if isinstance(b, StaticBlock)]
-        self.sampled = [b for b in order if isinstance(b, Sampled)]
+        self._sort_static()
         self.is_affine = not (self.static or self.dynamic or self.delays or self.reacting)
         self._tables = {part.block.name: self._table(part) for part in self.reacting}
 
-    def _in_order(self, blocks: list[LumpedBlock]) -> list[LumpedBlock]:
-        """Put each block after those whose outputs reach its input at once."""
+    def direct_paths(self) -> nx.DiGraph:
+        """Return which static and sampled blocks reach each other with no state in between."""
 
         def feeds(a: LumpedBlock, b: LumpedBlock) -> bool:
             C, D = self._inputs[b.name]
-            held = isinstance(a, Sampled)
-            return bool(
-                (C[:, self.model.states[a.name]] if held else D[:, self.model.free[a.name]]).any()
-            )
+            if isinstance(a, Sampled):
+                return bool(C[:, self.model.states[a.name]].any())
+            return bool(D[:, self.model.free[a.name]].any())
 
-        if not blocks:
-            return []
-        network = nx.DiGraph([(a.name, b.name) for a in blocks for b in blocks if feeds(a, b)])
-        network.add_nodes_from(b.name for b in blocks)
-        named = {b.name: b for b in blocks}
-        # A hold's old value breaks any loop through it, so it is the place to cut one.
-        for loop in list(nx.strongly_connected_components(network)):
-            cut = [e for e in network.subgraph(loop).edges if isinstance(named[e[0]], Sampled)]
-            network.remove_edges_from(cut)
+        blocks: list[LumpedBlock] = [*self.static, *self.sampled]
+        network = nx.DiGraph()
+        network.add_nodes_from(block.name for block in blocks)
+        network.add_edges_from((a.name, b.name) for a in blocks for b in blocks if feeds(a, b))
+        return network
+
+    def _sort_static(self) -> None:
+        """Put each static block after those that feed it."""
+        if not self.static:
+            return
+        named = {block.name: block for block in self.static}
+        network = self.direct_paths().subgraph(named)
         if not nx.is_directed_acyclic_graph(network):  # closed by a derivative edge
             names = ", ".join(f"'{edge[0]}'" for edge in nx.find_cycle(network))
             raise ModelError(
                 f"The algebraic loop through {names} is not linear, so it is not solved."
             )
-        return [named[name] for name in nx.topological_sort(network)]
+        self.static = [named[name] for name in nx.topological_sort(network)]
 
     def is_linear_between_jumps(self, varying: list[int]) -> bool:
         """Say whether all that is nonlinear is static and fed by held values, like a sampled

@@ -1,6 +1,6 @@
 """Step a linear model without error in time."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance
@@ -82,7 +82,9 @@ class ExactStepper:
         drift = times - np.linspace(times[0], times[-1], len(times))
         return bool(abs(drift).max() <= 4 * np.spacing(max(abs(times[0]), abs(times[-1]))))
 
-    def advance(self, X: Array, start: float, end: float) -> Iterator[tuple[Array, Array]]:
+    def advance(
+        self, X: Array, start: float, end: float
+    ) -> Generator[tuple[Array, Array], None, None]:
         """Yield times after the start and a row of states for each; both ends are on the grid."""
         first, last = self._times.searchsorted([start, end]).tolist()
         if len(self._held):

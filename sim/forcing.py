@@ -37,12 +37,13 @@ class Forcing:
         self.varying = [k for columns, part in self._parts if part.degree != 0 for k in columns]
         self.has_functions = None in degrees
         self.terms = max((_TERMS if d is None else d + 1 for d in degrees), default=1)
+        self.shortest = min((part.shortest for _, part in self._parts), default=np.inf)
         breaks = np.concatenate([np.zeros(0), *(part.breaks for _, part in self._parts)])
         self.breaks = np.unique(breaks[(breaks > start) & (breaks < end)])
 
     def _add(self, columns: Array, name: str, value: Any) -> None:
         try:
-            self._parts.append((columns, as_waveform(value)._make(*self._span, len(columns))))
+            self._parts.append((columns, as_waveform(value)._on_run(*self._span, len(columns))))
         except ModelError as error:
             raise ModelError(f"The input for '{name}' is not valid: {error}") from None
 

@@ -1,46 +1,96 @@
 """The past of the signals that enter dead times."""
 
-from bisect import bisect_right
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from ..blocks.timing import Delay
 from ..numerics import legendre
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, as_vector
+from ..numerics.pickling import HoldsFunctions
 from .dynamics import Dynamics
+from .instants import Timeline
 
 _TERMS = 6
-_CHECKS = np.array([0.002, 0.5, 0.998])
+_CHECKS = np.array([0.002, 0.5, 0.998])  # where in a step its polynomial is tested
 _MOST_HALVINGS = 24
 _MOST_ECHOES = 20_000
 
 
-@dataclass(frozen=True, eq=False)
-class Past:
-    """What entered a dead time before a run, and when it jumped; times count from the start."""
+@dataclass(eq=False)
+class Past(HoldsFunctions):
+    """What has entered a dead time.
 
-    value: Callable[[float], Array]
-    jumps: Array
+    It is the Legendre series `series[k]` from `times[k]` to `times[k + 1]`. Before these it is
+    `given`: a constant, or a function of the time since `origin`. It jumps at the times `jumps`.
+    """
+
+    delay: Delay
+    given: Any
+    origin: float = 0.0
+    times: list[float] = field(default_factory=lambda: [0.0])
+    series: list[Array] = field(default_factory=list)
+    jumps: Array = field(default_factory=lambda: np.zeros(0))
+
+    def at(self, t: float) -> Array:
+        """Return the value at a time; at a jump, the value after it."""
+        index = min(bisect_right(self.times, t), len(self.series)) - 1
+        if index >= 0:
+            start, end = self.times[index : index + 2]
+            local = (t - start) / (end - start)
+            return np.asarray(legendre.values(local, _TERMS) @ self.series[index])
+        value = self.given(min(t - self.origin, 0.0)) if callable(self.given) else self.given
+        return as_vector(value, self.delay._part("The past"), self.delay.size)
+
+    def until(self, now: float) -> Past:
+        """Return a copy that ends at `now`. A run that failed may have gone a little further."""
+        count = bisect_left(self.times, now)
+        if count == 0 or count == len(self.times):
+            return replace(self, times=self.times[: count or 1], series=self.series[:count])
+        nodes = self.times[count - 1] + (now - self.times[count - 1]) * legendre.gauss(_TERMS)[0]
+        last = legendre.projection(_TERMS) @ np.array([self.at(t) for t in nodes])
+        return replace(
+            self, times=[*self.times[:count], now], series=[*self.series[: count - 1], last]
+        )
+
+    def ending_at(self, now: float) -> Past:
+        """Return a copy on a clock on which it ends at `now`."""
+        shift = now - self.times[-1]
+        earlier = [t + shift for t in self.times[:-1]] if shift else self.times[:-1]
+        return replace(
+            self,
+            origin=self.origin + shift,
+            times=[*earlier, now],
+            series=list(self.series),
+            jumps=self.jumps + shift,
+        )
 
 
 class History:
     """The inputs of all dead times, as polynomials on the solver's steps or on parts of them."""
 
-    def __init__(self, dynamics: Dynamics, past: Mapping[str, Past], start: float) -> None:
-        self._dynamics, self._past, self._times = dynamics, past, [start]
-        self._series: list[Array] = []
-        ends = np.cumsum([delay.size for delay in dynamics.delays])
-        sizes = zip(dynamics.delays, ends, strict=True)
-        self._columns = {delay.name: slice(end - delay.size, end) for delay, end in sizes}
-        self._peaks: Array = np.zeros(sum(delay.size for delay in dynamics.delays))
-        self.jumps = start + np.concatenate([np.zeros(0), *(p.jumps for p in past.values())])
+    def __init__(self, dynamics: Dynamics, pasts: Mapping[str, Past], start: float) -> None:
+        self._dynamics, self._now = dynamics, start
+        self.pasts = {
+            delay.name: pasts.get(delay.name, Past(delay, 0.0)).ending_at(start)
+            for delay in dynamics.delays
+        }
+        for past in self.pasts.values():
+            past.at(start)  # so that a bad value is refused before the run
+        sizes = [delay.size for delay in dynamics.delays]
+        self._splits = np.cumsum(sizes, dtype=int)[:-1]
+        self._peaks: Array = np.zeros(sum(sizes))
 
     def record(
         self, end: float, at: Callable[[float], tuple[Array, Array]], rtol: float, depth: int = 0
     ) -> None:
         """Add the step up to `end`, on which `at(t)` gives X and w."""
-        start, dynamics = self._times[-1], self._dynamics
+        start, dynamics = self._now, self._dynamics
         if not dynamics.delays:
             return
         moments = (at(t) for t in start + (end - start) * np.r_[legendre.gauss(_TERMS)[0], _CHECKS])
@@ -58,40 +108,35 @@ class History:
         if is_wide and (missed > 10 * max(rtol, 1e-12) * self._peaks).any():
             self.record((start + end) / 2, at, rtol, depth + 1)
             self.record(end, at, rtol, depth + 1)
-        else:
-            self._series.append(series)
-            self._times.append(end)
-
-    def _entered(self, name: str, t: float) -> Array:
-        columns = self._columns[name]
-        index = min(bisect_right(self._times, t), len(self._series)) - 1
-        if index >= 0:
-            start, end = self._times[index : index + 2]
-            return (
-                legendre.values((t - start) / (end - start), _TERMS)
-                @ self._series[index][:, columns]
-            )
-        if name in self._past:
-            return self._past[name].value(min(t - self._times[0], 0.0))
-        return np.zeros(columns.stop - columns.start)
+            return
+        for past, own in zip(self.pasts.values(), np.hsplit(series, self._splits), strict=True):
+            past.series.append(own)
+            past.times.append(end)
+        self._now = end
 
     def fill(self, t: float, w: Array) -> Array:
         """Write the dead times' outputs at t into w."""
         for delay in self._dynamics.delays:
-            w[self._dynamics.model.free[delay.name]] = self._entered(delay.name, t - delay.time)
+            w[self._dynamics.model.free[delay.name]] = self.pasts[delay.name].at(t - delay.time)
         return w
 
-    def as_past(self, name: str, now: float) -> Past:
-        """Return a dead time's history, for a run that goes on from `now`."""
-        recent = self.jumps - now > -self._dynamics.model.graph[name].time
-        return Past(lambda t: self._entered(name, now + t), self.jumps[recent] - now)
+    def with_echoes(self, events: Array, timeline: Timeline) -> Array:
+        """Return the events, and the times at which they leave the dead times again and again.
 
-
-def echoes(events: Array, delays: list[float], start: float, end: float) -> Array:
-    """Return the times at which the events come out of the dead times, again and again."""
-    found, fresh = np.zeros(0), events
-    while len(fresh) and delays and len(found) < _MOST_ECHOES:
-        fresh = np.unique(np.add.outer(fresh, delays))
-        fresh = fresh[(fresh < end) & (np.diff(fresh, prepend=-np.inf) > 1e-13 * abs(end))]
-        found = np.concatenate([found, fresh[fresh > start]])
-    return found
+        All of these count as jumps from now on, for a run that goes on from this one.
+        """
+        if not self.pasts:
+            return events
+        delays = [delay.time for delay in self._dynamics.delays]
+        earlier = np.concatenate([past.jumps for past in self.pasts.values()])
+        fresh, found = np.concatenate([earlier, events[:-1]]), np.zeros(0)
+        while len(fresh) and len(found) < _MOST_ECHOES:
+            fresh = np.unique(np.add.outer(fresh, delays))
+            is_new = np.diff(fresh, prepend=-np.inf) > timeline.margin(fresh)
+            fresh = fresh[is_new & (fresh < timeline.end)]
+            found = np.concatenate([found, fresh[fresh > timeline.start]])
+        events = timeline.including(events, found)
+        jumps = np.union1d(earlier, events[:-1])
+        for past in self.pasts.values():
+            past.jumps = jumps[jumps > timeline.start - max(delays)]
+        return events

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..blocks.block import LumpedBlock, Signal
 from ..blocks.pde import ParabolicPDE
-from ..blocks.timing import Delay
 from ..numerics.arrays import Array
 from ..numerics.optional import require
-from .history import History
+from .history import Past
 from .model import Model
 from .states import States
 
@@ -33,15 +33,19 @@ class Response(States):
     """
 
     def __init__(
-        self, model: Model, time: Array, X: Array, w: Array, history: History | None = None
+        self,
+        model: Model,
+        time: Array,
+        X: Array,
+        w: Array,
+        history: Mapping[str, Past] | None = None,
     ) -> None:
         super().__init__(model, X, w)
-        self.time, self._history = time, history
+        self.time, self._history = time, dict(history or {})
 
     def _as_initial(self) -> dict[str, Any]:
-        history, names = self._history, [delay.name for delay in self.graph._all(Delay)]
-        pasts = {name: history.as_past(name, self.time[-1]) for name in names} if history else {}
-        return super()._as_initial() | pasts
+        now = float(self.time[-1])
+        return super()._as_initial() | {name: p.until(now) for name, p in self._history.items()}
 
     def to_pandas(self, z: Any = None) -> Any:
         """Return a DataFrame indexed by time, with PDE states at z (default: 11 points)."""

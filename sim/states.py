@@ -14,7 +14,7 @@ from ..blocks.timing import Delay, Sampled
 from ..errors import ModelError
 from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph, unknown_name
-from ..numerics.arrays import Array, as_real, as_vector
+from ..numerics.arrays import Array, as_real
 from ..numerics.profile import Profile
 from .history import Past
 from .model import Model
@@ -101,16 +101,6 @@ def _profile(part: GalerkinPart, state: Array) -> Profile:
     return Profile._sample(lambda z: part.evaluate(state, z).swapaxes(0, 1), breaks, terms)
 
 
-def _past(value: Any, delay: Delay) -> Past:
-    def at(t: float) -> Array:
-        return as_vector(
-            value(t) if callable(value) else value, delay._part("The past"), delay.size
-        )
-
-    at(0.0)
-    return Past(at, np.zeros(0))
-
-
 def initial_state(model: Model, initial: Any) -> tuple[Array, dict[str, Past]]:
     """Return X, and the past of each dead time, for values by block name; the rest is zero."""
     if isinstance(initial, States):
@@ -122,7 +112,7 @@ def initial_state(model: Model, initial: Any) -> tuple[Array, dict[str, Past]]:
     stateful = [name for name, part in model.parts.items() if part.size]
     for name, value in (initial or {}).items():
         if name in delays:
-            past[name] = value if isinstance(value, Past) else _past(value, delays[name])
+            past[name] = value if isinstance(value, Past) else Past(delays[name], value)
         elif name not in stateful:
             raise ModelError(unknown_name("block with a state named", name, [*stateful, *delays]))
         elif isinstance(part := model.parts[name], GalerkinPart):

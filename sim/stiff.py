@@ -1,6 +1,7 @@
 """Step a nonlinear or a large model with one of scipy's stiff solvers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from math import ulp
 from typing import Any
@@ -11,8 +12,10 @@ from ..errors import ModelError, SimulationError
 from ..graph.graph import unknown_name
 from ..numerics.arrays import Array, as_positive
 from ..numerics.assembly import dense
+from . import lsoda
 from .dynamics import Dynamics
 from .history import History
+from .instants import Timeline, rounding
 
 _SOLVERS = ("LSODA", "BDF", "Radau")
 
@@ -40,60 +43,79 @@ class StiffStepper:
     known: Callable[[float], Array]
     history: History
     options: SolverOptions
-    timepts: Array
+    timeline: Timeline
     longest_step: float
-    margin: float
 
-    def advance(self, X: Array, start: float, end: float) -> Iterator[tuple[Array, Array]]:
+    def advance(
+        self, X: Array, start: float, end: float
+    ) -> Generator[tuple[Array, Array], None, None]:
         """Yield output times after the start, and last the end, with a row of states for each."""
-        from scipy import integrate  # slow to import
-
-        dynamics, size = self.dynamics, len(X)
-        name = self.options.name or ("BDF" if dynamics.model.is_sparse else "LSODA")
-        margin = min(self.margin, (end - start) / 4)
+        dynamics, size, outputs = self.dynamics, len(X), self.timeline.outputs
+        first = start + min(self.timeline.margin(start), (end - start) / 4)
+        last = end - min(self.timeline.margin(end), (end - start) / 4)
 
         def known(t: float) -> Array:
-            return self.known(min(max(t, start + margin), end - margin))
+            """Stay clear of the jumps at both ends."""
+            return self.known(min(max(t, first), last))
+
+        done = outputs.searchsorted(start, "right")
+        with self._solver(X, start, end, known) as solver:
+            while solver.status == "running":
+                self._step(solver)
+                if solver.t < outputs[done] and not dynamics.delays:
+                    continue
+                state = solver.dense_output()
+
+                def at(t: float, state: Any = state) -> tuple[Array, Array]:
+                    return state(t)[:size], dynamics.complete(t, state(t)[:size], known(t))
+
+                self.history.record(solver.t, at, self.options.rtol)
+                wanted = outputs[done : outputs.searchsorted(solver.t, "right")]
+                if len(wanted := wanted[wanted < end]):
+                    done += len(wanted)
+                    yield wanted, state(wanted)[:size].T
+            final = solver.y[None, :size].copy()
+        yield np.array([end]), final
+
+    @contextmanager
+    def _solver(
+        self, X: Array, start: float, end: float, known: Callable[[float], Array]
+    ) -> Iterator[Any]:
+        from scipy import integrate  # slow to import
+
+        dynamics = self.dynamics
+        name = self.options.name or ("BDF" if dynamics.model.is_sparse else "LSODA")
+        if name == "LSODA" and not lsoda.is_available():
+            name = "BDF"
 
         def jacobian(t: float, X: Array) -> Any:
             matrix = dynamics.jacobian(t, X, known(t))
             return dense(matrix) if name == "LSODA" else matrix
 
+        # The solvers' own choice of a first step fails on an interval that is nearly rounding.
+        is_tiny = end - start < 1e3 * rounding(max(abs(start), abs(end)))
         # A graph without states still takes steps, for the sake of its dead times.
         solver = getattr(integrate, name)(
-            (lambda t, X: dynamics.rate(t, X, known(t))) if size else (lambda t, X: 0 * X),
+            (lambda t, X: dynamics.rate(t, X, known(t))) if len(X) else (lambda t, X: 0 * X),
             start,
-            X if size else np.zeros(1),
+            X if len(X) else np.zeros(1),
             end,
-            jac=jacobian if size else None,
+            jac=jacobian if len(X) else None,
             rtol=self.options.rtol,
             atol=self.options.atol,
             max_step=self.longest_step,
-            first_step=(end - start) if end - start < 1e3 * self.margin else None,
+            first_step=end - start if is_tiny else None,
         )
-        done = self.timepts.searchsorted(start, "right")
-        while solver.status == "running":
-            self._step(solver)
-            if solver.t < self.timepts[done] and not dynamics.delays:
-                continue
-            state = solver.dense_output()
-
-            def at(t: float, state: Any = state) -> tuple[Array, Array]:
-                return state(t)[:size], dynamics.complete(t, state(t)[:size], known(t))
-
-            self.history.record(solver.t, at, self.options.rtol)
-            wanted = self.timepts[done : self.timepts.searchsorted(solver.t, "right")]
-            if len(wanted := wanted[wanted < end]):
-                done += len(wanted)
-                yield wanted, state(wanted)[:size].T
-        yield np.array([end]), solver.y[None, :size].copy()
+        with lsoda.running(solver) if name == "LSODA" else nullcontext():
+            yield solver
 
     @staticmethod
     def _step(solver: Any) -> None:
         before = solver.t
         try:
             failure = solver.step()
-        except (ArithmeticError, np.linalg.LinAlgError, RuntimeError, ValueError) as error:
+        # LSODA reports a failure as a warning too, which the user's filters may make an error.
+        except (ArithmeticError, RuntimeError, ValueError, UserWarning) as error:
             if isinstance(error, ModelError):
                 raise
             raise SimulationError(f"the solver failed ({error})", before) from error

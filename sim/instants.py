@@ -1,0 +1,81 @@
+"""Decide which times are one instant, as 3 * 0.1 and 0.3 are."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..numerics.arrays import Array
+
+MOST_EVENTS = 2_000_000
+
+# Two short calculations of one time, such as k * period and a typed decimal, differ by a few
+# units in the last place.
+_ROUNDING_UNITS = 8
+# A time that was added up from some 10,000 steps is off by this share of its size.
+_DRIFT = 1e-12
+# Times that lie further apart than this share of a run's shortest interval are never one instant.
+_SHARE_OF_SHORTEST = 1e-6
+
+
+def rounding(times: Array | float) -> Array:
+    """Return how far each time may be from the decimal that was meant."""
+    return np.asarray(_ROUNDING_UNITS * np.spacing(abs(times)))
+
+
+def distinct(times: Array) -> tuple[Array, Array]:
+    """Return increasing times without repeats of an instant, and each one's place among those."""
+    is_new = np.diff(times, prepend=-np.inf) > rounding(times)
+    return times[is_new], np.cumsum(is_new) - 1
+
+
+class Timeline:
+    """A run's output times, and the `margin` within which any two times are one instant.
+
+    `durations` are the run's own intervals: periods, dead times and the widths of pulses.
+    """
+
+    def __init__(self, outputs: Array, durations: Iterable[float]) -> None:
+        self.outputs = outputs
+        self.start, self.end = float(outputs[0]), float(outputs[-1])
+        largest = max(abs(self.start), abs(self.end))
+        shortest = min([np.diff(outputs).min(initial=np.inf), *durations])
+        self._least_margin = float(rounding(largest))
+        self._drift = min(_DRIFT, _SHARE_OF_SHORTEST * shortest / largest)
+
+    def margin(self, t: Any) -> Any:
+        """Return how near to t, or to each of several t, another time is the same instant."""
+        return self._least_margin + self._drift * abs(t)
+
+    def including(self, instants: Array, times: Array) -> Array:
+        """Return sorted instants, together with those times of the run that are none of them."""
+        times = np.unique(times[(times > self.start) & (times < self.end)])
+        outputs = nearest(self.outputs, times)
+        times = np.where(abs(outputs - times) <= self.margin(times), outputs, times)
+        times = times[abs(nearest(instants, times) - times) > self.margin(times)]
+        return np.union1d(instants, times[np.diff(times, prepend=-np.inf) > self.margin(times)])
+
+    def multiples(self, period: float, what: str) -> Array:
+        """Return the multiples of a period that fall into the run."""
+        first, last = self.start - self.margin(self.start), self.end + self.margin(self.end)
+        return multiples(period, first, last, what)
+
+
+def nearest(instants: Array, times: Array) -> Array:
+    """Return for each time the nearest of the sorted instants."""
+    after = np.searchsorted(instants, times).clip(max=len(instants) - 1)
+    before = (after - 1).clip(min=0)
+    is_before = abs(instants[before] - times) < abs(instants[after] - times)
+    return np.asarray(instants[np.where(is_before, before, after)])
+
+
+def multiples(period: float, start: float, end: float, what: str) -> Array:
+    """Return the multiples of a period from the start to the end."""
+    first, last = np.ceil(start / period), np.floor(end / period)
+    if last - first > MOST_EVENTS:
+        raise ModelError(
+            f"{what} would change {last - first:.3g} times, and the limit is {MOST_EVENTS:,}. "
+            "Simulate a shorter time, and go on from its response."
+        )
+    return period * np.arange(first, last + 1)
