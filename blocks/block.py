@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ..errors import ModelError
+from ..numerics.pickling import HoldsFunctions
 from .ports import Input, Output
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Block:
+class Block(HoldsFunctions):
     """A subsystem: a frozen value with a name and ports. `symbol` stands for it in pictures."""
 
     name: str
@@ -36,13 +37,18 @@ class Block:
         return f"{what} of block '{self.name}'"
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with other values for some arguments of the constructor."""
-        return replace(self, **changes)
+        """Return the block that the constructor gives with other values for some arguments."""
+        return replace(self, **self._as_given() | changes)
+
+    def _as_given(self) -> dict[str, Any]:
+        """Return the arguments, as they were typed, whose stored form depends on the others."""
+        return dict(vars(self).get("_given", {}))
 
     def _changed(self, **fields: Any) -> Self:
         """Return a copy with fields that are already in their checked form."""
         twin = copy(self)
-        twin._store(**fields)
+        given = vars(self).get("_given", {})
+        twin._store(**fields, _given={key: given[key] for key in given.keys() - fields.keys()})
         return twin
 
     def _describe(self) -> str:

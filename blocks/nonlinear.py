@@ -89,6 +89,7 @@ class Saturation(StaticBlock):
             raise ModelError(f"{self._part('The limits')} must be numbers, equally many.") from None
         if not (lower < upper).all():
             raise ModelError(f"{self._part('The lower limit')} must be below the upper one.")
+        self._store(_given={"lower": np.array(self.lower), "upper": np.array(self.upper)})
         self._store(lower=lower, upper=upper, n_inputs=len(lower), n_outputs=len(lower))
 
     def evaluate(self, t: float, u: Array) -> Array:
@@ -112,6 +113,7 @@ class NonlinearODE(DynamicBlock):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._store(_given={"n_outputs": self.n_outputs})
         self._store(n_outputs=self.n_outputs or (1 if self.measurement else self.n_states))
         self._check("function", *["measurement"] * bool(self.measurement))
 

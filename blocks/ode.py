@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError
 from ..numerics.arrays import Array, as_matrix, as_real, as_square
-from ..numerics.optional import require
+from . import conversions
 from .block import LumpedBlock
 from .ports import Rate, State
 
@@ -32,46 +31,30 @@ class ODE(LumpedBlock):
     ) -> None:
         super().__init__(name, symbol=symbol)
         A = as_square(A, self._part("A"))
+        if D is not None and np.ndim(D) == 0 and D == 0:
+            D = None
+        given = {
+            key: None if value is None else as_real(value, self._part(key))
+            for key, value in {"B": B, "C": C, "D": D}.items()
+        }
         B = as_matrix(B, self._part("B"), rows=len(A))
         C = as_matrix(C, self._part("C"), columns=len(A))
         shape = len(C), B.shape[1]
-        if D is None or (np.ndim(D) == 0 and D == 0):
-            D = np.zeros(shape)
-        D = as_matrix(D, self._part("D"), *shape)
-        self._store(A=A, B=B, C=C, D=D, n_states=len(A), n_outputs=shape[0], n_inputs=shape[1])
+        D = as_matrix(np.zeros(shape) if D is None else D, self._part("D"), *shape)
+        self._store(A=A, B=B, C=C, D=D, _given=given)
+        self._store(n_states=len(A), n_outputs=shape[0], n_inputs=shape[1])
 
     @classmethod
     def from_transfer_function(cls, name: str, numerator: Any, denominator: Any) -> ODE:
         """Return a realisation of a proper transfer function; highest powers of s come first."""
-        from scipy.signal import tf2ss  # slow to import
-
-        top, bottom = (
-            np.trim_zeros(as_real(p, f"A polynomial of block '{name}'").ravel(), "f")
-            for p in (numerator, denominator)
-        )
-        if not 0 < len(top) <= len(bottom) or len(bottom) < 2:
-            raise ModelError(
-                f"The transfer function of block '{name}' must be proper and not zero, with at "
-                "least one pole. For a constant, use a Gain."
-            )
-        # scipy drops coefficients that are small in absolute terms, so it gets them normalised.
-        A, B, C, D = tf2ss(top / top[0], bottom / bottom[0])
-        return cls(name, A, B, C * top[0] / bottom[0], D * top[0] / bottom[0])
+        A, B, C, D = conversions.from_fractions(name, [[(numerator, denominator)]])
+        return cls(name, A, B, C, D if D.any() else None)
 
     @classmethod
     def from_system(cls, name: str, system: Any) -> ODE:
         """Return the ODE of a continuous-time linear system from python-control or scipy."""
-        if getattr(system, "dt", None):
-            raise ModelError(f"The system for block '{name}' is sampled. Use a SampledSystem.")
-        if hasattr(system, "ninputs") and not hasattr(system, "A"):
-            system = require("control", "control").ss(system)
-        elif hasattr(system, "to_ss"):
-            system = system.to_ss()
-        if not all(hasattr(system, matrix) for matrix in "ABCD"):
-            raise ModelError(
-                f"Block '{name}' needs a linear system, not a {type(system).__name__}."
-            )
-        return cls(name, system.A, system.B, system.C, system.D)
+        A, B, C, D = conversions.from_system(name, system)
+        return cls(name, A, B, C, D if np.any(D) else None)
 
     @property
     def state(self) -> State:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,16 +14,21 @@ from ..errors import ModelError
 from ..numerics.arrays import Array, as_positive, as_real, frozen
 from ..numerics.fitting import as_profile, fit
 from ..numerics.profile import Profile, merge_breaks
+from .arguments import GivenCoefficient
 from .block import Block
 from .ports import Boundary, Integral, PointSource, Slope, Source, Value
 
 
 @dataclass(frozen=True, eq=False)
 class End:
-    """The boundary conditions at one end, by component: x = g, or else x_z = robin x + g."""
+    """The boundary conditions at one end, by component: x = g, or else x_z = robin x + g.
+
+    `joined_to` names the PDE whose joint has made this end a Dirichlet one, if there is one.
+    """
 
     robin: Array
     dirichlet: Array
+    joined_to: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "robin", frozen(np.where(self.dirichlet, 0.0, self.robin)))
@@ -70,31 +76,44 @@ class ParabolicPDE(Block):
     ) -> None:
         super().__init__(name, symbol=symbol)
         self._store(length=as_positive(length, self._part("length")), divergence=bool(divergence))
-        size = self._count(diffusion) or self._count(reaction) or self._count(advection) or 1
-        self._store(diffusion=self._coefficient(diffusion, "diffusion", size))
+        typed = {"diffusion": diffusion, "reaction": reaction, "advection": advection}
+        given = {
+            key: GivenCoefficient.of(value, self.length, self._part(key))
+            for key, value in typed.items()
+        }
+        size = given["diffusion"].size or given["reaction"].size or given["advection"].size or 1
+        self._store(**{key: self._coefficient(value, key, size) for key, value in given.items()})
         self._check_diffusion()
         if nonlinearity is not None and not callable(nonlinearity):
             raise ModelError(f"{self._part('nonlinearity')} must be a function of z and x.")
-        self._store(
-            reaction=self._coefficient(reaction, "reaction", self.size),
-            advection=self._coefficient(advection, "advection", self.size),
-            left_bc=self._end(left_bc, "left_bc"),
-            right_bc=self._end(right_bc, "right_bc"),
-            nonlinearity=nonlinearity,
-        )
+        ends = {"left_bc": left_bc, "right_bc": right_bc}
+        self._store(**{key: self._end(value, key) for key, value in ends.items()})
+        self._store(nonlinearity=nonlinearity, _given=given | deepcopy(ends))
 
-    def _count(self, value: Any) -> int:
-        """Return the number of components that a coefficient is for, or 0 if it suits any."""
-        if isinstance(value, Profile):
-            return value.shape[0]
-        try:
-            with np.errstate(all="ignore"):
-                return len(value(self.length / 2) if callable(value) else value)
-        except (TypeError, ValueError, ArithmeticError):
-            return 0
+    def _as_given(self) -> dict[str, Any]:
+        derived: dict[str, Any] = {
+            key: GivenCoefficient(getattr(self, key), 2, None)
+            for key in ("diffusion", "reaction", "advection")
+        }
+        if self.left_bc.joined_to:
+            derived["left_bc"] = 0.0  # a joint is made only at a free end
+        return derived | super()._as_given()
+
+    def _joined(self, neighbour: str | None) -> ParabolicPDE:
+        """Return this block with a left end that takes a neighbour's value, or is free again."""
+        left = End(np.zeros(self.size), np.full(self.size, bool(neighbour)), neighbour)
+        twin = copy(self)
+        twin._store(left_bc=left, _unjoined=self._original)
+        return twin
+
+    @property
+    def _original(self) -> ParabolicPDE:
+        """The block that the user made, before any joint."""
+        return vars(self).get("_unjoined", self)
 
     def _coefficient(self, value: Any, what: str, size: int) -> Profile:
-        profile, axes = as_profile(value, self.length, self._part(what))
+        given = GivenCoefficient.of(value, self.length, self._part(what))
+        profile, axes = given.profile, given.axes
         if axes == 0 or (axes == 1 and profile.shape[0] == size):
             return profile * np.eye(size)
         if profile.shape != (size, size):

@@ -83,7 +83,7 @@ class SampledSystem(Sampled):
         self._store(
             A=ode.A, B=ode.B, C=ode.C, D=ode.D, n_inputs=ode.n_inputs, n_outputs=ode.n_outputs
         )
-        self._store(n_states=ode.n_states + ode.n_outputs)
+        self._store(n_states=ode.n_states + ode.n_outputs, _given=ode._as_given())
 
     def _sample(self, state: Any, u: Any) -> Any:
         w = state[: len(self.A)]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.conversions import to_state_space
 from ..blocks.gain import Constant
 from ..blocks.nonlinear import Saturation
 from ..blocks.ode import ODE
@@ -17,8 +18,6 @@ from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, frozen
 from ..numerics.eigen import transfer
-from ..numerics.optional import require
-from ..sim.response import labels
 from ..sim.states import States
 from .export import export
 
@@ -82,10 +81,10 @@ class Compensator:
 
     def to_control(self) -> Any:
         """Return a labelled python-control StateSpace from y to u."""
-        (y, u), size = (name.replace(".", "_") for name in self.names), len(self.C)
-        inputs = labels(y, size) + labels(f"d{y}", size) * self.uses_derivative
-        matrices = self.A, self.B, self.C, self.D, self.sample_time or 0
-        return require("control", "control").ss(*matrices, inputs=inputs, outputs=labels(u, size))
+        (y, u), size = self.names, len(self.C)
+        inputs = {y: size, f"d{y}": size} if self.uses_derivative else {y: size}
+        matrices = self.A, self.B, self.C, self.D
+        return to_state_space(matrices, self.sample_time, inputs=inputs, outputs={u: size})
 
     def export(self, path: str | PathLike[str], *, title: str = "") -> None:
         """Write the matrices as .npz or .mat, or a sampled compensator as .c with its header."""

@@ -23,9 +23,20 @@ class Coupling:
     target: InputPort
     gain: Array
     derivative: int = 0
+    _fits_any_size: bool = False  # a scalar gain between two signals
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "gain", frozen(self.gain))
+
+    def _is_like(self, other: Coupling) -> bool:
+        """Say whether two edges are one, but for their blocks, which a joint may have changed."""
+        ports = [(self.source, other.source), (self.target, other.target)]
+        return (
+            all(a.key == b.key for a, b in ports)
+            and all(getattr(a, "profile", None) is getattr(b, "profile", None) for a, b in ports)
+            and self.derivative == other.derivative
+            and np.array_equal(self.gain, other.gain)
+        )
 
     def __repr__(self) -> str:
         return f"{'d/dt ' * self.derivative}{self.source} -> {self.target}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,14 +12,14 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Block, Signal
-from ..blocks.pde import End, ParabolicPDE
+from ..blocks.pde import ParabolicPDE
 from ..blocks.ports import Boundary, Exchange, Field, InputPort, OutputPort, Port, Selection
 from ..errors import ModelError, expect
 from ..numerics.arrays import Array, as_count, as_matrix, as_real, as_vector
 from ..numerics.figures import as_svg
 from .coupling import Coupling, Readout, readout_of
 from .diagram import describe
-from .structure import component_network
+from .structure import component_network, open_signals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +35,25 @@ def unknown_name(kind: str, name: Any, known: Iterable[str], cutoff: float = 0.6
     listing = f"There are: {', '.join(known)}." if known else "There are none yet."
     hint = f"Did you mean '{close[0]}'?" if close else listing
     return f"There is no {kind} '{name}'. {hint}"
+
+
+def _is_same(first: Block, second: Block) -> bool:
+    """Say whether two blocks are one that the user made, with or without a joint."""
+    if isinstance(first, ParabolicPDE) and isinstance(second, ParabolicPDE):
+        return first._original is second._original
+    return first is second
+
+
+def _unjoined(block: Block, couplings: Iterable[Coupling]) -> Block:
+    """Return a block with its own left end, unless a neighbour's value is still given to it."""
+    if not isinstance(block, ParabolicPDE) or not block.left_bc.joined_to:
+        return block
+    givers = (c.source.block.name for c in couplings if c.target.key == block.left.key)
+    return block if block.left_bc.joined_to in givers else block._joined(None)
+
+
+def _is_among(end: Endpoint, names: Container[str]) -> bool:
+    return isinstance(end, str) and end in names
 
 
 class CouplingGraph:
@@ -74,22 +93,39 @@ class CouplingGraph:
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """The names of the signals that nothing in the graph drives."""
-        driven = {c.target.block.name for c in self._couplings}
-        return tuple(s.name for s in self._all(Signal) if s.name not in driven)
+        """The names of the signals that the graph reads, and that nothing in it drives."""
+        read = {c.source.block.name for c in self._couplings}.difference(self.outputs)
+        return tuple(s.name for s in self._all(Signal) if s.name in read)
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of the signals that the graph drives."""
-        return tuple(s.name for s in self._all(Signal) if s.name not in self.inputs)
+        driven = {c.target.block.name for c in self._couplings}
+        return tuple(s.name for s in self._all(Signal) if s.name in driven)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._blocks:
             raise ModelError(unknown_name("block or signal", name, self._blocks))
         return self._blocks[name]
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._blocks
+    def __contains__(self, item: object) -> bool:
+        if isinstance(item, Block):
+            return item.name in self._blocks and _is_same(self._blocks[item.name], item)
+        if isinstance(item, Coupling):
+            return any(item._is_like(coupling) for coupling in self._couplings)
+        return item in self._blocks
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._blocks)
+
+    def __reversed__(self) -> Iterator[str]:
+        return reversed(self._blocks)
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    def __bool__(self) -> bool:
+        return True  # an empty graph is a graph too, so that `graph or default` keeps it
 
     def _all(self, kind: type[B]) -> list[B]:
         return [block for block in self._blocks.values() if isinstance(block, kind)]
@@ -106,7 +142,7 @@ class CouplingGraph:
             if not isinstance(block, Block):
                 raise ModelError(f"Only blocks can be added to a graph, not {block!r}.")
             own = known.setdefault(block.name, block)
-            if own is not block and getattr(own, "_unjoined", None) is not block:
+            if not _is_same(own, block):
                 raise ModelError(
                     f"The graph already has another block or signal named '{block.name}'. "
                     f"Choose another name, or take the graph's own with graph['{block.name}']."
@@ -114,17 +150,21 @@ class CouplingGraph:
         return self._of(known.values(), self._couplings)
 
     def without(self, *parts: str | Coupling) -> CouplingGraph:
-        """Remove couplings, and blocks or signals by name along with their couplings."""
-        for part in parts:
-            if isinstance(part, Coupling) and part not in self._couplings:
-                raise ModelError(f"The coupling {part} is not one of this graph's.")
+        """Remove couplings, and blocks or signals by name along with their couplings.
+
+        A PDE gets its own end back when its joint goes. A signal keeps its name until it is
+        removed itself, but is neither an input nor an output once nothing is connected to it.
+        """
         names = {self[part].name for part in parts if not isinstance(part, Coupling)}
-        kept = (
-            c
-            for c in self._couplings
-            if c not in parts and not names & {c.source.block.name, c.target.block.name}
-        )
-        return self._of((b for b in self._blocks.values() if b.name not in names), kept)
+        kept = list(self._couplings)
+        for part in dict.fromkeys(part for part in parts if isinstance(part, Coupling)):
+            alike = [c for c in kept if c is part] or [c for c in kept if c._is_like(part)]
+            if not alike:
+                raise ModelError(f"The coupling {part} is not one of this graph's.")
+            kept.remove(alike[0])
+        kept = [c for c in kept if not names & {c.source.block.name, c.target.block.name}]
+        blocks = (_unjoined(b, kept) for b in self._blocks.values() if b.name not in names)
+        return self._of(blocks, kept)
 
     def connect(
         self,
@@ -140,10 +180,12 @@ class CouplingGraph:
         What meets at a port is summed. A boundary takes a second connection only with `add`,
         since that is usually a slip. With `derivative`, the source is differentiated in time.
         """
-        read = self._resolve(source, OutputPort)
-        written = self._resolve(target, InputPort)
-        if read is None and written is None and as_real(gain, "The gain").ndim == 0:
-            raise ModelError(unknown_name("signal", source, (s.name for s in self._all(Signal))))
+        # A signal takes its size from the first connection that says anything about it.
+        free = open_signals(self._all(Signal), self._couplings)
+        read = None if _is_among(source, free) else self._resolve(source, OutputPort)
+        written = None if _is_among(target, free) else self._resolve(target, InputPort)
+        between_signals = isinstance(source, str) and isinstance(target, str)
+        fits_any_size = between_signals and as_real(gain, "The gain").ndim == 0
         sizes = [len(end.matrix) if end else None for end in (written, read)]
         try:
             matrix = as_matrix(gain, "The gain", *sizes)
@@ -153,14 +195,38 @@ class CouplingGraph:
                 f"Cannot connect {names[0]} (size {sizes[1] or 'open'}) to {names[1]} "
                 f"(size {sizes[0] or 'open'}). {error}"
             ) from None
-        read = read or Signal(str(source), matrix.shape[1]).output[:]
-        written = written or Signal(str(target), len(matrix)).input[:]
+        graph = self
+        if read is None:
+            graph = graph._with_signal(str(source), matrix.shape[1], free)
+        if written is None:
+            graph = graph._with_signal(str(target), len(matrix), free)
+        read = read or graph[str(source)].output[:]
+        written = written or graph[str(target)].input[:]
+        if len(read.matrix) != matrix.shape[1]:
+            raise ModelError(
+                f"'{source}' and '{target}' have one size, so the gain must be square."
+            )
         matrix = written.matrix.T @ matrix @ read.matrix
         if isinstance(written.port, Boundary) and not add:
             self._check_free(written.port, matrix)
         order = as_count(derivative, "derivative", 0, 8)
-        coupling = Coupling(read.port, written.port, matrix, order)  # type: ignore[arg-type]
-        return self.add(read.port.block, written.port.block)._with(couplings=[coupling])
+        coupling = Coupling(read.port, written.port, matrix, order, fits_any_size)  # type: ignore[arg-type]
+        return graph.add(read.port.block, written.port.block)._with(couplings=[coupling])
+
+    def _with_signal(self, name: str, size: int, free: Mapping[str, set[str]]) -> CouplingGraph:
+        """Add a signal, or give an open one its size, along with all that must have the same."""
+        names = free.get(name, {name})
+        signals = {n: Signal(n, size) for n in names if n not in self or self[n].size != size}
+
+        def resized(c: Coupling) -> Coupling:
+            if c.source.block.name not in signals:
+                return c
+            source, target = signals[c.source.block.name], signals[c.target.block.name]
+            gain = c.gain[0, 0] * np.eye(size)
+            return replace(c, source=source.output, target=target.input, gain=gain)
+
+        blocks = self._blocks | signals
+        return self._of(blocks.values(), map(resized, self._couplings))
 
     def join(
         self, first: ParabolicPDE, second: ParabolicPDE, conductivity: Any = None
@@ -175,7 +241,7 @@ class CouplingGraph:
             or first.size != second.size
         ):
             raise ModelError("Only two PDEs with the same number of components can be joined.")
-        graph = self.add(first, second)
+        graph = self.add(_unjoined(first, ()), _unjoined(second, ()))
         left, right = graph[first.name], graph[second.name]
         for port, end in [(left.right, left.right_bc), (right.left, right.left_bc)]:
             graph._check_free(port, np.eye(port.size))
@@ -191,9 +257,7 @@ class CouplingGraph:
         if min(*before, *after) <= 0:
             raise ModelError(f"conductivity must be positive, but is {conductivity}.")
         # The second layer is given the value, and hands back the flux.
-        right = right._changed(
-            left_bc=End(np.zeros(right.size), np.ones(right.size, bool)), _unjoined=second
-        )
+        right = right._joined(left.name)
         graph = graph._with([right]).connect(left.at(left.length), right.left)
         return graph.connect(right.slope(0), left.right, np.diag(after / before))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import networkx as nx
 import numpy as np
 
-from ..blocks.block import Block
+from ..blocks.block import Block, Signal
 from ..blocks.pde import ParabolicPDE
 from ..blocks.ports import Exchange, Integral, Source
 from .coupling import Coupling
@@ -44,3 +44,17 @@ def component_network(blocks: Iterable[Block], couplings: Iterable[Coupling]) ->
         }
         network.add_edges_from(sorted(pairs), coupling=coupling)
     return network
+
+
+def open_signals(signals: Iterable[Signal], couplings: Iterable[Coupling]) -> dict[str, set[str]]:
+    """Return the signals whose size nothing has settled, each with all that share its size."""
+    links, settled = nx.Graph(), set()
+    links.add_nodes_from(signal.name for signal in signals)
+    for coupling in couplings:
+        ends = coupling.source.block.name, coupling.target.block.name
+        if coupling._fits_any_size:
+            links.add_edge(*ends)
+        else:
+            settled.update(ends)
+    groups = (group for group in nx.connected_components(links) if not group & settled)
+    return {name: group for group in groups for name in group}

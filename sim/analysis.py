@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigs, splu
 
+from ..blocks.conversions import to_state_space
 from ..blocks.gain import Constant
 from ..blocks.timing import Delay, Sampled
 from ..errors import ModelError
@@ -15,11 +16,9 @@ from ..numerics.arrays import Array, as_count, as_real
 from ..numerics.assembly import dense
 from ..numerics.bases import Matrix
 from ..numerics.eigen import by_real_part, eigenvalues_near
-from ..numerics.optional import require
 from ..numerics.threads import one_thread
 from .model import Model, Resolution, discretise
 from .resolution import check_states
-from .response import labels
 
 Names = str | Sequence[str] | None
 
@@ -157,14 +156,10 @@ def to_control(
         _names(inputs, graph.inputs, "inputs"),
         _names(outputs, graph.outputs, "outputs"),
     )
-    matrices = model.state_space(sources, targets)
-
-    def labelled(sizes: dict[str, int]) -> list[str]:  # python-control reserves the full stop
-        return [label for name, n in sizes.items() for label in labels(name.replace(".", "_"), n)]
-
-    return require("control", "control").ss(
-        *matrices,
-        inputs=labelled({name: graph[name].size for name in sources}),
-        outputs=labelled({name: graph[name].size for name in targets}),
-        states=labelled({name: part.size for name, part in model.parts.items()}),
+    return to_state_space(
+        model.state_space(sources, targets),
+        None,
+        inputs={name: graph[name].size for name in sources},
+        outputs={name: graph[name].size for name in targets},
+        states={name: part.size for name, part in model.parts.items()},
     )

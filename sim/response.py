@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..blocks.block import LumpedBlock, Signal
+from ..blocks.conversions import labels
 from ..blocks.pde import ParabolicPDE
 from ..numerics.arrays import Array
 from ..numerics.optional import require
@@ -18,11 +19,6 @@ from .states import States
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.figure import Figure
-
-
-def labels(name: str, size: int) -> list[str]:
-    """Return name[0], name[1], ..., as python-control labels a vector."""
-    return [name] if size == 1 else [f"{name}[{k}]" for k in range(size)]
 
 
 class Response(States):

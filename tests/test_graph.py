@@ -35,7 +35,7 @@ def test_blocks_are_frozen_and_own_their_arrays():
             r"lag.output \(size 1\) to rod.right \(size 2\)",
         ),
         (lambda: EMPTY.connect(ROD.left, "y"), "starts at an output"),
-        (lambda: EMPTY.connect("u", LAG.input).connect("v", "w"), "no signal 'v'"),
+        (lambda: EMPTY.connect("v", "w").connect("v", "w", [[1, 2]]), "must be square"),
         (lambda: EMPTY.connect("u", LAG.input).connect("lag", "y"), "is a block, not a signal"),
         (lambda: EMPTY.connect("u", ROD.left).connect("v", ROD.left[1]), "rod.left is given twice"),
         (lambda: EMPTY.add(LAG, pb.ODE("lag", 2)), "already has another block"),
