@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..errors import DesignError, ModelError, expect
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, frozen
+from ..numerics.breakdown import analysing
 from ..numerics.eigen import transfer
 from ..sim.states import States
 from .export import export
@@ -29,7 +31,8 @@ class Compensator:
     With a `sample_time`, xi[k+1] takes the place of xi', and u is held. With `uses_derivative`,
     the input is y above y'. A set-point r adds B_reference r and D_reference r; these are None if
     the plant has a zero at the origin. If the input that was applied is not u, their difference
-    adds B_applied (u_applied - u), so that the observer follows the plant.
+    adds B_applied (u_applied - u), so that the observer follows the plant. `C_expected` xi is the y
+    that the controller expects; it is None if that is not known.
     """
 
     A: Array
@@ -42,6 +45,7 @@ class Compensator:
     sample_time: float | None = None
     uses_derivative: bool = False
     names: tuple[str, str] = ("y", "u")
+    C_expected: Array | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -70,10 +74,14 @@ class Compensator:
         """Whether the compensator is stable by itself, with the loop open."""
         return bool(np.all(abs(self.poles) < 1 if self.sample_time else self.poles.real < 0))
 
+    @analysing()
     def frequency_response(self, omega: Any) -> Array:
         """Return the transfer matrix from y to u, with the axes output, input, frequency."""
         s = rate_operator(1j * as_real(omega, "omega").ravel(), self.sample_time)
-        values = transfer(*self._rates, self.C, s) + self.D
+        try:
+            values = transfer(*self._rates, self.C, s) + self.D
+        except np.linalg.LinAlgError:
+            raise ModelError("The compensator has a pole at one of these frequencies.") from None
         if self.uses_derivative:
             plain, by_rate = np.split(values, 2, axis=2)
             values = plain + s[:, None, None] * by_rate
@@ -86,9 +94,14 @@ class Compensator:
         matrices = self.A, self.B, self.C, self.D
         return to_state_space(matrices, self.sample_time, inputs=inputs, outputs={u: size})
 
-    def export(self, path: str | PathLike[str], *, title: str = "") -> None:
-        """Write the matrices as .npz or .mat, or a sampled compensator as .c with its header."""
-        export(self, path, title)
+    def export(self, path: str | PathLike[str], *, title: str = "") -> list[Path]:
+        """Write the matrices as .npz or .mat, or a sampled compensator as .c with its header.
+
+        Return the paths of the files that were written.
+        """
+        names = ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected")
+        matrices = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return export(path, matrices, self.sample_time, self.uses_derivative, title)
 
     def _reference(self) -> tuple[Array, Array]:
         if self.B_reference is None or self.D_reference is None:

@@ -1,54 +1,52 @@
-"""Write a compensator as numpy arrays, for MATLAB, or as C."""
+"""Write a compensator's matrices as numpy arrays, for MATLAB, or as C."""
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import ModelError
+from ..numerics.arrays import Array
 from .c_code import c_files
 from .files import staged
-
-if TYPE_CHECKING:
-    from .compensator import Compensator
 
 COMPENSATOR_FORMAT = 1
 
 
-def _arrays(compensator: Compensator) -> dict[str, Any]:
-    names = ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference")
-    matrices = {name: getattr(compensator, name) for name in names}
-    return {
-        "format": COMPENSATOR_FORMAT,
-        "sample_time": compensator.sample_time or 0.0,
-        "uses_derivative": int(compensator.uses_derivative),
-    } | {name: matrix for name, matrix in matrices.items() if matrix is not None}
-
-
-def export(compensator: Compensator, path: str | PathLike[str], title: str) -> None:
-    """Write the kind of file that the path's ending names."""
+def export(
+    path: str | PathLike[str],
+    matrices: Mapping[str, Array],
+    sample_time: float | None,
+    uses_derivative: bool,
+    title: str,
+) -> list[Path]:
+    """Write the kind of file that the path's ending names, and return all that was written."""
     path = Path(path)
     kind = path.suffix.lower()
     if kind not in (".npz", ".mat", ".c"):
         raise ModelError(f"The file's name must end in .npz, .mat or .c, but is {path.name}.")
-    with staged(path.parent) as folder:
-        if kind == ".c":
-            for name, text in c_files(compensator, path, title).items():
+    if kind == ".c":
+        if not sample_time:
+            raise ModelError("C code needs a sampled compensator. Use design.sampled(sample_time).")
+        texts = c_files(matrices, sample_time, path, title)
+        with staged(path.parent) as folder:
+            for name, text in texts.items():
                 (folder / name).write_text(text, encoding="ascii")
-            return
-        with (folder / path.name).open("wb") as stream:
-            if kind == ".npz":
-                np.savez(stream, **_arrays(compensator))
-            else:
-                from scipy.io import savemat  # slow to import
+        return [path.with_name(name) for name in texts]
 
-                savemat(
-                    stream,
-                    {
-                        name: np.asarray(value, float)
-                        for name, value in _arrays(compensator).items()
-                    },
-                )
+    arrays: dict[str, Any] = {
+        "format": COMPENSATOR_FORMAT,
+        "sample_time": sample_time or 0.0,
+        "uses_derivative": int(uses_derivative),
+        **matrices,
+    }
+    with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:
+        if kind == ".npz":
+            np.savez(stream, **arrays)
+        else:
+            from scipy.io import savemat  # slow to import
+
+            savemat(stream, {name: np.asarray(value, float) for name, value in arrays.items()})
+    return [path]

@@ -1,7 +1,8 @@
 """Format 1 of a saved design: for each kind of object, its tag, its fields, and how it is rebuilt.
 
-The tags and the order of the fields are the format. Classes may change; these may only grow, and
-a change of meaning needs a new format number and a migration in `storage`.
+The tags and the order of the fields are the format. Classes may change; these may only grow. A
+field that is added comes last and has a default, since older files lack it. A change of meaning
+needs a new format number and a migration in `storage`.
 """
 
 from collections.abc import Callable
@@ -122,7 +123,7 @@ RECORDS = {
     ),
     "state feedback": Record(StateFeedback, "plant start steps"),
     "observer": Record(Observer, "plant start steps"),
-    "compensator": Record(Compensator, _COMPENSATOR),
+    "compensator": Record(Compensator, f"{_COMPENSATOR} C_expected"),
     "tuning": Record(Tuning, _TUNING),
     "loop": Record(Loop, "A B C compensator"),
     "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),

@@ -1,19 +1,25 @@
 """Make a compensator from a feedback and an observer, on the smallest model that will do."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 
+from ..blocks.ode import ODE
+from ..blocks.pde import ParabolicPDE
 from ..errors import DesignError
+from ..graph.equations import require_linear
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_input, control_view, measured_output
+from ..graph.signals import control_input, control_view, measured_output, side_groups
 from ..numerics.arrays import Array
-from ..numerics.eigen import transfer
+from ..numerics.eigen import state_units, transfer
 from ..numerics.modal import gain_through_hold, hold, restrict_gain
 from ..sim.model import Model
 from ..transforms.mapping import mirrored
+from .cold_start import ColdStart
 from .compensator import Compensator
 from .halves import Observer, StateFeedback
 from .loop import Loop
@@ -56,11 +62,23 @@ class Synthesis:
     def _models(self) -> dict[int, tuple[Array, Array, Array]]:
         return {}
 
+    @cached_property
+    def left_out(self) -> list[str]:
+        """The plant's blocks beside the loop that the halves were designed without."""
+        beside = set().union(*side_groups(self.plant))
+        return [name for name in self.plant if name in beside and name not in self.feedback.start]
+
+    @cached_property
+    def _view(self) -> CouplingGraph:
+        view = control_view(self.plant, without=self.left_out)
+        require_linear(view)
+        return view
+
     def _matrices(self, resolution: int) -> tuple[Array, Array, Array]:
         if resolution in self._models:
             return self._models[resolution]
         y, u = self._names
-        A, B, C, D = Model(control_view(self.plant), resolution).state_space([u], [y])
+        A, B, C, D = Model(self._view, resolution).state_space([u], [y])
         if D.any():
             raise DesignError(
                 f"'{u}' reaches '{y}' with no state in between. Give "
@@ -81,8 +99,18 @@ class Synthesis:
         )
         return Family(*self._matrices(resolution), K, -mirrored(model, dual_model, dual_K))
 
-    def _slow(self, family: Family, sample_time: float | None, *, fewest: bool = False) -> Family:
+    def _units(self, resolution: int) -> Array:
+        """Return the size of each state of the model, which is one but in a badly scaled ODE."""
+        sizes = [
+            state_units(block.A) if isinstance(block, ODE) else np.ones(block.size * resolution)
+            for block in self._view.blocks.values()
+            if isinstance(block, ODE | ParabolicPDE)
+        ]
+        return np.concatenate(sizes)
+
+    def _slow(self, resolution: int, sample_time: float | None, *, fewest: bool = False) -> Family:
         """Restrict both gains to the slow modes; with `fewest`, to just those that set the rate."""
+        family = self._textbook(resolution).in_units(self._units(resolution))
         A, B, C, gains = family.A, family.B, family.C, []
         for system, half in [
             ((A, B, family.K), self.feedback),
@@ -133,10 +161,12 @@ class Synthesis:
             Q = fit_filter(family, self.assigned, rolled)
         return family.realise(Q, self._names)
 
+    def _fine(self, resolution: int) -> int:
+        return max(resolution, self._enough) + 8
+
     def judge(self, compensator: Compensator, resolution: int) -> Outcome:
         """Close the loop on a model finer than `resolution`."""
-        fine = max(resolution, self._enough) + 8
-        loop = Loop(*self._matrices(fine), compensator)
+        loop = Loop(*self._matrices(self._fine(resolution)), compensator)
         blocks = self.feedback.spectrum.blocks + self.observer.spectrum.blocks
         found = loop.eigenvalues(-self.assigned.real.max())
         return Outcome(resolution, loop, SpectrumCheck._of(blocks, self.assigned, found))
@@ -144,7 +174,7 @@ class Synthesis:
     def _build(self, resolution: int, tuning: Tuning) -> Outcome:
         if tuning.use_derivative:
             return self.judge(self._with_derivative(resolution), resolution)
-        family = self._slow(self._textbook(resolution), tuning.sample_time)
+        family = self._slow(resolution, tuning.sample_time)
         return self.judge(self._realise(family, tuning), resolution)
 
     def build(self, tuning: Tuning) -> Outcome:
@@ -171,16 +201,23 @@ class Synthesis:
                 break
         return next(a for a in attempts if a.spectrum._badness() <= 2 * min(badness))
 
-    def _reductions(self, full: Outcome, tuning: Tuning) -> Iterator[Outcome]:
-        family = self._slow(self._textbook(full.resolution), tuning.sample_time, fewest=True)
+    def _smaller(self, full: Outcome, tuning: Tuning, *, fewest: bool) -> Iterator[Outcome]:
+        """Yield compensators of growing order whose loops keep their rate."""
+        needed = (1 - (tuning.rate_loss or 0)) * full.spectrum.promised_rate
+        family = self._slow(full.resolution, tuning.sample_time, fewest=fewest)
         for smaller in reduced_families(family, self.assigned):
             if len(smaller.A) < len(family.A):
-                yield self.judge(self._realise(smaller, tuning), full.resolution)
+                with suppress(np.linalg.LinAlgError):  # a model that is singular is no candidate
+                    outcome = self.judge(self._realise(smaller, tuning), full.resolution)
+                    if outcome.spectrum.decay_rate >= needed:
+                        yield replace(outcome, loop=outcome.loop.settling_on_set_point())
 
     def _reduce(self, tuning: Tuning) -> Outcome:
-        """Return the lowest order whose loop keeps its rate, or else the full compensator."""
+        """Return the lowest order that keeps the rate and the response, or else the full one."""
         full = self.build(replace(tuning, rate_loss=None))
-        needed = (1 - (tuning.rate_loss or 0)) * full.spectrum.promised_rate
-        return next(
-            (o for o in self._reductions(full, tuning) if o.spectrum.decay_rate >= needed), full
-        )
+        model = Model(self._view, self._fine(full.resolution))
+        cold_start = ColdStart(full.loop, model, self.assigned)
+        # Gains on fewer modes make the smallest controller, but seldom one that acts alike.
+        smallest = islice(self._smaller(full, tuning, fewest=True), 1)
+        candidates = chain(smallest, self._smaller(full, tuning, fewest=False))
+        return next((o for o in candidates if cold_start.is_matched_by(o.loop)), full)

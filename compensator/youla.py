@@ -36,6 +36,12 @@ class Family:
     L: Array
     sample_time: float | None = None
 
+    def in_units(self, units: Array) -> Family:
+        """Return the family for the states X / units."""
+        rows = units[:, None]
+        A, B, L = self.A * units / rows, self.B / rows, self.L / rows
+        return Family(A, B, self.C * units, self.K * units, L, self.sample_time)
+
     def channels(self, omega: Array) -> tuple[Array, Array, Array]:
         """Return F, U, T such that the map from a disturbance of y to (y, u) is F + U Q T."""
         s, size = rate_operator(1j * omega, self.sample_time), len(self.C)
@@ -73,4 +79,7 @@ class Family:
             A, B, applied = np.eye(n + k) + period * A, period * B, period * applied
         F = self._reference_gain()
         B_reference = None if F is None else applied @ F
-        return Compensator(A, B, C, D, applied, B_reference, F, period, by_rate is not None, names)
+        uses_derivative = by_rate is not None
+        return Compensator(
+            A, B, C, D, applied, B_reference, F, period, uses_derivative, names, reads
+        )

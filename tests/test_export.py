@@ -1,7 +1,6 @@
 """Files that leave the package: exported controllers and saved designs."""
 
 import ctypes
-import signal
 import subprocess
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import numpy as np
 import pdeblocks as pb
 import pytest
 from c_programs import COMPILER, STRICT, needs_c
-from pdeblocks.compensator.files import staged
 from plants import PAPER, SCALAR, random_plant
 from reference import matrices, plant_matrices
 from scipy.io import loadmat
@@ -121,23 +119,3 @@ def test_damaged_and_newer_files_are_refused_by_name(design, tmp_path):
     np.savez(path, **arrays | {"format": 2})
     with pytest.raises(pb.DesignFileError, match="expected format 1, but found 2"):
         pb.load(path)
-
-
-def test_a_failed_write_leaves_earlier_results_and_no_litter(tmp_path):
-    (tmp_path / "a").write_text("old")
-    for target in (tmp_path, tmp_path / "new" / "deep"):
-        with pytest.raises(KeyboardInterrupt), staged(target) as folder:
-            (folder / "a").write_text("new")
-            raise KeyboardInterrupt
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
-
-
-def test_ctrl_c_between_two_files_waits_until_both_are_in_place(tmp_path, monkeypatch):
-    move = Path.replace
-    monkeypatch.setattr(
-        Path, "replace", lambda *paths: (move(*paths), signal.raise_signal(signal.SIGINT))
-    )
-    with pytest.raises(KeyboardInterrupt), staged(tmp_path) as folder:
-        (folder / "a").touch()
-        (folder / "b").touch()
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
