@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from base64 import b64encode
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from html import escape
@@ -11,20 +12,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..blocks.ode import ODE
 from ..errors import ConvergenceError, DesignWarning, ModelError, gathered_warnings, warn
-from ..graph.equations import require_linear
 from ..graph.graph import CouplingGraph, unknown_name
-from ..graph.signals import control_view
+from ..graph.signals import bystanders, control_view, side_groups
 from ..numerics.arrays import as_positive
+from ..numerics.breakdown import designing
 from ..numerics.figures import as_bytes
-from ..numerics.threads import one_thread
 from ..transforms.pipeline import Pipeline
 from ..transforms.verify import Verification
 from .compensator import Compensator
-from .half_design import design_feedback, design_observer
+from .half_design import feedback_for, observer_for
 from .halves import Observer, StateFeedback
 from .robustness import Robustness, analyse
-from .spectra import SpectrumCheck
+from .spectra import TOO_SENSITIVE, SpectrumCheck
 from .summary import as_data, as_text
 from .synthesis import Outcome, Synthesis
 from .tuning import Tuning
@@ -51,12 +52,12 @@ class Design:
         self.compensator: Compensator = outcome.loop.compensator
 
     @classmethod
-    @one_thread()
+    @designing()
     def _build(cls, synthesis: Synthesis, tuning: Tuning, name: str) -> Design:
         result = cls(synthesis, tuning, synthesis.build(tuning), name)
         if not result._meets_its_promise:
             timing = f" sampled every {tuning.sample_time:g}" if tuning.sample_time else ""
-            result.spectrum._complain(f"the closed loop{timing}")
+            result.spectrum._complain(f"the closed loop{timing}", result._diagnosis)
         return result
 
     @property
@@ -85,6 +86,18 @@ class Design:
         return self.spectrum._badness(np.inf if crowded else 0.02) <= 1
 
     @property
+    def _diagnosis(self) -> str:
+        """Why the loop may miss its eigenvalues, and what to try."""
+        for half in (self.feedback, self.observer):
+            if not half.converged:
+                return half._diagnosis
+        if self._tuning.sample_time:
+            return "Sample faster."
+        if self._tuning.resolution:
+            return "Raise `resolution`, or leave it out."
+        return TOO_SENSITIVE
+
+    @property
     def _has_its_eigenvalues(self) -> bool:
         halves = (self.feedback, self.observer)
         return self._meets_its_promise and all(half.spectrum._badness() <= 1 for half in halves)
@@ -102,7 +115,7 @@ class Design:
     @cached_property
     def robustness(self) -> Robustness:
         """Peak sensitivity, noise gain and margins."""
-        with one_thread():
+        with designing():
             return analyse(self._outcome.loop, self.spectrum.assigned)
 
     def verify(self, tolerance: float = 1e-5) -> list[Verification]:
@@ -111,9 +124,8 @@ class Design:
 
     def rate_on(self, plant: CouplingGraph) -> float:
         """Return the loop's decay rate around another linear plant; negative if unstable."""
-        require_linear(plant)
         self.compensator._signals(plant)
-        with one_thread():
+        with designing():
             return (
                 replace(self._synthesis, plant=plant)
                 .judge(self.compensator, self.resolution)
@@ -131,7 +143,11 @@ class Design:
         return self._with(**changes)
 
     def reduced(self, rate_loss: float = 0.05) -> Design:
-        """Return the design of the lowest order found that loses at most this share of rate."""
+        """Return the design of the lowest order found that acts as this one does.
+
+        Its loop loses at most the share `rate_loss` of the decay rate. When it starts from zero,
+        its u stays within 10% of the peak of this controller's u.
+        """
         return self._with(rate_loss=as_positive(rate_loss, "rate_loss"))
 
     def sampled(self, sample_time: float) -> Design:
@@ -141,9 +157,8 @@ class Design:
         """
         period = as_positive(sample_time, "sample_time")
         try:
-            with np.errstate(all="ignore"):
-                return self._with(sample_time=period, resolution=self.resolution)
-        except (ConvergenceError, np.linalg.LinAlgError, ArithmeticError) as error:
+            return self._with(sample_time=period, resolution=self.resolution)
+        except (ConvergenceError, ArithmeticError) as error:
             raise ConvergenceError(
                 f"No working controller was found for the sample time {period:g}. Sample faster."
             ) from error
@@ -173,8 +188,13 @@ class Design:
         return float(good)
 
     @cached_property
-    def _without_roll_off(self) -> Design:
-        return self._with(roll_off=None)
+    def _without_roll_off(self) -> Design | None:
+        """The design to compare with, whose own faults are not this one's."""
+        try:
+            with gathered_warnings():
+                return self._with(roll_off=None)
+        except ConvergenceError:
+            return None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole design into one .npz file, which `load` reads."""
@@ -219,7 +239,24 @@ class Design:
         return as_text(self)
 
 
-@one_thread()
+def _left_out(
+    plant: CouplingGraph, finished: Sequence[StateFeedback | Observer], decay_rate: float
+) -> set[str]:
+    """Return the blocks beside the loop that both halves are to be designed without."""
+    if not finished:
+        return bystanders(plant, decay_rate)
+    beside = set().union(*side_groups(plant))
+    first, *others = (beside - set(half.start) for half in finished)
+    differing = [n for other in others for n in first ^ other if isinstance(plant[n], ODE)]
+    if differing:
+        raise ModelError(
+            f"Block '{differing[0]}' only watches, and only one of the two halves was designed "
+            f"with it. Design both for plant.without('{differing[0]}')."
+        )
+    return first
+
+
+@designing()
 def design(
     plant: CouplingGraph,
     decay_rate: float | None = None,
@@ -254,15 +291,19 @@ def design(
         decay_rate = as_positive(decay_rate, "decay_rate")
     elif feedback is None:
         raise ModelError("Give a decay_rate, or a pipeline for the feedback.")
-    if not isinstance(feedback, StateFeedback):
-        feedback = design_feedback(plant, decay_rate if feedback is None else feedback)
-    if not isinstance(observer, Observer):
-        rate = OBSERVER_SPEED * (decay_rate or feedback.spectrum.promised_rate)
-        observer = design_observer(plant, rate if observer is None else observer)
-    if feedback.plant is not plant or observer.plant is not plant:
+    finished = [half for half in (feedback, observer) if isinstance(half, StateFeedback | Observer)]
+    if any(half.plant is not plant for half in finished):
         raise ModelError(
             "The feedback and the observer must have been designed for this very plant."
         )
+    # A pipeline's poles were counted for the plant with all its stable ODEs.
+    is_ours = feedback is None and observer is None
+    left_out = _left_out(plant, finished, decay_rate if decay_rate and is_ours else 0.0)
+    if not isinstance(feedback, StateFeedback):
+        feedback = feedback_for(plant, decay_rate if feedback is None else feedback, left_out)
+    if not isinstance(observer, Observer):
+        rate = OBSERVER_SPEED * (decay_rate or feedback.spectrum.promised_rate)
+        observer = observer_for(plant, rate if observer is None else observer, left_out)
     result = Design._build(Synthesis(plant, feedback, observer), tuning, name)
     if decay_rate and result.decay_rate < decay_rate * (1 - 1e-9):
         slowest = result.spectrum.blocks[result.spectrum.assigned.real.argmax()]

@@ -42,7 +42,8 @@ def plot_spectra(design: Design, ax: Any) -> Figure:
     figure, ((ax,),) = panels(ax, size=(7.5, 3.4))
     plant, wanted = open_loop_spectrum(design), design.spectrum.assigned
     halves = design.feedback.spectrum, design.observer.spectrum
-    achieved = np.concatenate([half.achieved for half in halves])
+    found = design._outcome.loop.eigenvalues(design.decay_rate)
+    achieved = np.union1d(design.spectrum.achieved, found[found.real > 1.05 * wanted.real.min()])
     style: Any
     for values, label, style in [
         (plant[plant.real > 1.05 * wanted.real.min()], "open loop", {"marker": "x", "color": "C3"}),
@@ -53,7 +54,7 @@ def plot_spectra(design: Design, ax: Any) -> Figure:
         ax.plot(values.real, values.imag, ls="none", fillstyle="none", label=label, **style)
     ax.axvline(0, color="k", linewidth=0.8)
     ax.axvline(-design.decay_rate, color="k", linewidth=0.8, linestyle="--", label="promised rate")
-    height = max(1.3 * abs(np.r_[wanted, plant[:4]].imag).max(), design.decay_rate)
+    height = max(1.3 * abs(np.r_[wanted, achieved, plant[:4]].imag).max(), design.decay_rate)
     ax.set(xlabel="real part", ylabel="imaginary part", ylim=(-height, height))
     if abs(wanted).max() > 50 * design.decay_rate:
         ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(design.decay_rate)))
@@ -105,6 +106,9 @@ def plot_singular_values(design: Design, ax: Any) -> Figure:
     measures = design.robustness
     for (name, title), panel in zip(titles.items(), axes.flat, strict=True):
         values = measures.singular_values[name]
+        if not values.any():  # the controller of a plant that is fast enough as it is
+            panel.set(title=f"{title}: zero", xscale="log", yticks=[])
+            continue
         panel.loglog(measures.omega, values.T, color="C0")
         panel.set(title=title, xlim=measures.omega[[0, -1]])
         panel.set_ylim(bottom=max(panel.get_ylim()[0], 1e-9 * values.max()), top=3 * values.max())

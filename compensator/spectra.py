@@ -1,14 +1,14 @@
 """Assigned eigenvalues beside those that a loop has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import ConvergenceError, DesignWarning, warn
 from ..numerics.arrays import Array, format_number
 from ..numerics.eigen import match
 
-ADVICE = (
-    "The loop is too sensitive for the accuracy reached. Try a slower mu and poles, values that "
-    "lie further apart (also a different mu for each component), or a smaller tolerance."
+TOO_SENSITIVE = (
+    "The loop is too sensitive for the accuracy reached. Try a slower decay rate; or a smaller mu "
+    "and slower poles that lie further apart, with a different mu for each component."
 )
 
 
@@ -24,6 +24,14 @@ class SpectrumCheck:
     @classmethod
     def _of(cls, blocks: tuple[str, ...], assigned: Array, found: Array) -> "SpectrumCheck":
         return cls(blocks, assigned, match(assigned, found), float(-found.real.max()))
+
+    def _part(self, rows: slice) -> "SpectrumCheck":
+        return replace(
+            self,
+            blocks=self.blocks[rows],
+            assigned=self.assigned[rows],
+            achieved=self.achieved[rows],
+        )
 
     @property
     def promised_rate(self) -> float:
@@ -45,19 +53,19 @@ class SpectrumCheck:
         """Return one at the limit of what is accepted: the `allowed` error, or 2% of the rate."""
         return max(self.error / allowed, (1 - self.decay_rate / self.promised_rate) / 0.02)
 
-    def _mismatch(self, what: str) -> str:
+    def _mismatch(self, what: str, diagnosis: str) -> str:
         worst = abs(self.achieved / self.assigned - 1).argmax()
         return (
             f"Not converged: {what} has the decay rate {self.decay_rate:.4g} for a promised "
             f"{self.promised_rate:.4g}, and the eigenvalue {format_number(self.achieved[worst])} "
             f"for an assigned {format_number(self.assigned[worst])} (block "
-            f"'{self.blocks[worst]}'). {ADVICE}"
+            f"'{self.blocks[worst]}'). {diagnosis}"
         )
 
-    def _complain(self, what: str) -> None:
+    def _complain(self, what: str, diagnosis: str) -> None:
         """Warn that the loop is not the one designed, or raise if it is far from it."""
-        message = self._mismatch(what)
-        if self.decay_rate < self.promised_rate / 2:
+        message = self._mismatch(what, diagnosis)
+        if not self.decay_rate >= self.promised_rate / 2:
             raise ConvergenceError(message)
         warn(message, DesignWarning)
 

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..blocks.block import Signal
 from ..numerics.arrays import Array, format_numbers
 from ..numerics.eigen import by_real_part
 from .halves import Observer, StateFeedback
+from .spectra import SpectrumCheck
 
 if TYPE_CHECKING:
     from .design import Design
@@ -22,13 +24,23 @@ def open_loop_spectrum(design: Design) -> Array:
     return by_real_part(np.linalg.eigvals(design._outcome.loop.A))
 
 
+def spectra_by_half(design: Design) -> tuple[SpectrumCheck, SpectrumCheck]:
+    """Return what the feedback and the observer assigned, each beside what this loop has."""
+    count = len(design.feedback.spectrum.assigned)
+    return design.spectrum._part(slice(count)), design.spectrum._part(slice(count, None))
+
+
 def fragility(design: Design) -> str:
     """Say that a loop is fragile and what to try, or nothing if it is not."""
     measures, tuning = design.robustness, design._tuning
     if not measures.is_fragile:
         return ""
-    options = ["a filter, such as filter_order = 4"] * (tuning.filter_order < 4)
-    options += ["the reduced compensator"] * (not tuning.rate_loss)
+    if tuning.use_derivative:
+        options = ["a filter in the place of y', such as filter_order = 4"]
+    elif tuning.filter_order < 4:
+        options = ["a filter, such as filter_order = 4"]
+    else:
+        options = []
     options += ["a slower decay rate or observer", "a mu nearer to the PDE's own rate"]
     return (
         "This loop is fragile: an error of about "
@@ -44,15 +56,29 @@ def remarks(design: Design) -> list[str]:
     lines = [f"{c.name}: {c.statement}" for c in conditions if not c.holds or c.notable]
     lines = list(dict.fromkeys(lines))  # the two chains may have found the same
     halves = (design.feedback, design.observer)
-    lines += [h.spectrum._mismatch(h._what) for h in halves if h.spectrum._badness() > 1]
+    lines += [
+        h.spectrum._mismatch(h._what, h._diagnosis) for h in halves if h.spectrum._badness() > 1
+    ]
     if not design._meets_its_promise:
-        lines.append(design.spectrum._mismatch("the closed loop"))
-    if design._tuning.roll_off:
-        cost, without = design.robustness, design._without_roll_off.robustness
+        lines.append(design.spectrum._mismatch("the closed loop", design._diagnosis))
+    if design._tuning.roll_off and (plain := design._without_roll_off):
+        cost, without = design.robustness, plain.robustness
         lines.append(
             f"The roll-off changes the peak sensitivity from {without.peak_sensitivity:.4g} to "
-            f"{cost.peak_sensitivity:.4g} and the noise gain from {without.noise_gain:.3g} to "
-            f"{cost.noise_gain:.3g}, and adds {len(design.compensator.C)} state(s)."
+            f"{cost.peak_sensitivity:.4g}, the noise gain from {without.noise_gain:.3g} to "
+            f"{cost.noise_gain:.3g}, and the order from {plain.compensator.order} to "
+            f"{design.compensator.order}."
+        )
+    left_out = [n for n in design._synthesis.left_out if not isinstance(design.plant[n], Signal)]
+    if left_out:
+        lines.append(
+            f"Left out of the design, and of its figures: {', '.join(map(repr, left_out))}. These "
+            "blocks only watch or disturb the loop, so no controller changes their own modes."
+        )
+    if design._tuning.rate_loss and design.spectrum.error > 0.02:
+        lines.append(
+            "A reduced loop keeps the decay rate and the response, and not every assigned "
+            'eigenvalue. "Achieved" is the nearest that it has.'
         )
     return [*lines, *filter(None, [fragility(design)])]
 
@@ -80,13 +106,14 @@ def as_text(design: Design) -> str:
     lines = [design.name] * bool(design.name) + [
         f"Open-loop spectrum: {format_numbers(leading_modes(design), 6)}, ..."
     ]
-    for title, half in [("Feedback", design.feedback), ("Observer", design.observer)]:
+    halves = {"Feedback": design.feedback, "Observer": design.observer}
+    for (title, half), spectrum in zip(halves.items(), spectra_by_half(design), strict=True):
         width = max(len(step.name) for step in half.steps)
         steps = (f"{step.name:{width}}  {', '.join(step.results)}".rstrip() for step in half.steps)
         lines += [
             "",
             title,
-            textwrap.indent("\n".join([*steps, half._verdict(), "", repr(half.spectrum)]), "  "),
+            textwrap.indent("\n".join([*steps, half._verdict(), "", repr(spectrum)]), "  "),
         ]
     lines += ["", "Compensator", *(f"  {line}" for line in headline(design))]
     for remark in remarks(design):
@@ -102,7 +129,7 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _half(half: StateFeedback | Observer) -> dict[str, Any]:
+def _half(half: StateFeedback | Observer, spectrum: SpectrumCheck) -> dict[str, Any]:
     return {
         "steps": [
             {"name": s.name, "results": list(s.results), "removed": s.removed, "added": s.added}
@@ -113,9 +140,9 @@ def _half(half: StateFeedback | Observer) -> dict[str, Any]:
             {"name": c.name, "statement": c.statement, "holds": bool(c.holds)}
             for c in half.conditions
         ],
-        "blocks": list(half.spectrum.blocks),
-        "assigned": _pairs(half.spectrum.assigned),
-        "achieved": _pairs(half.spectrum.achieved),
+        "blocks": list(spectrum.blocks),
+        "assigned": _pairs(spectrum.assigned),
+        "achieved": _pairs(spectrum.achieved),
     }
 
 
@@ -140,6 +167,6 @@ def as_data(design: Design) -> dict[str, Any]:
         "fragile": measures.is_fragile,
         "remarks": remarks(design),
         "open_loop_spectrum": _pairs(leading_modes(design)),
-        "feedback": _half(design.feedback),
-        "observer": _half(design.observer),
+        "feedback": _half(design.feedback, spectra_by_half(design)[0]),
+        "observer": _half(design.observer, spectra_by_half(design)[1]),
     }

@@ -18,7 +18,14 @@ HERE = Path(__file__).parent
 ACCURACY = 2e-3
 
 # Results that were wrong in a release: (release, program or design, variable).
-CORRECTED = set()
+CORRECTED = {
+    # A reduced controller kept the rate, but its u was a third or more off the full one's.
+    ("0.1.0", "robustness", "digital"),
+    ("0.1.0", "tutorial", "digital"),
+    ("0.1.0", "tutorial", "response"),
+    ("0.1.0", "reduced", "design"),
+    ("0.1.0", "sampled_reduced", "design"),
+}
 
 
 def pinned(pattern):
