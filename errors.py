@@ -2,12 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-_GATHERED: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+_LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 class PdeblocksError(Exception):
@@ -51,14 +51,21 @@ class ResolutionWarning(UserWarning):
 
 
 @contextmanager
-def gathered_warnings() -> Iterator[list[str]]:
-    """Put the package's warnings into a list. Unlike Python's filters, this is per thread."""
-    messages: list[str] = []
-    token = _GATHERED.set(messages)
+def warnings_sent_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Hand the package's warnings to a function. Unlike Python's filters, this is per thread."""
+    token = _LISTENER.set(listener)
     try:
-        yield messages
+        yield
     finally:
-        _GATHERED.reset(token)
+        _LISTENER.reset(token)
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """Put this thread's warnings of the package into a list."""
+    messages: list[str] = []
+    with warnings_sent_to(messages.append):
+        yield messages
 
 
 def expect(value: Any, kind: Any, what: str) -> None:
@@ -69,8 +76,8 @@ def expect(value: Any, kind: Any, what: str) -> None:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line, however deep in the package it arose."""
-    if (messages := _GATHERED.get()) is not None:
-        messages.append(message)
+    if listener := _LISTENER.get():
+        listener(message)
         return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(

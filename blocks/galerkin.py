@@ -152,5 +152,11 @@ class GalerkinPart(Part):
 
     def evaluate(self, states: Array, z: Array) -> Array:
         """Return x for each column of states: component, point, column."""
-        table = self.basis.values(z)
-        return np.array([table @ component for component in self.coefficients(states)])
+        table, size = self.basis.values(z), self.basis.size
+        columns = states.reshape(self.size, -1)
+        values = np.empty((self.block.size, len(z), columns.shape[1]), states.dtype)
+        # One component at a time, and from the table's side: a response can fill most of memory.
+        for i in range(self.block.size):
+            own = slice(i * size, (i + 1) * size)
+            values[i] = (table @ self.transform[own, own]) @ columns[own]
+        return values

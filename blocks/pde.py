@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_positive, as_real, frozen
 from ..numerics.fitting import as_profile, fit
-from ..numerics.profile import Profile, merge_breaks
+from ..numerics.profile import Profile, first_jump, merge_breaks
 from .arguments import GivenCoefficient
 from .block import Block
 from .ports import Boundary, Integral, PointSource, Slope, Source, Value
@@ -127,12 +127,11 @@ class ParabolicPDE(Block):
     def _check_diffusion(self) -> None:
         if not self.diffusion.is_diagonal:
             raise ModelError(f"{self._part('diffusion')} must be diagonal.")
-        for place, jump in self.diffusion.jumps() if self.divergence else []:
-            if (abs(jump) > 1e-8 * self.diffusion.magnitude).any():
-                raise ModelError(
-                    f"{self._part('diffusion')} jumps at z = {place:.4g}, where the flux must be "
-                    "continuous. Make two blocks, and connect them with `join`."
-                )
+        if self.divergence and (place := first_jump(self.diffusion)) is not None:
+            raise ModelError(
+                f"{self._part('diffusion')} jumps at z = {place:.4g}, where the flux must be "
+                "continuous. Make two blocks, and connect them with `join`."
+            )
         z = np.linspace(0, self.length, 1001)
         values = self.diffusion.diagonal(z)
         for point, component in np.argwhere(values <= 1e-9 * abs(values).max(axis=0)):

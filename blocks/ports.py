@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +39,11 @@ class Port(_Place):
     def label(self) -> str:
         """The port as it is typed, without its block."""
         return type(self).__name__.lower()
+
+    def __iter__(self) -> Iterator[Selection]:
+        return (self[k] for k in range(self.size))
+
+    __contains__ = None  # so that `in` is a TypeError
 
     def __getitem__(self, index: Any) -> Selection:
         try:

@@ -149,12 +149,6 @@ def export(options: Namespace) -> int:
         options.folder if options.folder.is_dir() else options.folder.parent
     )
     path = folder / f"controller.{options.format}"
-    result.compensator.export(path, title=result.name)
-    print(
-        *headline(result),
-        *remarks(result),
-        f"Wrote {path}" + " and its header" * (options.format == "c"),
-        sep="\n",
-    )
-
+    written = result.compensator.export(path, title=result.name)
+    print(*headline(result), *remarks(result), f"Wrote {' and '.join(map(str, written))}", sep="\n")
     return 0 if result._has_its_eigenvalues else MISSED

@@ -3,13 +3,16 @@
 import argparse
 import os
 import sys
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from .. import __version__
-from ..errors import DesignWarning, PdeblocksError, PlantFileError, ResolutionWarning
+from ..errors import (
+    PdeblocksError,
+    PlantFileError,
+    warnings_sent_to,
+)
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -63,8 +66,32 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+@contextmanager
+def _printing_warnings() -> Iterator[None]:
+    """Print each of the package's warnings once, as one line."""
+    shown = set()
+
+    def show(message: str) -> None:
+        if message not in shown:
+            shown.add(message)
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings_sent_to(show):
+        yield
+
+
+@contextmanager
+def _without_inherited_backend() -> Iterator[None]:
+    """Hide MPLBACKEND, which a notebook sets to a backend that this environment may not have.
+
+    matplotlib refuses to be imported then, though the commands only write files.
+    """
+    inherited = os.environ.pop("MPLBACKEND", None)
+    try:
+        yield
+    finally:
+        if inherited is not None:
+            os.environ["MPLBACKEND"] = inherited
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -76,15 +103,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         from . import commands
 
-        with warnings.catch_warnings(action="ignore"):
-            warnings.showwarning = _show_warning
-            for category in (DesignWarning, ResolutionWarning):
-                warnings.simplefilter("default", category)
+        with _printing_warnings(), _without_inherited_backend():
             return int(getattr(commands, options.command)(options))
     except PdeblocksError as error:
         subject = getattr(options, "file", None)
         named = isinstance(error, PlantFileError) or subject is None or options.command == "init"
         print(f"error: {'' if named else f'{subject}: '}{error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("error: there is not enough memory. Ask for fewer points.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("\ninterrupted", file=sys.stderr)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from ..graph.standard import standard_plant
 from ..sim.model import BASES
 from ..sim.response import Response
 from ..sim.simulate import simulate
+from ..transforms.targets import diffusion_modes
 from .decoding import read_toml
 from .expressions import FUNCTIONS
 from .sections import Context, Section
@@ -64,12 +66,10 @@ class PlantFile:
         mu: Any = self._options["feedback"].get("mu")
         if self._asked is None and mu is None:
             raise PlantFileError(f"{self._path}: a design needs decay_rate, or mu in [feedback].")
-        faster = self._options["observer"].get(
-            "decay_rate", OBSERVER_SPEED * (self._asked or np.min(mu))
-        )
-        return self._half(design_feedback, "feedback", self._asked), self._half(
-            design_observer, "observer", faster
-        )
+        feedback = self._half(design_feedback, "feedback", self._asked)
+        rate = self._asked or (np.min(mu) if np.min(mu) > 0 else feedback.spectrum.promised_rate)
+        faster = self._options["observer"].get("decay_rate", OBSERVER_SPEED * rate)
+        return feedback, self._half(design_observer, "observer", faster)
 
     def design(self) -> Design:
         """Return the design that the file asks for."""
@@ -232,11 +232,12 @@ def _plant(sections: dict[str, Section], odes: list[str], context: Context) -> C
 
 def _goal(section: Section, plant: CouplingGraph) -> dict[str, Any]:
     mu = section.vector("mu", plant["pde"].size)
+    least = diffusion_modes(plant["pde"])[:, 0]
     with section.about("mu"):
-        if mu is not None and mu.min() <= 0:
-            raise PlantFileError(
-                f"expected a positive number, for a stable target, but found {mu.min():g}."
-            )
+        if mu is not None and (mu <= least).any():
+            k = int(np.argmax(mu <= least))
+            bound = f"a number above {least[k]:.4g}" if least[k] else "a positive number"
+            raise PlantFileError(f"expected {bound}, for a stable target, but found {mu[k]:g}.")
     poles = {f"{name}_poles": section.poles(f"{name}_poles") for name in ("sensor", "actuator")}
     return _given(
         mu=mu,
@@ -256,4 +257,8 @@ def _initial(section: Section, plant: CouplingGraph) -> dict[str, Any]:
             initial[name] = section.vector(key, plant[name].n_states)
     if "x0" in section:
         return initial | {"pde": section.functions("x0", pde.size, pde.length, matrix=False)}
-    return initial or {"pde": lambda z: [np.sin(np.pi * z / pde.length) ** 2] * pde.size}
+    return initial or {"pde": partial(_bump, length=pde.length, size=pde.size)}
+
+
+def _bump(z: float, length: float, size: int) -> list[float]:
+    return [np.sin(np.pi * z / length) ** 2] * size

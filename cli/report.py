@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from ..compensator.design import Design
-from ..compensator.summary import headline, leading_modes, remarks
+from ..compensator.summary import headline, leading_modes, remarks, spectra_by_half
 from ..numerics.arrays import format_number, format_numbers
 from ..numerics.figures import as_bytes, panels
 from ..sim.response import Response
@@ -106,10 +106,7 @@ def _checks(result: Design) -> str:
 
 def _spectra(result: Design) -> str:
     columns = []
-    for title, check in [
-        ("Feedback", result.feedback.spectrum),
-        ("Observer", result.observer.spectrum),
-    ]:
+    for title, check in zip(("Feedback", "Observer"), spectra_by_half(result), strict=True):
         values = zip(check.blocks, check.assigned, check.achieved, strict=True)
         rows = ((block, format_number(a, 6), format_number(b, 6)) for block, a, b in values)
         columns.append(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.ode import ODE
 from ..errors import DesignError
 from ..graph.collect import simplified
 from ..graph.coupling import Readout
@@ -16,15 +17,18 @@ from ..graph.equations import Equations
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
 from ..numerics.assembly import dense
+from ..numerics.breakdown import designing
 from ..numerics.eigen import by_real_part, eigenvalues_near
-from ..numerics.threads import one_thread
 from ..sim.model import Model
 from ..transforms.chain import Chain
+from ..transforms.roles import HIGHEST_SAFE_DEGREE, too_many_lags
 from ..transforms.step import Step
 from .injection import ObserverGains, error_graph, estimator_graph, injection
-from .spectra import SpectrumCheck
+from .spectra import TOO_SENSITIVE, SpectrumCheck
 
 _FINE = (24, 36, 54)
+# The sensitivity of placed poles grows exponentially with their number for each input.
+_MOST_POLES_PER_INPUT = 6
 
 
 class _Half(Chain):
@@ -60,6 +64,7 @@ class _Half(Chain):
         return model, model.read_signals(self._system.inputs)[0]
 
     @cached_property
+    @designing()
     def _checked(self) -> tuple[SpectrumCheck, int]:
         """The spectrum, and the resolution at which it came out best."""
         pairs = [
@@ -67,7 +72,7 @@ class _Half(Chain):
             for name, values in self._assigned.items()
             for value in by_real_part(values)
         ]
-        if not pairs or not (self._law.terms or self.graph.is_cascade()):
+        if not pairs or not (self._law.terms or self.graph.is_cascade() or self._is_modal):
             raise DesignError(
                 f"The pipeline for {self._what} has no step that yields a law and assigns its "
                 f"eigenvalues. {self._verdict()} `pipeline.run(plant)` returns it as it is."
@@ -86,6 +91,32 @@ class _Half(Chain):
     def spectrum(self) -> SpectrumCheck:
         """The assigned eigenvalues, beside those that the law gives a fine model of the plant."""
         return self._checked[0]
+
+    @property
+    def _is_modal(self) -> bool:
+        return "modes" in self._assigned
+
+    @property
+    def _diagnosis(self) -> str:
+        """Why the law may miss its eigenvalues, and what to try."""
+        failed = [c for c in self.conditions if c.name == "Convergence" and not c.holds]
+        if failed:
+            return failed[0].statement
+        if not self.graph.is_cascade() and not self._is_modal:
+            return (
+                f"{self._verdict()} Its eigenvalues are the assigned ones only in a cascade, so "
+                "add the step that removes this loop."
+            )
+        if max(self.results.get("relative_degree", [0])) > HIGHEST_SAFE_DEGREE:
+            return too_many_lags(max(self["relative_degree"]))
+        for name, poles in self._assigned.items():
+            is_ode = isinstance(self.graph.blocks.get(name), ODE)
+            if is_ode and len(poles) > _MOST_POLES_PER_INPUT * self._law.size:
+                return (
+                    f"The {len(poles)} poles of block '{name}' are too many to place accurately. "
+                    "Merge its fast lags into one, or use ModalFeedback."
+                )
+        return TOO_SENSITIVE
 
     @property
     def converged(self) -> bool:
@@ -121,13 +152,16 @@ class Observer(_Half):
 
     @cached_property
     def _injection(self) -> CouplingGraph:
-        with one_thread():
+        with designing():
             return injection(self.start, self._trace_law(pointwise=True))
 
     @cached_property
     def gains(self) -> ObserverGains:
         """The gains of the observer in the paper's structure, in the plant's own coordinates."""
         return ObserverGains._of(self._injection)
+
+    def __contains__(self, name: object) -> bool:
+        return name in ObserverGains.__dataclass_fields__ or super().__contains__(name)
 
     def __getitem__(self, name: str) -> Any:
         return (

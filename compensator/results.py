@@ -38,6 +38,12 @@ class Results:
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return iter(self.rows)
 
+    def __reversed__(self) -> Iterator[dict[str, Any]]:
+        return reversed(self.rows)
+
+    def __contains__(self, item: object) -> bool:
+        return item in (self.columns if isinstance(item, str) else self.rows)
+
     def __getitem__(self, column: str) -> Array:
         if column not in self.columns:
             raise ModelError(unknown_name("column", column, self.columns))

@@ -1,9 +1,9 @@
 """Run many cases: a comparison of pipelines, a sweep, or a Monte Carlo study."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from functools import partial
 from itertools import product
 from math import prod
 from typing import Any
@@ -22,6 +22,7 @@ from ..sim.simulate import simulate
 from ..transforms.pipeline import Pipeline
 from .design import Design, design
 from .results import Results
+from .workers import Task, in_local_processes, on_executor
 
 _MOST_CASES = 1_000_000
 
@@ -43,7 +44,7 @@ def _run_case(function: Callable[..., Any], parameters: dict[str, Any]) -> dict[
         try:
             found, error = _measures(function(**parameters)), ""
         except Exception as failure:
-            found, error = {}, f"{type(failure).__name__}: {failure}"
+            found, error = {}, _describe(failure)
     notes = {"error": error, "warning": " ".join(caught)}
     found = {f"{k}_found" if k in parameters | notes else k: value for k, value in found.items()}
     return parameters | found | notes
@@ -59,24 +60,35 @@ def _run(
         raise ModelError('"error" and "warning" are columns of the table; rename that parameter.')
     if not callable(function):
         raise ModelError("The first argument must be a function of the parameters.")
-    with ExitStack() as stack:
-        report = stack.enter_context(progress("Cases"))
-        if executor is None:
-            import loky  # unlike the standard pool, it can send lambdas and a notebook's functions
+    tasks = {k: partial(_run_case, function, case) for k, case in enumerate(cases)}
+    rows: dict[int, dict[str, Any]] = {}
+    with progress("Cases") as report:
+        for k, outcome, note in _outcomes(tasks, executor):
+            if isinstance(outcome, BaseException):
+                outcome = cases[k] | {"error": _describe(outcome), "warning": ""}
+            rows[k] = outcome | {"warning": f"{outcome['warning']} {note}".strip()}
+            report(len(rows) / len(cases))
+    return Results(names, [rows[k] for k in tasks])
 
-            executor = pool = loky.ProcessPoolExecutor(min(len(cases), loky.cpu_count()))
-            stack.callback(pool.shutdown, kill_workers=True)
-        futures = [executor.submit(_run_case, function, case) for case in cases]
-        stack.callback(lambda: [future.cancel() for future in futures])
-        for done, _ in enumerate(as_completed(futures), 1):
-            report(done / len(cases))
-        rows = [
-            case | {"error": f"{type(lost).__name__}: {lost}", "warning": ""}
-            if (lost := future.exception())
-            else future.result()
-            for case, future in zip(cases, futures, strict=True)
-        ]
-    return Results(names, rows)
+
+def _outcomes(
+    tasks: Mapping[int, Task], executor: Executor | None
+) -> Iterator[tuple[int, Any, str]]:
+    """Yield each task's number, its row or the exception that lost it, and a note for the user."""
+    left, note = dict(tasks), ""
+    if executor is not None:
+        for k, outcome in on_executor(tasks, executor):
+            if not isinstance(outcome, BrokenExecutor):
+                del left[k]
+                yield k, outcome, note
+        note = "A worker of the executor died, so this case was run in a local process."
+    if left:
+        for k, outcome in in_local_processes(left):
+            yield k, outcome, note
+
+
+def _describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
 
 
 def sweep(

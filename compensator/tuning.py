@@ -133,7 +133,8 @@ def fit_filter(family: Family, assigned: Array, tuning: Tuning) -> Filter:
     fit = _Fit(family, frequency_grid(assigned, period, 20))
     sections = _sections(np.zeros(0), tuning.roll_off, period)
     x, peaks = fit.nearest_identity(sections)
-    if tuning.filter_order or tuning.noise_weight:
+    is_idle = peaks[1] == 0  # the plant is fast enough as it is, and no Q improves on u = 0
+    if (tuning.filter_order or tuning.noise_weight) and not is_idle:
         # Without a trace of the noise gain, nothing would bound Q where the plant is deaf.
         weights = np.array([1, max(tuning.noise_weight, 1e-3)]) / peaks
         options = [

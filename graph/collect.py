@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.block import Signal
-from ..blocks.ports import InputPort, Integral, Source
+from ..blocks.ports import InputPort, Integral, Source, State
 from ..numerics.arrays import Array
 from ..numerics.profile import Profile
 from .coupling import Coupling, Readout, Term, readout_of
@@ -41,7 +41,11 @@ def _sum(group: list[tuple[InputPort, Term]]) -> Coupling | None:
         parts = [(t.gain, t.noise) for _, t in group]
     total, noise = (reduce(add, column) for column in zip(*parts, strict=True))
     size = total.magnitude if isinstance(total, Profile) else abs(total)
-    kept = size > noise + 1e-14 * size.max()
+    largest = size.max()
+    if isinstance(source, State) and min(size.shape) > 1:
+        # An ODE's matrix may span many decades, as that of a transfer function does.
+        largest = np.minimum.outer(size.max(axis=1), size.max(axis=0))
+    kept = size > noise + 1e-14 * largest
     if not kept.any():
         return None
     if not isinstance(total, Profile):

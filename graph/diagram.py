@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 VERDICT = {True: "stable", False: "not stable", None: ""}
 
 
+def in_ascii(text: str) -> str:
+    """Spell the labels' symbols out, for consoles whose code page lacks them."""
+    return text.replace("→", "->").replace("∫", "int")
+
+
 @dataclass(frozen=True)
 class Box:
     """A node. `title` is mathtext; a signal has neither a title nor a note."""
@@ -56,7 +61,8 @@ class Diagram:
             )
         for (source, target), labels in self.arrows.items():
             lines.append(f"  {quoted(source)} -> {quoted(target)} [label={quoted(*labels)}];")
-        return "\n".join([*lines, "}", ""])
+        # Graphviz reads character references, and with them any file or console takes the text.
+        return "\n".join([*lines, "}", ""]).replace("→", "&rarr;").replace("∫", "&int;")
 
 
 def _place(port: Port) -> str:

@@ -1,11 +1,28 @@
 """Say in words what a rewrite removed and added."""
 
+import sys
+
 import networkx as nx
 
 from ..blocks.pde import ParabolicPDE
-from .diagram import arrow_label
+from .diagram import arrow_label, in_ascii
 from .graph import CouplingGraph
 from .structure import node_names
+
+
+class Phrase(str):
+    """Text with an arrow or an integral sign, which prints on any console."""
+
+    def __str__(self) -> str:
+        text = super().__str__()
+        try:
+            text.encode(getattr(sys.stdout, "encoding", None) or "utf-8")
+        except UnicodeEncodeError:
+            return in_ascii(text)
+        return text
+
+    def __repr__(self) -> str:
+        return ascii(super().__str__())
 
 
 def features(graph: CouplingGraph) -> list[str]:
@@ -31,4 +48,4 @@ def features(graph: CouplingGraph) -> list[str]:
 def difference(before: CouplingGraph, after: CouplingGraph) -> tuple[list[str], list[str]]:
     """Return what only the first graph has, and what only the second has."""
     old, new = features(before), features(after)
-    return [p for p in old if p not in new], [p for p in new if p not in old]
+    return [Phrase(p) for p in old if p not in new], [Phrase(p) for p in new if p not in old]

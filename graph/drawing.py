@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Polygon
 
-from ..numerics.figures import new_figure, plain
+from ..numerics.figures import new_figure, plain, shown_once
 from .diagram import Box, Diagram
 from .layout import BOX_HEIGHT, NAME, SMALL, TITLE, Arrow, Layout, note_of, text_width
 
@@ -131,4 +131,4 @@ def draw_rows(rows: Sequence[tuple[str, Diagram]], ax: Any) -> Figure:
             pen.arrow(arrow, _NEW if is_new else _INK)
         pen.offset += (0, layout.bottom)
         before = diagram
-    return ax.figure
+    return shown_once(ax.figure)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..blocks.block import Block
 from ..blocks.gain import Gain
+from ..blocks.nonlinear import Saturation
 from ..blocks.ode import ODE
 from ..blocks.pde import End, ParabolicPDE
 from ..blocks.ports import (
@@ -23,12 +24,28 @@ from ..blocks.ports import (
     Source,
     Value,
 )
+from ..blocks.timing import Delay, SampledSystem, SampleHold
 from ..errors import DesignError, ModelError, expect
 from .collect import collect, simplified
 from .coupling import Coupling, Readout, readout_of
 from .graph import CouplingGraph, unknown_name
 
 Write = tuple[InputPort, Readout]
+
+
+def _advice_for(block: Block) -> str:
+    if isinstance(block, Delay):
+        return (
+            "For a design, put a lag in its place: "
+            f"ODE.from_transfer_function('{block.name}', [1], [{block.time:g}, 1])."
+        )
+    if isinstance(block, SampleHold):
+        return "Design for the plant without the hold, and then call design.sampled(period)."
+    if isinstance(block, Saturation):
+        return "Design for the plant without it, and give its `limits` to close_loop."
+    if isinstance(block, SampledSystem):
+        return "For a design, put an ODE that approximates it in its place."
+    return "For a design, start from steady_state(graph).linearise()."
 
 
 def require_linear(graph: CouplingGraph) -> None:
@@ -38,8 +55,8 @@ def require_linear(graph: CouplingGraph) -> None:
         if not block._is_linear:
             raise DesignError(
                 f"Block '{block.name}' ({block._describe()}) is outside the method, which needs "
-                "linear ODEs, PDEs and gains. The graph can be simulated as it is. For a design, "
-                "leave the block out, or start from steady_state(graph).linearise()."
+                f"linear ODEs, PDEs and gains. {_advice_for(block)} The graph can be simulated as "
+                "it is."
             )
     for coupling in graph.couplings:
         if isinstance(coupling.source, Field):

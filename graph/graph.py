@@ -16,6 +16,7 @@ from ..blocks.pde import ParabolicPDE
 from ..blocks.ports import Boundary, Exchange, Field, InputPort, OutputPort, Port, Selection
 from ..errors import ModelError, expect
 from ..numerics.arrays import Array, as_count, as_matrix, as_real, as_vector
+from ..numerics.breakdown import analysing
 from ..numerics.figures import as_svg
 from .coupling import Coupling, Readout, readout_of
 from .diagram import describe
@@ -333,12 +334,14 @@ class CouplingGraph:
         groups = (tuple(sorted(group)) for group in nx.strongly_connected_components(network))
         return sorted(g for g in groups if len(g) > 1 or network.has_edge(g[0], g[0]))
 
+    @analysing()
     def draw(self, *, expand: bool = False, ax: Any = None) -> Figure:
         """Draw a block diagram, left to right. With `expand`, each PDE component is a box."""
         from .drawing import draw_rows
 
         return draw_rows([("", describe(self, expand))], ax)
 
+    @analysing()
     def to_dot(self, *, expand: bool = False) -> str:
         """Return the block diagram in Graphviz's DOT language."""
         return describe(self, expand).to_dot()

@@ -48,7 +48,7 @@ def component_network(blocks: Iterable[Block], couplings: Iterable[Coupling]) ->
 
 def open_signals(signals: Iterable[Signal], couplings: Iterable[Coupling]) -> dict[str, set[str]]:
     """Return the signals whose size nothing has settled, each with all that share its size."""
-    links, settled = nx.Graph(), set()
+    links, settled = nx.Graph(), set[str]()
     links.add_nodes_from(signal.name for signal in signals)
     for coupling in couplings:
         ends = coupling.source.block.name, coupling.target.block.name

@@ -1,9 +1,12 @@
 """The slow eigenvalues and invariant subspaces of a stiff matrix."""
 
 import numpy as np
-from scipy.linalg import matrix_balance, schur
+from scipy.linalg import get_lapack_funcs, schur
 
 from .arrays import Array
+
+# Orthogonal methods lose about this factor in accuracy on states that differ by it.
+_WIDEST_UNITS = 1e4
 
 
 def by_real_part(values: Array) -> Array:
@@ -11,10 +14,28 @@ def by_real_part(values: Array) -> Array:
     return np.sort_complex(values)[::-1]
 
 
+def balanced(A: Array) -> tuple[Array, Array]:
+    """Return A in coordinates X / scaling, in which rows and columns are alike, and `scaling`."""
+    if not A.size:
+        return A, np.ones(0)
+    # scipy's own wrapper casts the scaling to integers, and warns when it is large.
+    matrix, _, _, scaling, _ = get_lapack_funcs("gebal", (A,))(np.asarray_chkfinite(A), scale=1)
+    return matrix, scaling
+
+
+def state_units(A: Array) -> Array:
+    """Return the size of each state where these differ widely, as in a fast transfer function.
+
+    Otherwise they are all one, so that results are in the user's own units.
+    """
+    scaling = balanced(A)[1]
+    return scaling if scaling.max() > _WIDEST_UNITS * scaling.min() else np.ones(len(A))
+
+
 def resolvent(A: Array, shift: float) -> tuple[Array, Array]:
     """Return (shift - A)^-1 in balanced coordinates X / scaling, and that scaling."""
-    balanced, (scaling, _) = matrix_balance(A, permute=False, separate=True)
-    return np.linalg.inv(shift * np.eye(len(A)) - balanced), scaling
+    matrix, scaling = balanced(A)
+    return np.linalg.inv(shift * np.eye(len(A)) - matrix), scaling
 
 
 def _split(matrix: Array, axis: int) -> tuple[Array, Array]:
@@ -44,7 +65,7 @@ def eigenvalues_near(A: Array, shift: float) -> Array:
     that is computed in more than double precision, and then inverted, which makes the slow
     eigenvalues the large ones.
     """
-    refined = _nearly_triangular(matrix_balance(A, permute=False)[0])
+    refined = _nearly_triangular(balanced(A)[0])
     direct, inverse = np.linalg.eigvals(refined), np.linalg.eigvals(resolvent(refined, shift)[0])
     near = shift - 1 / inverse[abs(inverse) > 1e-4 * abs(inverse).max()]
     return by_real_part(np.concatenate([near, direct[abs(direct - shift).argsort()[len(near) :]]]))

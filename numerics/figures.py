@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 from io import BytesIO
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,28 @@ def new_figure(width: float, height: float, layout: str | None = "constrained") 
         return FigureCanvasAgg(Figure((width, height), layout=layout)).figure  # type: ignore[arg-type]
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout=layout)
+    return shown_once(pyplot.figure(figsize=(width, height), layout=layout))
+
+
+def shown_once(figure: Any) -> Figure:
+    """Keep a notebook from showing a figure twice: as a cell's value, and as an open figure."""
+    if getattr(figure.canvas, "manager", None) and _is_inline():
+        figure._repr_mimebundle_ = partial(_close_when_shown, figure)
+    return figure
+
+
+def _is_inline() -> bool:
+    from matplotlib import get_backend
+
+    return get_backend().endswith("inline")
+
+
+def _close_when_shown(figure: Figure, **_: Any) -> dict[str, Any]:
+    """IPython calls this when it shows the figure, and takes the picture from matplotlib."""
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
+    return {}
 
 
 def panels(
@@ -40,7 +62,7 @@ def panels(
             f"This plot has {rows * columns} panel(s), but `ax` holds {np.size(ax)} axes."
         )
     grid = np.reshape(ax, (rows, columns))
-    return grid[0, 0].figure, grid
+    return shown_once(grid[0, 0].figure), grid
 
 
 def detached(draw: Callable[[], Figure]) -> Figure:

@@ -1,5 +1,7 @@
 """Let a state feedback act on the slow modes alone, in continuous time or through a hold."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import expm, schur
 
@@ -58,7 +60,8 @@ def restrict_gain(A: Array, B: Array, K: Array, keep: Array) -> tuple[Array, Arr
     for count in counts[: B.shape[1] + 2]:
         W, V = plant.subspace(count).T, loop.subspace(count)
         if W.shape == V.T.shape:
-            options.append((np.linalg.solve((W @ V).T, (K @ V).T).T, W))
+            with suppress(np.linalg.LinAlgError):  # a slow mode of the loop is a fast one of A
+                options.append((np.linalg.solve((W @ V).T, (K @ V).T).T, W))
     # A count that pairs the wrong modes of A and A + B K shows in a large gain.
     smallest = min(np.linalg.norm(gain) for gain, _ in options)
     return next(

@@ -1,11 +1,12 @@
 """The Byrnes-Isidori normal form of a square system w' = F w + B u, g = C w."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import null_space, qr
+from scipy.linalg import qr
 
 from .arrays import Array
+from .eigen import state_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,18 @@ def _rank(matrix: Array, bound: Array) -> int:
 
 def normal_form(F: Array, B: Array, C: Array) -> NormalForm | None:
     """Return the normal form, or None if no constant mix of the outputs has a relative degree."""
+    scaling = state_units(F)
+    if (scaling == 1).all():
+        return _in_these_units(F, B, C)
+    form = _in_these_units(F * scaling / scaling[:, None], B / scaling[:, None], C * scaling)
+    if form is None:
+        return None
+    T = form.T.copy()
+    T[form.internal] *= np.linalg.norm(T[0])  # as large as the first output
+    return replace(form, T=T / scaling)
+
+
+def _in_these_units(F: Array, B: Array, C: Array) -> NormalForm | None:
     outputs: list[tuple[Array, int]] = []
     left, rows, bounds = np.eye(len(C)), [C], [abs(C)]
     while len(left) and len(rows) <= len(F):
@@ -59,8 +72,9 @@ def normal_form(F: Array, B: Array, C: Array) -> NormalForm | None:
     chains = tuple(tuple(p for p, (j, _) in enumerate(places) if j == i) for i in range(len(C)))
     T = np.array([outputs[i][0] @ rows[k] for i, k in places])
     taken = np.vstack([B.T, *(T[list(chain[:-1])] for chain in chains)])
-    T = np.vstack([T, null_space(taken / np.linalg.norm(taken, axis=1, keepdims=True)).T])
-    for chain in chains:
+    taken = taken / np.linalg.norm(taken, axis=1, keepdims=True)
+    T = np.vstack([T, np.linalg.svd(taken)[2][len(taken) :]])
+    for chain in chains if len(T) > len(places) else ():
         # A derivative of an output leaves the internal dynamics if the one below it is subtracted.
         for upper, lower in zip(chain[:0:-1], chain[-2::-1], strict=True):
             T[len(places) :] -= np.outer((T @ F @ np.linalg.inv(T))[len(places) :, upper], T[lower])

@@ -1,13 +1,17 @@
 """Pole placement that accepts any poles, complex or repeated. The feedback is u = -K w."""
 
-import warnings
 from typing import Any
 
 import numpy as np
-from scipy.linalg import matrix_balance, null_space, schur
+from scipy.linalg import null_space, schur
 
 from ..errors import ModelError
 from .arrays import Array, format_number, frozen
+from .eigen import balanced
+
+# scipy's defaults for its search: the change at which it has settled, and at most 30 sweeps.
+_SETTLED = 1e-3
+_SWEEPS = (2, 4, 8, 16, 30)
 
 
 def as_poles(value: Any, what: str) -> Array:
@@ -35,8 +39,8 @@ def as_poles(value: Any, what: str) -> Array:
 def split_reachable(A: Array, B: Array, tolerance: float = 1e-8) -> tuple[Array, Array]:
     """Return coordinates w = V v with the reachable states first, and the modes that stay fixed."""
     order = len(A)
-    _, (scaling, _) = matrix_balance(A, permute=False, separate=True)
-    A, B = A * scaling / scaling[:, None], B / scaling[:, None]
+    A, scaling = balanced(A)
+    B = B / scaling[:, None]
     lengths = np.linalg.norm(B, axis=0)
     candidates, basis = B[:, lengths > 0] / lengths[lengths > 0], np.zeros((order, 0))
     while candidates.size and basis.shape[1] < order:
@@ -71,8 +75,6 @@ def place(A: Array, B: Array, poles: Array) -> Array:
 
 
 def _place_all(A: Array, B: Array, poles: Array) -> Array:
-    from scipy.signal import place_poles  # slow to import
-
     # Time and inputs are scaled to order one, because scipy's thresholds are absolute.
     rate = abs(poles).max()
     directions, sizes, mixing = np.linalg.svd(B / rate, full_matrices=False)
@@ -81,13 +83,32 @@ def _place_all(A: Array, B: Array, poles: Array) -> Array:
     alike = abs(poles[:, None] - poles) < 1e-4
     if alike.sum(axis=1).max() <= rank:
         try:
-            with warnings.catch_warnings(action="ignore"):
-                gain = place_poles(A, B, np.real_if_close(poles)).gain_matrix
+            gain = _place_robustly(A, B, np.real_if_close(poles))
         except ValueError:
             gain = np.zeros(B.T.shape)
         if np.allclose(np.poly(A - B @ gain), np.poly(poles), rtol=1e-8, atol=0):
             return mixing[:rank].T / sizes[:rank] @ gain
     return mixing[:rank].T / sizes[:rank] @ _place_by_deflation(A, B, poles)
+
+
+def _place_robustly(A: Array, B: Array, poles: Array) -> Array:
+    """Return scipy's gain, which makes the eigenvectors as nearly orthogonal as it can.
+
+    That search warns if it does not settle, though its gain is good, and Python cannot silence a
+    warning for one thread alone. So it gets its tolerance only once it is known to reach it.
+    """
+    from scipy.signal import place_poles  # slow to import
+
+    with np.errstate(all="ignore"):
+        for sweeps in _SWEEPS:
+            trial = place_poles(A, B, poles, rtol=0, maxiter=sweeps)
+            # scipy's own test for stopping, on real vectors in the place of each conjugate pair.
+            volume = abs(np.linalg.det(trial.X)) / 2 ** np.sum(poles.imag > 0)
+            if not trial.nb_iter > 0:  # there was nothing to choose
+                break
+            if trial.rtol < _SETTLED and volume > np.sqrt(np.finfo(float).eps):
+                return place_poles(A, B, poles, rtol=_SETTLED, maxiter=sweeps).gain_matrix
+    return trial.gain_matrix
 
 
 def _place_by_deflation(A: Array, B: Array, poles: Array) -> Array:

@@ -31,6 +31,7 @@ class Profile:
     coefficients: Array  # piece, degree, row, column
 
     __array_ufunc__ = None  # so that numpy leaves `matrix @ profile` to us
+    __iter__ = None  # it is indexed by a row and a column, so iteration is a TypeError
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "breaks", frozen(self.breaks))
@@ -218,3 +219,16 @@ def merge_breaks(*lists: Array) -> Array:
     kept = breaks[np.diff(breaks, prepend=-np.inf) > 1e-13 * breaks[-1]]
     kept[-1] = breaks[-1]
     return kept
+
+
+def first_jump(profile: Profile, tolerance: float = 1e-8, derivative: int = 0) -> float | None:
+    """Return where a profile, or its derivative, first jumps by more than a share of its size."""
+    # A fit is good to about 1e-11. Each derivative multiplies that by terms^2 / width.
+    steepness = profile.terms**2 / np.diff(profile.breaks).min()
+    noise = 1e-11 * profile.magnitude * steepness**derivative if derivative else 0
+    for _ in range(derivative):
+        profile = profile.derivative()
+    for z, jump in profile.jumps():
+        if (abs(jump) > tolerance * profile.magnitude + noise).any():
+            return z
+    return None

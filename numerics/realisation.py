@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, matrix_balance, schur, solve_sylvester
+from scipy.linalg import block_diag, schur, solve_sylvester
 from scipy.sparse.csgraph import connected_components
 
 from .arrays import Array
+from .eigen import balanced
 
 Fraction = tuple[Array, Array]  # numerator and denominator, with the highest power of s first
 
@@ -84,9 +85,7 @@ def realise(fractions: Sequence[Sequence[Fraction]]) -> StateSpace:
 
 
 def _balanced(system: StateSpace) -> StateSpace:
-    if not len(system.A):
-        return system
-    A, (scaling, _) = matrix_balance(system.A, permute=False, separate=True)
+    A, scaling = balanced(system.A)
     return StateSpace(A, system.B / scaling[:, None], system.C * scaling, system.D)
 
 

@@ -5,6 +5,7 @@ from scipy.linalg import schur
 
 from . import legendre
 from .arrays import Array
+from .eigen import balanced
 from .profile import Profile, constant
 
 
@@ -14,13 +15,14 @@ def solve_sylvester(P: Array, Q: Array, F: Array, R: Array) -> Array:
     Only F is made triangular. A Schur form of a stiff P would spread its rounding errors over
     the smooth part of X.
     """
+    F, scaling = balanced(F)
     triangle, rotation = schur(F, output="complex")
-    X = R @ rotation
+    X = (R * scaling) @ rotation
     for k in range(len(F)):
         X[:, k] = np.linalg.solve(
             P - triangle[k, k] * Q, X[:, k] + Q @ (X[:, :k] @ triangle[:k, k])
         )
-    return np.asarray((X @ rotation.conj().T).real)
+    return np.asarray((X @ rotation.conj().T).real / scaling)
 
 
 def solve_initial_value_problem(

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import networkx as nx
 import numpy as np
-from scipy.linalg import matrix_balance
 
 from ..errors import ModelError
 from ..numerics.arrays import Array
+from ..numerics.eigen import balanced
 
 
 def dependencies(direct: Array) -> nx.DiGraph:
@@ -33,9 +33,9 @@ def solve_direct(direct: Array, owners: Sequence[str]) -> Array:
         solution[rows] += direct[np.ix_(rows, feeding)] @ solution[feeding]
         loop = direct[np.ix_(rows, rows)]
         if loop.any():
-            balanced = matrix_balance(loop, permute=False)[0]
-            smallest = np.linalg.svd(np.eye(len(rows)) - balanced, compute_uv=False)[-1]
-            if smallest < 1e-12 * max(1, abs(balanced).max()):
+            scaled = balanced(loop)[0]
+            smallest = np.linalg.svd(np.eye(len(rows)) - scaled, compute_uv=False)[-1]
+            if smallest < 1e-12 * max(1, abs(scaled).max()):
                 raise ModelError(
                     f"The algebraic loop through {blocks_on(members, owners)} has no unique "
                     "solution: its loop gain is one. Change a gain, or put a lag into the loop."

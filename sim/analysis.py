@@ -15,8 +15,8 @@ from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_count, as_real
 from ..numerics.assembly import dense
 from ..numerics.bases import Matrix
+from ..numerics.breakdown import analysing
 from ..numerics.eigen import by_real_part, eigenvalues_near
-from ..numerics.threads import one_thread
 from .model import Model, Resolution, discretise
 from .resolution import check_states
 
@@ -47,7 +47,7 @@ def solve_shifted(A: Matrix, shift: complex, B: Array) -> Array:
     return np.linalg.solve(shift * np.eye(len(A)) - A, B)
 
 
-@one_thread()
+@analysing()
 def spectrum(
     graph: CouplingGraph,
     count: int | None = None,
@@ -104,7 +104,7 @@ def _names(given: Names, default: Sequence[str], what: str) -> list[str]:
     return names
 
 
-@one_thread()
+@analysing()
 def frequency_response(
     graph: CouplingGraph,
     omega: Any,
@@ -142,6 +142,7 @@ def frequency_response(
     return np.stack(result, axis=-1)
 
 
+@analysing()
 def to_control(
     graph: CouplingGraph,
     *,

@@ -3,11 +3,12 @@
 from collections.abc import Generator
 
 import numpy as np
-from scipy.linalg import expm, matrix_balance
+from scipy.linalg import expm
 
 from ..numerics import legendre
 from ..numerics.arrays import Array
 from ..numerics.assembly import dense
+from ..numerics.eigen import balanced
 from .dynamics import Dynamics
 from .forcing import Forcing
 
@@ -24,8 +25,8 @@ def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array,
     if m:
         generator[:n, n:] = np.kron(legendre.values(0.0, terms), B * width / sizes)
         generator[n:, n:] = np.kron(legendre.differentiation(terms), np.eye(m))
-    balanced, (scaling, _) = matrix_balance(generator, permute=False, separate=True)
-    flow = expm(balanced) * scaling[:, None] / scaling
+    generator, scaling = balanced(generator)
+    flow = expm(generator) * scaling[:, None] / scaling
     return flow[:n, :n], flow[:n, n:] * np.tile(sizes, terms)
 
 

@@ -21,7 +21,7 @@ _SHARE_OF_SHORTEST = 1e-6
 
 def rounding(times: Array | float) -> Array:
     """Return how far each time may be from the decimal that was meant."""
-    return np.asarray(_ROUNDING_UNITS * np.spacing(abs(times)))
+    return np.asarray(_ROUNDING_UNITS * np.spacing(np.abs(times)))
 
 
 def distinct(times: Array) -> tuple[Array, Array]:

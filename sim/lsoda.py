@@ -8,20 +8,20 @@ from typing import Any
 import scipy
 
 # Before scipy 1.17, LSODA keeps its state in variables that all solvers in a process share.
-_IS_REENTRANT = tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 17)
+_IS_THREAD_SAFE = tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 17)
 _LOCK = threading.Lock()
 _THREAD = threading.local()
 
 
 def is_available() -> bool:
     """Say whether a solver may start, which it may not from within another's right side."""
-    return _IS_REENTRANT or not getattr(_THREAD, "is_solving", False)
+    return not getattr(_THREAD, "is_solving", False)
 
 
 @contextmanager
 def running(solver: Any) -> Iterator[None]:
     """Take a new LSODA solver's steps inside this block. It cannot be used afterwards."""
-    with nullcontext() if _IS_REENTRANT else _LOCK:
+    with nullcontext() if _IS_THREAD_SAFE else _LOCK:
         _THREAD.is_solving = True
         try:
             yield

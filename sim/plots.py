@@ -15,13 +15,14 @@ from ..blocks.conversions import labels
 from ..blocks.pde import ParabolicPDE
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_count
-from ..numerics.figures import legend, panels, plain
+from ..numerics.figures import legend, panels, plain, shown_once
 
 if TYPE_CHECKING:
     from .response import Response
 
 _MOST_LINES = 8
 _MOST_FRAMES = 200
+_MOST_COLUMNS = 2001  # of a heat map or a surface: more than a picture has pixels
 
 
 def _lines(response: Response, names: Sequence[str], ax: Any) -> None:
@@ -55,7 +56,7 @@ def plot_response(response: Response, names: Sequence[str], ax: Any) -> Figure:
     }
     if isinstance(ax, Axes) and not pdes:
         _lines(response, names, ax)
-        return ax.figure  # type: ignore[return-value]
+        return shown_once(ax.figure)
     items = [(name, k) for name in names for k in range(pdes.get(name, 1))]
     columns = 1 if len(items) <= 3 or ax is not None else 2
     figure, axes = panels(ax, -(-len(items) // columns), columns, (5.6, 2.3))
@@ -71,6 +72,7 @@ def plot_response(response: Response, names: Sequence[str], ax: Any) -> Figure:
 
 def plot_field(response: Response, name: str, component: int, ax: Any, *, surface: bool) -> Figure:
     """Draw one component of a PDE over t and z."""
+    response = response._thinned(_MOST_COLUMNS)
     state = response.state(name)
     values = state[as_count(component, f"The component of '{name}'", 0, len(state) - 1)]
     label = plain(labels(name, len(state))[component])
@@ -79,8 +81,7 @@ def plot_field(response: Response, name: str, component: int, ax: Any, *, surfac
     colours = {"cmap": "RdBu_r", "vmin": -peak, "vmax": peak} if signed else {"cmap": "viridis"}
     if not surface:
         figure, ((ax,),) = panels(ax)
-        every = slice(None, None, 1 + len(response.time) // 2000)
-        mesh = ax.pcolormesh(response.time[every], z, values[:, every], rasterized=True, **colours)
+        mesh = ax.pcolormesh(response.time, z, values, rasterized=True, **colours)
         figure.colorbar(mesh, ax=ax, label=label)
         ax.set(xlabel="$t$", ylabel="$z$", xlim=response.time[[0, -1]], ylim=z[[0, -1]])
         return figure
@@ -140,7 +141,7 @@ def animate(response: Response, names: Sequence[str], ax: Any) -> FuncAnimation:
     if not names:
         raise ModelError("The graph has no PDE to animate.")
     figure, ((ax,),) = panels(ax)
-    curves = []
+    response, curves = response._thinned(_MOST_FRAMES), []
     for name in names:
         state = response.state(name)
         z = np.linspace(0, response.graph[name].length, state.shape[1])
@@ -156,5 +157,4 @@ def animate(response: Response, names: Sequence[str], ax: Any) -> FuncAnimation:
             line.set_ydata(values[:, frame])
         return [ax.set_title(f"t = {response.time[frame]:.4g}"), *(line for line, _ in curves)]
 
-    frames = np.unique(np.linspace(0, len(response.time) - 1, _MOST_FRAMES).round().astype(int))
-    return FuncAnimation(figure, show, frames.tolist(), interval=40)
+    return FuncAnimation(figure, show, len(response.time), interval=40)

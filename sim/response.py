@@ -11,6 +11,7 @@ from ..blocks.block import LumpedBlock, Signal
 from ..blocks.conversions import labels
 from ..blocks.pde import ParabolicPDE
 from ..numerics.arrays import Array
+from ..numerics.breakdown import analysing
 from ..numerics.optional import require
 from .history import Past
 from .model import Model
@@ -39,10 +40,16 @@ class Response(States):
         super().__init__(model, X, w)
         self.time, self._history = time, dict(history or {})
 
+    def _thinned(self, most: int) -> Response:
+        """Return the response at no more than `most` of its times, with the first and the last."""
+        kept = np.unique(np.linspace(0, len(self.time) - 1, most).round().astype(int))
+        return Response(self._model, self.time[kept], self._X[:, kept], self._w[:, kept])
+
     def _as_initial(self) -> dict[str, Any]:
         now = float(self.time[-1])
         return super()._as_initial() | {name: p.until(now) for name, p in self._history.items()}
 
+    @analysing()
     def to_pandas(self, z: Any = None) -> Any:
         """Return a DataFrame indexed by time, with PDE states at z (default: 11 points)."""
         columns: dict[str, Array] = {}
@@ -58,6 +65,7 @@ class Response(States):
         pandas = require("pandas", "pandas")
         return pandas.DataFrame(columns, index=pandas.Index(self.time, name="t"))
 
+    @analysing()
     def plot(self, *names: str, ax: Any = None) -> Figure:
         """Draw lumped blocks and signals as lines, and PDEs as heat maps; by default all of them.
 
@@ -67,24 +75,28 @@ class Response(States):
 
         return plot_response(self, names, ax)
 
+    @analysing()
     def plot_heatmap(self, name: str, component: int = 0, *, ax: Any = None) -> Figure:
         """Draw one component of a PDE's state over time and space."""
         from .plots import plot_field
 
         return plot_field(self, name, component, ax, surface=False)
 
+    @analysing()
     def plot_surface(self, name: str, component: int = 0, *, ax: Any = None) -> Figure:
         """Draw one component of a PDE's state as a surface; `ax` must be three-dimensional."""
         from .plots import plot_field
 
         return plot_field(self, name, component, ax, surface=True)
 
+    @analysing()
     def plot_norm(self, *names: str, decay_rate: float | None = None, ax: Any = None) -> Figure:
         """Draw the norm on a logarithmic axis, beside an exponential of the given rate."""
         from .plots import plot_norm
 
         return plot_norm(self.time, self.norm(*names), decay_rate, ax)
 
+    @analysing()
     def animate(self, *names: str, ax: Any = None) -> FuncAnimation:
         """Return an animation of the PDEs' states, by default of all."""
         from .plots import animate

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import ModelError, SimulationError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_positive, as_real
-from ..numerics.threads import one_thread
+from ..numerics.breakdown import simulating
 from .forcing import Forcing
 from .instants import distinct
 from .model import Resolution, discretise
@@ -22,9 +22,10 @@ from .stiff import SolverOptions
 
 DEFAULT_TIMES = 501
 _MOST_VALUES = 250_000_000
+_MOST_CHECKED_TIMES = 2000  # the check copies what it looks at
 
 
-@one_thread()
+@simulating()
 def simulate(
     graph: CouplingGraph,
     timepts: Any,
@@ -78,7 +79,8 @@ def simulate(
             failure.time,
             response,
         ) from failure.__cause__
-    check_states(model, states[1:].T, "the solution", each=False)
+    checked = states[1 :: 1 + len(states) // _MOST_CHECKED_TIMES]
+    check_states(model, checked.T, "the solution", each=False)
     return response
 
 

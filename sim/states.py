@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..errors import ModelError
 from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array, as_real
+from ..numerics.breakdown import analysing
 from ..numerics.profile import Profile
 from .history import Past
 from .model import Model
@@ -32,6 +33,14 @@ class States:
         """The graph that these states belong to."""
         return self._model.graph
 
+    def __contains__(self, key: object) -> bool:
+        port = key.port if isinstance(key, Selection) else key
+        return (port.block.name if isinstance(port, OutputPort) else key) in self.graph
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.graph)
+
+    @analysing()
     def __getitem__(self, key: str | OutputPort | Selection | Readout) -> Array:
         """Return a signal or a block's state by name, or any output port, with components first.
 
@@ -54,6 +63,7 @@ class States:
         C, D = self._model.read(readout)
         return np.asarray(C @ self._X + D @ self._w)
 
+    @analysing()
     def state(self, name: str, z: Any = None) -> Array:
         """Return a PDE's state at z, by default 101 even points: component, point, then time."""
         part = self._model.parts[self.graph[name].name]
@@ -65,6 +75,7 @@ class States:
         values = part.evaluate(self._X[self._model.states[name]], points.ravel())
         return values.reshape(part.block.size, *points.shape, *self._X.shape[1:])
 
+    @analysing()
     def norm(self, *names: str) -> Array:
         """Return the paper's norm of the named blocks' states, by default of all.
 
@@ -73,10 +84,9 @@ class States:
         for name in names:
             if not self._model.parts[self.graph[name].name].size:
                 raise ModelError(f"'{name}' has no state, so it has no norm.")
-        chosen = (
-            np.concatenate([self._X[self._model.states[n]] for n in names]) if names else self._X
-        )
-        return np.asarray(np.hypot.reduce(chosen, axis=0, initial=0))
+        chosen = [self._X[self._model.states[name]] for name in names] or [self._X]
+        norms = [np.hypot.reduce(states, axis=0, initial=0) for states in chosen]
+        return np.asarray(np.hypot.reduce(norms, axis=0))
 
     def _as_initial(self) -> dict[str, Any]:
         """Return the last instant in the form that `initial` takes."""

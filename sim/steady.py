@@ -13,9 +13,9 @@ from ..blocks.timing import Delay, SampledSystem, SampleHold
 from ..errors import ModelError, SimulationError, expect
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
+from ..numerics.breakdown import simulating
 from ..numerics.differences import careful_slopes
 from ..numerics.profile import Profile
-from ..numerics.threads import one_thread
 from .analysis import solve_shifted
 from .dynamics import Dynamics, reaction
 from .forcing import Forcing
@@ -35,6 +35,7 @@ class SteadyState(States):
         timed = (b for b in self._original.blocks.values() if isinstance(b, Delay | SampleHold))
         return super()._as_initial() | {block.name: self[block.name] for block in timed}
 
+    @simulating()
     def linearise(self) -> CouplingGraph:
         """Return the linear graph for small deviations from this state, with the same names.
 
@@ -72,7 +73,7 @@ class SteadyState(States):
         return f"<SteadyState: {', '.join(values)}>"
 
 
-@one_thread()
+@simulating()
 def steady_state(
     graph: CouplingGraph,
     inputs: Mapping[str, Any] | None = None,

@@ -1,6 +1,7 @@
-"""The paper's plant, and random ones, as arguments of `standard_plant`."""
+"""The paper's plant and random ones, as arguments of `standard_plant`, and small graphs."""
 
 import numpy as np
+import pdeblocks as pb
 
 PAPER = {
     "Lambda": [lambda z: 2 + 2 * np.sin(np.pi * z), lambda z: 1.1 + np.sin(np.pi * z)],
@@ -112,3 +113,32 @@ def random_plant(seed, n, features=()):
             spec["B1"][:n] += rate * out["right"] * np.eye(n)
             spec |= {"C": np.eye(n, len(F)) + rng.uniform(-0.2, 0.2, C.shape), "collocated": True}
     return spec, rate
+
+
+def in_series(*blocks, source="u", target="y"):
+    """Return u -> blocks -> y. A PDE is driven at its right end and read at its left."""
+    graph = pb.CouplingGraph()
+    for block in blocks:
+        is_pde = isinstance(block, pb.ParabolicPDE)
+        graph = graph.connect(source, block.right if is_pde else block.input)
+        source = block.at(0) if is_pde else block.output
+    return graph.connect(source, target)
+
+
+def steel_rod():
+    """Return 20 cm of steel in SI units, between a heater's flux and a probe."""
+    heater, probe = pb.ODE("heater", -1 / 30, 1 / 30, 1 / 45), pb.ODE("probe", -0.2, 0.2)
+    return in_series(heater, pb.ParabolicPDE("rod", 1.25e-5, -1e-4, length=0.2), probe)
+
+
+def lags(count):
+    """Return equal lags in series, whose time constants add up to one."""
+    A = count * (np.eye(count, k=-1) - np.eye(count))
+    return pb.ODE("lags", A, count * np.eye(count)[0], np.eye(count)[-1])
+
+
+def modal_design(plant, rate, **options):
+    feedback, observer = pb.ModalFeedback(rate), pb.Dual(pb.ModalFeedback(2 * rate))
+    return pb.design(
+        plant, feedback=pb.Pipeline(feedback), observer=pb.Pipeline(observer), **options
+    )

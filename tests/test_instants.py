@@ -6,15 +6,9 @@ from itertools import permutations
 import numpy as np
 import pdeblocks as pb
 import pytest
+from plants import in_series
 
 SOLVERS = [None, "LSODA", "BDF"]
-
-
-def in_series(*blocks):
-    graph, source = pb.CouplingGraph(), "u"
-    for block in blocks:
-        graph, source = graph.connect(source, block.input), block.output
-    return graph.connect(source, "y")
 
 
 def exact_series(blocks, t):

@@ -1,10 +1,18 @@
-from concurrent.futures import ThreadPoolExecutor
+import os
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
+from multiprocessing import get_context
 
 import numpy as np
 import pdeblocks as pb
 import pytest
 from distributed import Client, LocalCluster
+from plants import random_plant
 from scipy import stats
+
+CLUSTER = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
 
 
 def test_a_sweep_has_a_row_for_each_case_even_one_that_fails():
@@ -45,13 +53,7 @@ def test_with_one_seed_every_executor_gives_the_same_table():
     assert not any(row["error"] for row in local)
     with ThreadPoolExecutor(2) as threads:
         assert study(threads) == local != study(threads, seed=8)
-    options = {
-        "n_workers": 1,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with LocalCluster(**CLUSTER) as cluster, Client(cluster) as client:
         assert study(client.get_executor()) == local
 
 
@@ -65,3 +67,66 @@ def test_each_row_keeps_its_own_warning_and_a_result_named_error():
         table = pb.sweep(case, {"waves": [1, 30] * 4}, executor=threads)
     assert [bool(text) for text in table["warning"]] == [False, True] * 4
     assert table["error_found"] == pytest.approx([0.1, 3] * 4)
+
+
+def test_a_threaded_sweep_never_touches_the_warning_filters(monkeypatch):
+    def case(rate):
+        rod = pb.ParabolicPDE("rod", 1.0, nonlinearity=lambda z, x: -rate * x**3)
+        response = pb.simulate(pb.CouplingGraph().add(rod), 1.0, initial={"rod": 1.0})
+        plant = pb.standard_plant(**random_plant(2, 2)[0])
+        return {"end": response[rod.at(0)][0, -1], "rate": pb.design(plant, rate).decay_rate}
+
+    case(1.0)  # the imports are done
+    entered = []
+    enter = warnings.catch_warnings.__enter__
+    with monkeypatch.context() as patch, ThreadPoolExecutor(4) as threads:
+        patch.setattr(warnings.catch_warnings, "__enter__", lambda c: entered.append(c) or enter(c))
+        table = pb.sweep(case, {"rate": [0.5, 0.7, 0.9, 1.1]}, executor=threads)
+    assert not entered
+    assert table["end"] == pytest.approx((1 + 2 * table["rate"]) ** -0.5, rel=1e-5)
+
+
+def test_threads_and_nested_runs_do_not_share_a_solvers_state():
+    def decayed(rate):
+        def derivative(t, w, u):
+            time.sleep(1e-4)  # lets another thread in
+            return -rate * w**2
+
+        graph = pb.CouplingGraph().add(pb.NonlinearODE("w", derivative))
+        return pb.simulate(graph, [0, 1], initial={"w": 1.0})["w"][0, -1]
+
+    with ThreadPoolExecutor(4) as threads:
+        table = pb.sweep(decayed, {"rate": [1, 2, 3, 4]}, executor=threads)
+    assert table["value"] == pytest.approx(1 / (1 + table["rate"]), rel=1e-5)
+    outer = pb.CouplingGraph().add(pb.NonlinearODE("w", lambda t, w, u: decayed(1.0)))
+    assert pb.simulate(outer, [0, 1])["w"][0, -1] == pytest.approx(0.5, rel=1e-5)
+
+
+def test_dask_runs_cases_with_equal_parameters_each_by_itself():
+    with LocalCluster(**CLUSTER) as cluster, Client(cluster) as client:
+        table = pb.sweep(
+            lambda size: os.urandom(size), {"size": [8] * 5}, executor=client.get_executor()
+        )
+    assert len(set(table["value"])) == 5
+
+
+@pytest.mark.parametrize("is_standard", [False, True])
+def test_a_dead_worker_fails_its_own_case_alone(is_standard):
+    design = pb.design(pb.standard_plant(Lambda=1.0, A=4.0), 2.0)
+
+    def case(k):
+        return os._exit(1) if k == 2 else k * design.decay_rate
+
+    with ProcessPoolExecutor(2, get_context("spawn")) if is_standard else nullcontext() as pool:
+        table = pb.sweep(case, {"k": range(6)}, executor=pool)
+    assert [bool(error) for error in table["error"]] == [k == 2 for k in range(6)]
+    assert table["value"] == pytest.approx([0, 2, np.nan, 6, 8, 10], nan_ok=True)
+
+
+def test_the_standard_process_pool_takes_lambdas_and_designs():
+    design = pb.design(pb.standard_plant(Lambda=1.0, A=4.0), 2.0)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        table = pb.sweep(lambda period: design.sampled(period), {"period": [0.01]}, executor=pool)
+        returned = pool.submit(pb.simulate, design.closed_loop, 1.0, initial={"pde": 1.0}).result()
+    assert table["decay_rate"] == pytest.approx([2], rel=1e-3) and not table["warning"][0]
+    assert returned["y"][0, 0] == pytest.approx(1)

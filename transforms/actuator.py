@@ -10,6 +10,7 @@ from ..graph.collect import simplified
 from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
+from ..numerics.breakdown import designing
 from ..numerics.profile import constant
 from .assignment import Assignment
 from .changes.change import Change, Composition
@@ -35,15 +36,17 @@ class ActuatorDecoupling(LawStep):
     Results: these seven gains, F21_tilde, and F1_tilde, the ODE's new matrix.
     """
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Solve for the decoupling, place the poles and rewrite the graph."""
         roles = self._roles(graph)
-        pde, near, signal, old = roles.pde, roles.near, roles.signal, roles.equations
+        pde, signal, old = roles.pde, roles.signal, roles.equations
         if roles.is_direct:
             found = f"'{signal.name}' meets the boundary directly"
             raise roles.missing(
                 f"an ODE between '{signal.name}' and the PDE", found, "Use BoundaryFeedback."
             )
+        near = roles.near
         chains, inside, mixing = self._places(roles)
         F, B, _ = roles.near_system()
         pick, state = np.eye(len(F)), Readout.of(near.state)

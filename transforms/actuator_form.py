@@ -4,10 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import ConvergenceError
 from ..graph.graph import CouplingGraph
+from ..numerics.breakdown import designing
+from ..numerics.eigen import balanced
+from ..numerics.normal_form import NormalForm
 from .changes.lumped import Similarity
-from .roles import Roles
+from .roles import HIGHEST_SAFE_DEGREE, Roles, too_many_lags
 from .step import Condition, Step, Transformation
+
+# Beyond this, rounding in T F T^-1 exceeds what tells a zero of the form from a small entry.
+_WORST_CONDITION = 1e7
 
 
 @dataclass(frozen=True)
@@ -20,10 +27,12 @@ class ActuatorNormalForm(Transformation):
 
     _internal_first = False
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Find T and rewrite the graph."""
         roles = Roles.find(self, graph)
         form, near, words = roles.near_form(), roles.near, self._words
+        self._check_digits(roles, form)
         F = form.T @ roles.matrix(near) @ np.linalg.inv(form.T)
         k, degrees = len(F) - len(form.internal), tuple(map(len, form.chains))
         T = np.roll(form.T, -k, axis=0) if self._internal_first else form.T
@@ -40,3 +49,13 @@ class ActuatorNormalForm(Transformation):
             results,
             conditions=[Condition(words.near_assumption, statement)],
         )
+
+    @staticmethod
+    def _check_digits(roles: Roles, form: NormalForm) -> None:
+        degree = max(map(len, form.chains))
+        T = form.T * balanced(roles.matrix(roles.near))[1]
+        T = T / abs(T).max(axis=1, keepdims=True)
+        if degree > HIGHEST_SAFE_DEGREE and np.linalg.cond(T) > _WORST_CONDITION:
+            raise ConvergenceError(
+                f"Block '{roles.near.name}' has no accurate normal form. {too_many_lags(degree)}"
+            )

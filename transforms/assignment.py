@@ -82,7 +82,7 @@ def assign(
         left = np.linalg.svd(np.hstack([F - mode * np.eye(len(F)), B]))[0][:, -1]
         raise DesignError(explain(mode, int(abs(left).argmax()) + 1))
     if isinstance(poles, GainRule):
-        gain = poles._gain(F, B, f"block '{name}'", transposed=words is OBSERVER)
+        gain = poles._gain(F, B, f"block '{name}'", transposed=words == OBSERVER)
         eigenvalues = np.linalg.eigvals(F - B @ gain).astype(complex)
         if eigenvalues.real.max() >= 0:
             raise DesignError(

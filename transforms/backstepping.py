@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..blocks.pde import ParabolicPDE
-from ..errors import DesignError, DesignWarning, ModelError, warn
+from ..errors import DesignWarning, ModelError, warn
 from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_positive, as_real, as_vector
+from ..numerics.breakdown import designing
 from ..numerics.characteristics import compare_diffusion
 from ..numerics.kernel_problem import KernelProblem
 from ..numerics.profile import Profile, constant
@@ -21,8 +22,9 @@ from ..numerics.spectral_solver import SpectralSolver
 from ..numerics.volterra import InverseKernel
 from .changes.volterra import Volterra
 from .roles import Roles
+from .smoothness import remark_on_steepness, require_smooth
 from .step import Condition, Step, Transformation
-from .targets import choose_mu, current_mu, target_spectrum
+from .targets import choose_mu, current_mu, diffusion_modes, target_spectrum
 
 KernelSolver = Callable[[KernelProblem, float], SectorKernel]
 
@@ -48,14 +50,7 @@ def kernel_problem(roles: Roles, mu: Array) -> KernelProblem:
         raise roles.missing(
             "a PDE without advection", f"'{pde.name}' has some", "Put HopfCole before it."
         )
-    for what, profile in [("diffusion", pde.diffusion), ("reaction", pde.reaction)]:
-        for z, jump in profile.jumps():
-            if (abs(jump) > 1e-8 * profile.magnitude).any():
-                raise DesignError(
-                    f"The {what} of block '{pde.name}' jumps at z = "
-                    f"{z:.4g}, and backstepping needs "
-                    "smooth coefficients. Smooth the jump; the plant can be simulated as it is."
-                )
+    require_smooth(pde)
     robin = roles.equations.into(pde.left).gain(pde.at(0)).diagonal()
     H = -source_profile(roles, roles.on_trace)
     return KernelProblem(pde.diffusion, pde.reaction, mu, robin, pde.left_bc.dirichlet, H)
@@ -97,15 +92,17 @@ class KernelStep(Transformation):
         accuracy = 5 * kernel.degree * min(kernel.residual, self.tolerance) + 1e-11
         return Volterra(roles.pde, kernel, -np.diag(problem.mu), tolerance=accuracy, symbol=symbol)
 
-    def _convergence(self, kernel: SectorKernel) -> Condition:
+    def _convergence(self, kernel: SectorKernel, pde: ParabolicPDE) -> Condition:
         converged = kernel.residual <= self.tolerance
         statement = (
             f"The kernel of '{self.name}' has the residual {kernel.residual:.1e} at degree "
             f"{kernel.degree}, against a tolerance of {self.tolerance:.1e}."
         )
         if not converged:
-            advice = "Smoother coefficients, a smaller mu or slower poles make it easier."
-            warn(f"Not converged. {statement} {advice}", DesignWarning)
+            statement += " Smoother coefficients, a smaller mu or slower poles make it easier."
+            if roughness := remark_on_steepness(pde):
+                statement += f" {roughness}"
+            warn(f"Not converged. {statement}", DesignWarning)
         return Condition("Convergence", statement, converged)
 
 
@@ -127,14 +124,21 @@ class Backstepping(KernelStep):
             raise ModelError("Give either mu or decay_rate.")
         if self.mu is None:
             as_positive(self.decay_rate, "decay_rate")
-        elif (as_real(self.mu, "mu") <= 0).any():
-            raise ModelError(f"mu must be positive for a stable target, but is {self.mu}.")
+        else:
+            as_real(self.mu, "mu")
 
     def _mu(self, roles: Roles) -> Array:
         if self.decay_rate is not None:
             return choose_mu(roles.pde, self.decay_rate, roles.zeros())
-        return as_vector(self.mu, "mu", roles.pde.size)
+        mu = as_vector(self.mu, "mu", roles.pde.size)
+        least = diffusion_modes(roles.pde)[:, 0]
+        if (mu <= least).any():
+            k = int(np.argmax(mu <= least))
+            bound = f"above {least[k]:.4g}" if least[k] else "positive"
+            raise ModelError(f"mu must be {bound} for a stable target, but is {mu[k]:g}.")
+        return mu
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Solve for K and rewrite the graph."""
         roles = Roles.find(self, graph)
@@ -156,7 +160,7 @@ class Backstepping(KernelStep):
             change,
             results,
             assigned=assigned,
-            conditions=[self._convergence(change.kernel), *spacing],
+            conditions=[self._convergence(change.kernel, roles.pde), *spacing],
             after=after,
         )
 
@@ -168,6 +172,7 @@ class Triangularisation(KernelStep):
     The PDE's components then form a cascade. Results: M, M_I and A0_tilde, which replaces H0.
     """
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Solve for M and rewrite the graph."""
         roles = Roles.find(self, graph)
@@ -184,6 +189,6 @@ class Triangularisation(KernelStep):
             graph,
             change,
             results,
-            conditions=[self._convergence(change.kernel)],
+            conditions=[self._convergence(change.kernel, roles.pde)],
             after=after,
         )

@@ -9,6 +9,7 @@ from ..graph.coupling import Readout
 from ..graph.equations import Equations
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
+from ..numerics.breakdown import designing
 from .changes.change import Change, Composition
 from .changes.lumped import Feedback
 from .changes.shift import Shift
@@ -27,6 +28,7 @@ class BoundaryFeedback(LawStep):
     w~1 = w1 - Gamma2 w0 - int Sigma2 e and given its `poles` by the boundary input -K12 w~1.
     """
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Find the law and rewrite the graph."""
         roles = self._roles(graph)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..errors import DesignError, ModelError
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array
+from ..numerics.breakdown import analysing
 from ..numerics.figures import as_svg
 from ..sim.response import Response
 from .changes.change import Composition
@@ -47,6 +48,12 @@ class Chain:
         """Everything that the steps solved for. Of two with one name, this has the later."""
         return {name: value for step in self.steps for name, value in step.results.items()}
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.results
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError("A chain has both `steps` and `results`. Iterate over one of these.")
+
     def __getitem__(self, name: str) -> Any:
         if name not in self.results:
             raise ModelError(unknown_name("result", name, self.results))
@@ -74,6 +81,7 @@ class Chain:
             )
         return Composition(tuple(step.change for step in steps))
 
+    @analysing()
     def to_step(self, response: Response, name: str | None = None) -> Response:
         """Map a response into the coordinates after a step, by default the last.
 
@@ -85,6 +93,7 @@ class Chain:
             return map_error(response, self.start, step.after, change.to_new, change.to_old)
         return map_response(response, step.after, change.to_old)
 
+    @analysing()
     def from_step(self, response: Response, name: str | None = None) -> Response:
         """Map a response of the graph after a step back into the first coordinates."""
         change, step = self._change(name), self._through(name)[-1]

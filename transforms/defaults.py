@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from ..blocks.pde import ParabolicPDE
 from ..errors import ModelError
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_view
+from ..numerics.breakdown import designing
 from .actuator import ActuatorDecoupling
 from .actuator_form import ActuatorNormalForm
 from .assignment import check_poles
@@ -24,6 +26,7 @@ from .pipeline import Pipeline
 from .preparation import input_end, preparation
 from .roles import Roles
 from .sensor import SensorDecoupling
+from .smoothness import require_smooth
 from .step import Transformation
 from .words import FEEDBACK, OBSERVER, Words
 
@@ -41,6 +44,12 @@ def _survey(
     return steps, roles
 
 
+def _check_coefficients(view: CouplingGraph) -> None:
+    """Refuse rough coefficients while z is still the user's, before any step has moved it."""
+    for pde in view._all(ParabolicPDE):
+        require_smooth(pde)
+
+
 def _kernel_options(
     mu: Any, decay_rate: float | None, tolerance: float, solver: Any
 ) -> tuple[Any, Any]:
@@ -48,6 +57,7 @@ def _kernel_options(
     return {"mu": mu, "decay_rate": decay_rate if mu is None else None} | options, options
 
 
+@designing()
 def feedback_pipeline(
     plant: CouplingGraph,
     decay_rate: float | None = None,
@@ -64,6 +74,7 @@ def feedback_pipeline(
     at the end where the input acts, and the sensor the one at the other end.
     """
     view = control_view(plant, output=False)
+    _check_coefficients(view)
     steps, roles = _survey(
         view, FEEDBACK, ("sensor_poles", sensor_poles), ("actuator_poles", actuator_poles)
     )
@@ -81,6 +92,7 @@ def feedback_pipeline(
     )
 
 
+@designing()
 def observer_pipeline(
     plant: CouplingGraph,
     decay_rate: float | None = None,
@@ -92,7 +104,9 @@ def observer_pipeline(
     solver: KernelSolver | None = None,
 ) -> Pipeline:
     """Return the steps of the paper's Fig. 2. The arguments are those of `feedback_pipeline`."""
-    view = dual(control_view(plant, input=False))
+    own = control_view(plant, input=False)
+    _check_coefficients(own)
+    view = dual(own)
     far, near = ("actuator_poles", actuator_poles), ("sensor_poles", sensor_poles)
     if _is_collocated(plant, view):
         far, near = near, far

@@ -7,13 +7,23 @@ import numpy as np
 
 from ..errors import ModelError
 from ..graph.graph import CouplingGraph
-from ..numerics.arrays import as_positive, format_number
+from ..numerics.arrays import Array, as_positive, format_number
+from ..numerics.breakdown import designing
 from ..numerics.modal import SlowModes, shift_for
 from ..sim.model import Model
-from .assignment import assign, check_poles
+from .assignment import Assignment, assign, check_poles
 from .changes.lumped import Feedback
 from .roles import Roles
 from .step import Step, Transformation
+
+# Rounding spreads a k-fold eigenvalue, as of equal lags in series, by eps^(1/k): up to this much.
+_SPREAD = 0.1
+
+
+def _apart_from(modes: Array, others: Array) -> Array:
+    """Return those modes that are no part of a multiple eigenvalue with the others."""
+    distances = abs(modes[:, None] - others).min(axis=1, initial=np.inf)
+    return modes[distances > _SPREAD * abs(modes)]
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,7 @@ class ModalFeedback(Transformation):
         as_positive(self.decay_rate, "decay_rate")
         object.__setattr__(self, "poles", check_poles(self.poles))
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Place the slow modes, and close the loop with that law."""
         roles, words, model = Roles.find(self, graph), self._words, Model(graph, self.resolution)
@@ -52,18 +63,23 @@ class ModalFeedback(Transformation):
             )
         # Chosen poles begin at 1.2 times the rate that they are given.
         rate = self.decay_rate / 1.2
-        result = assign(
-            W @ A @ W.T,
-            W @ B,
-            self.poles,
-            name="modes",
-            rate=rate,
-            avoid=rest,
-            explain=explain,
-            words=words,
-        )
+        if self.poles is None and modes.values.real.max() <= -self.decay_rate:
+            own = modes.values[:count]  # nothing is too slow, so nothing moves
+            result = Assignment(np.zeros((B.shape[1], len(W))), own, own[:0], own)
+        else:
+            result = assign(
+                W @ A @ W.T,
+                W @ B,
+                self.poles,
+                name="modes",
+                rate=rate,
+                avoid=rest,
+                explain=explain,
+                words=words,
+            )
         law = model.as_readout(-result.gain @ W)
         kept = rest[: next((k for k in range(2, len(rest)) if modes.is_gap(count + k)), 0)]
+        kept = _apart_from(kept, rest[len(kept) :])
         assigned = {"modes": np.concatenate([result.eigenvalues, kept])}
         results = {"modes": modes.values[:count], "gain": law}
         return Step(self.name, graph, Feedback(roles.signal, law), results, assigned=assigned)

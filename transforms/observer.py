@@ -8,6 +8,7 @@ from typing import Any
 
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
+from ..numerics.breakdown import designing
 from ..numerics.fitting import diagonal_power
 from ..numerics.profile import Profile
 from .actuator import ActuatorDecoupling
@@ -37,6 +38,7 @@ class Dual(Transformation):
         """The inner step's name, unless a subclass has a name of its own."""
         return self.transformation.name if type(self) is Dual else super().name
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Apply the inner transformation to the dual graph, and return the dual of the result."""
         inner = copy(self.transformation._speaking(OBSERVER, self.name).apply(dual(graph)))

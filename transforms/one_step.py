@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import ConvergenceError
 from ..graph.graph import CouplingGraph
+from ..numerics.breakdown import designing
 from ..numerics.profile import constant
 from ..numerics.volterra import InverseKernel
 from .assignment import check_poles
@@ -35,6 +36,7 @@ class OneStep(Backstepping):
         super().__post_init__()
         object.__setattr__(self, "poles", check_poles(self.poles))
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Solve for K and N and rewrite the graph."""
         roles = Roles.find(self, graph)
@@ -75,6 +77,6 @@ class OneStep(Backstepping):
                 pde.name: target_spectrum(pde, mu)[: pde.size + 2],
                 far.name: system.promised,
             },
-            conditions=[self._convergence(volterra.kernel), *system.conditions],
+            conditions=[self._convergence(volterra.kernel, pde), *system.conditions],
             after=after,
         )

@@ -4,11 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ..errors import ModelError
+from ..errors import ConvergenceError, DesignError, ModelError
 from ..graph.graph import CouplingGraph, unknown_name
-from ..numerics.threads import one_thread
+from ..numerics.breakdown import designing
 from .chain import Chain
 from .step import Step, Transformation
+
+
+def _blame_earlier_step(steps: list[Step], name: str, error: DesignError) -> None:
+    """Raise with the true cause, if a step failed on what an inaccurate one left behind."""
+    for step in steps:
+        for condition in step.conditions:
+            if condition.name == "Convergence" and not condition.holds:
+                raise ConvergenceError(
+                    f"The step '{name}' cannot go on, because '{step.name}' did not converge. "
+                    f"{condition.statement}"
+                ) from error
 
 
 class Pipeline:
@@ -41,6 +52,12 @@ class Pipeline:
     def __iter__(self) -> Iterator[Transformation]:
         return iter(self._items)
 
+    def __reversed__(self) -> Iterator[Transformation]:
+        return reversed(self._items)
+
+    def __contains__(self, item: object) -> bool:
+        return item in (self.names if isinstance(item, str) else self._items)
+
     def __len__(self) -> int:
         return len(self._items)
 
@@ -72,12 +89,16 @@ class Pipeline:
             raise ModelError(f"The step '{last}' comes before '{first}'.")
         return Pipeline(*self._items[start:end])
 
-    @one_thread()
+    @designing()
     def run(self, graph: CouplingGraph) -> Chain:
         """Apply the steps in turn, whether or not they end in a cascade."""
         steps: list[Step] = []
         for name, item in zip(self.names, self._items, strict=True):
-            step = item.apply(steps[-1].after if steps else graph)
+            try:
+                step = item.apply(steps[-1].after if steps else graph)
+            except DesignError as error:
+                _blame_earlier_step(steps, name, error)
+                raise
             if not isinstance(step, Step):
                 raise ModelError(
                     f"The `apply` of '{name}' must return a Step, not {type(step).__name__}."

@@ -10,11 +10,14 @@ from ..blocks.ports import Boundary
 from ..graph.dual import peclet
 from ..graph.graph import CouplingGraph
 from ..graph.remap import AxisMap
+from ..numerics.breakdown import designing
 from ..numerics.characteristics import compare_diffusion
+from ..numerics.profile import first_jump
 from .changes.change import Composition
 from .changes.lumped import Similarity
 from .changes.pointwise import Remap, Scaling
 from .roles import Roles, ode_groups
+from .smoothness import JUMP_OF_DERIVED, not_smooth, require_smooth
 from .step import Step, Transformation
 from .words import Words
 
@@ -53,6 +56,7 @@ class MergeODEs(Transformation):
         """Say whether an end has more than one ODE."""
         return bool(self._groups(graph))
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Stack the states, in the order in which the blocks were added."""
         groups = self._groups(graph)
@@ -79,6 +83,7 @@ class Reflection(Transformation):
             )
         return end == 0
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Reflect the PDE."""
         pde = Roles.find(self, graph).pde
@@ -93,6 +98,7 @@ class UnitLength(Transformation):
         """Say whether the length differs from one."""
         return Roles.find(self, graph).pde.length != 1
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Stretch the PDE."""
         pde = Roles.find(self, graph).pde
@@ -112,6 +118,7 @@ class SortDiffusion(Transformation):
         """Say whether the components are out of order."""
         return bool((np.diff(self._order(graph)) < 0).any())
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Permute the components."""
         pde, order = Roles.find(self, graph).pde, self._order(graph)
@@ -132,13 +139,19 @@ class HopfCole(Transformation):
         """Say whether the PDE has a term in x_z."""
         return bool(Roles.find(self, graph).pde._drift.magnitude.any())
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Scale the components."""
         pde = Roles.find(self, graph).pde
-        exponent = peclet(pde).antiderivative() * 0.5
-        return Step(
-            self.name, graph, Scaling(pde, exponent, symbol=r"\check{x}"), {"exponent": exponent}
-        )
+        ratio = peclet(pde)
+        require_smooth(pde)
+        exponent = ratio.antiderivative() * 0.5
+        change = Scaling(pde, exponent, symbol=r"\check{x}")
+        step = Step(self.name, graph, change, {"exponent": exponent})
+        z = first_jump(step.after[pde.name].reaction, JUMP_OF_DERIVED)
+        if z is not None:
+            raise not_smooth(pde, "diffusion or advection", "changes too steeply", z)
+        return step
 
 
 def preparation(graph: CouplingGraph, words: Words) -> list[Transformation]:

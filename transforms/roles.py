@@ -17,6 +17,17 @@ from ..numerics.arrays import Array
 from ..numerics.normal_form import NormalForm, normal_form
 from .step import Transformation
 
+# The law differentiates the plant's state once for each lag in series, and each time costs digits.
+HIGHEST_SAFE_DEGREE = 2
+
+
+def too_many_lags(degree: int) -> str:
+    """Word the cause for a design that fails at a high relative degree."""
+    return (
+        f"The signal passes {degree} lags in series (the relative degree), and backstepping loses "
+        "digits at each. Merge the fast lags into one, or use ModalFeedback."
+    )
+
 
 def ends_touched(equations: Equations, name: str) -> set[float]:
     """Return the points of a PDE that a block reads or writes directly."""

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import DesignWarning, warn
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, format_number
+from ..numerics.breakdown import designing
 from ..numerics.profile import Profile
 from ..numerics.sylvester import solve_initial_value_problem
 from .assignment import Assignment, PoleStep, assign
@@ -96,6 +98,7 @@ class SensorDecoupling(PoleStep):
     Results: K0, F0_tilde = F0 - B0 K0, N, and H0 of the term -H0(z) e(0) that the PDE gains.
     """
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Place the poles, solve for N and rewrite the graph."""
         roles = Roles.find(self, graph)
@@ -115,6 +118,20 @@ class SensorDecoupling(PoleStep):
                 "H0": trace_term(self, after),
             },
             assigned={far.name: system.promised},
-            conditions=system.conditions,
+            conditions=system.conditions + self._convergence(after),
             after=after,
         )
+
+    def _convergence(self, after: CouplingGraph) -> list[Condition]:
+        """Return a failed condition if the far ODE still drives the PDE, except at z = length."""
+        roles = Roles.find(self, after)
+        pde, far, equations = roles.pde, roles.far, roles.equations
+        drives = [equations.into(pde.left), *(fed for _, fed in equations.sources(pde))]
+        if not any(fed.gain(far.state).any() for fed in drives):
+            return []
+        statement = (
+            f"Rounding keeps '{far.name}' from being decoupled from '{pde.name}'. Try slower poles "
+            f"and smoother coefficients, merge the fast lags of '{far.name}', or use ModalFeedback."
+        )
+        warn(f"Not converged. {statement}", DesignWarning)
+        return [Condition("Convergence", statement, holds=False)]

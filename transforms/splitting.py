@@ -13,6 +13,7 @@ from ..graph.coupling import Coupling
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import format_number
 from ..numerics.assembly import dense
+from ..numerics.breakdown import designing
 from ..numerics.profile import Profile
 from ..numerics.sylvester import solve_sylvester
 from .changes.shift import Shift
@@ -59,6 +60,7 @@ def _neighbour(roles: Roles, *, upstream: bool) -> tuple[ODE, list[Coupling], Co
 class Omega1(Transformation):
     """Free the PDE from the ODE that drives it, through de = e~ - Omega1(z) w~1. Result: Omega1."""
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Solve A Omega1 - Omega1 F1~ = -(the ODE's way in), with the PDE's own operator A."""
         roles = Roles.find(self, graph)
@@ -78,6 +80,7 @@ class Omega1(Transformation):
 class Omega2(Transformation):
     """Free the last ODE from the PDE, through dw0 = w0 - int Omega2 de. Result: Omega2."""
 
+    @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Solve Omega2 A - F0~ Omega2 = what the ODE reads of the PDE."""
         roles = Roles.find(self, graph)

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 from ..errors import ModelError
+from ..graph.diagram import in_ascii
 from ..graph.difference import difference
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array
 from ..numerics.figures import as_svg
+from ..numerics.pickling import HoldsFunctions, portable, unwrapped
 from .changes.change import Change
 from .pictures import draw_steps, step_lines
 from .words import FEEDBACK, Words
@@ -61,6 +63,21 @@ class Step:
         self.assigned = MappingProxyType(dict(assigned or {}))
         self.conditions = tuple(conditions)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A read-only view of a dict does not pickle, and a user's step may give functions.
+        return vars(self) | {"results": portable(dict(self.results)), "assigned": {**self.assigned}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.results = MappingProxyType(unwrapped(state["results"]))
+        self.assigned = MappingProxyType(state["assigned"])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.results
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
     def __getitem__(self, name: str) -> Any:
         if name not in self.results:
             raise ModelError(
@@ -86,10 +103,10 @@ class Step:
         return as_svg(self.draw)
 
     def __repr__(self) -> str:
-        return "\n  ".join(step_lines(self))
+        return in_ascii("\n  ".join(step_lines(self)))
 
 
-class Transformation(ABC):
+class Transformation(HoldsFunctions, ABC):
     """A rule that rewrites a graph. A subclass needs its parameters and `apply`."""
 
     _words: Words = FEEDBACK

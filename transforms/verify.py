@@ -11,8 +11,8 @@ from ..graph.coupling import Readout
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
+from ..numerics.breakdown import designing
 from ..numerics.profile import Profile
-from ..numerics.threads import one_thread
 from ..sim.analysis import solve_shifted
 from ..sim.model import Model
 from .step import Step
@@ -58,6 +58,12 @@ def _probes(graph: CouplingGraph) -> list[Readout]:
     ]
 
 
+def _has_the_same_signals(before: CouplingGraph, after: CouplingGraph) -> bool:
+    """Say whether the inputs are the same, and no output has lost what drove it."""
+    kept = {name for name in before.outputs if name in after}
+    return sorted(before.inputs) == sorted(after.inputs) and kept <= set(after.outputs)
+
+
 class _Motion:
     """A model's response to the input `fed` exp(s t)."""
 
@@ -87,7 +93,7 @@ def _time_scale(model: Model) -> float:
     return float(min(rates) if rates else np.median(abs(np.linalg.eigvals(model.A))) or 1.0)
 
 
-@one_thread()
+@designing()
 def verify(step: Step, tolerance: float = 1e-5) -> Verification:
     """Check that a step's change maps the old graph's motions onto the new graph's, and back.
 
@@ -103,7 +109,7 @@ def verify(step: Step, tolerance: float = 1e-5) -> Verification:
         raise ModelError(
             f"The step '{step.name}' cannot be verified: its graph has no input to drive."
         )
-    if sorted(before.inputs) != sorted(after.inputs) or len(_probes(after)) == 0:
+    if not _has_the_same_signals(before, after) or not _probes(after):
         return Verification(step.name, np.inf, np.inf, tolerance)
     old_model, new_model = Model(before, _RESOLUTION), Model(after, _RESOLUTION)
     inputs = [Readout.of(before[name].output) for name in sorted(before.inputs)]

@@ -51,7 +51,7 @@ FEEDBACK = Words(
     kernel_step="Backstepping",
     far_step="SensorDecoupling",
     form_step="ActuatorNormalForm",
-    unreached="Check B and C1.",
+    unreached="Let it drive the PDE at one end, directly or through ODEs.",
 )
 
 OBSERVER = Words(
@@ -75,5 +75,5 @@ OBSERVER = Words(
     kernel_step="ObserverBackstepping",
     far_step="ObserverActuatorDecoupling",
     form_step="SensorNormalForm",
-    unreached="Check B0 and C; collocated sensing needs a B1 that is not zero.",
+    unreached="Let it read the PDE at one end, directly or through ODEs.",
 )

@@ -14,6 +14,7 @@ from ...graph.collect import simplified
 from ...graph.coupling import Readout
 from ...graph.equations import Equations
 from ...numerics.arrays import as_matrix
+from ...numerics.eigen import balanced
 from .change import Change, on_states
 
 
@@ -26,13 +27,20 @@ class Similarity(Change):
             expect(ode, ODE, "an ODE block")
         sizes = [ode.n_states for ode in self.old]
         self.T = T = as_matrix(T, "T", sum(sizes), sum(sizes))
-        units = np.maximum(abs(T).max(axis=1), 1e-300)
-        if np.linalg.matrix_rank(T / units[:, None]) < len(T):
+        # Neither the old states' units nor the new ones' may decide what is singular or small.
+        old_units = balanced(block_diag(*(ode.A for ode in self.old)))[1]
+        new_units = np.maximum(abs(T * old_units).max(axis=1), 1e-300)
+        scaled = T * old_units / new_units[:, None]
+        if np.linalg.matrix_rank(scaled) < len(T):
             raise ModelError("T is singular, so it is no change of coordinates.")
-        inverse, splits = np.linalg.inv(T / units[:, None]) / units, np.cumsum(sizes)[:-1]
+        inverse = old_units[:, None] * np.linalg.inv(scaled) / new_units
+        splits = np.cumsum(sizes)[:-1]
+        self._doubts = np.hsplit(1e-14 * np.outer(new_units, 1 / old_units) * (T != 0), splits)
         self._columns, self._rows = np.hsplit(T, splits), np.vsplit(inverse, splits)
         # An entry of the inverse that should be zero is only small against the others.
-        noise = abs(inverse) @ abs(T) @ abs(inverse) + abs(inverse).max(axis=0)
+        noise = abs(inverse) @ abs(T) @ abs(inverse) + np.outer(
+            old_units, abs(inverse / old_units[:, None]).max(axis=0)
+        )
         self._noise = np.vsplit(1e-13 * noise, splits)
         A = T @ block_diag(*(ode.A for ode in self.old)) @ inverse
         self.new = ODE(
@@ -41,8 +49,8 @@ class Similarity(Change):
 
     def _combine(self, readouts: list[Readout]) -> Readout:
         parts = (
-            readout._times(T, 1e-14 * abs(T).max(axis=1, keepdims=True) * (T != 0))
-            for T, readout in zip(self._columns, readouts, strict=True)
+            readout._times(T, doubt)
+            for T, doubt, readout in zip(self._columns, self._doubts, readouts, strict=True)
         )
         return Readout._total(self.new.n_states, parts)
 

@@ -12,7 +12,7 @@ from ...graph.equations import Equations
 from ...graph.remap import AxisMap
 from ...numerics.arrays import Array
 from ...numerics.fitting import fit
-from ...numerics.profile import Profile
+from ...numerics.profile import Profile, first_jump
 from .change import Change
 
 
@@ -25,10 +25,9 @@ class Scaling(Change):
         self.exponent = pde._coefficient(exponent, "The exponent", pde.size)
         if not self.exponent.is_diagonal:
             raise ModelError("The exponent must be diagonal.")
-        for profile in (self.exponent, self.exponent.derivative()):
-            for z, jump in profile.jumps():
-                if (abs(jump) > 1e-8 * profile.magnitude).any():
-                    raise ModelError(f"The exponent, or its slope, jumps at z = {z:.4g}.")
+        for derivative in (0, 1):
+            if (z := first_jump(self.exponent, derivative=derivative)) is not None:
+                raise ModelError(f"The exponent, or its slope, jumps at z = {z:.4g}.")
 
     def _factor(self, z: Any, sign: int) -> Array:
         return np.exp(sign * self.exponent.diagonal(z))[..., None] * np.eye(self.pde.size)

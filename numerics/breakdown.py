@@ -1,0 +1,59 @@
+"""Report a breakdown of the arithmetic, or a lack of memory, as an error of the package."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..errors import ConvergenceError, DesignError, ModelError, PdeblocksError, SimulationError
+from .threads import one_thread
+
+_SMALLER = "Ask for a lower resolution, or for fewer times or points."
+
+
+def is_breakdown(error: BaseException) -> bool:
+    """Say whether numpy or scipy gave up on a singular matrix, or on one that has overflowed."""
+    return isinstance(error, np.linalg.LinAlgError) or (
+        type(error) is ValueError and "infs or NaNs" in str(error)
+    )
+
+
+@contextmanager
+def _reported(
+    broke_down: type[PdeblocksError], too_large: type[PdeblocksError], work: str, advice: str
+) -> Iterator[None]:
+    try:
+        with one_thread():
+            yield
+    except MemoryError as error:
+        raise too_large(f"There is not enough memory for {work}. {_SMALLER}") from error
+    except ValueError as error:
+        if not is_breakdown(error):
+            raise
+        raise broke_down(
+            f"Double precision is not enough for {work} ({error}). {advice}"
+        ) from error
+
+
+@contextmanager
+def designing() -> Iterator[None]:
+    """Mark a part of a design. Overflow passes in silence, since every result is checked."""
+    advice = "Ask for a slower decay rate, or for a smaller mu and slower poles."
+    with _reported(ConvergenceError, DesignError, "this design", advice), np.errstate(all="ignore"):
+        yield
+
+
+@contextmanager
+def analysing() -> Iterator[None]:
+    """Mark work on a graph's model, or on a result."""
+    advice = "Look for a gain or a coefficient that is huge beside the others."
+    with _reported(ModelError, ModelError, "this model", advice):
+        yield
+
+
+@contextmanager
+def simulating() -> Iterator[None]:
+    """Mark a simulation, or the search for a steady state."""
+    advice = "Look for a gain or a coefficient that is huge beside the others."
+    with _reported(SimulationError, SimulationError, "this simulation", advice):
+        yield
