@@ -20,10 +20,10 @@ from .step import Step, Transformation
 _SPREAD = 0.1
 
 
-def _apart_from(modes: Array, others: Array) -> Array:
-    """Return those modes that are no part of a multiple eigenvalue with the others."""
-    distances = abs(modes[:, None] - others).min(axis=1, initial=np.inf)
-    return modes[distances > _SPREAD * abs(modes)]
+def _well_defined(modes: Array, spectrum: Array) -> Array:
+    """Return those modes that are no part of a triple or higher eigenvalue of the spectrum."""
+    near = abs(modes[:, None] - spectrum) <= _SPREAD * abs(modes)[:, None]
+    return modes[near.sum(axis=1) <= 2]
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class ModalFeedback(Transformation):
             )
         law = model.as_readout(-result.gain @ W)
         kept = rest[: next((k for k in range(2, len(rest)) if modes.is_gap(count + k)), 0)]
-        kept = _apart_from(kept, rest[len(kept) :])
+        kept = _well_defined(kept, rest)
         assigned = {"modes": np.concatenate([result.eigenvalues, kept])}
         results = {"modes": modes.values[:count], "gain": law}
         return Step(self.name, graph, Feedback(roles.signal, law), results, assigned=assigned)
