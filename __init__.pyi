@@ -1,17 +1,20 @@
 # The public names. Anything else may change from one release to the next.
-from .blocks.gain import Constant, Gain, Sum
-from .blocks.nonlinear import DynamicBlock, Nonlinearity, NonlinearODE, Saturation, StaticBlock
-from .blocks.ode import ODE
-from .blocks.pde import ParabolicPDE
-from .blocks.timing import Delay, SampledSystem, SampleHold
-from .cli.plant_file import PlantFile, read_plant_file
+from .blocks.distributed.parabolic import ParabolicPDE
+from .blocks.lumped.gain import Constant, Gain, Sum
+from .blocks.lumped.nonlinear import (
+    DynamicBlock,
+    Nonlinearity,
+    NonlinearODE,
+    Saturation,
+    StaticBlock,
+)
+from .blocks.lumped.ode import ODE
+from .blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from .compensator.compensator import Compensator
 from .compensator.design import Design, design
-from .compensator.half_design import design_feedback, design_observer
-from .compensator.halves import Observer, StateFeedback
-from .compensator.results import Results
-from .compensator.storage import load
-from .compensator.study import compare, monte_carlo, sweep
+from .compensator.halves.chain_half import Observer, StateFeedback
+from .compensator.halves.designing import design_feedback, design_observer
+from .compensator.reporting.archive import load
 from .errors import (
     ConvergenceError,
     DesignError,
@@ -23,33 +26,28 @@ from .errors import (
     ResolutionWarning,
     SimulationError,
 )
+from .files.plant_file import PlantFile, read_plant_file
 from .graph.coupling import Readout
 from .graph.dual import dual
 from .graph.graph import CouplingGraph
-from .graph.standard import standard_plant
-from .numerics.kernel import Kernel
-from .numerics.profile import Profile
-from .numerics.spectral_solver import SpectralSolver
-from .numerics.successive_solver import SuccessiveApproximation
-from .numerics.tables import fit_table
+from .graph.standard_plant import standard_plant
+from .numerics.functions.profile import Profile
+from .numerics.functions.tables import fit_table
+from .numerics.kernels.kernel import Kernel
+from .numerics.kernels.spectral_solver import SpectralSolver
+from .numerics.kernels.successive_solver import SuccessiveApproximation
 from .sim.analysis import frequency_response, spectrum, to_control
 from .sim.response import Response
 from .sim.simulate import simulate
 from .sim.steady import SteadyState, steady_state
 from .sim.waveforms import noise, pulse, step, table
-from .transforms.actuator import ActuatorDecoupling
-from .transforms.actuator_form import ActuatorNormalForm
-from .transforms.backstepping import Backstepping, Triangularisation
-from .transforms.boundary_feedback import BoundaryFeedback
-from .transforms.chain import Chain
-from .transforms.changes.lumped import Feedback, Similarity
-from .transforms.changes.pointwise import Scaling
-from .transforms.changes.shift import Shift
-from .transforms.changes.volterra import Volterra
-from .transforms.defaults import feedback_pipeline, observer_pipeline
-from .transforms.gain_rules import LQR, GivenGain
-from .transforms.modal import ModalFeedback
-from .transforms.observer import (
+from .studies.results import Results
+from .studies.sweeps import compare, monte_carlo, sweep
+from .transforms.backstepping.kernel_steps import Backstepping, Triangularisation
+from .transforms.backstepping.law.actuator_decoupling import ActuatorDecoupling
+from .transforms.backstepping.law.actuator_form import ActuatorNormalForm
+from .transforms.backstepping.law.boundary_feedback import BoundaryFeedback
+from .transforms.backstepping.observer_steps import (
     BoundaryInjection,
     Dual,
     ObserverActuatorDecoupling,
@@ -58,11 +56,25 @@ from .transforms.observer import (
     ObserverTriangularisation,
     SensorNormalForm,
 )
-from .transforms.one_step import OneStep
+from .transforms.backstepping.one_step import OneStep
+from .transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
+from .transforms.backstepping.preparation import (
+    HopfCole,
+    MergeODEs,
+    Reflection,
+    SortDiffusion,
+    UnitLength,
+)
+from .transforms.backstepping.sensor_decoupling import SensorDecoupling
+from .transforms.backstepping.splitting import Omega1, Omega2, Theta1, Theta2
+from .transforms.chain import Chain
+from .transforms.changes.lumped import Feedback, Similarity
+from .transforms.changes.pointwise import Scaling
+from .transforms.changes.shift import Shift
+from .transforms.changes.volterra import Volterra
+from .transforms.gain_rules import LQR, GivenGain
+from .transforms.modal.modal_feedback import ModalFeedback
 from .transforms.pipeline import Pipeline
-from .transforms.preparation import HopfCole, MergeODEs, Reflection, SortDiffusion, UnitLength
-from .transforms.sensor import SensorDecoupling
-from .transforms.splitting import Omega1, Omega2, Theta1, Theta2
 from .transforms.step import Step, Transformation
 from .transforms.verify import verify
 

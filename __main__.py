@@ -1,5 +1,5 @@
 """`python -m pdeblocks`."""
 
-from pdeblocks.cli.main import main
+from .cli.main import main
 
 raise SystemExit(main())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pdeblocks as pb
-from pdeblocks.numerics.row_solver import RECENT
+from pdeblocks.numerics.kernels.row_solver import RECENT
 
 PAPER = {
     "Lambda": [lambda z: 2 + 2 * np.sin(np.pi * z), lambda z: 1.1 + np.sin(np.pi * z)],

@@ -14,7 +14,7 @@ import numpy as np
 import pdeblocks as pb
 from common import FEEDBACK, OBSERVER, PAPER, Row, paper_design, process, seconds, show
 from matplotlib.figure import Figure
-from pdeblocks.numerics.row_solver import RECENT
+from pdeblocks.numerics.kernels.row_solver import RECENT
 from threadpoolctl import threadpool_limits
 
 
@@ -72,7 +72,7 @@ def kernels(picture: Path) -> Iterator[Row]:
 def whole() -> Iterator[Row]:
     """Time the paper's design, and a redesign."""
     first = seconds(paper_design)
-    with mock.patch("pdeblocks.numerics.threads._controller"):
+    with mock.patch("pdeblocks.support.threads._controller"):
         threaded = seconds(paper_design)
     yield Row(
         "The paper's design, warm",

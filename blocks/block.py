@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ..errors import ModelError
-from ..numerics.pickling import HoldsFunctions
+from ..support.pickling import HoldsFunctions
 from .ports import Input, Output
 
 

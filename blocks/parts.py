@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array, as_vector
-from ..numerics.bases import Matrix
+from ..numerics.functions.bases import Matrix
 from .block import LumpedBlock, Signal
-from .gain import Gain
-from .ode import ODE
+from .lumped.gain import Gain
+from .lumped.ode import ODE
+from .lumped.timing import Sampled
 from .ports import InputPort, OutputPort, Rate, State
-from .timing import Sampled
 
 Reading = tuple[Array, list[tuple[InputPort, Array]]]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..numerics.arrays import Array
-from ..numerics.profile import Profile
+from ..numerics.functions.profile import Profile
 
 if TYPE_CHECKING:
     from .block import Block

@@ -1,1 +1,1 @@
-"""Plant files, the commands and the report."""
+"""The commands, and the report that they write."""

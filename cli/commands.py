@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from ..compensator.design import Design
-from ..compensator.files import staged
-from ..compensator.storage import load
-from ..compensator.summary import headline, remarks
+from ..compensator.reporting.archive import load
+from ..compensator.reporting.summary import headline, remarks
 from ..errors import ModelError, gathered_warnings
+from ..files.plant_file import PlantFile, read_plant_file
 from ..numerics.arrays import as_positive
-from ..numerics.figures import as_bytes
 from ..sim.response import Response
-from .plant_file import PlantFile, read_plant_file
+from ..support.atomic_files import staged
+from ..support.figures import as_bytes
 
 _OURS = ["controller.*", "compensator.npz", "design.npz", "summary.json", "report.html"]
 _OURS += ["response.csv", "states.png", "odes.png", "norm.png", "inputs.png", "steps.png"]

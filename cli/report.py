@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from ..compensator.design import Design
-from ..compensator.summary import headline, leading_modes, remarks, spectra_by_half
+from ..compensator.reporting.summary import headline, leading_modes, remarks, spectra_by_half
+from ..files.plant_file import PlantFile
 from ..numerics.arrays import format_number, format_numbers
-from ..numerics.figures import as_bytes, panels
 from ..sim.response import Response
-from .plant_file import PlantFile
+from ..support.figures import as_bytes, panels
 
 _CREDIT = (
     "The method is that of Deutscher and Gehring, Output Feedback Control of Coupled Linear "

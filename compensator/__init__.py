@@ -1,1 +1,1 @@
-"""From two pipelines to a controller: tuning, robustness and export."""
+"""From two halves to a controller, and how good it is."""

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.conversions import to_state_space
-from ..blocks.gain import Constant
-from ..blocks.nonlinear import Saturation
-from ..blocks.ode import ODE
-from ..blocks.timing import SampledSystem
+from ..blocks.lumped.conversions import to_state_space
+from ..blocks.lumped.gain import Constant
+from ..blocks.lumped.nonlinear import Saturation
+from ..blocks.lumped.ode import ODE
+from ..blocks.lumped.timing import SampledSystem
 from ..errors import DesignError, ModelError, expect
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, frozen
-from ..numerics.breakdown import analysing
-from ..numerics.eigen import transfer
+from ..numerics.linalg.eigen import transfer
 from ..sim.states import States
-from .export import export
+from ..support.breakdown import analysing
+from .export.matrices import export
 
 
 @dataclass(frozen=True, eq=False, repr=False)

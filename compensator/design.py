@@ -12,23 +12,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..blocks.ode import ODE
+from ..blocks.lumped.ode import ODE
 from ..errors import ConvergenceError, DesignWarning, ModelError, gathered_warnings, warn
 from ..graph.graph import CouplingGraph, unknown_name
 from ..graph.signals import bystanders, control_view, side_groups
 from ..numerics.arrays import as_positive
-from ..numerics.breakdown import designing
-from ..numerics.figures import as_bytes
+from ..support.breakdown import designing
+from ..support.figures import as_bytes
 from ..transforms.pipeline import Pipeline
 from ..transforms.verify import Verification
 from .compensator import Compensator
-from .half_design import feedback_for, observer_for
-from .halves import Observer, StateFeedback
-from .robustness import Robustness, analyse
-from .spectra import TOO_SENSITIVE, SpectrumCheck
-from .summary import as_data, as_text
+from .halves.chain_half import Observer, StateFeedback
+from .halves.designing import feedback_for, observer_for
+from .judging.robustness import Robustness, analyse
+from .judging.spectrum_check import TOO_SENSITIVE, SpectrumCheck
+from .reporting.summary import as_data, as_text
 from .synthesis import Outcome, Synthesis
-from .tuning import Tuning
+from .tuning.fit import Tuning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,7 +198,7 @@ class Design:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole design into one .npz file, which `load` reads."""
-        from .storage import save
+        from .reporting.archive import save
 
         save(self, path)
 
@@ -208,25 +208,25 @@ class Design:
 
     def plot_steps(self, *, ax: Any = None) -> Figure:
         """Draw both chains of steps, as the paper's Figs. 1 and 2; `ax` is two axes."""
-        from .plots import plot_steps
+        from .reporting.plots import plot_steps
 
         return plot_steps(self, ax)
 
     def plot_spectra(self, *, ax: Any = None) -> Figure:
         """Draw the plant's eigenvalues, the assigned ones and the achieved ones."""
-        from .plots import plot_spectra
+        from .reporting.plots import plot_spectra
 
         return plot_spectra(self, ax)
 
     def plot_gains(self, *, ax: Any = None) -> Figure:
         """Draw the feedback's weight on the PDE and the observer's L(z); `ax` is two axes."""
-        from .plots import plot_gains
+        from .reporting.plots import plot_gains
 
         return plot_gains(self, ax)
 
     def plot_singular_values(self, *, ax: Any = None) -> Figure:
         """Draw the singular values of G, C, S and C S over frequency; `ax` is 2 x 2 axes."""
-        from .plots import plot_singular_values
+        from .reporting.plots import plot_singular_values
 
         return plot_singular_values(self, ax)
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..numerics.arrays import Array
-from ..numerics.modal import SlowModes, shift_for
-from .youla import Family
+from ..numerics.linalg.slow_modes import SlowModes, shift_for
+from .tuning.youla import Family
 
 
 def _krylov(step: Array, start: Array, blocks: int) -> Array:

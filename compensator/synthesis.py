@@ -8,25 +8,25 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ..blocks.ode import ODE
-from ..blocks.pde import ParabolicPDE
+from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.lumped.ode import ODE
 from ..errors import DesignError
 from ..graph.equations import require_linear
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, control_view, measured_output, side_groups
 from ..numerics.arrays import Array
-from ..numerics.eigen import state_units, transfer
-from ..numerics.modal import gain_through_hold, hold, restrict_gain
+from ..numerics.linalg.eigen import state_units, transfer
+from ..numerics.linalg.slow_modes import gain_through_hold, hold, restrict_gain
 from ..sim.model import Model
-from ..transforms.mapping import mirrored
-from .cold_start import ColdStart
+from ..transforms.response_mapping import mirrored
 from .compensator import Compensator
-from .halves import Observer, StateFeedback
-from .loop import Loop
+from .halves.chain_half import Observer, StateFeedback
+from .judging.cold_start import ColdStart
+from .judging.loop import Loop
+from .judging.spectrum_check import SpectrumCheck
 from .reduction import reduced_families
-from .spectra import SpectrumCheck
-from .tuning import Tuning, fit_filter
-from .youla import Family, Filter
+from .tuning.fit import Tuning, fit_filter
+from .tuning.youla import Family, Filter
 
 _LONGEST_DECAY = 6.0
 _LADDER = (8, 10, 12, 14, 16, 20, 24, 30, 36, 44)

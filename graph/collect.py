@@ -11,7 +11,7 @@ import numpy as np
 from ..blocks.block import Signal
 from ..blocks.ports import InputPort, Integral, Source, State
 from ..numerics.arrays import Array
-from ..numerics.profile import Profile
+from ..numerics.functions.profile import Profile
 from .coupling import Coupling, Readout, Term, readout_of
 
 

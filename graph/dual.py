@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..blocks.block import Block
-from ..blocks.gain import Gain
-from ..blocks.ode import ODE
-from ..blocks.pde import End, ParabolicPDE
+from ..blocks.distributed.parabolic import End, ParabolicPDE
+from ..blocks.lumped.gain import Gain
+from ..blocks.lumped.ode import ODE
 from ..blocks.ports import (
     Boundary,
     Input,
@@ -25,12 +25,12 @@ from ..blocks.ports import (
 )
 from ..errors import DesignError
 from ..numerics.arrays import Array
-from ..numerics.fitting import diagonal_power
-from ..numerics.profile import Profile
+from ..numerics.functions.fitting import diagonal_power
+from ..numerics.functions.profile import Profile
+from .axis_map import mirror
 from .coupling import Coupling
 from .equations import Equations, require_linear
 from .graph import CouplingGraph
-from .remap import mirror
 
 _LUMPED = {Input: Output, Output: Input, State: Rate, Rate: State}
 

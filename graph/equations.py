@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..blocks.block import Block
-from ..blocks.gain import Gain
-from ..blocks.nonlinear import Saturation
-from ..blocks.ode import ODE
-from ..blocks.pde import End, ParabolicPDE
+from ..blocks.distributed.parabolic import End, ParabolicPDE
+from ..blocks.lumped.gain import Gain
+from ..blocks.lumped.nonlinear import Saturation
+from ..blocks.lumped.ode import ODE
+from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from ..blocks.ports import (
     Boundary,
     Field,
@@ -24,7 +25,6 @@ from ..blocks.ports import (
     Source,
     Value,
 )
-from ..blocks.timing import Delay, SampledSystem, SampleHold
 from ..errors import DesignError, ModelError, expect
 from .collect import collect, simplified
 from .coupling import Coupling, Readout, readout_of

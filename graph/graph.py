@@ -12,14 +12,14 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Block, Signal
-from ..blocks.pde import ParabolicPDE
+from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.ports import Boundary, Exchange, Field, InputPort, OutputPort, Port, Selection
 from ..errors import ModelError, expect
 from ..numerics.arrays import Array, as_count, as_matrix, as_real, as_vector
-from ..numerics.breakdown import analysing
-from ..numerics.figures import as_svg
+from ..support.breakdown import analysing
+from ..support.figures import as_svg
 from .coupling import Coupling, Readout, readout_of
-from .diagram import describe
+from .drawing.diagram import describe
 from .structure import component_network, open_signals
 
 if TYPE_CHECKING:
@@ -337,7 +337,7 @@ class CouplingGraph:
     @analysing()
     def draw(self, *, expand: bool = False, ax: Any = None) -> Figure:
         """Draw a block diagram, left to right. With `expand`, each PDE component is a box."""
-        from .drawing import draw_rows
+        from .drawing.render import draw_rows
 
         return draw_rows([("", describe(self, expand))], ax)
 

@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Signal
-from ..blocks.gain import Gain
-from ..blocks.ode import ODE
-from ..blocks.pde import ParabolicPDE
+from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.lumped.gain import Gain
+from ..blocks.lumped.ode import ODE
 from ..errors import ModelError
 from .graph import CouplingGraph
 

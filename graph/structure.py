@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Block, Signal
-from ..blocks.pde import ParabolicPDE
+from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.ports import Exchange, Integral, Source
 from .coupling import Coupling
 

@@ -1,1 +1,1 @@
-"""Functions on an interval, kernels on the triangle, and pole placement. Knows no blocks."""
+"""Mathematics that knows no blocks."""

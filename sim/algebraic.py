@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..numerics.arrays import Array
-from ..numerics.eigen import balanced
+from ..numerics.linalg.eigen import balanced
 
 
 def dependencies(direct: Array) -> nx.DiGraph:

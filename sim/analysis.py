@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigs, splu
 
-from ..blocks.conversions import to_state_space
-from ..blocks.gain import Constant
-from ..blocks.timing import Delay, Sampled
+from ..blocks.lumped.conversions import to_state_space
+from ..blocks.lumped.gain import Constant
+from ..blocks.lumped.timing import Delay, Sampled
 from ..errors import ModelError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_count, as_real
-from ..numerics.assembly import dense
-from ..numerics.bases import Matrix
-from ..numerics.breakdown import analysing
-from ..numerics.eigen import by_real_part, eigenvalues_near
+from ..numerics.functions.bases import Matrix
+from ..numerics.linalg.assembly import dense
+from ..numerics.linalg.eigen import by_real_part, eigenvalues_near
+from ..support.breakdown import analysing
 from .model import Model, Resolution, discretise
 from .resolution import check_states
 

@@ -9,14 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from ..blocks.block import Block, LumpedBlock
-from ..blocks.galerkin import GalerkinPart
-from ..blocks.nonlinear import DynamicBlock, Nonlinearity, Saturation, StaticBlock
-from ..blocks.timing import Delay, Sampled
+from ..blocks.distributed.galerkin import GalerkinPart
+from ..blocks.lumped.nonlinear import DynamicBlock, Nonlinearity, Saturation, StaticBlock
+from ..blocks.lumped.timing import Delay, Sampled
 from ..errors import ModelError
 from ..numerics.arrays import Array
-from ..numerics.assembly import Assembly
-from ..numerics.bases import Matrix
 from ..numerics.differences import Function, quick_slopes
+from ..numerics.functions.bases import Matrix
+from ..numerics.linalg.assembly import Assembly
 from .model import Model
 
 Slopes = Callable[[Function, Array], Array]

@@ -11,22 +11,22 @@ import numpy as np
 from scipy import sparse
 
 from ..blocks.block import LumpedBlock, Signal
-from ..blocks.gain import Gain
-from ..blocks.galerkin import GalerkinPart
-from ..blocks.nonlinear import StaticBlock
-from ..blocks.ode import ODE
+from ..blocks.distributed.galerkin import GalerkinPart
+from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.lumped.gain import Gain
+from ..blocks.lumped.nonlinear import StaticBlock
+from ..blocks.lumped.ode import ODE
+from ..blocks.lumped.timing import Sampled
 from ..blocks.parts import LumpedPart, Part
-from ..blocks.pde import ParabolicPDE
 from ..blocks.ports import Exchange, InputPort, OutputPort, Source
-from ..blocks.timing import Sampled
 from ..errors import ModelError, expect
 from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array, as_count
-from ..numerics.assembly import Assembly, dense
-from ..numerics.bases import Basis, LegendreBasis, Matrix
-from ..numerics.derivatives import rate_feedback
-from ..numerics.elements import HatBasis
+from ..numerics.functions.bases import Basis, LegendreBasis, Matrix
+from ..numerics.functions.hat_basis import HatBasis
+from ..numerics.linalg.assembly import Assembly, dense
+from ..numerics.linalg.derivative_feedback import rate_feedback
 from .algebraic import refuse_loops_through, solve_direct
 
 Resolution = int | Mapping[str, int] | None

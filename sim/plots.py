@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..blocks.block import Signal
-from ..blocks.conversions import labels
-from ..blocks.pde import ParabolicPDE
+from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.lumped.conversions import labels
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_count
-from ..numerics.figures import legend, panels, plain, shown_once
+from ..support.figures import legend, panels, plain, shown_once
 
 if TYPE_CHECKING:
     from .response import Response

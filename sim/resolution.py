@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..blocks.galerkin import GalerkinPart
+from ..blocks.distributed.galerkin import GalerkinPart
 from ..errors import ResolutionWarning, warn
 from ..numerics.arrays import Array
-from ..numerics.profile import Profile
+from ..numerics.functions.profile import Profile
 from .model import Model
 
 _SOLUTION_LIMIT = 2e-3

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..blocks.block import LumpedBlock, Signal
-from ..blocks.conversions import labels
-from ..blocks.pde import ParabolicPDE
+from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.lumped.conversions import labels
 from ..numerics.arrays import Array
-from ..numerics.breakdown import analysing
-from ..numerics.optional import require
-from .history import Past
+from ..support.breakdown import analysing
+from ..support.optional import require
 from .model import Model
 from .states import States
+from .stepping.history import Past
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation

@@ -9,16 +9,16 @@ import numpy as np
 from ..errors import ModelError, SimulationError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_positive, as_real
-from ..numerics.breakdown import simulating
-from .forcing import Forcing
+from ..support.breakdown import simulating
+from ..support.progress import progress
 from .instants import distinct
 from .model import Resolution, discretise
-from .progress import progress
 from .resolution import check_states
 from .response import Response
-from .run import Run
 from .states import initial_state
-from .stiff import SolverOptions
+from .stepping.forcing import Forcing
+from .stepping.run import Run
+from .stepping.stiff import SolverOptions
 
 DEFAULT_TIMES = 501
 _MOST_VALUES = 250_000_000

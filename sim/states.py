@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..blocks.block import LumpedBlock
-from ..blocks.galerkin import GalerkinPart
+from ..blocks.distributed.galerkin import GalerkinPart
+from ..blocks.lumped.timing import Delay, Sampled
 from ..blocks.ports import OutputPort, Selection
-from ..blocks.timing import Delay, Sampled
 from ..errors import ModelError
 from ..graph.coupling import Readout
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array, as_real
-from ..numerics.breakdown import analysing
-from ..numerics.profile import Profile
-from .history import Past
+from ..numerics.functions.profile import Profile
+from ..support.breakdown import analysing
 from .model import Model
 from .resolution import check_initial
+from .stepping.history import Past
 
 
 class States:

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 
 from ..blocks.block import Block
-from ..blocks.gain import Constant, Gain
-from ..blocks.galerkin import GalerkinPart
-from ..blocks.ode import ODE
-from ..blocks.timing import Delay, SampledSystem, SampleHold
+from ..blocks.distributed.galerkin import GalerkinPart
+from ..blocks.lumped.gain import Constant, Gain
+from ..blocks.lumped.ode import ODE
+from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from ..errors import ModelError, SimulationError, expect
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
-from ..numerics.breakdown import simulating
 from ..numerics.differences import careful_slopes
-from ..numerics.profile import Profile
+from ..numerics.functions.profile import Profile
+from ..support.breakdown import simulating
 from .analysis import solve_shifted
 from .dynamics import Dynamics, reaction
-from .forcing import Forcing
 from .model import Model, Resolution
 from .resolution import check_states
 from .states import States, initial_state
+from .stepping.forcing import Forcing
 
 
 class SteadyState(States):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_count, as_positive, as_real
-from ..numerics.pickling import HoldsFunctions
+from ..support.pickling import HoldsFunctions
 from .instants import multiples, rounding
 
 _BATCH = 1024  # draws of noise from one stream; changing it changes every seed's noise

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..errors import DesignError, ModelError
 from ..numerics.arrays import Array, as_positive, format_numbers
-from ..numerics.placement import as_poles, place, split_reachable
+from ..numerics.linalg.placement import as_poles, place, split_reachable
+from .backstepping.targets import choose_poles, gap
 from .gain_rules import GainRule
+from .message_terms import OBSERVER, Words
 from .step import Transformation
-from .targets import choose_poles, gap
-from .words import OBSERVER, Words
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from ..errors import DesignError, ModelError
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array
-from ..numerics.breakdown import analysing
-from ..numerics.figures import as_svg
 from ..sim.response import Response
+from ..support.breakdown import analysing
+from ..support.figures import as_svg
 from .changes.change import Composition
-from .mapping import map_error, map_response
 from .pictures import draw_steps
+from .response_mapping import map_error, map_response
 from .step import Condition, Step
 from .verify import Verification, verify
 

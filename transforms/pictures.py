@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..graph.diagram import describe
+from ..graph.drawing.diagram import describe
 from ..graph.graph import CouplingGraph
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def step_lines(step: Step, width: int = 88) -> list[str]:
 
 def draw_steps(start: CouplingGraph, steps: Sequence[Step], expand: bool, ax: Any) -> Figure:
     """Draw the first graph, and below it each step with the graph that it made."""
-    from ..graph.drawing import draw_rows
+    from ..graph.drawing.render import draw_rows
 
     rows = [("", describe(start, expand))]
     for step in steps:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..errors import ConvergenceError, DesignError, ModelError
 from ..graph.graph import CouplingGraph, unknown_name
-from ..numerics.breakdown import designing
+from ..support.breakdown import designing
 from .chain import Chain
 from .step import Step, Transformation
 

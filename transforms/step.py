@@ -11,15 +11,15 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 from ..errors import ModelError
-from ..graph.diagram import in_ascii
-from ..graph.difference import difference
+from ..graph.drawing.diagram import in_ascii
+from ..graph.drawing.difference import difference
 from ..graph.graph import CouplingGraph, unknown_name
 from ..numerics.arrays import Array
-from ..numerics.figures import as_svg
-from ..numerics.pickling import HoldsFunctions, portable, unwrapped
+from ..support.figures import as_svg
+from ..support.pickling import HoldsFunctions, portable, unwrapped
 from .changes.change import Change
+from .message_terms import FEEDBACK, Words
 from .pictures import draw_steps, step_lines
-from .words import FEEDBACK, Words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

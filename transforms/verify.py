@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks.ode import ODE
-from ..blocks.pde import ParabolicPDE
+from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.lumped.ode import ODE
 from ..errors import ModelError, expect
 from ..graph.coupling import Readout
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
-from ..numerics.breakdown import designing
-from ..numerics.profile import Profile
+from ..numerics.functions.profile import Profile
 from ..sim.analysis import solve_shifted
 from ..sim.model import Model
+from ..support.breakdown import designing
 from .step import Step
 
 _RESOLUTION = 64

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...blocks.block import Signal
-from ...blocks.ode import ODE
-from ...blocks.pde import ParabolicPDE
+from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Boundary, Output, OutputPort
 from ...errors import ModelError
 from ...graph.coupling import Readout

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...blocks.block import Signal
-from ...blocks.ode import ODE
+from ...blocks.lumped.ode import ODE
 from ...blocks.ports import OutputPort
 from ...errors import ModelError, expect
 from ...graph.collect import simplified
 from ...graph.coupling import Readout
 from ...graph.equations import Equations
 from ...numerics.arrays import as_matrix
-from ...numerics.eigen import balanced
+from ...numerics.linalg.eigen import balanced
 from .change import Change, on_states
 
 

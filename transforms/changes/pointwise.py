@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.pde import ParabolicPDE
+from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.ports import Integral, OutputPort, Slope, Source
 from ...errors import ModelError, expect
+from ...graph.axis_map import AxisMap
 from ...graph.coupling import Readout
 from ...graph.equations import Equations
-from ...graph.remap import AxisMap
 from ...numerics.arrays import Array
-from ...numerics.fitting import fit
-from ...numerics.profile import Profile, first_jump
+from ...numerics.functions.fitting import fit
+from ...numerics.functions.profile import Profile, first_jump
 from .change import Change
 
 

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.ode import ODE
-from ...blocks.pde import ParabolicPDE
+from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Integral, OutputPort, PointSource, Rate, Slope, Source, State
 from ...errors import ModelError
 from ...graph.coupling import Readout
 from ...graph.equations import Equations, Write
 from ...numerics.arrays import Array
-from ...numerics.profile import Profile
+from ...numerics.functions.profile import Profile
 from .change import Change, on_states
 
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.pde import ParabolicPDE
+from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.ports import Integral, OutputPort, Slope, Source, Value
 from ...errors import expect
 from ...graph.coupling import Readout
 from ...graph.equations import Equations, Write
-from ...numerics import legendre
-from ...numerics.profile import Profile, constant
-from ...numerics.sector_kernel import SectorKernel, smooth_kernel
-from ...numerics.volterra import VolterraOperator
+from ...numerics.functions import legendre
+from ...numerics.functions.profile import Profile, constant
+from ...numerics.kernels.sector_kernel import SectorKernel, smooth_kernel
+from ...numerics.kernels.volterra_operator import VolterraOperator
 from .change import Change
 
 

@@ -1,0 +1,1 @@
+"""Blocks whose state is a function of z, and their weak forms."""

@@ -1,0 +1,1 @@
+"""Blocks with finitely many states: ODEs, gains, nonlinearities, dead times and holds."""

@@ -1,0 +1,85 @@
+"""A sampled compensator as C99, with no dependencies and no allocation."""
+
+import re
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...numerics.arrays import Array
+from .c_names import SIGNATURE, choose_name
+
+_LONGEST_TITLE = 200
+_NUMBERS_PER_LINE = 3
+
+# The lines that only a controller with a set-point has.
+_REFERENCE = {
+    "reference_field": "    double reference[${NAME}_SIGNALS]; /* set-point; zero after init */\n",
+    "reference_init": "        state->reference[i] = 0.0;\n",
+    "reference_declaration": "    double reference[SIGNALS];\n",
+    "reference_check": (
+        "        reference[i] = state->reference[i];\n"
+        "        if (!is_usable(reference[i])) {\n"
+        "            reference[i] = sample[i];\n"
+        "            status |= ${NAME}_BAD_REFERENCE;\n"
+        "        }\n"
+    ),
+    "reference_output": "        demand += dot(D_reference[i], reference, SIGNALS);\n",
+    "reference_state": "        next[i] += dot(B_reference[i], reference, SIGNALS);\n",
+}
+
+
+def _definition(name: str, values: Array) -> str:
+    rows = []
+    for row in values:
+        parts = np.split(row, range(_NUMBERS_PER_LINE, len(row), _NUMBERS_PER_LINE))
+        lines = (", ".join(map(repr, part.tolist())) for part in parts)
+        rows.append("    {" + ",\n     ".join(lines) + "},\n")
+    return (
+        f"static const double {name}[{len(values)}][{values.shape[1]}] = {{\n{''.join(rows)}}};\n"
+    )
+
+
+def _holding_last_sample(matrices: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the controller with further states that keep the last y, as what it expects next."""
+    order, size = matrices["B"].shape
+    grown = dict(matrices)
+    grown["A"] = block_diag(matrices["A"], np.zeros((size, size)))
+    grown["B"] = np.vstack([matrices["B"], np.eye(size)])
+    grown["C"] = np.pad(matrices["C"], [(0, 0), (0, size)])
+    for name in matrices.keys() & {"B_applied", "B_reference"}:
+        grown[name] = np.pad(matrices[name], [(0, size), (0, 0)])
+    return grown | {"C_expected": np.eye(size, order + size, order)}
+
+
+def c_files(
+    matrices: Mapping[str, Array], sample_time: float, path: Path, title: str
+) -> dict[str, str]:
+    """Return the text of the source file `path` and of its header, by file name."""
+    predicts = "C_expected" in matrices
+    if not predicts:
+        matrices = _holding_last_sample(matrices)
+    name = choose_name(path)
+    # Without *, /, ? and \, no text can end the comment, splice a line or form a trigraph.
+    safe_title = re.sub(r"[^A-Za-z0-9 .,:;()=+_-]", "_", title)[:_LONGEST_TITLE]
+    fields = {
+        "title": safe_title or "An output-feedback controller",
+        "signature": SIGNATURE,
+        "name": name,
+        "NAME": name.upper(),
+        "states": len(matrices["A"]),
+        "signals": len(matrices["C"]),
+        "period": repr(float(sample_time)),
+        "replaced": "predicted" if predicts else "held",
+        "matrices": "\n".join(_definition(key, values) for key, values in matrices.items()),
+    }
+    for key, lines in _REFERENCE.items():
+        fields[key] = Template(lines).substitute(fields) if "B_reference" in matrices else ""
+
+    def filled(template: str) -> str:
+        return Template((files(__package__) / template).read_text("ascii")).substitute(fields)
+
+    return {path.name: filled("controller.c.in"), f"{name}.h": filled("controller.h.in")}

@@ -1,0 +1,52 @@
+"""Write a compensator's matrices as numpy arrays, for MATLAB, or as C."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import ModelError
+from ...numerics.arrays import Array
+from ...support.atomic_files import staged
+from .c_code import c_files
+
+COMPENSATOR_FORMAT = 1
+
+
+def export(
+    path: str | PathLike[str],
+    matrices: Mapping[str, Array],
+    sample_time: float | None,
+    uses_derivative: bool,
+    title: str,
+) -> list[Path]:
+    """Write the kind of file that the path's ending names, and return all that was written."""
+    path = Path(path)
+    kind = path.suffix.lower()
+    if kind not in (".npz", ".mat", ".c"):
+        raise ModelError(f"The file's name must end in .npz, .mat or .c, but is {path.name}.")
+    if kind == ".c":
+        if not sample_time:
+            raise ModelError("C code needs a sampled compensator. Use design.sampled(sample_time).")
+        texts = c_files(matrices, sample_time, path, title)
+        with staged(path.parent) as folder:
+            for name, text in texts.items():
+                (folder / name).write_text(text, encoding="ascii")
+        return [path.with_name(name) for name in texts]
+
+    arrays: dict[str, Any] = {
+        "format": COMPENSATOR_FORMAT,
+        "sample_time": sample_time or 0.0,
+        "uses_derivative": int(uses_derivative),
+        **matrices,
+    }
+    with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:
+        if kind == ".npz":
+            np.savez(stream, **arrays)
+        else:
+            from scipy.io import savemat  # slow to import
+
+            savemat(stream, {name: np.asarray(value, float) for name, value in arrays.items()})
+    return [path]

@@ -1,0 +1,1 @@
+"""The two halves of a design: the state feedback and the observer."""

@@ -1,0 +1,1 @@
+"""Measure a compensator on a model that it was not built from."""

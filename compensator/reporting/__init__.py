@@ -1,0 +1,1 @@
+"""A finished design as text, as plots and as an archive."""

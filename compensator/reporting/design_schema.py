@@ -1,0 +1,133 @@
+"""Format 1 of a saved design: for each kind of object, its tag, its fields, and how it is rebuilt.
+
+The tags and the order of the fields are the format. Classes may change; these may only grow. A
+field that is added comes last and has a default, since older files lack it. A change of meaning
+needs a new format number and a migration in `storage`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+from ...blocks import ports
+from ...blocks.block import Signal
+from ...blocks.distributed.parabolic import End, ParabolicPDE
+from ...blocks.lumped.gain import Gain
+from ...blocks.lumped.ode import ODE
+from ...graph.axis_map import AxisMap
+from ...graph.coupling import Coupling, Readout, Term
+from ...graph.graph import CouplingGraph
+from ...numerics.functions.profile import Profile
+from ...numerics.kernels.characteristics import Sector
+from ...numerics.kernels.kernel import DualKernel
+from ...numerics.kernels.sector_kernel import Patch, SectorKernel
+from ...numerics.kernels.volterra_operator import InverseKernel
+from ...transforms.changes.change import Composition
+from ...transforms.changes.lumped import Feedback, Similarity
+from ...transforms.changes.pointwise import Remap, Scaling
+from ...transforms.changes.shift import Shift
+from ...transforms.changes.volterra import Volterra
+from ...transforms.step import Condition, Step
+from ..compensator import Compensator
+from ..design import Design
+from ..halves.chain_half import Observer, StateFeedback
+from ..judging.loop import Loop
+from ..judging.spectrum_check import SpectrumCheck
+from ..synthesis import Outcome, Synthesis
+from ..tuning.fit import Tuning
+
+
+@dataclass(frozen=True)
+class Record:
+    """`fields` names attributes; the last of them are passed to `build` under the `keywords`."""
+
+    kind: type
+    fields: str
+    keywords: str = ""
+    build: Callable[..., Any] | None = None
+
+    def take_apart(self, item: Any) -> list[Any]:
+        """Return an object's fields."""
+        return [attrgetter(name)(item) for name in self.fields.split()]
+
+    def put_together(self, values: list[Any]) -> Any:
+        """Return the object with these fields."""
+        names = self.keywords.split()
+        first = len(self.fields.split()) - len(names)
+        return (self.build or self.kind)(
+            *values[:first], **dict(zip(names, values[first:], strict=True))
+        )
+
+
+def _graph(blocks: dict[str, Any], couplings: Any) -> CouplingGraph:
+    return CouplingGraph._of(blocks.values(), couplings)
+
+
+def _feedback(signal: Signal, law: Readout, traced: Readout) -> Feedback:
+    change = Feedback(signal, law)
+    change._traced = traced
+    return change
+
+
+def _step(*arguments: Any, dual: Step | None, **keywords: Any) -> Step:
+    step = Step(*arguments, **keywords)
+    step.dual = dual
+    return step
+
+
+_PDE = "advection length left_bc right_bc divergence symbol"
+_COMPENSATOR = "A B C D B_applied B_reference D_reference sample_time uses_derivative names"
+_TUNING = "filter_order noise_weight roll_off use_derivative resolution sample_time rate_loss"
+
+RECORDS = {
+    "profile": Record(Profile, "breaks coefficients"),
+    "sector": Record(Sector, "lower upper"),
+    "patch": Record(Patch, "sector tensor"),
+    "kernel": Record(SectorKernel, "diffusion rows residual"),
+    "inverse kernel": Record(InverseKernel, "kernel"),
+    "dual kernel": Record(DualKernel, "kernel"),
+    "signal": Record(Signal, "name size symbol", "symbol"),
+    "gain": Record(Gain, "name matrix symbol", "symbol"),
+    "ode": Record(ODE, "name A B C D symbol", "symbol"),
+    "end": Record(End, "robin dirichlet"),
+    "pde": Record(ParabolicPDE, f"name diffusion reaction {_PDE}", _PDE),
+    "input": Record(ports.Input, "block size"),
+    "output": Record(ports.Output, "block size"),
+    "rate": Record(ports.Rate, "block size"),
+    "state": Record(ports.State, "block size"),
+    "value": Record(ports.Value, "block size z"),
+    "slope": Record(ports.Slope, "block size z"),
+    "integral": Record(ports.Integral, "block size profile"),
+    "boundary": Record(ports.Boundary, "block size z"),
+    "source": Record(ports.Source, "block size profile"),
+    "point source": Record(ports.PointSource, "block size z order"),
+    "coupling": Record(Coupling, "source target gain derivative"),
+    "term": Record(Term, "port gain noise derivative"),
+    "readout": Record(Readout, "size terms"),
+    "graph": Record(CouplingGraph, "blocks couplings", build=_graph),
+    "axis map": Record(AxisMap, "old length reflect order"),
+    "remap": Record(Remap, "_forward"),
+    "scaling": Record(Scaling, "pde exponent symbol", "symbol"),
+    "similarity": Record(Similarity, "old T new.symbol", "symbol"),
+    "shift": Record(Shift, "place amount expand tolerance symbol", "expand tolerance symbol"),
+    "volterra": Record(Volterra, "pde kernel pde.reaction tolerance", "tolerance"),
+    "feedback": Record(Feedback, "signal law _traced", build=_feedback),
+    "composition": Record(Composition, "changes"),
+    "condition": Record(Condition, "name statement holds notable"),
+    "step": Record(
+        Step,
+        "name before change results assigned conditions after dual",
+        "assigned conditions after dual",
+        _step,
+    ),
+    "state feedback": Record(StateFeedback, "plant start steps"),
+    "observer": Record(Observer, "plant start steps"),
+    "compensator": Record(Compensator, f"{_COMPENSATOR} C_expected"),
+    "tuning": Record(Tuning, _TUNING),
+    "loop": Record(Loop, "A B C compensator"),
+    "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),
+    "outcome": Record(Outcome, "resolution loop spectrum"),
+    "synthesis": Record(Synthesis, "plant feedback observer"),
+    "design": Record(Design, "_synthesis _tuning _outcome name"),
+}

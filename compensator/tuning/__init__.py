@@ -1,0 +1,1 @@
+"""Choose the filter Q, which moves no eigenvalue and decides how robust the loop is."""

@@ -1,0 +1,1 @@
+"""Read plant files and saved designs."""

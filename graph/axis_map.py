@@ -1,0 +1,86 @@
+"""Rename a PDE's axis and components: reflect, stretch, reorder."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..blocks.distributed.parabolic import End, ParabolicPDE
+from ..blocks.ports import Boundary, Integral, PointSource, Port, Slope, Source
+from ..numerics.arrays import Array
+from ..numerics.functions.profile import Profile
+from .coupling import Coupling
+from .graph import CouplingGraph
+
+
+@dataclass(frozen=True, eq=False)
+class AxisMap:
+    """x_new(zeta) = x[order](z), where zeta runs over [0, length], against z if `reflect`."""
+
+    old: ParabolicPDE
+    length: float
+    reflect: bool
+    order: Array
+
+    @property
+    def _rate(self) -> float:
+        """dz / dzeta."""
+        return (-1 if self.reflect else 1) * self.old.length / self.length
+
+    def _moved(self, profile: Profile) -> Profile:
+        return (profile.reflected() if self.reflect else profile).stretched(self.length)
+
+    @cached_property
+    def new(self) -> ParabolicPDE:
+        """The block in the new coordinates."""
+        old, order, rate = self.old, self.order, self._rate
+        ends = [End(end.robin[order] * rate, end.dirichlet[order]) for end in old._ends.values()]
+        return old._changed(
+            length=self.length,
+            diffusion=self._moved(old.diffusion[order, order]) * rate**-2,
+            advection=self._moved(old.advection[order, order]) * (1 / rate),
+            reaction=self._moved(old.reaction[order, order]),
+            left_bc=ends[self.reflect],
+            right_bc=ends[not self.reflect],
+        )
+
+    def inverse(self) -> "AxisMap":
+        """Return the map back."""
+        return AxisMap(self.new, self.old.length, self.reflect, np.argsort(self.order))
+
+    def port(self, port: Port) -> tuple[Any, Array]:
+        """Return the new port, and F with old = F new (outputs) or new = F old (inputs)."""
+        if port.block.name != self.old.name:
+            return port, np.eye(port.size)
+        if isinstance(port, Source):
+            profile = self._moved(port.profile[self.order, :])
+            return Source(self.new, port.size, profile), np.eye(port.size)
+        if isinstance(port, Integral):
+            weight = self._moved(port.profile[:, self.order]) * abs(self._rate)
+            return Integral(self.new, port.size, weight), np.eye(port.size)
+        old_z: float = port.z
+        fraction = old_z / self.old.length
+        z = (1 - fraction if self.reflect else fraction) * self.length
+        moved, shuffle = replace(port, block=self.new, z=z), np.eye(port.size)[self.order]  # type: ignore[call-arg]
+        if isinstance(port, Boundary):
+            return moved, shuffle * np.where(self.old._ends[old_z].dirichlet, 1, self._rate)
+        if isinstance(port, PointSource):
+            return moved, shuffle * abs(self._rate) / self._rate**port.order
+        return moved, shuffle.T / (self._rate if isinstance(port, Slope) else 1)
+
+    def graph(self, graph: CouplingGraph) -> CouplingGraph:
+        """Return the whole graph in the new coordinates."""
+
+        def moved(coupling: Coupling) -> Coupling:
+            (source, read), (target, write) = self.port(coupling.source), self.port(coupling.target)
+            return Coupling(source, target, write @ coupling.gain @ read, coupling.derivative)
+
+        return CouplingGraph._of([*graph.blocks.values(), self.new], map(moved, graph.couplings))
+
+
+def mirror(graph: CouplingGraph) -> CouplingGraph:
+    """Replace z by length - z in every PDE."""
+    for pde in graph._all(ParabolicPDE):
+        graph = AxisMap(pde, pde.length, True, np.arange(pde.size)).graph(graph)
+    return graph

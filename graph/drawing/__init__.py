@@ -1,0 +1,1 @@
+"""Block diagrams, and the words that go with them."""

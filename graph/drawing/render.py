@@ -1,0 +1,134 @@
+"""Draw block diagrams with matplotlib."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch, Polygon
+
+from ...support.figures import new_figure, plain, shown_once
+from .diagram import Box, Diagram
+from .layout import BOX_HEIGHT, NAME, SMALL, TITLE, Arrow, Layout, note_of, text_width
+
+_INK, _NEW, _MARGIN, _CAPTION_LINE = "#222222", "#b4500a", 0.15, 0.165
+_STYLES: dict[bool | None, dict[str, Any]] = {
+    True: {"facecolor": "#e4eff8", "linewidth": 1.1, "boxstyle": "square,pad=0"},
+    False: {
+        "facecolor": "#fdeee6",
+        "linewidth": 1.8,
+        "boxstyle": "square,pad=0",
+        "linestyle": (0, (3, 1.4)),
+    },
+    None: {"facecolor": "#f3f3f3", "linewidth": 1.1, "boxstyle": "round,pad=0,rounding_size=0.12"},
+}
+
+
+class _Pen:
+    """Draws in inches at an offset, with fonts and lines scaled to the room that the axes have."""
+
+    def __init__(self, ax: Any, scale: float) -> None:
+        self.ax, self.scale, self.offset = ax, scale, np.zeros(2)
+
+    def text(self, x: float, y: float, text: str, size: float, **style: Any) -> None:
+        if text:
+            style = {"ha": "center", "va": "center", "color": _INK} | style
+            self.ax.text(*(self.offset + (x, y)), text, size=size * self.scale, **style)
+
+    def box(self, box: Box, left: float, right: float) -> None:
+        middle = (left + right) / 2
+        if not box.note:
+            self.text(middle, 0, plain(box.name), TITLE, style="italic", family="serif")
+            return
+        style = _STYLES[box.stable] | {"linewidth": _STYLES[box.stable]["linewidth"] * self.scale}
+        corner = tuple(self.offset + (left, -BOX_HEIGHT / 2))
+        self.ax.add_patch(FancyBboxPatch(corner, right - left, BOX_HEIGHT, edgecolor=_INK, **style))
+        self.text(middle, 0.25, box.title and f"${box.title}$", TITLE, math_fontfamily="cm")
+        self.text(middle, 0.0 if box.title else 0.1, plain(box.name), NAME)
+        self.text(
+            middle,
+            -0.13 if box.title else -0.05,
+            plain(note_of(box)),
+            SMALL,
+            va="top",
+            color="#555555",
+        )
+
+    def arrow(self, arrow: Arrow, colour: str) -> None:
+        path = self.offset + np.array(arrow.path)
+        along = np.sign(path[-1] - path[-2])
+        base, across = path[-1] - 0.1 * along, 0.036 * along[::-1]
+        self.ax.add_patch(
+            Polygon([path[-1], base + across, base - across], facecolor=colour, linewidth=0)
+        )
+        width = (1.0 if colour == _INK else 1.7) * self.scale
+        self.ax.plot(
+            *np.vstack([path[:-1], base]).T, color=colour, linewidth=width, solid_capstyle="butt"
+        )
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0}
+        self.text(
+            *arrow.anchor,
+            arrow.label,
+            SMALL,
+            va="bottom" if arrow.side > 0 else "top",
+            color=colour,
+            bbox=backing,
+        )
+
+
+def _aligned(diagrams: Sequence[Diagram]) -> list[Layout]:
+    """Lay the diagrams out, with the boxes of those that have equally many below each other."""
+    first = [Layout(diagram) for diagram in diagrams]
+
+    def widest(sizes: str, count: int) -> list[float]:
+        return list(
+            np.max([getattr(row, sizes) for row in first if len(row.boxes) == count], axis=0)
+        )
+
+    return [
+        Layout(d, widest("gaps", len(d.boxes)), widest("widths", len(d.boxes))) for d in diagrams
+    ]
+
+
+def draw_rows(rows: Sequence[tuple[str, Diagram]], ax: Any) -> Figure:
+    """Draw diagrams below each other, each after its caption. An arrow that is new stands out."""
+    layouts = _aligned([diagram for _, diagram in rows])
+    heads = [
+        _CAPTION_LINE * (caption.count("\n") + 1) + 0.26 if caption else 0 for caption, _ in rows
+    ]
+    width = max(
+        0.3, *(row.width for row in layouts), *(0.5 + text_width(c, NAME - 1) for c, _ in rows)
+    )
+    height = sum(heads) + sum(row.top - row.bottom for row in layouts)
+    extent = np.array([width, height]) + 2 * _MARGIN
+    if ax is None:
+        ax = new_figure(extent[0], extent[1], layout=None).add_axes((0, 0, 1, 1))
+    room = ax.get_position(original=True).size * ax.figure.bbox.size / ax.figure.dpi
+    ax.set(xlim=(-_MARGIN, width + _MARGIN), ylim=(-height - _MARGIN, _MARGIN), aspect="equal")
+    ax.set_axis_off()
+
+    pen, before = _Pen(ax, float((room / extent).min())), rows[0][1]
+    for (caption, diagram), layout, head in zip(rows, layouts, heads, strict=True):
+        if caption:
+            title, _, details = caption.partition("\n")
+            pen.text(0.12, -head / 2, r"$\Downarrow$", 20, math_fontfamily="cm")
+            pen.text(0.42, -0.13, plain(title), NAME - 1, ha="left", va="top", weight="bold")
+            pen.text(
+                0.42,
+                -0.13 - _CAPTION_LINE,
+                plain(details),
+                NAME - 1.5,
+                ha="left",
+                va="top",
+                linespacing=1.35,
+            )
+        pen.offset -= (0, head + layout.top)
+        for box in layout.boxes:
+            pen.box(box, *layout.spans[box.name])
+        for arrow in layout.arrows:
+            old = before.arrows.get(arrow.ends)
+            is_new = old is None or not set(diagram.arrows[arrow.ends]) <= set(old)
+            pen.arrow(arrow, _NEW if is_new else _INK)
+        pen.offset += (0, layout.bottom)
+        before = diagram
+    return shown_once(ax.figure)

@@ -1,0 +1,1 @@
+"""Functions on an interval, and the bases that approximate them."""

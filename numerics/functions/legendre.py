@@ -1,0 +1,65 @@
+"""Legendre polynomials p_k(t) = sqrt(2k + 1) P_k(2t - 1), which are orthonormal on [0, 1]."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import legendre_p_all
+
+from ..arrays import Array, frozen
+
+
+@lru_cache(maxsize=256)
+def gauss(size: int) -> tuple[Array, Array]:
+    """Return the nodes and weights of the Gauss rule on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    return frozen((nodes + 1) / 2), frozen(weights / 2)
+
+
+def composite_gauss(breaks: Array, size: int) -> tuple[Array, Array]:
+    """Return a Gauss rule on each interval between the breaks, which run along the last axis."""
+    nodes, weights = gauss(size)
+    widths = np.diff(breaks)[..., None]
+    shape = (*breaks.shape[:-1], -1)
+    points = breaks[..., :-1, None] + widths * nodes
+    return points.reshape(shape), (widths * weights).reshape(shape)
+
+
+def values(t: Array | float, size: int) -> Array:
+    """Return p_k(t) for k < size, along a new last axis."""
+    t = np.asarray(t, dtype=float)
+    return _few_values(t.tobytes(), t.shape, size) if t.size <= 128 else _values(t, size)
+
+
+def _values(t: Array, size: int) -> Array:
+    table = legendre_p_all(size - 1, 2 * t - 1)[0]
+    return np.moveaxis(table, 0, -1) * np.sqrt(2 * np.arange(size) + 1)
+
+
+@lru_cache(maxsize=1024)
+def _few_values(points: bytes, shape: tuple[int, ...], size: int) -> Array:
+    """Most calls are for the ends of an interval or for a Gauss rule, again and again."""
+    return frozen(_values(np.frombuffer(points).reshape(shape), size))
+
+
+@lru_cache(maxsize=256)
+def projection(size: int) -> Array:
+    """Return the matrix that turns values at the Gauss nodes into coefficients."""
+    # Weights times values is this matrix too, but inherits the rounding of the nodes.
+    return frozen(np.linalg.inv(values(gauss(size)[0], size)))
+
+
+@lru_cache(maxsize=256)
+def differentiation(size: int) -> Array:
+    """Return the matrix that turns the coefficients of f into those of f'."""
+    j, k = np.ogrid[:size, :size]
+    return frozen(2 * np.sqrt((2 * j + 1) * (2 * k + 1)) * ((k > j) & ((k - j) % 2 == 1)))
+
+
+@lru_cache(maxsize=256)
+def integration(size: int) -> Array:
+    """Return the matrix that turns the coefficients of f into the size + 1 of int_0^t f."""
+    k = np.arange(1, size + 1)
+    band = 1 / (2 * np.sqrt(4 * k**2 - 1))
+    matrix = np.diag(band, -1) - np.diag(band, 1)
+    matrix[0, 0] = 1 / 2
+    return frozen(matrix[:, :size])

@@ -1,0 +1,234 @@
+"""Matrix-valued functions on an interval, held as piecewise Legendre series."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...errors import ModelError
+from ..arrays import Array, frozen
+from . import legendre
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Sampler = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile:
+    """A matrix that depends on z in [0, length].
+
+    `profile(z)` has the shape `z.shape + (rows, columns)`. Profiles add and subtract, scale by a
+    number, multiply with `@` by each other or by a matrix, and index like a matrix.
+    """
+
+    breaks: Array
+    coefficients: Array  # piece, degree, row, column
+
+    __array_ufunc__ = None  # so that numpy leaves `matrix @ profile` to us
+    __iter__ = None  # it is indexed by a row and a column, so iteration is a TypeError
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "breaks", frozen(self.breaks))
+        object.__setattr__(self, "coefficients", frozen(self.coefficients))
+
+    @classmethod
+    def _from_series(cls, series: Array, length: float) -> Profile:
+        """Return sum_k series[k] p_k(z / length)."""
+        return cls(np.array([0.0, length]), series[None])
+
+    @classmethod
+    def _sample(cls, function: Sampler, breaks: Array, terms: int) -> Profile:
+        """Interpolate a vectorised function at `terms` Gauss nodes between each two breaks."""
+        samples = function(legendre.composite_gauss(breaks, terms)[0])
+        pieces = samples.reshape(len(breaks) - 1, terms, -1)
+        coefficients = legendre.projection(terms) @ pieces
+        return cls(breaks, coefficients.reshape(len(breaks) - 1, terms, *samples.shape[1:]))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+        return self.coefficients.shape[2], self.coefficients.shape[3]
+
+    @property
+    def length(self) -> float:
+        """The right end of the interval."""
+        return float(self.breaks[-1])
+
+    @property
+    def terms(self) -> int:
+        """The number of polynomials on each piece."""
+        return int(self.coefficients.shape[1])
+
+    @property
+    def T(self) -> Profile:
+        """The transpose."""
+        return Profile(self.breaks, self.coefficients.swapaxes(2, 3))
+
+    @cached_property
+    def magnitude(self) -> Array:
+        """The root mean square of each entry."""
+        squares = (abs(self.coefficients) ** 2).sum(axis=1)
+        return np.sqrt(np.tensordot(np.diff(self.breaks) / self.length, squares, 1))
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether every entry off the diagonal is zero."""
+        return not (self.magnitude * (1 - np.eye(*self.shape))).any()
+
+    def __call__(self, z: Any) -> Array:
+        """Return the matrix at each z."""
+        z = np.asarray(z, dtype=float)
+        flat = z.ravel()
+        if not (abs(flat / self.length - 0.5) <= 0.5 + 1e-9).all():
+            raise ModelError(f"z must lie between 0 and {self.length:g}.")
+        if len(self.breaks) == 2:
+            series = self.coefficients.reshape(self.terms, -1)
+            flat_values = legendre.values(flat / self.length, self.terms) @ series
+            return flat_values.reshape(*z.shape, *self.shape)
+        piece = np.searchsorted(self.breaks[1:-1], flat, side="right")
+        local = (flat - self.breaks[piece]) / np.diff(self.breaks)[piece]
+        basis = legendre.values(local, self.terms)
+        result = np.empty((flat.size, np.prod(self.shape)), self.coefficients.dtype)
+        for index in np.unique(piece):
+            here = piece == index
+            result[here] = basis[here] @ self.coefficients[index].reshape(self.terms, -1)
+        return result.reshape(*z.shape, *self.shape)
+
+    def diagonal(self, z: Any) -> Array:
+        """Return the diagonal entries at z, along the last axis."""
+        return np.diagonal(self(z), axis1=-2, axis2=-1)
+
+    def series(self, terms: int) -> Array:
+        """Return the first Legendre moments, int_0^1 f(length t) p_k(t) dt, k along axis 0."""
+        if len(self.breaks) == 2:
+            series = np.zeros((terms, *self.shape), self.coefficients.dtype)
+            series[: self.terms] = self.coefficients[0, :terms]
+            return series
+        z, weights = legendre.composite_gauss(self.breaks, (terms + self.terms) // 2 + 1)
+        basis = legendre.values(z / self.length, terms) * weights[:, None] / self.length
+        return np.tensordot(basis, self(z), (0, 0))
+
+    def derivative(self) -> Profile:
+        """Return the derivative on each piece; `jumps` gives what lies between them."""
+        slopes = np.einsum("jk,pkrc->pjrc", legendre.differentiation(self.terms), self.coefficients)
+        return Profile(self.breaks, slopes / np.diff(self.breaks)[:, None, None, None])
+
+    def antiderivative(self) -> Profile:
+        """Return int_0^z f."""
+        scaled = self.coefficients * np.diff(self.breaks)[:, None, None, None]
+        result = np.einsum("jk,pkrc->pjrc", legendre.integration(self.terms), scaled)
+        result[1:, 0] += np.cumsum(scaled[:-1, 0], axis=0)
+        return Profile(self.breaks, result)
+
+    def integral(self) -> Array:
+        """Return int_0^length f."""
+        return np.tensordot(np.diff(self.breaks), self.coefficients[:, 0], 1)
+
+    def jumps(self) -> list[tuple[float, Array]]:
+        """Return each inner break with the value just right of it minus the value just left."""
+        basis = legendre.values(np.array([0.0, 1.0]), self.terms)
+        starts, ends = np.tensordot(basis, self.coefficients, (1, 1))
+        return list(zip(self.breaks[1:-1].tolist(), starts[1:] - ends[:-1], strict=True))
+
+    def reflected(self) -> Profile:
+        """Return f(length - z)."""
+        signs = (-1.0) ** np.arange(self.terms)[:, None, None]
+        return Profile(self.length - self.breaks[::-1], self.coefficients[::-1] * signs)
+
+    def stretched(self, length: float) -> Profile:
+        """Return the same values spread over [0, length]."""
+        return Profile(
+            np.append(self.breaks[:-1] * length / self.length, length), self.coefficients
+        )
+
+    def padded(self, length: float) -> Profile:
+        """Return the profile continued by zero up to a greater length."""
+        if length <= self.length:
+            return self
+        coefficients = np.concatenate([self.coefficients, 0 * self.coefficients[:1]])
+        return Profile(np.append(self.breaks, length), coefficients)
+
+    def _trimmed(self, tolerance: float = 1e-15) -> Profile:
+        """Drop the trailing terms that are negligible in every entry."""
+        matters = (abs(self.coefficients) > tolerance * self.magnitude).any(axis=(0, 2, 3))
+        terms = 1 + int(np.flatnonzero(matters).max(initial=0))
+        return Profile(self.breaks, self.coefficients[:, :terms])
+
+    def plot(self, *, ax: Any = None, name: str = "f") -> Figure:
+        """Draw each entry over z."""
+        from ..kernels.kernel_plot import plot_profile
+
+        return plot_profile(self, name, ax)
+
+    def __getitem__(self, key: tuple[Any, Any]) -> Profile:
+        rows, columns = (
+            np.atleast_1d(np.arange(n)[k]) for n, k in zip(self.shape, key, strict=True)
+        )
+        return Profile(self.breaks, self.coefficients[:, :, rows[:, None], columns])
+
+    def __add__(self, other: Profile) -> Profile:
+        terms = max(self.terms, other.terms)
+        if len(self.breaks) == len(other.breaks) == 2:
+            return Profile._from_series(self.series(terms) + other.series(terms), self.length)
+        breaks = merge_breaks(self.breaks, other.breaks)
+        return Profile._sample(lambda z: self(z) + other(z), breaks, terms)
+
+    def __sub__(self, other: Profile) -> Profile:
+        return self + -other
+
+    def __neg__(self) -> Profile:
+        return self * -1
+
+    def __mul__(self, factor: Any) -> Profile:
+        return Profile(self.breaks, self.coefficients * factor)
+
+    __rmul__ = __mul__
+
+    def __matmul__(self, other: Profile | Array) -> Profile:
+        if not isinstance(other, Profile):
+            return Profile(self.breaks, self.coefficients @ other)
+        return self._times(other)._trimmed()
+
+    def _times(self, other: Profile) -> Profile:
+        breaks, terms = merge_breaks(self.breaks, other.breaks), self.terms + other.terms - 1
+        return Profile._sample(lambda z: self(z) @ other(z), breaks, terms)
+
+    def __rmatmul__(self, matrix: Array) -> Profile:
+        return Profile(self.breaks, matrix @ self.coefficients)
+
+    def __repr__(self) -> str:
+        return f"<Profile {self.shape[0]}x{self.shape[1]} on [0, {self.length:g}]>"
+
+
+def constant(matrix: Array, length: float) -> Profile:
+    """Return the profile that equals `matrix` everywhere."""
+    return Profile._from_series(np.asarray(matrix, dtype=float)[None], length)
+
+
+def merge_breaks(*lists: Array) -> Array:
+    """Return the sorted union, with breaks that differ by rounding taken as one."""
+    if all(breaks.tolist() == lists[0].tolist() for breaks in lists[1:]):
+        return lists[0]
+    breaks = np.unique(np.concatenate(lists))
+    kept = breaks[np.diff(breaks, prepend=-np.inf) > 1e-13 * breaks[-1]]
+    kept[-1] = breaks[-1]
+    return kept
+
+
+def first_jump(profile: Profile, tolerance: float = 1e-8, derivative: int = 0) -> float | None:
+    """Return where a profile, or its derivative, first jumps by more than a share of its size."""
+    # A fit is good to about 1e-11. Each derivative multiplies that by terms^2 / width.
+    steepness = profile.terms**2 / np.diff(profile.breaks).min()
+    noise = 1e-11 * profile.magnitude * steepness**derivative if derivative else 0
+    for _ in range(derivative):
+        profile = profile.derivative()
+    for z, jump in profile.jumps():
+        if (abs(jump) > tolerance * profile.magnitude + noise).any():
+            return z
+    return None

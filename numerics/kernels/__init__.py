@@ -1,0 +1,1 @@
+"""Backstepping kernels, their equations and their solvers."""

@@ -1,0 +1,95 @@
+"""Where a kernel has its kinks, and the smooth sectors between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ...errors import DesignError
+from ..arrays import Array
+from ..functions import legendre
+from ..functions.fitting import diagonal_power, fit
+from ..functions.profile import Profile, constant
+
+
+def travel_time(diffusion: Profile) -> Profile:
+    """Return phi(z) = int_0^z diffusion^(-1/2), in which the characteristics are straight."""
+    return diagonal_power(diffusion, -0.5).antiderivative()
+
+
+def invert(increasing: Profile, targets: Array) -> Array:
+    """Return the z at which an increasing scalar profile takes the given values."""
+    grid = np.linspace(0, increasing.length, 257)
+    z = np.interp(targets, increasing(grid).ravel(), grid)
+    slope = increasing.derivative()
+    for _ in range(4):  # Newton's method, from an error of about 1e-5
+        step = (increasing(z)[..., 0, 0] - targets) / slope(z)[..., 0, 0]
+        z = np.clip(z - step, 0, increasing.length)
+    return z
+
+
+def compare_diffusion(diffusion: Profile) -> Array:
+    """Return sign(lambda_i - lambda_j), which must not depend on z."""
+    z = np.linspace(0, diffusion.length, 1001)
+    values = diffusion.diagonal(z)
+    gaps = values[:, :, None] / values[:, None, :] - 1
+    signs = np.sign(gaps) * (abs(gaps) > 1e-11)
+    for i, j in np.argwhere((signs != signs[0]).any(axis=0)):
+        raise DesignError(
+            f"The diffusion coefficients of components {i + 1} and {j + 1} meet near "
+            f"z = {z[abs(gaps[:, i, j]).argmin()]:.3g}. Backstepping needs them apart on the whole "
+            "domain, or equal on the whole domain. The plant can still be simulated."
+        )
+    return np.asarray(signs[0], dtype=int)
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    """The part of the triangle with s = lower(z) + theta (upper(z) - lower(z)), 0 < theta < 1."""
+
+    lower: Profile
+    upper: Profile
+
+    @cached_property
+    def _edges(self) -> list[Profile]:
+        edges = self.lower @ np.array([[1.0, -1.0]]) + self.upper @ np.array([[0.0, 1.0]])
+        return [edges, edges.derivative(), edges.derivative().derivative()]
+
+    def extent(self, z: Array, derivative: int = 0) -> tuple[Array, Array]:
+        """Return the lower edge and the height at z, or a derivative of both."""
+        edges = self._edges[derivative](z)
+        return edges[..., 0, 0], edges[..., 0, 1]
+
+    def quadrature(self, z: Array, size: int) -> tuple[Array, Array]:
+        """Return Gauss nodes in s, and their weights, across the sector at each z."""
+        lower, height = self.extent(z[:, None])
+        theta, weights = legendre.gauss(size)
+        return lower + theta * height, weights * height
+
+
+def whole_triangle(length: float) -> Sector:
+    """Return the sector from s = 0 to s = z."""
+    return Sector(
+        constant(np.zeros((1, 1)), length), constant(np.ones((1, 1)), length).antiderivative()
+    )
+
+
+def row_sectors(times: Profile, order: Array, row: int) -> tuple[list[Sector], Array]:
+    """Cut the triangle for one row of a kernel, from the diagonal down to s = 0.
+
+    The cuts are phi_j(s) = phi_row(z) for the components j that diffuse more slowly. The second
+    result gives, for each component, the sector whose lower edge is its cut, or -1.
+    """
+    ranks = (order < 0).sum(axis=1)
+    slower = np.unique(ranks[order[row] > 0])
+
+    def cut(j: int) -> Profile:
+        own, other = times[row, row], times[j, j]
+        return fit(lambda z: invert(other, own(z)[:, 0, 0])[:, None, None], times.breaks)
+
+    whole = whole_triangle(times.length)
+    cuts = [cut(int(np.argmax(ranks == rank))) for rank in slower]
+    edges = [whole.upper, *cuts, whole.lower]
+    sectors = [Sector(lower, upper) for upper, lower in pairwise(edges)]
+    return sectors, np.where(order[row] > 0, np.searchsorted(slower, ranks), -1)

@@ -1,0 +1,1 @@
+"""Linear algebra: eigenvalues, pole placement, normal forms and realisations."""

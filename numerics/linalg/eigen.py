@@ -1,0 +1,88 @@
+"""The slow eigenvalues and invariant subspaces of a stiff matrix."""
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs, schur
+
+from ..arrays import Array
+
+# Orthogonal methods lose about this factor in accuracy on states that differ by it.
+_WIDEST_UNITS = 1e4
+
+
+def by_real_part(values: Array) -> Array:
+    """Sort eigenvalues, the most unstable first."""
+    return np.sort_complex(values)[::-1]
+
+
+def balanced(A: Array) -> tuple[Array, Array]:
+    """Return A in coordinates X / scaling, in which rows and columns are alike, and `scaling`."""
+    if not A.size:
+        return A, np.ones(0)
+    # scipy's own wrapper casts the scaling to integers, and warns when it is large.
+    matrix, _, _, scaling, _ = get_lapack_funcs("gebal", (A,))(np.asarray_chkfinite(A), scale=1)
+    return matrix, scaling
+
+
+def state_units(A: Array) -> Array:
+    """Return the size of each state where these differ widely, as in a fast transfer function.
+
+    Otherwise they are all one, so that results are in the user's own units.
+    """
+    scaling = balanced(A)[1]
+    return scaling if scaling.max() > _WIDEST_UNITS * scaling.min() else np.ones(len(A))
+
+
+def resolvent(A: Array, shift: float) -> tuple[Array, Array]:
+    """Return (shift - A)^-1 in balanced coordinates X / scaling, and that scaling."""
+    matrix, scaling = balanced(A)
+    return np.linalg.inv(shift * np.eye(len(A)) - matrix), scaling
+
+
+def _split(matrix: Array, axis: int) -> tuple[Array, Array]:
+    """Return a leading part, so short that sums of products of two are exact, and the rest."""
+    lost = 28 + np.ceil(np.log2(matrix.shape[axis]) / 2)
+    offset = 2.0 ** (np.frexp(abs(matrix).max(axis=axis, keepdims=True))[1] + lost)
+    leading = (matrix + offset) - offset
+    return leading, matrix - leading
+
+
+def _nearly_triangular(A: Array) -> Array:
+    """Return A in its Schur basis, with what the QR algorithm rounded away put back."""
+    T, Z = schur(A)
+    (left, left_rest), (right, right_rest) = (
+        _split(np.hstack([A, Z]), 1),
+        _split(np.vstack([Z, -T]), 0),
+    )
+    residual = left @ right + (left @ right_rest + left_rest @ (right + right_rest))
+    return np.asarray(T + Z.T @ residual)
+
+
+def eigenvalues_near(A: Array, shift: float) -> Array:
+    """Return all eigenvalues, sorted by real part, with those near `shift` the most accurate.
+
+    Taken directly, each has an error of rounding times the largest times its own condition. In a
+    loop around a PDE both are huge. So the matrix is first made triangular but for a small part
+    that is computed in more than double precision, and then inverted, which makes the slow
+    eigenvalues the large ones.
+    """
+    refined = _nearly_triangular(balanced(A)[0])
+    direct, inverse = np.linalg.eigvals(refined), np.linalg.eigvals(resolvent(refined, shift)[0])
+    near = shift - 1 / inverse[abs(inverse) > 1e-4 * abs(inverse).max()]
+    return by_real_part(np.concatenate([near, direct[abs(direct - shift).argsort()[len(near) :]]]))
+
+
+def match(wanted: Array, found: Array) -> Array:
+    """Return for each wanted value a found one of its own, as near as possible."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    distances = abs(wanted[:, None] - found) / abs(wanted)[:, None]
+    return np.asarray(found[linear_sum_assignment(np.minimum(distances, 10) ** 1.5)[1]])
+
+
+def transfer(A: Array, B: Array, C: Array, s: Array) -> Array:
+    """Return C (s - A)^-1 B at each s, along axis 0."""
+    chunks = np.array_split(s, 1 + len(s) * A.size // 2_000_000)
+    identity = np.eye(len(A))
+    return np.concatenate(
+        [C @ np.linalg.solve(c[:, None, None] * identity - A, B[None]) for c in chunks]
+    )

@@ -1,0 +1,1 @@
+"""Carry a model through time."""

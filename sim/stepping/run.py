@@ -1,0 +1,104 @@
+"""One run of a model: the instants at which something jumps, and the stepping between them."""
+
+from collections.abc import Generator, Mapping
+from contextlib import closing
+from itertools import pairwise
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ..dynamics import Dynamics
+from ..instants import Timeline, nearest
+from ..model import Model
+from .exact import ExactStepper
+from .forcing import Forcing
+from .history import History, Past
+from .sampling import Sampler
+from .stiff import SolverOptions, StiffStepper
+
+_NOTHING = np.zeros(0)
+
+
+class Run:
+    """A model with its inputs and the past of its dead times, over given output times.
+
+    `resumed` is the last time of the response that this run goes on from, if there is one.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        times: Array,
+        forcing: Forcing,
+        pasts: Mapping[str, Past],
+        resumed: float | None,
+    ) -> None:
+        self.forcing, self.dynamics = forcing, Dynamics(model)
+        sampled, delays = self.dynamics.sampled, self.dynamics.delays
+        durations = [forcing.shortest, *(b.period for b in sampled), *(b.time for b in delays)]
+        self.timeline = timeline = Timeline(times, durations)
+        self.history = History(self.dynamics, pasts, timeline.start)
+        self._sampler = Sampler(self.dynamics) if sampled else None
+
+        ticks = {b.name: timeline.multiples(b.period, f"Block '{b.name}'") for b in sampled}
+        # Every time that is known in advance, with each instant written in one way only.
+        self._grid = timeline.including(times, np.concatenate([forcing.breaks, *ticks.values()]))
+        self._breaks = nearest(self._grid, forcing.breaks)
+        self._ticks = {name: set(nearest(self._grid, t).tolist()) for name, t in ticks.items()}
+        if resumed is not None and abs(resumed - timeline.start) <= timeline.margin(resumed):
+            for own in self._ticks.values():
+                own.discard(timeline.start)  # that response has taken this sample
+
+    def known(self, t: float) -> Array:
+        """Return the entries of w that inputs and dead times supply."""
+        if not self.dynamics.model.n_free:
+            return _NOTHING
+        return self.history.fill(t, self.forcing(np.array([t]))[0])
+
+    def free(self, states: Array) -> Array:
+        """Return w at the first output times, a row for each; at a jump, the value after it."""
+        times = self.timeline.outputs[: len(states)]
+        just_after = times + self.timeline.margin(times)
+        known = self.forcing(just_after)
+        if not self.dynamics.is_affine:
+            for t, later, X, w in zip(times, just_after, states, known, strict=True):
+                w[:] = self.dynamics.complete(t, X, self.history.fill(later, w))
+        return known
+
+    def states(self, X: Array, options: SolverOptions) -> Generator[Array, None, None]:
+        """Yield rows of states at the output times, after any sampling at those times."""
+        stepper, stops = self._stepper(options)
+        outputs = self.timeline.outputs
+        X = self._sample(self.timeline.start, X)
+        yield X[None]
+        for start, end in pairwise(stops.tolist()):
+            with closing(stepper.advance(X, start, end)) as batches:
+                for t, rows in batches:
+                    if t[-1] == end:
+                        X = rows[-1] = self._sample(end, rows[-1].copy())
+                    yield rows[outputs[outputs.searchsorted(t)] == t]
+
+    def _sample(self, t: float, X: Array) -> Array:
+        due = [name for name, ticks in self._ticks.items() if t in ticks]
+        if self._sampler is None or not due:
+            return X
+        return self._sampler.sample(t, X, self.known(t + self.timeline.margin(t)), due)
+
+    def _stepper(self, options: SolverOptions) -> tuple[ExactStepper | StiffStepper, Array]:
+        """Return a stepper, and the instants at which it has to stop."""
+        dynamics, forcing, timeline = self.dynamics, self.forcing, self.timeline
+        stops = np.array(sorted({timeline.start, timeline.end}.union(*self._ticks.values())))
+        stops_and_breaks = np.union1d(stops, self._breaks)
+        is_linear = dynamics.is_linear_between_jumps(forcing.varying)
+        if is_linear and not dynamics.model.is_sparse and options.name is None:
+            exact = ExactStepper(dynamics, forcing, self._grid)
+            return exact, stops_and_breaks if dynamics.static else stops
+
+        stops = timeline.including(stops_and_breaks, forcing.refine(self._grid)[1])
+        stops = self.history.with_echoes(stops, timeline)
+        longest_step = min((delay.time for delay in dynamics.delays), default=np.inf)
+        if forcing.has_functions or dynamics.static or dynamics.dynamic:
+            # A user's function may act only now and then, which a long step would not notice.
+            longest_step = min(longest_step, np.diff(timeline.outputs).max(initial=0) or np.inf)
+        stiff = StiffStepper(dynamics, self.known, self.history, options, timeline, longest_step)
+        return stiff, stops

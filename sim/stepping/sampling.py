@@ -1,0 +1,59 @@
+"""Take the samples that are due at one instant, whatever order the blocks were connected in."""
+
+from collections.abc import Collection
+
+import networkx as nx
+
+from ...blocks.lumped.timing import Sampled, SampledSystem
+from ...numerics.arrays import Array
+from ..dynamics import Dynamics
+
+
+class Sampler:
+    """The sampled blocks of a model. Each reads the fresh outputs of those that feed it.
+
+    A loop of several is opened at each system without feedthrough, whose next output is known in
+    advance. On a loop that remains, and on a block's loop onto itself, the held outputs are read.
+    """
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+        blocks = {block.name: block for block in dynamics.sampled}
+        network = dynamics.direct_paths()
+        feeds = nx.DiGraph()
+        feeds.add_nodes_from(blocks)
+        static = network.nodes - blocks.keys()
+        for name in blocks:
+            reached = {name} | nx.descendants(network.subgraph({name, *static}), name)
+            feeds.add_edges_from((name, b) for _, b in network.out_edges(reached) if b in blocks)
+
+        on_loops = [
+            n for loop in nx.strongly_connected_components(feeds) if len(loop) > 1 for n in loop
+        ]
+        self._known_ahead = [
+            block
+            for block in (blocks[name] for name in on_loops)
+            if isinstance(block, SampledSystem) and not block.D.any()
+        ]
+        feeds.remove_edges_from(list(feeds.out_edges([block.name for block in self._known_ahead])))
+        loops = nx.condensation(feeds)
+        self._groups: list[list[Sampled]] = [
+            [blocks[name] for name in loops.nodes[group]["members"]]
+            for group in nx.topological_sort(loops)
+        ]
+
+    def sample(self, t: float, X: Array, known: Array, due: Collection[str]) -> Array:
+        """Return X just after the blocks named in `due` have acted."""
+        dynamics, states = self._dynamics, self._dynamics.model.states
+        X = X.copy()
+        for system in self._known_ahead:
+            if system.name in due:
+                X[states[system.name]] = system._with_next_output(X[states[system.name]])
+        for group in self._groups:
+            acting = [block for block in group if block.name in due]
+            if acting:
+                w = dynamics.complete(t, X, known)
+                inputs = [dynamics.input_of(block, X, w) for block in acting]
+                for block, u in zip(acting, inputs, strict=True):
+                    X[states[block.name]] = block._sample(X[states[block.name]], u)
+        return X

@@ -1,0 +1,1 @@
+"""Run many cases: comparisons, sweeps and Monte Carlo studies."""

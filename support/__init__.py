@@ -1,0 +1,1 @@
+"""Utilities that are no mathematics: optional imports, threads, progress, files and figures."""

@@ -1,0 +1,121 @@
+import math
+
+import flint
+import numpy as np
+import pdeblocks as pb
+import pytest
+from pdeblocks.numerics.functions.fitting import as_profile
+from pdeblocks.numerics.kernels.chain_least_squares import ChainLeastSquares
+from pdeblocks.numerics.linalg.eigen import eigenvalues_near
+from pdeblocks.numerics.linalg.normal_form import normal_form
+from pdeblocks.numerics.linalg.placement import place, split_reachable
+from reference import deviations
+
+Z = np.linspace(0.013, 1.987, 41)
+
+
+def profile(value):
+    return as_profile(value, 2.0, "f")[0]
+
+
+def test_profile_calculus_matches_closed_forms():
+    f, g = profile(np.sin), profile(lambda z: math.exp(z))
+    for found, expected in [
+        (f.derivative(), np.cos(Z)),
+        (f.antiderivative(), 1 - np.cos(Z)),
+        (f @ g - 2 * f, np.sin(Z) * (np.exp(Z) - 2)),
+        (g.reflected(), np.exp(2 - Z)),
+    ]:
+        assert found(Z).ravel() == pytest.approx(expected, abs=1e-11)
+
+
+def test_jumps_and_kinks_of_a_function_are_found():
+    box, roof = profile(lambda z: 3.0 if 0.3 < z < 0.7 else 0.0), profile(lambda z: abs(z - 0.6))
+    assert box.breaks == pytest.approx([0, 0.3, 0.7, 2], abs=1e-10)
+    assert [jump.item() for _, jump in box.jumps()] == pytest.approx([3, -3])
+    assert box.antiderivative()(1.5) == pytest.approx(1.2)
+    assert (box @ roof).integral() == pytest.approx(3 * (0.3**2 + 0.1**2) / 2)
+
+
+@pytest.mark.parametrize(
+    "function", [lambda z: 1 / (z - 1), lambda z: np.tan(np.pi * z / 2), np.log]
+)
+def test_singular_function_is_refused(function):
+    with pytest.raises(pb.ModelError, match="not finite|singular"):
+        profile(function)
+
+
+def test_chain_least_squares_equals_a_dense_solve():
+    rng = np.random.default_rng(0)
+    own, links = rng.normal(size=(3, 5, 4)), rng.normal(size=(2, 2, 2, 4))
+    matrix = np.zeros((19, 12))
+    for k in range(3):
+        matrix[7 * k : 7 * k + 5, 4 * k : 4 * k + 4] = own[k]
+    for k, (left, right) in enumerate(links):
+        matrix[7 * k + 5 : 7 * k + 7, 4 * k : 4 * k + 8] = np.hstack([left, -right])
+    target = rng.normal(size=19)
+    found = ChainLeastSquares(own, links).solve(np.split(target, [7, 14]))
+    assert found.ravel() == pytest.approx(np.linalg.lstsq(matrix, target)[0])
+
+
+@pytest.mark.parametrize("inputs", [1, 2, 4])
+@pytest.mark.parametrize(
+    "poles",
+    [[-1, -2, -3, -4], [-2, -2, -2, -2], [-1 + 2j, -1 - 2j] * 2, [-3, -3, -1 + 1j, -1 - 1j]],
+)
+@pytest.mark.parametrize("unit", [1.0, 1e-4])
+def test_any_poles_are_placed(poles, inputs, unit):
+    rng = np.random.default_rng(inputs)
+    A, B = unit * rng.normal(size=(4, 4)), rng.normal(size=(4, inputs))
+    K = place(A, B, unit * np.array(poles, complex))
+    assert np.poly((A - B @ K) / unit) == pytest.approx(np.poly(poles), rel=1e-7)
+
+
+def test_a_mode_that_is_in_place_costs_no_gain():
+    K = place(np.diag([1.0, -50.0]), np.ones((2, 1)), np.array([-2, -50], complex))
+    assert K.ravel() == pytest.approx([3, 0], abs=1e-12)
+
+
+def test_unreachable_mode_is_found_in_any_coordinates():
+    T = np.random.default_rng(1).normal(size=(3, 3))
+    A, B = T @ np.diag([1, 0.75, -2]) @ np.linalg.inv(T), T @ [[1], [0], [1]]
+    assert split_reachable(A, B)[1] == pytest.approx([0.75])
+
+
+def test_internal_dynamics_of_the_normal_form_have_the_zeros():
+    valve = pb.ODE.from_transfer_function("valve", np.poly([-3, 0.5]), np.poly([-1, -2, -4, -6]))
+    form = normal_form(valve.A, valve.B, valve.C)
+    F = form.T @ valve.A @ np.linalg.inv(form.T)
+    assert form.chains == ((0, 1),)
+    assert np.sort(np.linalg.eigvals(F[2:, 2:])) == pytest.approx([-3, 0.5])
+    assert F[2:, 1] == pytest.approx([0, 0], abs=1e-12)
+
+
+def test_refined_eigenvalues_beat_plain_ones_on_a_sensitive_matrix():
+    rng = np.random.default_rng(0)
+    Q = np.linalg.qr(rng.normal(size=(6, 6)))[0]
+    A = Q @ (np.diag([-1, -2, -3, -4, -5, -1e6]) + 60 * np.eye(6, k=1)) @ Q.T
+    with flint.ctx.workprec(200):
+        exact = np.array([complex(v) for v in flint.acb_mat(A.tolist()).eig(algorithm="approx")])
+    refined, plain = (
+        deviations(exact, v).max() for v in (eigenvalues_near(A, 1.0), np.linalg.eigvals(A))
+    )
+    assert refined < 1e-6 and refined < plain / 100
+
+
+def test_table_fit_recovers_a_curve_from_noisy_data_and_reports_its_error():
+    z = np.linspace(0, 2, 40)
+    data = 1 + np.sin(z) + 0.01 * np.random.default_rng(0).normal(size=40)
+    fit = pb.fit_table(z, data)
+    assert fit(z) == pytest.approx(1 + np.sin(z), abs=0.015)
+    assert fit.max_error == pytest.approx(abs(fit(z) - data).max())
+    assert fit.degree < 7
+    with pytest.raises(pb.ModelError, match="not extrapolated"):
+        pb.ParabolicPDE("rod", fit, length=3.0)
+
+
+def test_a_short_table_keeps_its_hot_spot_and_a_poor_fit_warns():
+    z, hot_spot = np.linspace(0, 1, 5), [3, 9, 12, 6, 3]
+    assert pb.fit_table(z, hot_spot)(z) == pytest.approx(hot_spot, abs=0.6)
+    with pytest.warns(pb.ResolutionWarning, match="give a higher `degree`"):
+        pb.fit_table(z, hot_spot, degree=1)

@@ -1,0 +1,1 @@
+"""The steps of Deutscher and Gehring's method, and those that prepare a plant for it."""

@@ -1,0 +1,1 @@
+"""The steps at the input's end, which yield the control law."""

@@ -1,0 +1,1 @@
+"""Design on the slow modes of a model."""
