@@ -96,7 +96,7 @@ def test_a_design_with_every_kind_of_change_is_saved(tmp_path):
 
 
 def test_a_design_saved_in_format_1_still_opens():
-    loaded = pb.load(Path(__file__).parent / "formats" / "design_1.npz")
+    loaded = pb.load(Path(__file__).parents[1] / "formats" / "design_1.npz")
     assert loaded.name == "format 1" and loaded.decay_rate == 1.5
     assert loaded.rate_on(pb.standard_plant(**SCALAR, Phi=0.5, length=2.0)) == pytest.approx(
         1.5, rel=0.01

@@ -28,7 +28,7 @@ def assert_is_the_example(path, **parameters):
 
 
 def test_a_plant_file_in_format_1_still_opens():
-    assert_is_the_example(Path(__file__).parent / "formats" / "plant_1.toml")
+    assert_is_the_example(Path(__file__).parents[1] / "formats" / "plant_1.toml")
 
 
 @pytest.mark.parametrize(
