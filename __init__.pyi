@@ -1,5 +1,7 @@
 # The public names. Anything else may change from one release to the next.
+from .blocks.distributed.distributed_block import DistributedBlock
 from .blocks.distributed.parabolic import ParabolicPDE
+from .blocks.distributed.weak_form import WeakForm
 from .blocks.lumped.gain import Constant, Gain, Sum
 from .blocks.lumped.nonlinear import (
     DynamicBlock,
@@ -11,10 +13,13 @@ from .blocks.lumped.nonlinear import (
 from .blocks.lumped.ode import ODE
 from .blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from .compensator.compensator import Compensator
-from .compensator.design import Design, design
-from .compensator.halves.chain_half import Observer, StateFeedback
+from .compensator.design import Design
+from .compensator.designer import design
 from .compensator.halves.designing import design_feedback, design_observer
-from .compensator.reporting.archive import load
+from .compensator.halves.half_design import HalfDesign
+from .compensator.halves.observer import Observer
+from .compensator.halves.state_feedback import StateFeedback
+from .compensator.tuning.tuning import Tuning
 from .errors import (
     ConvergenceError,
     DesignError,
@@ -27,9 +32,10 @@ from .errors import (
     SimulationError,
 )
 from .files.plant_file import PlantFile, read_plant_file
-from .graph.coupling import Readout
+from .files.saved_design import load
 from .graph.dual import dual
 from .graph.graph import CouplingGraph
+from .graph.readout import Readout
 from .graph.standard_plant import standard_plant
 from .numerics.functions.profile import Profile
 from .numerics.functions.tables import fit_table
@@ -96,11 +102,13 @@ __all__ = [
     "DesignError",
     "DesignFileError",
     "DesignWarning",
+    "DistributedBlock",
     "Dual",
     "DynamicBlock",
     "Feedback",
     "Gain",
     "GivenGain",
+    "HalfDesign",
     "HopfCole",
     "Kernel",
     "LQR",
@@ -150,8 +158,10 @@ __all__ = [
     "Theta2",
     "Transformation",
     "Triangularisation",
+    "Tuning",
     "UnitLength",
     "Volterra",
+    "WeakForm",
     "compare",
     "design",
     "design_feedback",

@@ -52,7 +52,7 @@ class Port(_Place):
             raise ModelError(f"{self} has {self.size} component(s), so no [{index}].") from None
 
     def __repr__(self) -> str:
-        return self.block.name if self.block._is_signal else f"{self.block.name}.{self.label}"
+        return self.block.name if self.block.is_signal else f"{self.block.name}.{self.label}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,3 +164,20 @@ class PointSource(InputPort):
     def label(self) -> str:
         """The port as it is typed."""
         return f"{'dipole' if self.order else 'point_source'}({self.z:g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NamedInput(InputPort):
+    """An input of a distributed block that its weak form takes in by name."""
+
+    name: str
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """The block and the port's name."""
+        return *super().key, self.name
+
+    @property
+    def label(self) -> str:
+        """The port's name."""
+        return self.name

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compensator.design import Design
-from ..compensator.reporting.archive import load
+from ..compensator.design import Design, solution_of
 from ..compensator.reporting.summary import headline, remarks
 from ..errors import ModelError, gathered_warnings
 from ..files.plant_file import PlantFile, read_plant_file
+from ..files.saved_design import load
 from ..numerics.arrays import as_positive
 from ..sim.response import Response
 from ..support.atomic_files import staged
@@ -98,7 +98,7 @@ def design(options: Namespace, *, with_run: bool = False) -> int:
             )
         names = sorted(path.name for path in folder.iterdir())
     print(*lines, _written(options.output, names), sep="\n\n")
-    return 0 if result._has_its_eigenvalues else MISSED
+    return 0 if solution_of(result).has_its_eigenvalues else MISSED
 
 
 def run(options: Namespace) -> int:
@@ -150,5 +150,10 @@ def export(options: Namespace) -> int:
     )
     path = folder / f"controller.{options.format}"
     written = result.compensator.export(path, title=result.name)
-    print(*headline(result), *remarks(result), f"Wrote {' and '.join(map(str, written))}", sep="\n")
-    return 0 if result._has_its_eigenvalues else MISSED
+    print(
+        *headline(solution_of(result)),
+        *remarks(solution_of(result)),
+        f"Wrote {' and '.join(map(str, written))}",
+        sep="\n",
+    )
+    return 0 if solution_of(result).has_its_eigenvalues else MISSED

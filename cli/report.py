@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .. import __version__
-from ..compensator.design import Design
+from ..compensator.design import Design, solution_of
 from ..compensator.reporting.summary import headline, leading_modes, remarks, spectra_by_half
 from ..files.plant_file import PlantFile
 from ..numerics.arrays import format_number, format_numbers
@@ -106,7 +106,9 @@ def _checks(result: Design) -> str:
 
 def _spectra(result: Design) -> str:
     columns = []
-    for title, check in zip(("Feedback", "Observer"), spectra_by_half(result), strict=True):
+    for title, check in zip(
+        ("Feedback", "Observer"), spectra_by_half(solution_of(result)), strict=True
+    ):
         values = zip(check.blocks, check.assigned, check.achieved, strict=True)
         rows = ((block, format_number(a, 6), format_number(b, 6)) for block, a, b in values)
         columns.append(
@@ -127,7 +129,8 @@ def write_report(file: PlantFile, result: Design, response: Response, folder: Pa
 
     sections = {
         "Plant": picture("The plant's block diagram", result.plant.draw)
-        + f"<p>Its leading eigenvalues are {format_numbers(leading_modes(result), 6)}.</p>"
+        + "<p>Its leading eigenvalues are "
+        + f"{format_numbers(leading_modes(solution_of(result)), 6)}.</p>"
         + "".join(f"<p>{escape(note)}</p>" for note in file.notes),
         "Steps": images.pop("steps"),
         "Checks": _checks(result),
@@ -144,8 +147,8 @@ def write_report(file: PlantFile, result: Design, response: Response, folder: Pa
         "<nav>"
         + " ".join(f'<a href="#{title.lower()}">{title}</a>' for title in sections)
         + "</nav>",
-        _table([], (line.split("  ", 1) for line in headline(result))),
-        *(f'<p class="remark">{escape(remark)}</p>' for remark in remarks(result)),
+        _table([], (line.split("  ", 1) for line in headline(solution_of(result)))),
+        *(f'<p class="remark">{escape(remark)}</p>' for remark in remarks(solution_of(result))),
         *(f'<h2 id="{title.lower()}">{title}</h2>\n{body}' for title, body in sections.items()),
         f"<footer>Made by pdeblocks {__version__}. {_CREDIT}</footer>\n</html>\n",
     ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -58,13 +59,6 @@ class Compensator:
         return len(self.A)
 
     @property
-    def _rates(self) -> tuple[Array, Array]:
-        """A and B of xi', or of (xi[k+1] - xi[k]) / sample_time."""
-        if self.sample_time is None:
-            return self.A, self.B
-        return (self.A - np.eye(self.order)) / self.sample_time, self.B / self.sample_time
-
-    @property
     def poles(self) -> Array:
         """The eigenvalues of A."""
         return np.linalg.eigvals(self.A)
@@ -79,7 +73,7 @@ class Compensator:
         """Return the transfer matrix from y to u, with the axes output, input, frequency."""
         s = rate_operator(1j * as_real(omega, "omega").ravel(), self.sample_time)
         try:
-            values = transfer(*self._rates, self.C, s) + self.D
+            values = transfer(*rate_matrices(self), self.C, s) + self.D
         except np.linalg.LinAlgError:
             raise ModelError("The compensator has a pole at one of these frequencies.") from None
         if self.uses_derivative:
@@ -89,10 +83,10 @@ class Compensator:
 
     def to_control(self) -> Any:
         """Return a labelled python-control StateSpace from y to u."""
-        (y, u), size = self.names, len(self.C)
-        inputs = {y: size, f"d{y}": size} if self.uses_derivative else {y: size}
+        (y, u), (n_inputs, n_outputs) = self.names, signal_sizes(self)
+        inputs = {y: n_outputs, f"d{y}": n_outputs} if self.uses_derivative else {y: n_outputs}
         matrices = self.A, self.B, self.C, self.D
-        return to_state_space(matrices, self.sample_time, inputs=inputs, outputs={u: size})
+        return to_state_space(matrices, self.sample_time, inputs=inputs, outputs={u: n_inputs})
 
     def export(self, path: str | PathLike[str], *, title: str = "") -> list[Path]:
         """Write the matrices as .npz or .mat, or a sampled compensator as .c with its header.
@@ -105,19 +99,16 @@ class Compensator:
 
     def _reference(self) -> tuple[Array, Array]:
         if self.B_reference is None or self.D_reference is None:
+            n_inputs, n_outputs = signal_sizes(self)
+            if n_outputs > n_inputs:
+                raise DesignError(
+                    f"{n_inputs} input(s) cannot hold {n_outputs} outputs at their set-points."
+                )
             raise DesignError(
                 "The plant has a zero at the origin: no constant input holds y at every constant "
                 "value, so there can be no set-point. Measure something that does not fade at rest."
             )
         return self.B_reference, self.D_reference
-
-    def _signals(self, plant: CouplingGraph) -> tuple[str, str]:
-        """Return the names of a plant's input and output, if their sizes fit."""
-        expect(plant, CouplingGraph, "a CouplingGraph")
-        u, y, size = control_input(plant), measured_output(plant), len(self.C)
-        if (plant[u].size, plant[y].size) != (size, size):
-            raise ModelError(f"The compensator needs '{u}' and '{y}' of size {size}.")
-        return u, y
 
     def close_loop(
         self,
@@ -133,7 +124,7 @@ class Compensator:
         and tells the observer so. `about` is the steady state at which the plant was linearised:
         the controller, and r, then work on deviations from it.
         """
-        (u, y), size = self._signals(plant), len(self.C)
+        (u, y), size = signals_of(plant, self), len(self.C)
         parts = [(self.B, self.D), self._reference()] if reference else [(self.B, self.D)]
         if limits is not None:
             # A sampled controller learns of the last period's saturation at the next instant.
@@ -143,7 +134,10 @@ class Compensator:
         block: Any = ODE("compensator", self.A, B, self.C, D, symbol=r"\xi")
         if self.sample_time:
             block = SampledSystem(block.name, self.sample_time, self.A, B, self.C, D, symbol=r"\xi")
-        slots = iter(block.input[k : k + size] for k in range(0, block.n_inputs, size))
+        widths = [b.shape[1] for b, _ in parts]
+        if self.uses_derivative:
+            widths[:1] = [plant[y].size] * 2
+        slots = (block.input[a:b] for a, b in pairwise(accumulate(widths, initial=0)))
         demand = u if limits is None else f"{u}_demanded"
         for name in ["r"] * reference + [demand] * (limits is not None):
             if name in plant:
@@ -168,6 +162,30 @@ class Compensator:
         return (
             f"<Compensator of order {self.order} from {self.names[0]} to {self.names[1]}{timing}>"
         )
+
+
+def signal_sizes(compensator: Compensator) -> tuple[int, int]:
+    """Return the sizes of the plant's u and y."""
+    n_inputs, n_read = compensator.D.shape
+    return n_inputs, n_read // 2 if compensator.uses_derivative else n_read
+
+
+def signals_of(plant: CouplingGraph, compensator: Compensator) -> tuple[str, str]:
+    """Return the names of a plant's input and output, if their sizes fit a compensator."""
+    expect(plant, CouplingGraph, "a CouplingGraph")
+    u, y = control_input(plant), measured_output(plant)
+    n_inputs, n_outputs = signal_sizes(compensator)
+    if (plant[u].size, plant[y].size) != (n_inputs, n_outputs):
+        raise ModelError(
+            f"The compensator needs '{u}' of size {n_inputs} and '{y}' of size {n_outputs}."
+        )
+    return u, y
+
+
+def rate_matrices(compensator: Compensator) -> tuple[Array, Array]:
+    """Return A and B of xi', or of (xi[k+1] - xi[k]) / sample_time."""
+    A, B, period = compensator.A, compensator.B, compensator.sample_time
+    return (A, B) if period is None else ((A - np.eye(len(A))) / period, B / period)
 
 
 def _saturation(limits: Any, size: int) -> Saturation:

@@ -1,69 +1,86 @@
-"""The whole design: feedback, observer and compensator, with their checks."""
+"""A finished design, as its user sees it."""
 
 from __future__ import annotations
 
 from base64 import b64encode
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from html import escape
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ..blocks.lumped.ode import ODE
-from ..errors import ConvergenceError, DesignWarning, ModelError, gathered_warnings, warn
-from ..graph.graph import CouplingGraph, unknown_name
-from ..graph.signals import bystanders, control_view, side_groups
+from ..errors import ConvergenceError, ModelError, gathered_warnings
+from ..graph.graph import CouplingGraph
 from ..numerics.arrays import as_positive
 from ..support.breakdown import designing
-from ..support.figures import as_bytes
-from ..transforms.pipeline import Pipeline
-from ..transforms.verify import Verification
-from .compensator import Compensator
-from .halves.chain_half import Observer, StateFeedback
-from .halves.designing import feedback_for, observer_for
-from .judging.robustness import Robustness, analyse
-from .judging.spectrum_check import TOO_SENSITIVE, SpectrumCheck
+from ..support.figures import Panels, as_bytes
+from ..support.names import unknown_name
+from ..transforms.verify import Verification, verify
+from .compensator import signals_of
+from .halves.observer import Observer
+from .halves.state_feedback import StateFeedback
+from .judging.robustness import Robustness
+from .judging.spectrum_check import SpectrumCheck
+from .reporting import plots
+from .reporting.archive import write_archive
 from .reporting.summary import as_data, as_text
+from .solution import Solution
 from .synthesis import Outcome, Synthesis
-from .tuning.fit import Tuning
+from .tuning.settings import Settings
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-OBSERVER_SPEED = 2.0
+_RETUNABLE = ("filter_order", "noise_weight", "roll_off", "use_derivative", "resolution", "tuning")
+# The search for the largest sample time starts at this share of the fastest time constant, and
+# gives up at this multiple of the slowest. Its bisections leave an interval of 6%.
+_FIRST_PERIOD = 0.1
+_LONGEST_PERIOD = 100
+_BISECTIONS = 4
 
 
 class Design:
-    """An output-feedback design for `plant`: its `feedback`, `observer` and `compensator`.
+    """An output-feedback design. It is made by `design` or `load`, and prints as a summary.
 
-    It is made by `design` or `load`. Printing it gives a summary.
+    Attributes
+    ----------
+    plant : CouplingGraph
+        The plant that it was designed for.
+    feedback : StateFeedback or HalfDesign
+        The state feedback, with its steps.
+    observer : Observer or HalfDesign
+        The observer, with its steps.
+    compensator : Compensator
+        The controller from y to u, as matrices.
+    name : str
+        The title of its summary.
     """
 
     def __init__(
-        self, synthesis: Synthesis, tuning: Tuning, outcome: Outcome, name: str = ""
+        self, synthesis: Synthesis, tuning: Settings, outcome: Outcome, name: str = ""
     ) -> None:
-        self._synthesis, self._tuning, self._outcome, self.name = synthesis, tuning, outcome, name
-        self.plant: CouplingGraph = synthesis.plant
-        self.feedback: StateFeedback = synthesis.feedback
-        self.observer: Observer = synthesis.observer
-        self.compensator: Compensator = outcome.loop.compensator
+        self._solution = Solution(synthesis, tuning, outcome, name)
+        self.plant, self.compensator = synthesis.plant, outcome.loop.compensator
+        # Most designs have chains, whose steps and results a user's type checker should allow.
+        self.feedback = cast(StateFeedback, synthesis.feedback)
+        self.observer = cast(Observer, synthesis.observer)
 
-    @classmethod
-    @designing()
-    def _build(cls, synthesis: Synthesis, tuning: Tuning, name: str) -> Design:
-        result = cls(synthesis, tuning, synthesis.build(tuning), name)
-        if not result._meets_its_promise:
-            timing = f" sampled every {tuning.sample_time:g}" if tuning.sample_time else ""
-            result.spectrum._complain(f"the closed loop{timing}", result._diagnosis)
-        return result
+    @property
+    def name(self) -> str:
+        """The title of the summary."""
+        return self._solution.name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._solution = replace(self._solution, name=name)
 
     @property
     def spectrum(self) -> SpectrumCheck:
         """The assigned eigenvalues, beside those of the compensator's loop on a finer model."""
-        return self._outcome.spectrum
+        return self._solution.spectrum
 
     @property
     def decay_rate(self) -> float:
@@ -73,100 +90,131 @@ class Design:
     @property
     def resolution(self) -> int:
         """The number of polynomials for each component in the observer's model."""
-        return self._outcome.resolution
-
-    @property
-    def _meets_its_promise(self) -> bool:
-        tuning = self._tuning
-        if tuning.rate_loss:
-            return self.spectrum.decay_rate >= (1 - tuning.rate_loss) * self.decay_rate
-        # Where more eigenvalues or larger terms join the loop, rounding alone scatters the inner
-        # ones of its crowd. The slowest is not affected.
-        crowded = tuning.filter_order or tuning.use_derivative or tuning.sample_time
-        return self.spectrum._badness(np.inf if crowded else 0.02) <= 1
-
-    @property
-    def _diagnosis(self) -> str:
-        """Why the loop may miss its eigenvalues, and what to try."""
-        for half in (self.feedback, self.observer):
-            if not half.converged:
-                return half._diagnosis
-        if self._tuning.sample_time:
-            return "Sample faster."
-        if self._tuning.resolution:
-            return "Raise `resolution`, or leave it out."
-        return TOO_SENSITIVE
-
-    @property
-    def _has_its_eigenvalues(self) -> bool:
-        halves = (self.feedback, self.observer)
-        return self._meets_its_promise and all(half.spectrum._badness() <= 1 for half in halves)
+        return self._solution.outcome.resolution
 
     @property
     def converged(self) -> bool:
         """Whether every check passed. If not, a DesignWarning has said which one failed."""
-        return self.feedback.converged and self.observer.converged and self._meets_its_promise
+        return self._solution.converged
 
     @cached_property
     def closed_loop(self) -> CouplingGraph:
-        """The plant with the block "compensator". `compensator.close_loop` has more options."""
+        """The plant with the block "compensator". `Compensator.close_loop` has more options."""
         return self.compensator.close_loop(self.plant)
 
-    @cached_property
+    @property
     def robustness(self) -> Robustness:
-        """Peak sensitivity, noise gain and margins."""
-        with designing():
-            return analyse(self._outcome.loop, self.spectrum.assigned)
+        """The peak sensitivity, the noise gain and the margins."""
+        return self._solution.robustness
 
     def verify(self, tolerance: float = 1e-5) -> list[Verification]:
-        """Verify each step of the feedback, and then of the observer."""
-        return self.feedback.verify(tolerance) + self.observer.verify(tolerance)
+        """Verify each step of the feedback, and then of the observer.
 
+        Parameters
+        ----------
+        tolerance : float
+            The relative residual up to which a step passes.
+
+        Returns
+        -------
+        list of Verification
+        """
+        return [verify(step, tolerance) for half in self._solution.halves for step in half.steps]
+
+    @designing()
     def rate_on(self, plant: CouplingGraph) -> float:
-        """Return the loop's decay rate around another linear plant; negative if unstable."""
-        self.compensator._signals(plant)
-        with designing():
-            return (
-                replace(self._synthesis, plant=plant)
-                .judge(self.compensator, self.resolution)
-                .spectrum.decay_rate
-            )
+        """Return the decay rate of this controller's loop around another plant.
 
-    def _with(self, **changes: Any) -> Design:
-        return Design._build(self._synthesis, replace(self._tuning, **changes), self.name)
+        Parameters
+        ----------
+        plant : CouplingGraph
+            A linear plant whose u and y have the sizes of this one's.
 
-    def retuned(self, **changes: Any) -> Design:
-        """Return the design with other settings of the compensator, as `design` lists them."""
-        known = ("filter_order", "noise_weight", "roll_off", "use_derivative", "resolution")
-        for name in changes.keys() - known:
-            raise ModelError(unknown_name("setting", name, known))
-        return self._with(**changes)
+        Returns
+        -------
+        float
+            Negative if that loop is unstable.
+        """
+        signals_of(plant, self.compensator)
+        other = replace(self._solution.synthesis, plant=plant)
+        return other.judge(self.compensator, self.resolution).spectrum.decay_rate
+
+    def retuned(self, **changes: object) -> Design:
+        """Return the design with the same feedback and observer, and another compensator.
+
+        Parameters
+        ----------
+        **changes
+            Those arguments of `design` that shape the compensator, such as `filter_order`.
+
+        Returns
+        -------
+        Design
+
+        Examples
+        --------
+        >>> design = pb.design(pb.standard_plant(Lambda=1.0, A=5.0), 2.0)
+        >>> better = design.retuned(filter_order=3)
+        >>> better.robustness.peak_sensitivity < design.robustness.peak_sensitivity
+        True
+        """
+        unknown = sorted(changes.keys() - _RETUNABLE)
+        if unknown:
+            raise ModelError(unknown_name("setting", unknown[0], _RETUNABLE))
+        return design_of(self._solution.changed(**changes))
 
     def reduced(self, rate_loss: float = 0.05) -> Design:
         """Return the design of the lowest order found that acts as this one does.
 
-        Its loop loses at most the share `rate_loss` of the decay rate. When it starts from zero,
-        its u stays within 10% of the peak of this controller's u.
+        When it starts from zero, its u stays within 10% of the peak of this controller's u.
+
+        Parameters
+        ----------
+        rate_loss : float
+            The share of the decay rate that its loop may lose.
+
+        Returns
+        -------
+        Design
         """
-        return self._with(rate_loss=as_positive(rate_loss, "rate_loss"))
+        return design_of(self._solution.changed(rate_loss=as_positive(rate_loss, "rate_loss")))
 
     def sampled(self, sample_time: float) -> Design:
         """Return the design for a sampled y and a held u, with the same slow eigenvalues.
 
-        Both gains and Q are made for the sampled plant. It raises if that loop is not good.
+        Both gains and Q are made for the sampled plant.
+
+        Parameters
+        ----------
+        sample_time : float
+            The period.
+
+        Returns
+        -------
+        Design
+
+        Raises
+        ------
+        ConvergenceError
+            If the period is too long for a working loop.
         """
         period = as_positive(sample_time, "sample_time")
         try:
-            return self._with(sample_time=period, resolution=self.resolution)
+            return design_of(self._solution.changed(sample_time=period, resolution=self.resolution))
         except (ConvergenceError, ArithmeticError) as error:
             raise ConvergenceError(
                 f"No working controller was found for the sample time {period:g}. Sample faster."
             ) from error
 
     def largest_sample_time(self) -> float:
-        """Return, to 5%, the longest sample time up to which `sampled` gives a stable loop.
+        """Return the longest sample time up to which `sampled` gives a stable loop.
 
         The sensitivity grows without bound toward it, so stay well below.
+
+        Returns
+        -------
+        float
+            Accurate to about 5%, and infinite if there is no such limit.
         """
 
         def works(period: float) -> bool:
@@ -177,58 +225,91 @@ class Design:
                 return False
             return True
 
-        good, bad = 0.0, 0.1 / abs(self.spectrum.assigned).max()
+        good, bad = 0.0, _FIRST_PERIOD / abs(self.spectrum.assigned).max()
         while works(bad):
             good, bad = bad, 2 * bad
-            if good > 100 / self.decay_rate:
+            if good > _LONGEST_PERIOD / self.decay_rate:
                 return np.inf
-        for _ in range(4):
+        for _ in range(_BISECTIONS):
             middle = (good + bad) / 2
             good, bad = (middle, bad) if works(middle) else (good, middle)
         return float(good)
 
-    @cached_property
-    def _without_roll_off(self) -> Design | None:
-        """The design to compare with, whose own faults are not this one's."""
-        try:
-            with gathered_warnings():
-                return self._with(roll_off=None)
-        except ConvergenceError:
-            return None
-
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the whole design into one .npz file, which `load` reads."""
-        from .reporting.archive import save
+        """Write the whole design into one .npz file, which `load` reads.
 
-        save(self, path)
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced whole or not at all.
+        """
+        write_archive(self._solution, path)
 
     def summary(self) -> dict[str, Any]:
-        """Return the contents of summary.json."""
-        return as_data(self)
+        """Return the design's figures as plain data.
 
-    def plot_steps(self, *, ax: Any = None) -> Figure:
-        """Draw both chains of steps, as the paper's Figs. 1 and 2; `ax` is two axes."""
-        from .reporting.plots import plot_steps
+        Returns
+        -------
+        dict
+            The contents of summary.json.
+        """
+        return as_data(self._solution)
 
-        return plot_steps(self, ax)
+    def plot_steps(self, *, ax: Panels | None = None) -> Figure:
+        """Draw both chains of steps, as the paper's Figs. 1 and 2.
 
-    def plot_spectra(self, *, ax: Any = None) -> Figure:
-        """Draw the plant's eigenvalues, the assigned ones and the achieved ones."""
-        from .reporting.plots import plot_spectra
+        Parameters
+        ----------
+        ax : Panels, optional
+            Two axes; by default a new figure is made.
 
-        return plot_spectra(self, ax)
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.plot_steps(self._solution, ax)
 
-    def plot_gains(self, *, ax: Any = None) -> Figure:
-        """Draw the feedback's weight on the PDE and the observer's L(z); `ax` is two axes."""
-        from .reporting.plots import plot_gains
+    def plot_spectra(self, *, ax: Axes | None = None) -> Figure:
+        """Draw the plant's eigenvalues, the assigned ones and the achieved ones.
 
-        return plot_gains(self, ax)
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure is made.
 
-    def plot_singular_values(self, *, ax: Any = None) -> Figure:
-        """Draw the singular values of G, C, S and C S over frequency; `ax` is 2 x 2 axes."""
-        from .reporting.plots import plot_singular_values
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.plot_spectra(self._solution, ax)
 
-        return plot_singular_values(self, ax)
+    def plot_gains(self, *, ax: Panels | None = None) -> Figure:
+        """Draw the feedback's weight on the PDE and the observer's L(z).
+
+        Parameters
+        ----------
+        ax : Panels, optional
+            Two axes; by default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.plot_gains(self._solution, ax)
+
+    def plot_singular_values(self, *, ax: Panels | None = None) -> Figure:
+        """Draw the singular values of G, C, S and C S over frequency.
+
+        Parameters
+        ----------
+        ax : Panels, optional
+            2 x 2 axes; by default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.plot_singular_values(self._solution, ax)
 
     def _repr_html_(self) -> str:
         picture = b64encode(as_bytes(self.plot_steps, "svg")).decode()
@@ -236,80 +317,14 @@ class Design:
         return f"<pre>{escape(repr(self))}</pre>{image}"
 
     def __repr__(self) -> str:
-        return as_text(self)
+        return as_text(self._solution)
 
 
-def _left_out(
-    plant: CouplingGraph, finished: Sequence[StateFeedback | Observer], decay_rate: float
-) -> set[str]:
-    """Return the blocks beside the loop that both halves are to be designed without."""
-    if not finished:
-        return bystanders(plant, decay_rate)
-    beside = set().union(*side_groups(plant))
-    first, *others = (beside - set(half.start) for half in finished)
-    differing = [n for other in others for n in first ^ other if isinstance(plant[n], ODE)]
-    if differing:
-        raise ModelError(
-            f"Block '{differing[0]}' only watches, and only one of the two halves was designed "
-            f"with it. Design both for plant.without('{differing[0]}')."
-        )
-    return first
+def design_of(solution: Solution) -> Design:
+    """Return a solution as its user sees it."""
+    return Design(solution.synthesis, solution.settings, solution.outcome, solution.name)
 
 
-@designing()
-def design(
-    plant: CouplingGraph,
-    decay_rate: float | None = None,
-    *,
-    feedback: Pipeline | StateFeedback | None = None,
-    observer: Pipeline | Observer | None = None,
-    filter_order: int = 0,
-    noise_weight: float = 0.0,
-    roll_off: float | None = None,
-    use_derivative: bool = False,
-    resolution: int | None = None,
-    name: str = "",
-) -> Design:
-    """Return an output-feedback design for a plant, from its input "u" and its output "y".
-
-    Give a `decay_rate`, to have mu and the poles chosen, or the `feedback` and the `observer` as
-    pipelines or as finished designs. An observer that is left out is made twice as fast as the
-    feedback. The rest shapes the compensator, u = K X + Q (y - C X), and moves no eigenvalue:
-
-    filter_order    the order of Q. A higher one lowers the peak sensitivity.
-    noise_weight    how much the noise gain counts against the sensitivity; at 1, equally.
-    roll_off        the frequency of a low pass in Q, which makes the compensator strictly proper.
-    use_derivative  the paper's law, which is fed y' as well, in the place of a fitted Q.
-    resolution      polynomials for each component in the observer's model; chosen if left out.
-
-    A failed condition raises a DesignError. If the loop misses its eigenvalues, there is a
-    DesignWarning, or a ConvergenceError if it decays at less than half the promised rate.
-    """
-    tuning = Tuning(filter_order, noise_weight, roll_off, use_derivative, resolution)
-    control_view(plant)
-    if decay_rate is not None:
-        decay_rate = as_positive(decay_rate, "decay_rate")
-    elif feedback is None:
-        raise ModelError("Give a decay_rate, or a pipeline for the feedback.")
-    finished = [half for half in (feedback, observer) if isinstance(half, StateFeedback | Observer)]
-    if any(half.plant is not plant for half in finished):
-        raise ModelError(
-            "The feedback and the observer must have been designed for this very plant."
-        )
-    # A pipeline's poles were counted for the plant with all its stable ODEs.
-    is_ours = feedback is None and observer is None
-    left_out = _left_out(plant, finished, decay_rate if decay_rate and is_ours else 0.0)
-    if not isinstance(feedback, StateFeedback):
-        feedback = feedback_for(plant, decay_rate if feedback is None else feedback, left_out)
-    if not isinstance(observer, Observer):
-        rate = OBSERVER_SPEED * (decay_rate or feedback.spectrum.promised_rate)
-        observer = observer_for(plant, rate if observer is None else observer, left_out)
-    result = Design._build(Synthesis(plant, feedback, observer), tuning, name)
-    if decay_rate and result.decay_rate < decay_rate * (1 - 1e-9):
-        slowest = result.spectrum.blocks[result.spectrum.assigned.real.argmax()]
-        warn(
-            f"The decay rate is {result.decay_rate:.4g}, not {decay_rate:g}: block '{slowest}' has "
-            "a fixed mode, or was given a pole or a mu, that is slower.",
-            DesignWarning,
-        )
-    return result
+def solution_of(design: Design) -> Solution:
+    """Return the data behind a design."""
+    return design._solution

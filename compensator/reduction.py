@@ -10,12 +10,13 @@ from ..numerics.linalg.slow_modes import SlowModes, shift_for
 from .tuning.youla import Family
 
 
-def _krylov(step: Array, start: Array, blocks: int) -> Array:
+def _krylov(step: Array, start: Array, count: int) -> Array:
+    """Return `count` orthonormal columns that span step @ start, step @ step @ start, and so on."""
     basis = np.zeros((len(step), 0))
-    for _ in range(blocks):
+    while basis.shape[1] < count:
         basis = np.linalg.qr(np.hstack([basis, step @ start]))[0]
         start = basis[:, -start.shape[1] :]
-    return basis
+    return basis[:, :count]
 
 
 def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
@@ -45,14 +46,16 @@ def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
     A_slow, A_fast = (left @ A @ right for right, left in (slow, fast))
     B_fast, C_fast = fast[1] @ B, C @ fast[0]
     step = np.linalg.inv(slowest * np.eye(len(A_fast)) - A_fast)
-    for blocks in range(len(A_fast) // len(C)):
-        right, left = _krylov(step, B_fast, blocks), _krylov(step.T, C_fast.T, blocks).T
-        left = np.linalg.lstsq(left @ right, left)[0] if blocks else left
+    n_inputs, n_outputs = B.shape[1], len(C)
+    stride = min(n_inputs, n_outputs)
+    for order in range(0, len(A_fast) - stride + 1, stride):
+        right, left = _krylov(step, B_fast, order), _krylov(step.T, C_fast.T, order).T
+        left = np.linalg.lstsq(left @ right, left)[0] if order else left
         yield Family(
             block_diag(A_slow, left @ A_fast @ right),
             np.vstack([slow[1] @ B, left @ B_fast]),
             np.hstack([C @ slow[0], C_fast @ right]),
-            np.hstack([K @ slow[0], np.zeros((len(C), len(left)))]),
-            np.vstack([slow[1] @ L, np.zeros((len(left), len(C)))]),
+            np.hstack([K @ slow[0], np.zeros((n_inputs, order))]),
+            np.vstack([slow[1] @ L, np.zeros((order, n_outputs))]),
             family.sample_time,
         )

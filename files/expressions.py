@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import erf
 
 from ..errors import PlantFileError
-from ..graph.graph import unknown_name
+from ..support.names import unknown_name
 from .tokens import MOST_CHARACTERS, Token, normalise, tokenise
 
 MOST_TOKENS = 400

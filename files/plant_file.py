@@ -12,15 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ..compensator.design import OBSERVER_SPEED, Design, design
-from ..compensator.halves.chain_half import Observer, StateFeedback
+from ..compensator.design import Design
+from ..compensator.designer import OBSERVER_SPEED, design
 from ..compensator.halves.designing import design_feedback, design_observer
+from ..compensator.halves.observer import Observer
+from ..compensator.halves.state_feedback import StateFeedback
 from ..errors import ModelError, PlantFileError
-from ..graph.graph import CouplingGraph, unknown_name
+from ..graph.graph import CouplingGraph
 from ..graph.standard_plant import standard_plant
 from ..sim.model import BASES
 from ..sim.response import Response
 from ..sim.simulate import simulate
+from ..support.names import unknown_name
 from ..transforms.backstepping.targets import diffusion_modes
 from .decoding import read_toml
 from .expressions import FUNCTIONS

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError, PlantFileError
-from ..graph.graph import unknown_name
 from ..numerics.arrays import Array, as_matrix, as_positive, as_square, as_vector
 from ..numerics.functions.fitting import fit
 from ..numerics.functions.tables import TableFit, fit_table
 from ..numerics.linalg.placement import as_poles
+from ..support.names import unknown_name
 from .decoding import check_decoded
 from .expressions import parse
 

@@ -12,7 +12,8 @@ from ..blocks.block import Signal
 from ..blocks.ports import InputPort, Integral, Source, State
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
-from .coupling import Coupling, Readout, Term, readout_of
+from .coupling import Coupling, readout_of
+from .readout import Readout, Term, sum_of
 
 
 def collect(writes: Iterable[tuple[InputPort, Readout]]) -> list[Coupling]:
@@ -60,4 +61,4 @@ def _sum(group: list[tuple[InputPort, Term]]) -> Coupling | None:
 def simplified(readout: Readout) -> Readout:
     """Return a readout with like terms added up."""
     couplings = collect([(Signal("sum", readout.size).input, readout)])
-    return Readout._total(readout.size, map(readout_of, couplings))
+    return sum_of(readout.size, map(readout_of, couplings))

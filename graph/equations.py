@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.block import Block
-from ..blocks.distributed.parabolic import End, ParabolicPDE
+from ..blocks.block import Block, with_fields
+from ..blocks.distributed.diffusing import DiffusingBlock, ends_of
+from ..blocks.distributed.ends import End
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.nonlinear import Saturation
 from ..blocks.lumped.ode import ODE
@@ -26,9 +27,11 @@ from ..blocks.ports import (
     Value,
 )
 from ..errors import DesignError, ModelError, expect
+from ..support.names import unknown_name
 from .collect import collect, simplified
-from .coupling import Coupling, Readout, readout_of
-from .graph import CouplingGraph, unknown_name
+from .coupling import Coupling, readout_of
+from .graph import CouplingGraph, blocks_of, graph_of
+from .readout import Readout, substituted, sum_of
 
 Write = tuple[InputPort, Readout]
 
@@ -52,9 +55,9 @@ def require_linear(graph: CouplingGraph) -> None:
     """Refuse a graph that is not made of linear ODEs, PDEs and gains alone."""
     expect(graph, CouplingGraph, "a CouplingGraph")
     for block in graph.blocks.values():
-        if not block._is_linear:
+        if not block.is_linear:
             raise DesignError(
-                f"Block '{block.name}' ({block._describe()}) is outside the method, which needs "
+                f"Block '{block.name}' ({block.describe()}) is outside the method, which needs "
                 f"linear ODEs, PDEs and gains. {_advice_for(block)} The graph can be simulated as "
                 "it is."
             )
@@ -87,7 +90,7 @@ class Equations:
         """Write a graph out."""
         require_linear(graph)
         read = {c.source.block.name for c in graph.couplings}
-        inner = {g.name for g in graph._all(Gain)} | (read & set(graph.outputs))
+        inner = {g.name for g in blocks_of(graph, Gain)} | (read & set(graph.outputs))
 
         def meaning(port: OutputPort, path: tuple[str, ...]) -> Readout | None:
             block = port.block
@@ -102,18 +105,20 @@ class Equations:
                 fed = block.C @ Readout.of(block.state) + block.D @ fed
             elif isinstance(block, Gain):
                 fed = block.matrix @ fed
-            return fed._substituted(lambda inner: meaning(inner, (*path, block.name)))
+            return substituted(fed, lambda inner: meaning(inner, (*path, block.name)))
 
-        writes: list[Write] = [(ode.rate, ode.A @ Readout.of(ode.state)) for ode in graph._all(ODE)]
-        for pde in graph._all(ParabolicPDE):
-            for z, end in pde._ends.items():
+        writes: list[Write] = [
+            (ode.rate, ode.A @ Readout.of(ode.state)) for ode in blocks_of(graph, ODE)
+        ]
+        for pde in blocks_of(graph, DiffusingBlock):
+            for z, end in ends_of(pde).items():
                 writes.append(
                     (Boundary(pde, pde.size, z), np.diag(end.robin) @ Readout.of(pde.at(z)))
                 )
         for coupling in graph.couplings:
             target, block = coupling.target, coupling.target.block
             if block.name not in inner:
-                readout = readout_of(coupling)._substituted(lambda port: meaning(port, ()))
+                readout = substituted(readout_of(coupling), lambda port: meaning(port, ()))
                 if isinstance(block, ODE) and target.key == block.input.key:
                     target, readout = block.rate, block.B @ readout
                 writes.append((target, readout))
@@ -128,9 +133,9 @@ class Equations:
 
     def into(self, port: InputPort) -> Readout:
         """Return the sum of what is written into a port that has no profile."""
-        return Readout._total(port.size, (r for p, r in self.writes if p.key == port.key))
+        return sum_of(port.size, (r for p, r in self.writes if p.key == port.key))
 
-    def sources(self, pde: ParabolicPDE) -> list[tuple[Source, Readout]]:
+    def sources(self, pde: DiffusingBlock) -> list[tuple[Source, Readout]]:
         """Return the terms that are written into a PDE along its domain."""
         for port, _ in self.writes:
             if isinstance(port, PointSource) and port.block.name == pde.name:
@@ -141,13 +146,13 @@ class Equations:
             (p, r) for p, r in self.writes if isinstance(p, Source) and p.block.name == pde.name
         ]
 
-    def constrained(self, pde: ParabolicPDE, z: float) -> Readout:
+    def constrained(self, pde: DiffusingBlock, z: float) -> Readout:
         """Return what the boundary condition at z prescribes: the value or else the slope."""
-        dirichlet = pde._ends[z].dirichlet
+        dirichlet = ends_of(pde)[z].dirichlet
         value, slope = Readout.of(pde.at(z)), Readout.of(pde.slope(z))
         return _select(dirichlet) @ value + _select(~dirichlet) @ slope
 
-    def trace(self, pde: ParabolicPDE, z: float) -> Readout:
+    def trace(self, pde: DiffusingBlock, z: float) -> Readout:
         """Return what the boundary condition at z leaves free: the slope or else the value."""
         both = Readout.of(pde.at(z)) + Readout.of(pde.slope(z))
         return simplified(both - self.constrained(pde, z))
@@ -157,11 +162,11 @@ class Equations:
 
         def meaning(port: OutputPort) -> Readout | None:
             pde = self.block(port.block.name)
-            if not isinstance(port, Value | Slope) or not isinstance(pde, ParabolicPDE):
+            if not isinstance(port, Value | Slope) or not isinstance(pde, DiffusingBlock):
                 return None
-            if port.z not in pde._ends:
+            if port.z not in ends_of(pde):
                 return None
-            fixed = pde._ends[port.z].dirichlet == isinstance(port, Value)
+            fixed = ends_of(pde)[port.z].dirichlet == isinstance(port, Value)
             if not fixed.any():
                 return None
             if depth > 2 * len(self.blocks) + 2:
@@ -171,7 +176,7 @@ class Equations:
             given = _select(fixed) @ self.into(Boundary(pde, pde.size, port.z))
             return self.resolve(given, depth + 1) + _select(~fixed) @ Readout.of(port)
 
-        return readout._substituted(meaning)
+        return substituted(readout, meaning)
 
     def resolved(self) -> Equations:
         """Apply `resolve` throughout."""
@@ -207,10 +212,10 @@ class Equations:
             if isinstance(block, ODE):
                 own = take(block.state, block.rate, np.ones(block.A.shape))
                 blocks[name] = ODE(name, own, symbol=block.symbol)
-            elif isinstance(block, ParabolicPDE):
+            elif isinstance(block, DiffusingBlock):
                 left, right = (
                     End(take(block.at(p.z), p, _select(~end.dirichlet)).diagonal(), end.dirichlet)
                     for p, end in [(block.left, block.left_bc), (block.right, block.right_bc)]
                 )
-                blocks[name] = block._changed(left_bc=left, right_bc=right)
-        return CouplingGraph._of(blocks.values(), (c for c in couplings if c.gain.any()))
+                blocks[name] = with_fields(block, left_bc=left, right_bc=right)
+        return graph_of(blocks.values(), (c for c in couplings if c.gain.any()))

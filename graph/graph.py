@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from types import MappingProxyType
@@ -12,14 +11,17 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Block, Signal
-from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.distributed.diffusing import DiffusingBlock, before_joint, with_joint
+from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.ports import Boundary, Exchange, Field, InputPort, OutputPort, Port, Selection
 from ..errors import ModelError, expect
 from ..numerics.arrays import Array, as_count, as_matrix, as_real, as_vector
 from ..support.breakdown import analysing
 from ..support.figures import as_svg
-from .coupling import Coupling, Readout, readout_of
-from .drawing.diagram import describe
+from ..support.names import unknown_name
+from .coupling import Coupling, are_alike, readout_of
+from .drawing.diagram import Diagram, describe
+from .readout import Readout, sum_of
 from .structure import component_network, open_signals
 
 if TYPE_CHECKING:
@@ -29,28 +31,17 @@ B = TypeVar("B", bound=Block)
 Endpoint = Port | Selection | str
 
 
-def unknown_name(kind: str, name: Any, known: Iterable[str], cutoff: float = 0.6) -> str:
-    """Word the error for a name that is not among the known ones."""
-    known = list(known)
-    close = difflib.get_close_matches(str(name), known, 1, cutoff)
-    listing = f"There are: {', '.join(known)}." if known else "There are none yet."
-    hint = f"Did you mean '{close[0]}'?" if close else listing
-    return f"There is no {kind} '{name}'. {hint}"
-
-
 def _is_same(first: Block, second: Block) -> bool:
     """Say whether two blocks are one that the user made, with or without a joint."""
-    if isinstance(first, ParabolicPDE) and isinstance(second, ParabolicPDE):
-        return first._original is second._original
-    return first is second
+    return before_joint(first) is before_joint(second)
 
 
 def _unjoined(block: Block, couplings: Iterable[Coupling]) -> Block:
     """Return a block with its own left end, unless a neighbour's value is still given to it."""
-    if not isinstance(block, ParabolicPDE) or not block.left_bc.joined_to:
+    if not isinstance(block, DiffusingBlock) or not block.left_bc.joined_to:
         return block
     givers = (c.source.block.name for c in couplings if c.target.key == block.left.key)
-    return block if block.left_bc.joined_to in givers else block._joined(None)
+    return block if block.left_bc.joined_to in givers else with_joint(block, None)
 
 
 def _is_among(end: Endpoint, names: Container[str]) -> bool:
@@ -64,23 +55,6 @@ class CouplingGraph:
         self._blocks: dict[str, Block] = {}
         self._couplings: tuple[Coupling, ...] = ()
         self._dual: CouplingGraph | None = None
-
-    @classmethod
-    def _of(cls, blocks: Iterable[Block], couplings: Iterable[Coupling]) -> CouplingGraph:
-        """Return a graph of checked parts, with each port moved to the block of its name."""
-        graph = cls()
-        graph._blocks = {block.name: block for block in blocks}
-
-        def bound(c: Coupling) -> Coupling:
-            source, target = graph._blocks[c.source.block.name], graph._blocks[c.target.block.name]
-            if source is c.source.block and target is c.target.block:
-                return c
-            return replace(
-                c, source=replace(c.source, block=source), target=replace(c.target, block=target)
-            )
-
-        graph._couplings = tuple(map(bound, couplings))
-        return graph
 
     @property
     def blocks(self) -> Mapping[str, Block]:
@@ -96,13 +70,13 @@ class CouplingGraph:
     def inputs(self) -> tuple[str, ...]:
         """The names of the signals that the graph reads, and that nothing in it drives."""
         read = {c.source.block.name for c in self._couplings}.difference(self.outputs)
-        return tuple(s.name for s in self._all(Signal) if s.name in read)
+        return tuple(s.name for s in blocks_of(self, Signal) if s.name in read)
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of the signals that the graph drives."""
         driven = {c.target.block.name for c in self._couplings}
-        return tuple(s.name for s in self._all(Signal) if s.name in driven)
+        return tuple(s.name for s in blocks_of(self, Signal) if s.name in driven)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._blocks:
@@ -113,7 +87,7 @@ class CouplingGraph:
         if isinstance(item, Block):
             return item.name in self._blocks and _is_same(self._blocks[item.name], item)
         if isinstance(item, Coupling):
-            return any(item._is_like(coupling) for coupling in self._couplings)
+            return any(are_alike(item, coupling) for coupling in self._couplings)
         return item in self._blocks
 
     def __iter__(self) -> Iterator[str]:
@@ -128,14 +102,6 @@ class CouplingGraph:
     def __bool__(self) -> bool:
         return True  # an empty graph is a graph too, so that `graph or default` keeps it
 
-    def _all(self, kind: type[B]) -> list[B]:
-        return [block for block in self._blocks.values() if isinstance(block, kind)]
-
-    def _with(
-        self, blocks: Iterable[Block] = (), couplings: Iterable[Coupling] = ()
-    ) -> CouplingGraph:
-        return self._of([*self._blocks.values(), *blocks], [*self._couplings, *couplings])
-
     def add(self, *blocks: Block) -> CouplingGraph:
         """Add blocks without connecting them; `connect` adds those that it meets."""
         known = dict(self._blocks)
@@ -148,7 +114,7 @@ class CouplingGraph:
                     f"The graph already has another block or signal named '{block.name}'. "
                     f"Choose another name, or take the graph's own with graph['{block.name}']."
                 )
-        return self._of(known.values(), self._couplings)
+        return graph_of(known.values(), self._couplings)
 
     def without(self, *parts: str | Coupling) -> CouplingGraph:
         """Remove couplings, and blocks or signals by name along with their couplings.
@@ -159,13 +125,13 @@ class CouplingGraph:
         names = {self[part].name for part in parts if not isinstance(part, Coupling)}
         kept = list(self._couplings)
         for part in dict.fromkeys(part for part in parts if isinstance(part, Coupling)):
-            alike = [c for c in kept if c is part] or [c for c in kept if c._is_like(part)]
+            alike = [c for c in kept if c is part] or [c for c in kept if are_alike(c, part)]
             if not alike:
                 raise ModelError(f"The coupling {part} is not one of this graph's.")
             kept.remove(alike[0])
         kept = [c for c in kept if not names & {c.source.block.name, c.target.block.name}]
         blocks = (_unjoined(b, kept) for b in self._blocks.values() if b.name not in names)
-        return self._of(blocks, kept)
+        return graph_of(blocks, kept)
 
     def connect(
         self,
@@ -182,7 +148,7 @@ class CouplingGraph:
         since that is usually a slip. With `derivative`, the source is differentiated in time.
         """
         # A signal takes its size from the first connection that says anything about it.
-        free = open_signals(self._all(Signal), self._couplings)
+        free = open_signals(blocks_of(self, Signal), self._couplings)
         read = None if _is_among(source, free) else self._resolve(source, OutputPort)
         written = None if _is_among(target, free) else self._resolve(target, InputPort)
         between_signals = isinstance(source, str) and isinstance(target, str)
@@ -212,7 +178,7 @@ class CouplingGraph:
             self._check_free(written.port, matrix)
         order = as_count(derivative, "derivative", 0, 8)
         coupling = Coupling(read.port, written.port, matrix, order, fits_any_size)  # type: ignore[arg-type]
-        return graph.add(read.port.block, written.port.block)._with(couplings=[coupling])
+        return extended(graph.add(read.port.block, written.port.block), couplings=[coupling])
 
     def _with_signal(self, name: str, size: int, free: Mapping[str, set[str]]) -> CouplingGraph:
         """Add a signal, or give an open one its size, along with all that must have the same."""
@@ -227,10 +193,10 @@ class CouplingGraph:
             return replace(c, source=source.output, target=target.input, gain=gain)
 
         blocks = self._blocks | signals
-        return self._of(blocks.values(), map(resized, self._couplings))
+        return graph_of(blocks.values(), map(resized, self._couplings))
 
     def join(
-        self, first: ParabolicPDE, second: ParabolicPDE, conductivity: Any = None
+        self, first: DiffusingBlock, second: DiffusingBlock, conductivity: Any = None
     ) -> CouplingGraph:
         """Join the right end of one PDE to the left end of another, as layers of a wall.
 
@@ -238,7 +204,7 @@ class CouplingGraph:
         for each PDE, and is the diffusion there if left out. The two ends must not be in use.
         """
         if (
-            not all(isinstance(pde, ParabolicPDE) for pde in (first, second))
+            not all(isinstance(pde, DiffusingBlock) for pde in (first, second))
             or first.size != second.size
         ):
             raise ModelError("Only two PDEs with the same number of components can be joined.")
@@ -258,15 +224,15 @@ class CouplingGraph:
         if min(*before, *after) <= 0:
             raise ModelError(f"conductivity must be positive, but is {conductivity}.")
         # The second layer is given the value, and hands back the flux.
-        right = right._joined(left.name)
-        graph = graph._with([right]).connect(left.at(left.length), right.left)
+        right = with_joint(right, left.name)
+        graph = extended(graph, [right]).connect(left.at(left.length), right.left)
         return graph.connect(right.slope(0), left.right, np.diag(after / before))
 
     def exchange(
-        self, source: ParabolicPDE, target: ParabolicPDE, rate: Any = 1.0
+        self, source: DistributedBlock, target: DistributedBlock, rate: Any = 1.0
     ) -> CouplingGraph:
         """Add rate(z) x_source(z) to the x_t of another PDE of the same length, point by point."""
-        pdes = isinstance(source, ParabolicPDE) and isinstance(target, ParabolicPDE)
+        pdes = isinstance(source, DistributedBlock) and isinstance(target, DistributedBlock)
         if not pdes or source.length != target.length or source.name == target.name:
             raise ModelError("Only two PDEs of the same length can be coupled along the domain.")
         profile = target.source(rate).profile
@@ -276,7 +242,7 @@ class CouplingGraph:
                 f"{source.size} matrix, but is {profile.shape[0]} x {profile.shape[1]}."
             )
         ports = Field(source, source.size), Exchange(target, source.size, profile)
-        return self.add(source, target)._with(couplings=[Coupling(*ports, np.eye(source.size))])
+        return extended(self.add(source, target), couplings=[Coupling(*ports, np.eye(source.size))])
 
     def _resolve(self, end: Endpoint, kind: type[Port]) -> Selection | None:
         """Return the components that an end of a connection means, or None for a new signal."""
@@ -308,7 +274,7 @@ class CouplingGraph:
         """Return the sum of everything that is connected to a boundary or a lumped input."""
         expect(port, InputPort, "an input port")
         edges = (c for c in self._couplings if c.target.key == port.key)
-        return Readout._total(port.size, map(readout_of, edges))
+        return sum_of(port.size, map(readout_of, edges))
 
     def to_networkx(self, *, expand: bool = False) -> nx.MultiDiGraph:
         """Return the structure: nodes are names, with a `block`; edges have a `coupling`.
@@ -337,14 +303,14 @@ class CouplingGraph:
     @analysing()
     def draw(self, *, expand: bool = False, ax: Any = None) -> Figure:
         """Draw a block diagram, left to right. With `expand`, each PDE component is a box."""
-        from .drawing.render import draw_rows
+        from .drawing.render import draw_rows  # matplotlib is slow to import
 
-        return draw_rows([("", describe(self, expand))], ax)
+        return draw_rows([("", diagram_of(self, expand))], ax)
 
     @analysing()
     def to_dot(self, *, expand: bool = False) -> str:
         """Return the block diagram in Graphviz's DOT language."""
-        return describe(self, expand).to_dot()
+        return diagram_of(self, expand).to_dot()
 
     def _repr_svg_(self) -> str:
         return as_svg(self.draw)
@@ -354,6 +320,54 @@ class CouplingGraph:
         width = max(map(len, self._blocks), default=0)
         return "\n".join([
             f"CouplingGraph ({kind})",
-            *(f"  {name:{width}}  {block._describe()}" for name, block in self._blocks.items()),
+            *(f"  {name:{width}}  {block.describe()}" for name, block in self._blocks.items()),
             *(f"  {coupling}" for coupling in self._couplings),
         ])  # fmt: skip
+
+
+def graph_of(blocks: Iterable[Block], couplings: Iterable[Coupling]) -> CouplingGraph:
+    """Return a graph of checked parts, with each port moved to the block of its name.
+
+    Of two blocks with one name, the later takes the place of the earlier.
+    """
+    graph = CouplingGraph()
+    graph._blocks = {block.name: block for block in blocks}
+
+    def bound(c: Coupling) -> Coupling:
+        source, target = graph._blocks[c.source.block.name], graph._blocks[c.target.block.name]
+        if source is c.source.block and target is c.target.block:
+            return c
+        return replace(
+            c, source=replace(c.source, block=source), target=replace(c.target, block=target)
+        )
+
+    graph._couplings = tuple(map(bound, couplings))
+    return graph
+
+
+def extended(
+    graph: CouplingGraph, blocks: Iterable[Block] = (), couplings: Iterable[Coupling] = ()
+) -> CouplingGraph:
+    """Return a graph with further parts, unchecked. A block replaces the one of its name."""
+    return graph_of([*graph.blocks.values(), *blocks], [*graph.couplings, *couplings])
+
+
+def blocks_of(graph: CouplingGraph, kind: type[B]) -> list[B]:
+    """Return a graph's blocks of one kind, in order."""
+    return [block for block in graph.blocks.values() if isinstance(block, kind)]
+
+
+def known_dual(graph: CouplingGraph) -> CouplingGraph | None:
+    """Return a graph's dual, if it has been found before."""
+    return graph._dual
+
+
+def remember_duals(first: CouplingGraph, second: CouplingGraph) -> None:
+    """Note that two graphs are each other's duals."""
+    first._dual, second._dual = second, first
+
+
+def diagram_of(graph: CouplingGraph, expand: bool = False, like: Diagram | None = None) -> Diagram:
+    """Return a graph's diagram, in the order of `like` if that has the same boxes."""
+    network = graph.to_networkx(expand=expand)
+    return describe(network, graph.couplings, graph.inputs, graph.outputs, like)

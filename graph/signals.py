@@ -6,11 +6,11 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Signal
-from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.ode import ODE
 from ..errors import ModelError
-from .graph import CouplingGraph
+from .graph import CouplingGraph, blocks_of
 
 
 def _pick(names: tuple[str, ...], usual: str, what: str) -> str:
@@ -44,7 +44,7 @@ def _has_output(plant: CouplingGraph) -> bool:
 def side_groups(plant: CouplingGraph) -> list[set[str]]:
     """Return the connected groups of blocks that only watch the loop, or only disturb it."""
     network = nx.DiGraph(plant.to_networkx())
-    pdes = {pde.name for pde in plant._all(ParabolicPDE)}
+    pdes = {pde.name for pde in blocks_of(plant, DistributedBlock)}
     seen = set[str]()
     if _has_output(plant):
         y = measured_output(plant)
@@ -70,15 +70,15 @@ def _meets_one_end(plant: CouplingGraph, group: set[str]) -> bool:
     if _has_output(plant) and measured_output(plant) in sources:
         return False
     lumped = plant.to_networkx().to_undirected()
-    lumped.remove_nodes_from(pde.name for pde in plant._all(ParabolicPDE))
+    lumped.remove_nodes_from(pde.name for pde in blocks_of(plant, DistributedBlock))
     lumped.remove_nodes_from(plant.inputs)
     members = set().union(*(nx.node_connected_component(lumped, n) for n in group if n in lumped))
     places = set()
     for c in plant.couplings:
         for port, other in [(c.source, c.target), (c.target, c.source)]:
-            if isinstance(port.block, ParabolicPDE) and other.block.name in members:
+            if isinstance(port.block, DistributedBlock) and other.block.name in members:
                 z = getattr(port, "z", None)
-                places.add((port.block.name, z) if z in port.block._ends else None)
+                places.add((port.block.name, z) if z in (0, port.block.length) else None)
     return len(places) == 1 and None not in places
 
 
@@ -125,7 +125,7 @@ def control_view(
     view = plant.without(*without)
     while idle := [
         signal.name
-        for signal in view._all(Signal)
+        for signal in blocks_of(view, Signal)
         if signal.name not in kept
         and (signal.name not in view.outputs or signal.name in _unread(view))
     ]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.distributed.diffusing import ends_of
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.ode import ODE
 from ..errors import ModelError
@@ -49,7 +50,7 @@ def standard_plant(
     )
     n = pde.size
     at_left, at_right = (
-        pde.slope(z) if end.dirichlet.any() else pde.at(z) for z, end in pde._ends.items()
+        pde.slope(z) if end.dirichlet.any() else pde.at(z) for z, end in ends_of(pde).items()
     )
     _check_given(
         "F1", F1, {"B": B, "C1": C1} | {"C": C} if collocated else {"B": B, "C1": C1}, {"B1": B1}

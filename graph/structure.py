@@ -6,14 +6,14 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Block, Signal
-from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.distributed.distributed_block import DistributedBlock, terms_of_block
 from ..blocks.ports import Exchange, Integral, Source
 from .coupling import Coupling
 
 
 def node_names(block: Block) -> list[str]:
     """Return the nodes that stand for a block."""
-    if isinstance(block, ParabolicPDE) and block.size > 1:
+    if isinstance(block, DistributedBlock) and block.size > 1:
         return [f"{block.name}[{k}]" for k in range(block.size)]
     return [block.name]
 
@@ -25,10 +25,8 @@ def component_network(blocks: Iterable[Block], couplings: Iterable[Coupling]) ->
         names = node_names(block)
         for k, name in enumerate(names):
             network.add_node(name, block=block, component=k if len(names) > 1 else None)
-        if isinstance(block, ParabolicPDE):
-            local = (block.reaction.magnitude + block.advection.magnitude) * (
-                1 - np.eye(block.size)
-            )
+        if isinstance(block, DistributedBlock):
+            local = terms_of_block(block).coupling_pattern()
             network.add_edges_from(
                 ((names[j], names[i]) for i, j in np.argwhere(local)), coupling=None
             )
@@ -52,7 +50,7 @@ def open_signals(signals: Iterable[Signal], couplings: Iterable[Coupling]) -> di
     links.add_nodes_from(signal.name for signal in signals)
     for coupling in couplings:
         ends = coupling.source.block.name, coupling.target.block.name
-        if coupling._fits_any_size:
+        if coupling.fits_any_size:
             links.add_edge(*ends)
         else:
             settled.update(ends)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..errors import ModelError
 
 Array = NDArray[Any]
+Matrix = Any  # a dense array or a sparse one
 
 
 def frozen(values: Any) -> Array:

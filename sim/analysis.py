@@ -11,9 +11,8 @@ from ..blocks.lumped.conversions import to_state_space
 from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.timing import Delay, Sampled
 from ..errors import ModelError
-from ..graph.graph import CouplingGraph
-from ..numerics.arrays import Array, as_count, as_real
-from ..numerics.functions.bases import Matrix
+from ..graph.graph import CouplingGraph, blocks_of
+from ..numerics.arrays import Array, Matrix, as_count, as_real
 from ..numerics.linalg.assembly import dense
 from ..numerics.linalg.eigen import by_real_part, eigenvalues_near
 from ..support.breakdown import analysing
@@ -29,13 +28,13 @@ def linear_model(
     """Discretise a graph, which must be linear but for blocks of the kinds `also`."""
     model = discretise(graph, resolution, method)
     for block in graph.blocks.values():
-        if not block._is_linear and not isinstance(block, also):
+        if not block.is_linear and not isinstance(block, also):
             advice = "steady_state(graph).linearise() removes what is nonlinear."
             if isinstance(block, Delay | Sampled):
                 advice = "Put an ODE that approximates it in its place, or simulate."
             raise ModelError(
                 f"{what} needs a linear graph with a matrix, but block '{block.name}' is a "
-                f"{block._describe()}. {advice}"
+                f"{block.describe()}. {advice}"
             )
     return model
 
@@ -119,7 +118,7 @@ def frequency_response(
     An input may be any signal, and adds to what drives it. Dead times are exact.
     """
     model = linear_model(graph, resolution, method, "A frequency response", (Constant, Delay))
-    delays, frequencies = graph._all(Delay), as_real(omega, "omega").ravel()
+    delays, frequencies = blocks_of(graph, Delay), as_real(omega, "omega").ravel()
     if not frequencies.size:
         raise ModelError("omega must hold at least one frequency.")
     columns = model.columns(_names(inputs, graph.inputs, "inputs"))

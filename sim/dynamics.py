@@ -1,39 +1,20 @@
 """The right-hand side of a model with nonlinear blocks, and its Jacobian."""
 
-from collections.abc import Callable
-from math import prod
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..blocks.block import Block, LumpedBlock
-from ..blocks.distributed.galerkin import GalerkinPart
+from ..blocks.block import LumpedBlock, checked_result
+from ..blocks.distributed.nonlinear_terms import NonlinearTerms, Slopes
 from ..blocks.lumped.nonlinear import DynamicBlock, Nonlinearity, Saturation, StaticBlock
 from ..blocks.lumped.timing import Delay, Sampled
 from ..errors import ModelError
-from ..numerics.arrays import Array
-from ..numerics.differences import Function, quick_slopes
-from ..numerics.functions.bases import Matrix
+from ..numerics.arrays import Array, Matrix
+from ..numerics.differences import quick_slopes
 from ..numerics.linalg.assembly import Assembly
 from .model import Model
-
-Slopes = Callable[[Function, Array], Array]
-
-
-def _checked(value: Any, shape: tuple[int, ...], block: Block) -> Array:
-    array = np.asarray(value, dtype=float)
-    if array.shape == shape:
-        return array
-    if array.size != prod(shape) or (array.ndim > 1 and len(shape) > 1 and array.shape != shape):
-        raise ModelError(f"Block '{block.name}' returned the shape {array.shape}, not {shape}.")
-    return array.reshape(shape)
-
-
-def reaction(block: Any, z: Array, x: Array) -> Array:
-    """Return a PDE's nonlinear term for x, which has a row for each component."""
-    return _checked(block.nonlinearity(z, x), x.shape, block)
 
 
 class Dynamics:
@@ -46,15 +27,17 @@ class Dynamics:
         self.delays = [b for b in blocks if isinstance(b, Delay)]
         self.static = [b for b in blocks if isinstance(b, StaticBlock)]
         self.sampled = [b for b in blocks if isinstance(b, Sampled)]
-        parts = model.parts.values()
-        self.reacting = [p for p in parts if isinstance(p, GalerkinPart) and p.block.nonlinearity]
+        self.reacting = {
+            name: NonlinearTerms(part)
+            for name, part in model.fields.items()
+            if not part.block.is_linear
+        }
         active: list[LumpedBlock] = [*self.static, *self.sampled, *self.dynamic, *self.delays]
         self._inputs = {b.name: model.fed([b]) for b in active}
         if (self.dynamic or self.reacting) and any(c.derivative for c in model.graph.couplings):
             raise ModelError("Derivative edges cannot be simulated with a nonlinear ODE or PDE.")
         self._sort_static()
         self.is_affine = not (self.static or self.dynamic or self.delays or self.reacting)
-        self._tables = {part.block.name: self._table(part) for part in self.reacting}
 
     def direct_paths(self) -> nx.DiGraph:
         """Return which static and sampled blocks reach each other with no state in between."""
@@ -97,17 +80,6 @@ class Dynamics:
             for block in self.static
         )
 
-    @staticmethod
-    def _table(part: GalerkinPart) -> tuple[Matrix, Matrix]:
-        """Return the matrices from states to values at the quadrature nodes, and back."""
-        n, (points, size) = part.block.size, part.node_values.shape
-        values = Assembly(n * points, n * size)
-        for i in range(n):
-            values.add(i * points, i * size, part.node_values)
-        table = values.build(part.basis.is_sparse) @ part.transform
-        back = (table * part.node_weights.T.reshape(-1, 1)).T
-        return table, sparse.csr_array(back) if part.basis.is_sparse else back
-
     def input_of(self, block: LumpedBlock, X: Array, w: Array) -> Array:
         """Return what a block is fed."""
         C, D = self._inputs[block.name]
@@ -119,9 +91,11 @@ class Dynamics:
 
         def function(both: Array) -> Array:
             if isinstance(block, StaticBlock):
-                return _checked(block.evaluate(t, both), outputs, block)
-            rate = _checked(block.derivative(t, both[:n], both[n:]), (n,), block)
-            return np.concatenate([rate, _checked(block.measure(t, both[:n]), outputs, block)])
+                return checked_result(block.evaluate(t, both), outputs, block.name)
+            rate = checked_result(block.derivative(t, both[:n], both[n:]), (n,), block.name)
+            return np.concatenate(
+                [rate, checked_result(block.measure(t, both[:n]), outputs, block.name)]
+            )
 
         matrix = how(function, np.r_[X[self.model.states[block.name]], self.input_of(block, X, w)])
         return [matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]]
@@ -131,10 +105,10 @@ class Dynamics:
         w, model = known.copy(), self.model
         for block in self.dynamic:
             measured = block.measure(t, X[model.states[block.name]])
-            w[model.free[block.name]] = _checked(measured, (block.n_outputs,), block)
+            w[model.free[block.name]] = checked_result(measured, (block.n_outputs,), block.name)
         for static in self.static:
             value = static.evaluate(t, self.input_of(static, X, w))
-            w[model.free[static.name]] = _checked(value, (static.n_outputs,), static)
+            w[model.free[static.name]] = checked_result(value, (static.n_outputs,), static.name)
         return w
 
     def rate(self, t: float, X: Array, known: Array) -> Array:
@@ -144,11 +118,9 @@ class Dynamics:
         for block in self.dynamic:
             own = model.states[block.name]
             value = block.derivative(t, X[own], self.input_of(block, X, w))
-            rate[own] += _checked(value, (block.n_states,), block)
-        for part in self.reacting:
-            own, (table, back) = model.states[part.block.name], self._tables[part.block.name]
-            x = (table @ X[own]).reshape(part.block.size, -1)
-            rate[own] += back @ reaction(part.block, part.nodes, x).ravel()
+            rate[own] += checked_result(value, (block.n_states,), block.name)
+        for name, terms in self.reacting.items():
+            rate[model.states[name]] += terms.rate(X[model.states[name]])
         return np.asarray(rate)
 
     def jacobian(self, t: float, X: Array, known: Array, how: Slopes = quick_slopes) -> Matrix:
@@ -168,23 +140,10 @@ class Dynamics:
             (C, D), first = self._inputs[block.name], model.states[block.name].start
             total.add(first, first, slopes[block.name]["A"])
             total.add(first, 0, slopes[block.name]["B"] @ (C + D @ by_state))
-        for part in self.reacting:
-            own = model.states[part.block.name]
-            total.add(own.start, own.start, self._reaction_jacobian(part, X[own], how))
+        for name, terms in self.reacting.items():
+            own = model.states[name]
+            total.add(own.start, own.start, terms.jacobian(X[own], how))
         as_matrix: Any = sparse.csr_array if model.is_sparse else np.asarray
         total.add(0, 0, model.A)
         total.add(0, 0, as_matrix(model.B) @ as_matrix(by_state))
         return total.build(model.is_sparse)
-
-    def _reaction_jacobian(self, part: GalerkinPart, state: Array, how: Slopes) -> Matrix:
-        (table, back), n = self._tables[part.block.name], part.block.size
-        slopes = how(lambda x: reaction(part.block, part.nodes, x), (table @ state).reshape(n, -1))
-        if part.basis.is_sparse:
-            return (
-                back
-                @ sparse.block_array([[sparse.diags_array(s) for s in row] for row in slopes])
-                @ table
-            )
-        return back @ np.einsum(
-            "ijp,jpk->ipk", slopes, table.reshape(n, len(part.nodes), -1)
-        ).reshape(table.shape)

@@ -5,28 +5,30 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from itertools import accumulate
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
 from ..blocks.block import LumpedBlock, Signal
-from ..blocks.distributed.galerkin import GalerkinPart
-from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.galerkin import FieldPart
 from ..blocks.lumped.gain import Gain
+from ..blocks.lumped.lumped_part import LumpedPart
 from ..blocks.lumped.nonlinear import StaticBlock
 from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import Sampled
-from ..blocks.parts import LumpedPart, Part
+from ..blocks.parts import Part
 from ..blocks.ports import Exchange, InputPort, OutputPort, Source
 from ..errors import ModelError, expect
-from ..graph.coupling import Readout
-from ..graph.graph import CouplingGraph, unknown_name
-from ..numerics.arrays import Array, as_count
-from ..numerics.functions.bases import Basis, LegendreBasis, Matrix
+from ..graph.graph import CouplingGraph, blocks_of
+from ..graph.readout import Readout, sum_of
+from ..numerics.arrays import Array, Matrix, as_count
+from ..numerics.functions.bases import Basis, LegendreBasis
 from ..numerics.functions.hat_basis import HatBasis
 from ..numerics.linalg.assembly import Assembly, dense
 from ..numerics.linalg.derivative_feedback import rate_feedback
+from ..support.names import unknown_name
 from .algebraic import refuse_loops_through, solve_direct
 
 Resolution = int | Mapping[str, int] | None
@@ -52,18 +54,18 @@ def _discretise_blocks(
     expect(graph, CouplingGraph, "a CouplingGraph")
     if method not in BASES:
         raise ModelError(unknown_name("method", method, BASES))
-    basis, names = BASES[method], [pde.name for pde in graph._all(ParabolicPDE)]
+    basis, names = BASES[method], [pde.name for pde in blocks_of(graph, DistributedBlock)]
     sizes = resolution if isinstance(resolution, Mapping) else dict.fromkeys(names, resolution)
     for name in sizes.keys() - names:
         raise ModelError(unknown_name("PDE block", name, names))
 
     def part(block: Any) -> Part:
-        if not isinstance(block, ParabolicPDE):
+        if not isinstance(block, DistributedBlock):
             return LumpedPart(block)
         given = sizes.get(block.name)
         size = basis.default_size if given is None else given
         what = f"The resolution of the method '{method}'"
-        return GalerkinPart(block, basis(as_count(size, what, 3, basis.largest_size), block.length))
+        return FieldPart(block, basis(as_count(size, what, 3, basis.largest_size), block.length))
 
     return {name: part(block) for name, block in graph.blocks.items()}
 
@@ -80,10 +82,13 @@ class Model:
         self, graph: CouplingGraph, resolution: Resolution = None, method: str = "legendre"
     ) -> None:
         self.graph, self.parts = graph, _discretise_blocks(graph, resolution, method)
+        self.fields = {
+            b.name: cast(FieldPart, self.parts[b.name]) for b in blocks_of(graph, DistributedBlock)
+        }
         self.states = _slices({name: part.size for name, part in self.parts.items()})
         self.size = sum(part.size for part in self.parts.values())
         self.is_sparse = self.size > _LARGEST_DENSE
-        lumped = graph._all(LumpedBlock)
+        lumped = blocks_of(graph, LumpedBlock)
         self.free = _slices(
             {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Sampled)}
         )
@@ -122,8 +127,7 @@ class Model:
         for coupling in self.graph.couplings:
             if isinstance(coupling.target, Exchange):
                 source, target = coupling.source.block.name, coupling.target.block.name
-                parts: Any = self.parts
-                matrix = parts[target].exchange(parts[source], coupling.target.profile)
+                matrix = self.fields[target].exchange(self.fields[source], coupling.target.profile)
                 own.add(self.states[target].start, self.states[source].start, matrix)
             elif not coupling.derivative:
                 rows = self._slots[_slot(coupling.target)]
@@ -143,7 +147,7 @@ class Model:
 
     def _refuse_nonlinear_loops(self, direct: Array, from_free: Array) -> None:
         through = np.zeros(direct.shape, dtype=bool)
-        for block in self.graph._all(StaticBlock):  # type: ignore[type-abstract]
+        for block in blocks_of(self.graph, StaticBlock):  # type: ignore[type-abstract]
             readers = from_free[:, self.free[block.name]].any(axis=1)
             through[readers, self._slots[block.input.key]] = True
         if through.any():
@@ -163,7 +167,7 @@ class Model:
             for name, block in self.graph.blocks.items():
                 jumps = isinstance(block, Sampled) and on_states[:, self.states[name]].any()
                 if jumps or (
-                    name in self.free and not block._is_linear and on_free[:, self.free[name]].any()
+                    name in self.free and not block.is_linear and on_free[:, self.free[name]].any()
                 ):
                     raise ModelError(
                         f"{coupling}: the output of '{name}' cannot be differentiated."
@@ -203,15 +207,16 @@ class Model:
         parts = []
         for name, part in self.parts.items():
             own = rows[:, self.states[name]]
-            if isinstance(part, GalerkinPart):
-                parts.append(Readout.of(part.block.integral(part.weight(own))))
+            if name in self.fields:
+                weight = self.fields[name].weight(own)
+                parts.append(Readout.of(self.graph[name].integral(weight)))
             elif part.size:
                 parts.append(own @ Readout.of(self.graph[name].state))
-        return Readout._total(len(rows), parts)
+        return sum_of(len(rows), parts)
 
     def signal(self, name: str) -> Signal:
         """Return the signal of a name."""
-        signals = {signal.name: signal for signal in self.graph._all(Signal)}
+        signals = {signal.name: signal for signal in blocks_of(self.graph, Signal)}
         if name not in signals:
             raise ModelError(unknown_name("signal", name, signals))
         return signals[name]

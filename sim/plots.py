@@ -1,105 +1,92 @@
-"""Plots of a response."""
+"""Plots of values over time."""
 
-from __future__ import annotations
-
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..blocks.block import Signal
-from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.conversions import labels
 from ..errors import ModelError
-from ..numerics.arrays import Array, as_count
+from ..numerics.arrays import Array
 from ..support.figures import legend, panels, plain, shown_once
+from .plot_data import FieldData, LineData
 
-if TYPE_CHECKING:
-    from .response import Response
+_LINES_IN_LEGEND_COLUMN = 5
+_MOST_PANELS_IN_ONE_COLUMN = 3
+# A field that reaches this share of its peak on both sides of zero gets a colour for each sign.
+_SHARE_OF_OTHER_SIGN = 0.05
+# Below this share of its peak a norm is rounding, which no decay rate bounds.
+_ROUNDING = 1e-10
+_LARGEST_EXPONENT = 690  # exp overflows from 710 on
 
-_MOST_LINES = 8
-_MOST_FRAMES = 200
-_MOST_COLUMNS = 2001  # of a heat map or a surface: more than a picture has pixels
 
-
-def _lines(response: Response, names: Sequence[str], ax: Any) -> None:
-    for name in names:
-        values = response[name]
+def _draw_lines(items: Sequence[LineData], ax: Axes) -> None:
+    for name, time, values in items:
         for label, row in zip(labels(name, len(values)), values, strict=True):
-            ax.plot(response.time, row, label=plain(label))
-    ax.set(xlabel="$t$", ylabel=plain(", ".join(names)))
+            ax.plot(time, row, label=plain(label))
+    ax.set(xlabel="$t$", ylabel=plain(", ".join(item.name for item in items)))
     ax.margins(x=0)
     ax.grid(alpha=0.3)
     if len(ax.get_lines()) > 1:
-        legend(ax, ncols=1 + len(ax.get_lines()) // 5)
+        legend(ax, ncols=1 + len(ax.get_lines()) // _LINES_IN_LEGEND_COLUMN)
 
 
-def plot_response(response: Response, names: Sequence[str], ax: Any) -> Figure:
-    """Draw a panel for each name, and for each component of a PDE."""
-    blocks = response.graph.blocks
-    if not names:
-        shown = (
-            n for n, b in blocks.items() if isinstance(b, Signal) or response._model.parts[n].size
-        )
-        names = [
-            n
-            for n in shown
-            if isinstance(blocks[n], ParabolicPDE) or len(response[n]) <= _MOST_LINES
-        ]
-    pdes = {
-        name: response.graph[name].size
-        for name in names
-        if isinstance(response.graph[name], ParabolicPDE)
-    }
-    if isinstance(ax, Axes) and not pdes:
-        _lines(response, names, ax)
+def plot_panels(items: Sequence[LineData | FieldData], ax: Any) -> Figure:
+    """Draw a panel for each item, or all lines into the one axes that is given."""
+    lines = [item for item in items if isinstance(item, LineData)]
+    if isinstance(ax, Axes) and len(lines) == len(items):
+        _draw_lines(lines, ax)
         return shown_once(ax.figure)
-    items = [(name, k) for name in names for k in range(pdes.get(name, 1))]
-    columns = 1 if len(items) <= 3 or ax is not None else 2
-    figure, axes = panels(ax, -(-len(items) // columns), columns, (5.6, 2.3))
-    for (name, component), panel in zip(items, axes.flat, strict=False):
-        if name in pdes:
-            plot_field(response, name, component, panel, surface=False)
+    columns = 2 if ax is None and len(items) > _MOST_PANELS_IN_ONE_COLUMN else 1
+    figure, axes = panels(ax, math.ceil(len(items) / columns), columns, (5.6, 2.3))
+    for item, panel in zip(items, axes.flat, strict=False):
+        if isinstance(item, FieldData):
+            plot_heatmap(item, panel)
         else:
-            _lines(response, [name], panel)
+            _draw_lines([item], panel)
     for spare in axes.flat[len(items) :]:
         spare.remove()
     return figure
 
 
-def plot_field(response: Response, name: str, component: int, ax: Any, *, surface: bool) -> Figure:
-    """Draw one component of a PDE over t and z."""
-    response = response._thinned(_MOST_COLUMNS)
-    state = response.state(name)
-    values = state[as_count(component, f"The component of '{name}'", 0, len(state) - 1)]
-    label = plain(labels(name, len(state))[component])
-    z, peak = np.linspace(0, response.graph[name].length, len(values)), abs(values).max() or 1.0
-    signed = values.min() < -0.05 * peak and values.max() > 0.05 * peak
-    colours = {"cmap": "RdBu_r", "vmin": -peak, "vmax": peak} if signed else {"cmap": "viridis"}
-    if not surface:
-        figure, ((ax,),) = panels(ax)
-        mesh = ax.pcolormesh(response.time, z, values, rasterized=True, **colours)
-        figure.colorbar(mesh, ax=ax, label=label)
-        ax.set(xlabel="$t$", ylabel="$z$", xlim=response.time[[0, -1]], ylim=z[[0, -1]])
-        return figure
+def _colours(values: Array, signed_map: str) -> dict[str, Any]:
+    peak = abs(values).max() or 1.0
+    if min(values.max(), -values.min()) > _SHARE_OF_OTHER_SIGN * peak:
+        return {"cmap": signed_map, "vmin": -peak, "vmax": peak}
+    return {"cmap": "viridis"}
+
+
+def plot_heatmap(field: FieldData, ax: Any) -> Figure:
+    """Draw a field over t and z in colours."""
+    label, time, z, values = field
+    figure, ((ax,),) = panels(ax)
+    mesh = ax.pcolormesh(time, z, values, rasterized=True, **_colours(values, "RdBu_r"))
+    figure.colorbar(mesh, ax=ax, label=plain(label))
+    ax.set(xlabel="$t$", ylabel="$z$", xlim=time[[0, -1]], ylim=z[[0, -1]])
+    return figure
+
+
+def plot_surface(field: FieldData, ax: Any) -> Figure:
+    """Draw a field over t and z as a surface."""
+    label, time, z, values = field
     figure, ((ax,),) = panels(ax, size=(5.4, 4.4), subplot_kw={"projection": "3d"})
     if ax.name != "3d":
         raise ModelError('A surface needs axes that were made with projection="3d".')
-    colours |= {"cmap": "coolwarm"} if signed else {}
     ax.plot_surface(
-        *np.meshgrid(response.time, z),
+        *np.meshgrid(time, z),
         values,
         rcount=26,
         ccount=126,
         edgecolor="#00000030",
         linewidth=0.15,
         rasterized=True,
-        **colours,
+        **_colours(values, "coolwarm"),
     )
-    ax.set(xlabel="$t$", ylabel="$z$", title=label)
+    ax.set(xlabel="$t$", ylabel="$z$", title=plain(label))
     ax.set_yticks(z[[0, len(z) // 2, -1]])
     ax.locator_params(axis="x", nbins=4)
     ax.view_init(elev=24, azim=-58)
@@ -114,20 +101,13 @@ def plot_norm(time: Array, norm: Array, decay_rate: float | None, ax: Any) -> Fi
     if norm.any():
         ax.set_yscale("log")
     if decay_rate is not None and norm.any():
-        # Far below its peak the norm is rounding, which no decay rate bounds.
-        real = norm > 1e-10 * norm.max()
-        level = (np.log(norm[real]) + decay_rate * time[real]).max()
-        limits = ax.get_ylim()
-        ax.plot(
-            time,
-            np.exp(np.minimum(level - decay_rate * time, 700)),
-            "k--",
-            linewidth=1,
-            label=f"$c\\,e^{{-{decay_rate:.4g}\\,t}}$",
-        )
-        ax.set_ylim(
-            limits[0], min(2 * np.exp(min(level - decay_rate * time[0], 690)), 1e6 * limits[1])
-        )
+        bottom, top = ax.get_ylim()
+        counted = norm > _ROUNDING * norm.max()
+        level = (np.log(norm[counted]) + decay_rate * time[counted]).max()
+        bound = np.exp(np.minimum(level - decay_rate * time, _LARGEST_EXPONENT))
+        ax.plot(time, bound, "k--", linewidth=1, label=f"$c\\,e^{{-{decay_rate:.4g}\\,t}}$")
+        # A rate that the norm does not have would otherwise squeeze it into a corner.
+        ax.set_ylim(bottom, min(2 * bound[0], 1e6 * top))
         legend(ax)
     ax.set(xlabel="$t$", ylabel="norm")
     ax.margins(x=0)
@@ -135,26 +115,20 @@ def plot_norm(time: Array, norm: Array, decay_rate: float | None, ax: Any) -> Fi
     return figure
 
 
-def animate(response: Response, names: Sequence[str], ax: Any) -> FuncAnimation:
-    """Show the PDEs' profiles, frame by frame."""
-    names = names or [pde.name for pde in response.graph._all(ParabolicPDE)]
-    if not names:
-        raise ModelError("The graph has no PDE to animate.")
+def animate(fields: Sequence[FieldData], ax: Any) -> FuncAnimation:
+    """Show fields at the same times as curves over z, frame by frame."""
     figure, ((ax,),) = panels(ax)
-    response, curves = response._thinned(_MOST_FRAMES), []
-    for name in names:
-        state = response.state(name)
-        z = np.linspace(0, response.graph[name].length, state.shape[1])
-        for label, values in zip(labels(name, len(state)), state, strict=True):
-            curves.append((ax.plot(z, values[:, 0], label=plain(label))[0], values))
-            ax.update_datalim([(0, values.min()), (0, values.max())])
+    time, curves = fields[0].time, []
+    for label, _, z, values in fields:
+        curves.append(ax.plot(z, values[:, 0], label=plain(label))[0])
+        ax.update_datalim([(0, values.min()), (0, values.max())])
     ax.autoscale_view()
     ax.set(xlabel="$z$")
     legend(ax, loc="upper right")
 
     def show(frame: int) -> list[Any]:
-        for line, values in curves:
-            line.set_ydata(values[:, frame])
-        return [ax.set_title(f"t = {response.time[frame]:.4g}"), *(line for line, _ in curves)]
+        for curve, field in zip(curves, fields, strict=True):
+            curve.set_ydata(field.values[:, frame])
+        return [ax.set_title(f"t = {time[frame]:.4g}"), *curves]
 
-    return FuncAnimation(figure, show, len(response.time), interval=40)
+    return FuncAnimation(figure, show, len(time), interval=40)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..blocks.distributed.galerkin import GalerkinPart
+from ..blocks.distributed.galerkin import FieldPart
 from ..errors import ResolutionWarning, warn
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
@@ -12,7 +12,7 @@ _SOLUTION_LIMIT = 2e-3
 _INITIAL_LIMIT = 1e-2
 
 
-def _warn(part: GalerkinPart, what: str, error: float) -> None:
+def _warn(part: FieldPart, what: str, error: float) -> None:
     warn(
         f"A resolution of {part.basis.size} is too low for {what} of block '{part.block.name}': "
         f"about {error:.1%} of it is missed. Raise `resolution`.",
@@ -26,8 +26,8 @@ def check_states(model: Model, states: Array, what: str, *, each: bool = True) -
     They are judged `each` by its own size, or else all by the largest, where a few may be rough
     as they are just after a step at a boundary.
     """
-    for name, part in model.parts.items():
-        if isinstance(part, GalerkinPart) and states.size:
+    for name, part in model.fields.items():
+        if states.size:
             own = states[model.states[name]]
             peaks = abs(own).max(axis=0)
             excited = peaks > 1e-10 * abs(states).max(axis=0)
@@ -43,7 +43,7 @@ def check_states(model: Model, states: Array, what: str, *, each: bool = True) -
                 _warn(part, what, error)
 
 
-def check_initial(part: GalerkinPart, wanted: Profile, state: Array) -> None:
+def check_initial(part: FieldPart, wanted: Profile, state: Array) -> None:
     """Warn if the projection of an initial state is far from it."""
     exact, found = wanted(part.nodes)[..., 0], part.node_values @ part.coefficients(state)[..., 0].T
     missed, size = (np.vdot(part.node_weights, x**2) for x in (exact - found, exact))

@@ -1,32 +1,48 @@
-"""The result of a simulation."""
+"""The result of a simulation. matplotlib is slow to import, so only a plot does that."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..blocks.block import LumpedBlock, Signal
-from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.lumped.conversions import labels
-from ..numerics.arrays import Array
+from ..errors import ModelError
+from ..numerics.arrays import Array, as_count
 from ..support.breakdown import analysing
+from ..support.figures import Panels
 from ..support.optional import require
 from .model import Model
-from .states import States
+from .plot_data import FieldData, LineData
+from .states import States, contents_of, names_with_state
 from .stepping.history import Past
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_POINTS_IN_TABLE = 11
+_MOST_LINES = 8  # of a block that is plotted unasked
+_MOST_FRAMES = 200
+_MOST_COLUMNS = 2001  # of a heat map or a surface: more than a picture has pixels
 
 
 class Response(States):
-    """Every state and signal of a graph at the times `time`, which is the last axis throughout.
+    """Every state and signal of a graph over time, which is the last axis throughout.
 
-    `response["y"]` is a signal, `response["heater"]` an ODE's state, `response[rod.at(0.3)]` a
-    port, and `response.state("rod", z)` a PDE's state. As `initial`, it continues the run.
+    ``response["y"]`` is a signal, ``response["heater"]`` an ODE's state,
+    ``response[rod.at(0.3)]`` a port, and ``response.state("rod", z)`` a PDE's state. As the
+    `initial` of `simulate`, a response continues its run.
+
+    Attributes
+    ----------
+    time : ndarray
+        The output times.
     """
 
     def __init__(
@@ -37,77 +53,170 @@ class Response(States):
         w: Array,
         history: Mapping[str, Past] | None = None,
     ) -> None:
-        super().__init__(model, X, w)
-        self.time, self._history = time, dict(history or {})
+        pasts = {name: past.until(float(time[-1])) for name, past in (history or {}).items()}
+        super().__init__(model, X, w, pasts)
+        self.time = time
 
-    def _thinned(self, most: int) -> Response:
-        """Return the response at no more than `most` of its times, with the first and the last."""
-        kept = np.unique(np.linspace(0, len(self.time) - 1, most).round().astype(int))
-        return Response(self._model, self.time[kept], self._X[:, kept], self._w[:, kept])
+    def _fields(self, name: str, most_times: int) -> list[FieldData]:
+        """Return each component of a PDE at some of the times, with the first and the last."""
+        model, X, w = contents_of(self)
+        kept = np.unique(np.linspace(0, len(self.time) - 1, most_times).round().astype(int))
+        state = States(model, X[:, kept], w[:, kept]).state(name)
+        z = np.linspace(0, self.graph[name].length, state.shape[1])
+        components = zip(labels(name, len(state)), state, strict=True)
+        return [FieldData(label, self.time[kept], z, values) for label, values in components]
 
-    def _as_initial(self) -> dict[str, Any]:
-        now = float(self.time[-1])
-        return super()._as_initial() | {name: p.until(now) for name, p in self._history.items()}
+    def _component(self, name: str, component: int) -> FieldData:
+        fields = self._fields(name, _MOST_COLUMNS)
+        return fields[as_count(component, f"The component of '{name}'", 0, len(fields) - 1)]
+
+    def _main_names(self) -> list[str]:
+        """Return the signals, and the blocks that have a state."""
+        stateful = names_with_state(self)
+        return [name for name, b in self.graph.blocks.items() if b.is_signal or name in stateful]
+
+    def _is_field(self, name: str) -> bool:
+        return isinstance(self.graph[name], DistributedBlock)
 
     @analysing()
-    def to_pandas(self, z: Any = None) -> Any:
-        """Return a DataFrame indexed by time, with PDE states at z (default: 11 points)."""
+    def to_pandas(self, z: ArrayLike | None = None) -> DataFrame:
+        """Return a table with a row for each time, and a column for each component.
+
+        Parameters
+        ----------
+        z : array_like, optional
+            The points at which the PDEs' states are given; by default 11 even ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         columns: dict[str, Array] = {}
         for name, block in self.graph.blocks.items():
-            if isinstance(block, LumpedBlock):
+            if not isinstance(block, DistributedBlock):
                 columns |= dict(zip(labels(name, len(self[name])), self[name], strict=True))
-            elif isinstance(block, ParabolicPDE):
-                points = np.linspace(0, block.length, 11) if z is None else np.ravel(z)
-                for label, rows in zip(
-                    labels(name, block.size), self.state(name, points), strict=True
-                ):
-                    columns |= {f"{label}({p:g})": row for p, row in zip(points, rows, strict=True)}
+                continue
+            points = np.linspace(0, block.length, _POINTS_IN_TABLE) if z is None else np.ravel(z)
+            for label, rows in zip(labels(name, block.size), self.state(name, points), strict=True):
+                columns |= {f"{label}({p:g})": row for p, row in zip(points, rows, strict=True)}
         pandas = require("pandas", "pandas")
         return pandas.DataFrame(columns, index=pandas.Index(self.time, name="t"))
 
     @analysing()
-    def plot(self, *names: str, ax: Any = None) -> Figure:
-        """Draw lumped blocks and signals as lines, and PDEs as heat maps; by default all of them.
+    def plot(self, *names: str, ax: Panels | None = None) -> Figure:
+        """Draw lumped blocks and signals as lines, and PDEs as heat maps.
 
-        `ax` is one axes for lines alone, or a list with one for each panel.
+        Parameters
+        ----------
+        *names : str
+            What to draw; by default the signals, and the blocks that have a state.
+        ax : Panels, optional
+            One axes for lines alone, or a list with one for each panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
-        from .plots import plot_response
+        from .plots import plot_panels
 
-        return plot_response(self, names, ax)
-
-    @analysing()
-    def plot_heatmap(self, name: str, component: int = 0, *, ax: Any = None) -> Figure:
-        """Draw one component of a PDE's state over time and space."""
-        from .plots import plot_field
-
-        return plot_field(self, name, component, ax, surface=False)
-
-    @analysing()
-    def plot_surface(self, name: str, component: int = 0, *, ax: Any = None) -> Figure:
-        """Draw one component of a PDE's state as a surface; `ax` must be three-dimensional."""
-        from .plots import plot_field
-
-        return plot_field(self, name, component, ax, surface=True)
+        chosen = names or [
+            n for n in self._main_names() if self._is_field(n) or len(self[n]) <= _MOST_LINES
+        ]
+        items: list[LineData | FieldData] = []
+        for name in chosen:
+            if self._is_field(name):
+                items += self._fields(name, _MOST_COLUMNS)
+            else:
+                items.append(LineData(name, self.time, self[name]))
+        return plot_panels(items, ax)
 
     @analysing()
-    def plot_norm(self, *names: str, decay_rate: float | None = None, ax: Any = None) -> Figure:
-        """Draw the norm on a logarithmic axis, beside an exponential of the given rate."""
+    def plot_heatmap(self, name: str, component: int = 0, *, ax: Axes | None = None) -> Figure:
+        """Draw one component of a PDE's state over time and space.
+
+        Parameters
+        ----------
+        name : str
+            The PDE's name.
+        component : int
+            Counted from 0.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .plots import plot_heatmap
+
+        return plot_heatmap(self._component(name, component), ax)
+
+    @analysing()
+    def plot_surface(self, name: str, component: int = 0, *, ax: Axes | None = None) -> Figure:
+        """Draw one component of a PDE's state as a surface.
+
+        Parameters
+        ----------
+        name : str
+            The PDE's name.
+        component : int
+            Counted from 0.
+        ax : matplotlib.axes.Axes, optional
+            Axes that were made with ``projection="3d"``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .plots import plot_surface
+
+        return plot_surface(self._component(name, component), ax)
+
+    @analysing()
+    def plot_norm(
+        self, *names: str, decay_rate: float | None = None, ax: Axes | None = None
+    ) -> Figure:
+        """Draw the norm on a logarithmic axis.
+
+        Parameters
+        ----------
+        *names : str
+            The blocks to count; by default all.
+        decay_rate : float, optional
+            Also draw the least exponential of this rate that bounds the norm.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from .plots import plot_norm
 
         return plot_norm(self.time, self.norm(*names), decay_rate, ax)
 
     @analysing()
-    def animate(self, *names: str, ax: Any = None) -> FuncAnimation:
-        """Return an animation of the PDEs' states, by default of all."""
+    def animate(self, *names: str, ax: Axes | None = None) -> FuncAnimation:
+        """Return an animation of the PDEs' states.
+
+        Parameters
+        ----------
+        *names : str
+            The PDEs to show; by default all.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.animation.FuncAnimation
+        """
         from .plots import animate
 
-        return animate(self, names, ax)
+        chosen = names or [name for name in self.graph if self._is_field(name)]
+        if not chosen:
+            raise ModelError("The graph has no PDE to animate.")
+        return animate([field for name in chosen for field in self._fields(name, _MOST_FRAMES)], ax)
 
     def __repr__(self) -> str:
-        names = [
-            n
-            for n, b in self.graph.blocks.items()
-            if isinstance(b, Signal) or self._model.parts[n].size
-        ]
         span = f"{len(self.time)} times from {self.time[0]:g} to {self.time[-1]:g}"
-        return f"<Response at {span}: {', '.join(names)}>"
+        return f"<Response at {span}: {', '.join(self._main_names())}>"

@@ -11,11 +11,11 @@ from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_positive, as_real
 from ..support.breakdown import simulating
 from ..support.progress import progress
+from .initial import initial_state
 from .instants import distinct
 from .model import Resolution, discretise
 from .resolution import check_states
 from .response import Response
-from .states import initial_state
 from .stepping.forcing import Forcing
 from .stepping.run import Run
 from .stepping.stiff import SolverOptions

@@ -1,39 +1,42 @@
 """Steady states, and the linear graph about one."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..blocks.block import Block
-from ..blocks.distributed.galerkin import GalerkinPart
 from ..blocks.lumped.gain import Constant, Gain
 from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from ..errors import ModelError, SimulationError, expect
-from ..graph.graph import CouplingGraph
+from ..graph.graph import CouplingGraph, blocks_of, extended
 from ..numerics.arrays import Array
 from ..numerics.differences import careful_slopes
-from ..numerics.functions.profile import Profile
 from ..support.breakdown import simulating
 from .analysis import solve_shifted
-from .dynamics import Dynamics, reaction
+from .dynamics import Dynamics
+from .initial import initial_state
 from .model import Model, Resolution
 from .resolution import check_states
-from .states import States, initial_state
+from .states import States, as_initial, contents_of
 from .stepping.forcing import Forcing
+
+
+def _timed(graph: CouplingGraph) -> list[Delay | SampleHold]:
+    """Return the dead times and the holds, which at rest pass their input on."""
+    return [block for block in graph.blocks.values() if isinstance(block, Delay | SampleHold)]
 
 
 class SteadyState(States):
     """A state at rest. It is read like a response with no time axis, and serves as `initial`."""
 
     def __init__(self, graph: CouplingGraph, dynamics: Dynamics, X: Array, w: Array) -> None:
-        super().__init__(dynamics.model, X, w)
+        # In the model, dead times and holds are gains. A run needs what they hold.
+        plain = States(dynamics.model, X, w)
+        super().__init__(dynamics.model, X, w, {b.name: plain[b.name] for b in _timed(graph)})
         self._original, self._dynamics = graph, dynamics
-
-    def _as_initial(self) -> dict[str, Any]:
-        timed = (b for b in self._original.blocks.values() if isinstance(b, Delay | SampleHold))
-        return super()._as_initial() | {block.name: self[block.name] for block in timed}
 
     @simulating()
     def linearise(self) -> CouplingGraph:
@@ -41,31 +44,20 @@ class SteadyState(States):
 
         Dead times and holds stay as they are.
         """
+        _, X, w = contents_of(self)
         dynamics, linear = self._dynamics, list[Block]()
         for block in [*dynamics.static, *dynamics.dynamic]:
             with np.errstate(all="ignore"):
-                A, B, C, D = dynamics.slopes(block, 0.0, self._X, self._w, careful_slopes)
+                A, B, C, D = dynamics.slopes(block, 0.0, X, w, careful_slopes)
             if len(A):
                 linear.append(ODE(block.name, A, B if B.size else 1.0, C, symbol=block.symbol))
             else:
                 linear.append(Gain(block.name, D, symbol=block.symbol))
-        linear += map(self._linear_pde, dynamics.reacting)
-        return self._original._with(linear).without(
-            *(c.name for c in self._original._all(Constant))
+        for name in dynamics.reacting:
+            linear.append(self.graph[name].linearised(partial(self.state, name)))
+        return extended(self._original, linear).without(
+            *(c.name for c in blocks_of(self._original, Constant))
         )
-
-    def _linear_pde(self, part: GalerkinPart) -> Block:
-        pde = part.block
-
-        def slopes(z: Array) -> Array:
-            return np.moveaxis(
-                careful_slopes(lambda x: reaction(pde, z, x), self.state(pde.name, z)), -1, 0
-            )
-
-        # The differences are good to about 1e-10, and the series is cut where it reaches that.
-        with np.errstate(all="ignore"):
-            added = Profile._sample(slopes, pde._breaks, 96)._trimmed(1e-9)
-        return pde._changed(reaction=pde.reaction + added, nonlinearity=None)
 
     def __repr__(self) -> str:
         signals = (*self.graph.inputs, *self.graph.outputs)
@@ -88,14 +80,16 @@ def steady_state(
     form of an initial state. Functions of time are taken at t = 0.
     """
     expect(graph, CouplingGraph, "a CouplingGraph")
-    for block in graph._all(SampledSystem):
+    for block in blocks_of(graph, SampledSystem):
         raise ModelError(
             f"A steady state cannot be solved for with the sampled block '{block.name}'."
         )
-    timed = [b for b in graph.blocks.values() if isinstance(b, Delay | SampleHold)]
+    timed = _timed(graph)
     if isinstance(guess, States):
-        guess = {k: v for k, v in guess._as_initial().items() if k not in {b.name for b in timed}}
-    model = Model(graph._with(Gain(b.name, np.eye(b.size)) for b in timed), resolution, method)
+        guess = {k: v for k, v in as_initial(guess).items() if k not in {b.name for b in timed}}
+    model = Model(
+        extended(graph, (Gain(b.name, np.eye(b.size)) for b in timed)), resolution, method
+    )
     dynamics, known = Dynamics(model), Forcing(model, inputs, 0.0, 1.0)(np.zeros(1))[0]
     with np.errstate(all="ignore"):
         X = _newton(dynamics, initial_state(model, guess)[0], known)
@@ -132,9 +126,8 @@ def _newton(dynamics: Dynamics, X: Array, known: Array) -> Array:
 def _sizes(model: Model, X: Array) -> Array:
     """Return what each state's error is measured against: itself, or its PDE's norm."""
     sizes = abs(X)
-    for name, part in model.parts.items():
-        if isinstance(part, GalerkinPart):
-            sizes[model.states[name]] = np.linalg.norm(X[model.states[name]])
+    for name in model.fields:
+        sizes[model.states[name]] = np.linalg.norm(X[model.states[name]])
     return sizes + 1e-6 * np.linalg.norm(X)
 
 

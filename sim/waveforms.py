@@ -35,7 +35,7 @@ class Waveform(ABC):
     """An input with known corners, which no solver steps over. Waveforms add and scale."""
 
     @abstractmethod
-    def _on_run(self, start: float, end: float, size: int) -> Piecewise:
+    def on_run(self, start: float, end: float, size: int) -> Piecewise:
         """Return the waveform between two times, for a signal of a size."""
 
     def __add__(self, other: Any) -> Waveform:
@@ -63,8 +63,8 @@ class _Sum(Waveform):
     first: Waveform
     second: Waveform
 
-    def _on_run(self, start: float, end: float, size: int) -> Piecewise:
-        a, b = self.first._on_run(start, end, size), self.second._on_run(start, end, size)
+    def on_run(self, start: float, end: float, size: int) -> Piecewise:
+        a, b = self.first.on_run(start, end, size), self.second.on_run(start, end, size)
         return Piecewise(
             lambda t: a.values(t) + b.values(t),
             np.union1d(a.breaks, b.breaks),
@@ -78,8 +78,8 @@ class _Scaled(Waveform):
     inner: Waveform
     factor: float
 
-    def _on_run(self, start: float, end: float, size: int) -> Piecewise:
-        inner = self.inner._on_run(start, end, size)
+    def on_run(self, start: float, end: float, size: int) -> Piecewise:
+        inner = self.inner.on_run(start, end, size)
         return Piecewise(
             lambda t: self.factor * inner.values(t), inner.breaks, inner.degree, inner.shortest
         )
@@ -92,7 +92,7 @@ class _Staircase(Waveform):
     times: Array
     levels: Array
 
-    def _on_run(self, start: float, end: float, size: int) -> Piecewise:
+    def on_run(self, start: float, end: float, size: int) -> Piecewise:
         rows = _sized(self.levels, size)
 
         def values(t: Array) -> Array:
@@ -108,7 +108,7 @@ class _Polygon(Waveform):
     times: Array
     levels: Array
 
-    def _on_run(self, start: float, end: float, size: int) -> Piecewise:
+    def on_run(self, start: float, end: float, size: int) -> Piecewise:
         components = _sized(self.levels, size).T
 
         def values(t: Array) -> Array:
@@ -123,21 +123,21 @@ class _Noise(Waveform):
     period: float
     seed: int
 
-    def _on_run(self, start: float, end: float, size: int) -> Piecewise:
+    def on_run(self, start: float, end: float, size: int) -> Piecewise:
         times = multiples(self.period, start - 2 * self.period, end + self.period, "The noise")
         # Each draw belongs to its instant, so that a run which is continued sees the same noise.
         batch, place = np.divmod(np.round(times / self.period).astype(int), _BATCH)
         streams = (np.random.default_rng([self.seed, k % 2**32]) for k in np.unique(batch).tolist())
         draws = np.vstack([stream.standard_normal((_BATCH, size)) for stream in streams])
         levels = draws[(batch - batch[0]) * _BATCH + place] * _sized(self.deviations, size)
-        return _Staircase(times[1:], levels)._on_run(start, end, size)
+        return _Staircase(times[1:], levels).on_run(start, end, size)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Function(Waveform, HoldsFunctions):
     function: Callable[[float], Any]
 
-    def _on_run(self, start: float, end: float, size: int) -> Piecewise:
+    def on_run(self, start: float, end: float, size: int) -> Piecewise:
         def values(t: Array) -> Array:
             rows = as_real(
                 [self.function(time) for time in t.tolist()], "An input function's value"

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ModelError
-from ..graph.graph import unknown_name
 from ..numerics.arrays import Array
 from ..support.figures import panels, plain
+from ..support.names import unknown_name
 from ..support.optional import require
 
 if TYPE_CHECKING:

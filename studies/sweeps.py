@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..blocks.distributed.parabolic import ParabolicPDE
-from ..compensator.design import Design, design
+from ..compensator.design import Design
+from ..compensator.designer import design
 from ..errors import ModelError, expect, gathered_warnings
-from ..graph.graph import CouplingGraph
+from ..graph.graph import CouplingGraph, blocks_of
 from ..graph.signals import control_input
 from ..numerics.arrays import as_count
 from ..numerics.kernels.row_solver import RECENT
 from ..sim.simulate import simulate
+from ..sim.states import names_with_state
 from ..support.progress import progress
 from ..support.threads import one_thread
 from ..transforms.pipeline import Pipeline
@@ -160,7 +162,7 @@ def compare(
     expect(plant, CouplingGraph, "a CouplingGraph")
     expect(candidates, Mapping, "a dict from names to candidates")
     if initial is None:
-        bump = {pde.name: pde.length for pde in plant._all(ParabolicPDE)}
+        bump = {pde.name: pde.length for pde in blocks_of(plant, ParabolicPDE)}
         initial = {
             name: lambda z, L=length: np.sin(np.pi * z / L) ** 2 for name, length in bump.items()
         }
@@ -181,7 +183,7 @@ def compare(
         response = simulate(
             result.closed_loop, times, initial=initial, resolution=max(24, result.resolution + 8)
         )
-        own = [name for name in plant.blocks if response._model.parts[name].size]
+        own = [name for name in plant.blocks if name in names_with_state(response)]
         peaks = {
             "peak_norm": response.norm(*own).max(),
             "peak_input": abs(response[control_input(plant)]).max(),

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..errors import DesignError, ModelError
-from ..graph.graph import CouplingGraph, unknown_name
+from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
 from ..sim.response import Response
 from ..support.breakdown import analysing
 from ..support.figures import as_svg
+from ..support.names import unknown_name
 from .changes.change import Composition
 from .pictures import draw_steps
 from .response_mapping import map_error, map_response
@@ -64,22 +65,9 @@ class Chain:
         """The assumptions, and the conditions of lemmas and theorems, that the steps checked."""
         return tuple(condition for step in self.steps for condition in step.conditions)
 
-    @property
-    def _assigned(self) -> dict[str, Array]:
-        return {name: values for step in self.steps for name, values in step.assigned.items()}
-
     def verify(self, tolerance: float = 1e-5) -> list[Verification]:
         """Verify each step."""
         return [verify(step, tolerance) for step in self.steps]
-
-    def _change(self, name: str | None = None) -> Composition:
-        steps = self._through(name)
-        if len({step.dual is None for step in steps}) > 1:
-            plain = next(step.name for step in steps if step.dual is None)
-            raise DesignError(
-                f"The step '{plain}' stands among observer steps. Wrap it in Dual(...)."
-            )
-        return Composition(tuple(step.change for step in steps))
 
     @analysing()
     def to_step(self, response: Response, name: str | None = None) -> Response:
@@ -88,7 +76,7 @@ class Chain:
         The response is one of any graph that holds the plant, such as a closed loop. For an
         observer's chain it is one of the error dynamics.
         """
-        change, step = self._change(name), self._through(name)[-1]
+        change, step = change_of(self._through(name)), self._through(name)[-1]
         if step.dual:
             return map_error(response, self.start, step.after, change.to_new, change.to_old)
         return map_response(response, step.after, change.to_old)
@@ -96,7 +84,7 @@ class Chain:
     @analysing()
     def from_step(self, response: Response, name: str | None = None) -> Response:
         """Map a response of the graph after a step back into the first coordinates."""
-        change, step = self._change(name), self._through(name)[-1]
+        change, step = change_of(self._through(name)), self._through(name)[-1]
         if step.dual:
             return map_error(response, step.after, self.start, change.to_old, None)
         return map_response(response, self.start, change.to_new)
@@ -108,15 +96,28 @@ class Chain:
     def _repr_svg_(self) -> str:
         return as_svg(self.draw)
 
-    def _verdict(self) -> str:
-        loops = "; ".join(
-            " <=> ".join(loop * (1 + (len(loop) == 1))) for loop in self.graph.loops()
-        )
-        return (
-            f"The last graph is not a cascade: {loops}."
-            if loops
-            else "The last graph is a cascade."
-        )
-
     def __repr__(self) -> str:
-        return "\n".join([*map(repr, self.steps), self._verdict()])
+        return "\n".join([*map(repr, self.steps), verdict_on(self)])
+
+
+def assigned_by(steps: Sequence[Step]) -> dict[str, Array]:
+    """Return the eigenvalues that steps assign, by block; of two for one block, the later."""
+    return {name: values for step in steps for name, values in step.assigned.items()}
+
+
+def change_of(steps: Sequence[Step]) -> Composition:
+    """Return the change of coordinates of several steps in a row."""
+    plain = [step for step in steps if step.dual is None]
+    if 0 < len(plain) < len(steps):
+        raise DesignError(
+            f"The step '{plain[0].name}' stands among observer steps. Wrap it in Dual(...)."
+        )
+    return Composition(tuple(step.change for step in steps))
+
+
+def verdict_on(chain: Chain) -> str:
+    """Say whether a chain ends in a cascade, or else which loops are left."""
+    loops = [loop if len(loop) > 1 else (*loop, *loop) for loop in chain.graph.loops()]
+    if not loops:
+        return "The last graph is a cascade."
+    return f"The last graph is not a cascade: {'; '.join(' <=> '.join(loop) for loop in loops)}."

@@ -1,8 +1,9 @@
 """Other ways than pole placement to choose an ODE's gain. Each can stand wherever poles can."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.linalg import solve_continuous_are
@@ -65,3 +66,7 @@ class LQR(GainRule):
                 f"The Riccati equation for {owner} has no stabilising solution. Make Q and R "
                 "positive definite, and decay_rate slower than any fixed mode."
             ) from error
+
+
+Poles: TypeAlias = Sequence[complex] | Array | complex | GainRule
+"""Eigenvalues to assign, or an `LQR` or a `GivenGain` that gives the gain in their place."""

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..graph.drawing.diagram import describe
-from ..graph.graph import CouplingGraph
+from ..graph.graph import CouplingGraph, diagram_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,12 +36,12 @@ def draw_steps(start: CouplingGraph, steps: Sequence[Step], expand: bool, ax: An
     """Draw the first graph, and below it each step with the graph that it made."""
     from ..graph.drawing.render import draw_rows
 
-    rows = [("", describe(start, expand))]
+    rows = [("", diagram_of(start, expand))]
     for step in steps:
         rows.append(
             (
                 "\n".join([step.name, *step_lines(step)[1:]]),
-                describe(step.after, expand, rows[-1][1]),
+                diagram_of(step.after, expand, rows[-1][1]),
             )
         )
     return draw_rows(rows, ax)

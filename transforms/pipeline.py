@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..errors import ConvergenceError, DesignError, ModelError
-from ..graph.graph import CouplingGraph, unknown_name
+from ..graph.graph import CouplingGraph
 from ..support.breakdown import designing
+from ..support.names import unknown_name
 from .chain import Chain
 from .step import Step, Transformation
 

@@ -4,17 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..blocks.distributed.galerkin import GalerkinPart
+from ..blocks.distributed.galerkin import FieldPart
 from ..blocks.ports import Value
 from ..errors import DesignError
-from ..graph.coupling import Readout
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
+from ..graph.readout import Readout, terms_of_order, terms_where
 from ..numerics.arrays import Array
-from ..numerics.functions.profile import Profile
+from ..numerics.functions.profile import from_series
 from ..sim.dynamics import Dynamics
 from ..sim.model import Model
 from ..sim.response import Response
+from ..sim.states import contents_of
 from .verify import moments
 
 Translate = Callable[[Readout], Readout]
@@ -23,17 +24,15 @@ _TERMS = 48
 
 def _evaluate(response: Response, readout: Readout) -> Array:
     """Return a readout over time, with its derivatives taken from the model."""
-    model, X = response._model, response._X
-    total = response[readout._of_order(0)]
+    model, X, w = contents_of(response)
+    total = response[terms_of_order(readout, 0)]
     for order in range(1, 1 + max((term.derivative for term in readout), default=0)):
         if order == 1:
             rate = Dynamics(model).rate
-            X = np.array(
-                [rate(*now) for now in zip(response.time, X.T, response._w.T, strict=True)]
-            ).T
+            X = np.array([rate(*now) for now in zip(response.time, X.T, w.T, strict=True)]).T
         else:
             X = model.A @ X
-        total = total + model.read(readout._of_order(order))[0] @ X
+        total = total + model.read(terms_of_order(readout, order))[0] @ X
     return total
 
 
@@ -41,11 +40,9 @@ def _coordinates(model: Model, read: Callable[[Readout], Array]) -> Array:
     """Return X of a model, given a way to evaluate readouts of its graph."""
     rows = []
     for name, part in model.parts.items():
-        if isinstance(part, GalerkinPart):
+        if isinstance(part, FieldPart):
             series = read(moments(part.block, _TERMS)).reshape(part.block.size, _TERMS, -1)
-            rows.append(
-                part.coordinates(Profile._from_series(series.swapaxes(0, 1), part.block.length))
-            )
+            rows.append(part.coordinates(from_series(series.swapaxes(0, 1), part.block.length)))
         elif part.size:
             rows.append(read(Readout.of(model.graph[name].state)))
     return np.vstack(rows)
@@ -67,7 +64,7 @@ def mirrored(model: Model, dual_model: Model, rows: Array) -> Array:
     for name, part in model.parts.items():
         if part.size:
             columns[model.states[name]] = rows[:, dual_model.states[name]].T
-        if isinstance(part, GalerkinPart):
+        if isinstance(part, FieldPart):
             signs = (-1.0) ** np.arange(part.basis.size)
             columns[model.states[name]] *= np.tile(signs, part.block.size)[:, None]
     return columns
@@ -93,7 +90,7 @@ def map_error(
         raise DesignError("An error cannot be mapped through a sensor of higher relative degree.")
 
     def points(readout: Readout) -> Readout:
-        return readout._where(lambda term: isinstance(term.port, Value))
+        return terms_where(readout, lambda term: isinstance(term.port, Value))
 
     if back:
         mapped = there(readout - points(back(points(mapped))))

@@ -8,14 +8,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import ModelError
+from ..graph.difference import difference
 from ..graph.drawing.diagram import in_ascii
-from ..graph.drawing.difference import difference
-from ..graph.graph import CouplingGraph, unknown_name
+from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
 from ..support.figures import as_svg
+from ..support.names import unknown_name
 from ..support.pickling import HoldsFunctions, portable, unwrapped
 from .changes.change import Change
 from .message_terms import FEEDBACK, Words
@@ -117,12 +118,21 @@ class Transformation(HoldsFunctions, ABC):
         """The step's name in a pipeline: by default the class name, in snake case."""
         return self._name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
 
-    def _speaking(self, words: Words, name: str = "") -> Self:
-        """Return a copy that words its errors for the feedback or for the observer."""
-        twin = copy(self)
-        vars(twin).update(_words=words, _name=name)
-        return twin
-
     @abstractmethod
     def apply(self, graph: CouplingGraph) -> Step:
         """Return the step for this graph, or raise a DesignError that says what is missing."""
+
+
+T = TypeVar("T", bound=Transformation)
+
+
+def terms_of(step: Transformation) -> Words:
+    """Return what a step's messages call things: the feedback's terms, or the observer's."""
+    return step._words
+
+
+def speaking(step: T, words: Words, name: str = "") -> T:
+    """Return a copy of a step that uses other terms, and another name, in its messages."""
+    twin = copy(step)
+    vars(twin).update(_words=words, _name=name)
+    return twin

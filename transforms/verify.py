@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.ode import ODE
 from ..errors import ModelError, expect
-from ..graph.coupling import Readout
 from ..graph.dual import dual
-from ..graph.graph import CouplingGraph
+from ..graph.graph import CouplingGraph, blocks_of
+from ..graph.readout import Readout, terms_of_order
 from ..numerics.arrays import Array
-from ..numerics.functions.profile import Profile
+from ..numerics.functions.profile import from_series
 from ..sim.analysis import solve_shifted
 from ..sim.model import Model
 from ..support.breakdown import designing
@@ -42,18 +43,18 @@ class Verification:
         return self.residual <= self.tolerance
 
 
-def moments(pde: ParabolicPDE, count: int) -> Readout:
+def moments(pde: DistributedBlock, count: int) -> Readout:
     """Return the readout of the first Legendre coefficients, by component and then by degree."""
     series = np.eye(pde.size * count).reshape(-1, pde.size, count).transpose(2, 0, 1)
-    return Readout.of(pde.integral(Profile._from_series(series / pde.length, pde.length)))
+    return Readout.of(pde.integral(from_series(series / pde.length, pde.length)))
 
 
 def _probes(graph: CouplingGraph) -> list[Readout]:
     """Return a readout of each block's state, and of each output that goes nowhere."""
     read = {coupling.source.block.name for coupling in graph.couplings}
     return [
-        *(moments(pde, _MOMENTS) for pde in graph._all(ParabolicPDE)),
-        *(Readout.of(ode.state) for ode in graph._all(ODE)),
+        *(moments(pde, _MOMENTS) for pde in blocks_of(graph, ParabolicPDE)),
+        *(Readout.of(ode.state) for ode in blocks_of(graph, ODE)),
         *(Readout.of(graph[name].output) for name in graph.outputs if name not in read),
     ]
 
@@ -76,7 +77,7 @@ class _Motion:
     def __call__(self, readout: Readout) -> Array:
         total = np.zeros((readout.size, self.w.shape[1]), dtype=complex)
         for order in {term.derivative for term in readout}:
-            C, D = self.model.read(readout._of_order(order))
+            C, D = self.model.read(terms_of_order(readout, order))
             total += self.s**order * (C @ self.X + D @ self.w)
         return total
 
@@ -88,7 +89,7 @@ def _difference(a: Array, b: Array) -> float:
 
 def _time_scale(model: Model) -> float:
     """Return a rate at which the slowest component is neither frozen nor at rest."""
-    pdes = model.graph._all(ParabolicPDE)
+    pdes = blocks_of(model.graph, ParabolicPDE)
     rates = [pde.diffusion.magnitude.diagonal().min() / pde.length**2 for pde in pdes]
     return float(min(rates) if rates else np.median(abs(np.linalg.eigvals(model.A))) or 1.0)
 

@@ -1,14 +1,107 @@
-"""Remember a coefficient as it was typed, so that a block can be built again with other ones."""
+"""Turn the coefficients, profiles and positions that a user types into checked values."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from ...errors import ModelError
+from ...numerics.arrays import Array, as_real
 from ...numerics.functions.fitting import as_profile
 from ...numerics.functions.profile import Profile, constant
 from ...support.pickling import portable_or_none, unwrapped
+
+Entry: TypeAlias = float | Callable[[Any], Any]
+Coefficient: TypeAlias = Entry | Profile | Array | Sequence[Entry] | Sequence[Sequence[Entry]]
+"""A number, a function of z, a list of these, a matrix of these, or a `Profile`."""
+
+# A position this near to an end, as a share of the length, is that end.
+_SAME_PLACE = 1e-12
+
+
+class OnInterval(Protocol):
+    """What these functions need to know of a block."""
+
+    @property
+    def name(self) -> str:
+        """The name, for messages."""
+
+    @property
+    def size(self) -> int:
+        """The number of components."""
+
+    @property
+    def length(self) -> float:
+        """The right end of the domain."""
+
+
+def as_coefficient(block: OnInterval, value: Any, what: str, size: int | None = None) -> Profile:
+    """Return a square profile. A scalar holds for every component, and a list is a diagonal."""
+    size, what = size or block.size, f"{what} of block '{block.name}'"
+    given = GivenCoefficient.of(value, block.length, what)
+    profile, axes = given.profile, given.axes
+    if axes == 0 or (axes == 1 and profile.shape[0] == size):
+        return profile * np.eye(size)
+    if profile.shape != (size, size):
+        raise ModelError(
+            f"{what} must be a scalar, a list of {size} or a {size} x {size} matrix, "
+            f"but is {profile.shape[0]} x {profile.shape[1]}."
+        )
+    return profile
+
+
+def as_source_profile(block: OnInterval, value: Any) -> Profile:
+    """Return a profile with a row for each component."""
+    return _oriented(block, value, "The source profile", "row")
+
+
+def as_weight(block: OnInterval, value: Any) -> Profile:
+    """Return a profile with a column for each component."""
+    return _oriented(block, value, "The weight", "column")
+
+
+def _oriented(block: OnInterval, value: Any, what: str, line: str) -> Profile:
+    what = f"{what} of block '{block.name}'"
+    profile, axes = as_profile(value, block.length, what)
+    if axes == 0:
+        return profile * np.eye(block.size)
+    if axes == 1:
+        # A flat list runs over the components. If there is only one, it runs the other way.
+        is_row = line == "column" if block.size > 1 else line == "row"
+        profile = profile.T if is_row else profile
+    rows, columns = profile.shape
+    if (rows if line == "row" else columns) != block.size:
+        raise ModelError(
+            f"{what} must have {block.size} {line}(s), one for each component, "
+            f"but is {rows} x {columns}."
+        )
+    return profile
+
+
+def as_state_profile(block: OnInterval, value: Any) -> Profile:
+    """Return an initial state as one column."""
+    what = f"The initial state of block '{block.name}'"
+    profile, axes = as_profile(value, block.length, what)
+    if axes == 0:
+        return profile * np.ones((block.size, 1))
+    if profile.shape != (block.size, 1):
+        raise ModelError(
+            f"{what} must be a function of z, or a list of {block.size}, "
+            f"but has the shape {profile.shape}."
+        )
+    return profile
+
+
+def position_on(block: OnInterval, z: Any) -> float:
+    """Return a point of the domain. One that is an end but for rounding becomes that end."""
+    position, margin = as_real(z, f"A position of block '{block.name}'"), _SAME_PLACE * block.length
+    if position.ndim or not -margin <= position <= block.length + margin:
+        raise ModelError(f"Block '{block.name}' spans 0 <= z <= {block.length:g}, so not z = {z}.")
+    for end in (0.0, block.length):
+        if abs(position - end) <= margin:
+            return float(end)
+    return float(position)
 
 
 @dataclass(frozen=True, eq=False)

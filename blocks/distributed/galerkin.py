@@ -1,79 +1,111 @@
-"""A PDE block in weak form, for any basis."""
+"""A distributed block's weak form on a basis: matrices, and rows and columns for its ports."""
 
-from typing import Any
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import ModelError
-from ...numerics.arrays import Array
-from ...numerics.functions.bases import Basis, Matrix
-from ...numerics.functions.fitting import as_profile, diagonal_power
-from ...numerics.functions.profile import Profile, merge_breaks
+from ...numerics.arrays import Array, Matrix
+from ...numerics.functions.bases import Basis
+from ...numerics.functions.profile import (
+    Profile,
+    exact_product,
+    from_series,
+    interpolate,
+    merge_breaks,
+    trimmed,
+)
 from ...numerics.linalg.assembly import Assembly, dense
 from ..parts import Part, Reading
 from ..ports import Boundary, InputPort, Integral, OutputPort, PointSource, Source, Value
-from .parabolic import ParabolicPDE
+from .coefficients import as_state_profile
+from .diffusion_ends import DiffusionEnd
+from .distributed_block import DistributedBlock, terms_of_block
+from .terms import Factor, PointTerm
 
 
-class GalerkinPart(Part):
-    """The equation divided by Lambda, tested with p, and integrated by parts:
+class FieldPart(Part):
+    """A distributed block, discretised by Galerkin's method.
 
-        int p Lambda^-1 x_t = [p x_z] - int p_z x_z + int p Lambda^-1 (Phi x_z + A x + sources).
-
-    The basis is made orthonormal in int p Lambda^-1 x. So there is no mass matrix, and |X| is the
-    paper's norm. A Robin end supplies x_z. A Dirichlet end is imposed by Nitsche's method, which
-    needs no derivative of the boundary value and keeps the model dual to that of the dual graph.
+    The basis is made orthonormal in int p' weight mass x dz, so the model has no mass matrix.
+    `transform` takes the states X to the coefficients in the plain basis, component by component.
     """
 
-    def __init__(self, block: ParabolicPDE, basis: Basis) -> None:
+    def __init__(self, block: DistributedBlock, basis: Basis) -> None:
         self.block, self.basis = block, basis
-        n, size, drift = block.size, basis.size, block._drift
-        self.nodes, weights, values, slopes = basis.quadrature(block._breaks)
-        self.node_values = values
-        self.node_weights = weights[:, None] / block.diffusion.diagonal(self.nodes)
+        self.terms = terms = terms_of_block(block)
+        self.nodes, self._quadrature, values, slopes = basis.quadrature(terms.breaks())
+        self.node_values, self._tables = values, {"value": values, "slope": slopes}
+        self.node_weights = self._quadrature[:, None] * terms.weight.diagonal(self.nodes)
+        self._ends = {z: self._diffusion_end(z) for z in terms.ends}
+        self.transform = self._orthonormaliser()
+        self.A = self.transform.T @ self._weak_matrix() @ self.transform
 
-        def form(left: Matrix, weight: Array, right: Matrix) -> Matrix:
-            return left.T @ (right * weight[:, None])
+    def _diffusion_end(self, z: float) -> DiffusionEnd:
+        terms = self.terms
+        conductivity = cast(Profile, terms.conductivity).diagonal(z)
+        advection = terms.weight.diagonal(z) * terms.total("value", "slope").diagonal(z)
+        penalty = np.full(self.block.size, self.basis.penalty)
+        outward = 1 if z else -1
+        return DiffusionEnd(terms.ends[z], outward, conductivity, advection / conductivity, penalty)
 
-        weak, transform = Assembly(n * size, n * size), Assembly(n * size, n * size)
-        stiffness = form(slopes, weights, slopes)
-        for i in range(n):
-            mass = form(values, self.node_weights[:, i], values)
-            transform.add(i * size, i * size, basis.orthonormaliser(mass))
-            weak.add(i * size, i * size, sum(self._end_terms(i), -stiffness))
-        for coefficient, table in [(block.reaction, values), (drift, slopes)]:
-            if coefficient.magnitude.any():
-                samples = coefficient(self.nodes) * self.node_weights[..., None]
-                for i, j in np.argwhere(coefficient.magnitude):
-                    weak.add(i * size, j * size, form(values, samples[:, i, j], table))
-        self.transform = transform.build(basis.is_sparse)
-        self.A = self.transform.T @ weak.build(basis.is_sparse) @ self.transform
+    def _form(self, test: Factor, weights: Array, trial: Factor) -> Matrix:
+        return self._tables[test].T @ (self._tables[trial] * weights[:, None])
 
-    def _end_terms(self, i: int) -> list[Matrix]:
-        terms = []
-        for z, end in self.block._ends.items():
-            outward, point = 1 if z else -1, np.array([z])
-            if end.dirichlet[i]:
-                value, slope = self.basis.values(point), self.basis.slopes(point)
-                consistency = outward * (value.T @ slope + slope.T @ value)
-                terms.append(consistency - self._penalty(z, +1)[i] * (value.T @ value))
-            elif end.robin[i]:
-                value = self.basis.values(point)
-                terms.append(outward * end.robin[i] * (value.T @ value))
-        return terms
+    def _orthonormaliser(self) -> Matrix:
+        masses = self.node_weights * self.terms.mass.diagonal(self.nodes)
+        if not (masses > 0).all():
+            raise ModelError(
+                f"The mass and the weight of block '{self.block.name}' must be positive."
+            )
+        components, size = self.block.size, self.basis.size
+        transform = Assembly(components * size, components * size)
+        for i in range(components):
+            mass = self._form("value", masses[:, i], "value")
+            transform.add(i * size, i * size, self.basis.orthonormaliser(mass))
+        return transform.build(self.basis.is_sparse)
 
-    def _penalty(self, z: float, side: int) -> Array:
-        """Return Nitsche's weight; writing and reading share the advected flux equally."""
-        peclet = self.block._drift.diagonal(z) / self.block.diffusion.diagonal(z)
-        return self.basis.penalty + (abs(peclet) + side * (1 if z else -1) * peclet) / 2
+    def _weak_matrix(self) -> Matrix:
+        """Return the right side of the weak form in the plain basis."""
+        terms, components, size = self.terms, self.block.size, self.basis.size
+        weak = Assembly(components * size, components * size)
+        if terms.conductivity is not None:
+            weights = self._quadrature[:, None] * terms.conductivity.diagonal(self.nodes)
+            for i in range(components):
+                weak.add(i * size, i * size, -self._form("slope", weights[:, i], "slope"))
+        for point in [*self._end_terms(), *terms.points]:
+            if point.matrix.any():
+                outer = self._at(point.z, point.test).T @ self._at(point.z, point.trial)
+                for i, j in np.argwhere(point.matrix):
+                    weak.add(i * size, j * size, point.matrix[i, j] * outer)
+        for term in terms.integrals:
+            samples = term.coefficient(self.nodes) * self.node_weights[..., None]
+            for i, j in np.argwhere(term.coefficient.magnitude):
+                weak.add(i * size, j * size, self._form(term.test, samples[:, i, j], term.trial))
+        return weak.build(self.basis.is_sparse)
 
-    def _trace(self, z: float, value: Any, slope: Any) -> Array:
+    def _end_terms(self) -> Iterator[PointTerm]:
+        for z, end in self._ends.items():
+            on_values, mixed = end.own_terms()
+            yield PointTerm(z, np.diag(on_values), "value", "value")
+            yield PointTerm(z, np.diag(mixed), "value", "slope")
+            yield PointTerm(z, np.diag(mixed), "slope", "value")
+
+    def _at(self, z: float, factor: Factor) -> Matrix:
+        table = self.basis.values if factor == "value" else self.basis.slopes
+        return table(np.array([z]))
+
+    def _trace(self, z: float, value: ArrayLike = 0.0, slope: ArrayLike = 0.0) -> Array:
         """Return the rows that give value x(z) + slope x_z(z), with factors for each component."""
-        n, point = self.block.size, np.array([z])
+        n = self.block.size
         rows = np.zeros((n, n, self.basis.size))
-        for factor, table in [(value, self.basis.values), (slope, self.basis.slopes)]:
-            if np.any(factor):
-                rows[range(n), range(n)] += np.reshape(factor, (-1, 1)) * dense(table(point))
+        if np.any(value):
+            rows[range(n), range(n)] += np.reshape(value, (-1, 1)) * dense(self._at(z, "value"))
+        if np.any(slope):
+            rows[range(n), range(n)] += np.reshape(slope, (-1, 1)) * dense(self._at(z, "slope"))
         return np.asarray(rows.reshape(n, -1) @ self.transform)
 
     def _integral(self, weight: Profile) -> Array:
@@ -84,33 +116,39 @@ class GalerkinPart(Part):
         """Return a port's rows. A slope at an end comes from the boundary condition."""
         if isinstance(port, Integral):
             return self._integral(port.profile), []
-        z: float = port.z
         if isinstance(port, Value):
-            return self._trace(z, 1, 0), []
-        if (end := self.block._ends.get(z)) is None:
-            return self._trace(z, 0, 1), []
-        pull = (1 if z else -1) * self._penalty(z, -1)
-        rows = self._trace(z, np.where(end.dirichlet, -pull, end.robin), end.dirichlet)
-        return rows, [
-            (Boundary(self.block, port.size, z), np.diag(np.where(end.dirichlet, pull, 1)))
-        ]
+            return self._trace(port.z, value=1), []
+        if port.z not in self._ends:
+            return self._trace(port.z, slope=1), []
+        on_value, on_slope, on_input = self._ends[port.z].slope()
+        rows = self._trace(port.z, on_value, on_slope)
+        return rows, [(self.block.boundary(port.z), np.diag(on_input))]
 
     def write(self, port: InputPort) -> Array:
         """Return a port's columns."""
         if isinstance(port, Source):
-            return self.coordinates(port.profile)
-        z: float = port.z
+            return self._integral(exact_product(port.profile.T, self.terms.weight)).T
         if isinstance(port, PointSource):
-            return self._trace(z, 1 - port.order, -port.order).T
-        outward, dirichlet = 1 if z else -1, self.block._ends[z].dirichlet
-        value = np.where(dirichlet, self._penalty(z, +1), outward) if dirichlet.any() else outward
-        return self._trace(z, value, -outward * dirichlet).T
+            return self._point_source(port)
+        if isinstance(port, Boundary) and port.z in self._ends:
+            return self._trace(port.z, *self._ends[port.z].input_terms()).T
+        if port.key not in self.terms.inputs:
+            raise ModelError(f"The weak form of block '{self.block.name}' has no term for {port}.")
+        terms = self.terms.inputs[port.key]
+        return np.sum([self._trace(t.z, **{t.test: 1}).T @ t.matrix for t in terms], axis=0)
 
-    def exchange(self, other: "GalerkinPart", rate: Profile) -> Matrix:
-        """Return the matrix through which rate(z) times another PDE's state enters X'."""
+    def _point_source(self, port: PointSource) -> Array:
+        strength = self.terms.conductivity or self.terms.weight
+        if port.order == 0:
+            return self._trace(port.z, strength.diagonal(port.z)).T
+        value, slope = strength.derivative().diagonal(port.z), strength.diagonal(port.z)
+        return -self._trace(port.z, value, slope).T
+
+    def exchange(self, other: "FieldPart", rate: Profile) -> Matrix:
+        """Return the matrix through which rate(z) times another block's state enters X'."""
         finer = max(self.basis, other.basis, key=lambda basis: basis.size)
-        z, weights, _, _ = finer.quadrature(merge_breaks(rate.breaks, self.block.diffusion.breaks))
-        samples = rate(z) * (weights[:, None] / self.block.diffusion.diagonal(z))[..., None]
+        z, weights, _, _ = finer.quadrature(merge_breaks(rate.breaks, self.terms.weight.breaks))
+        samples = rate(z) * (weights[:, None] * self.terms.weight.diagonal(z))[..., None]
         tests, trials = self.basis.values(z), other.basis.values(z)
         weak = Assembly(self.size, other.size)
         for i, j in np.argwhere(rate.magnitude):
@@ -118,26 +156,18 @@ class GalerkinPart(Part):
             weak.add(i * self.basis.size, j * other.basis.size, block)
         return self.transform.T @ weak.build(self.basis.is_sparse) @ other.transform
 
+    @cached_property
+    def _inner_product(self) -> Profile:
+        """The weight in which the states are orthonormal."""
+        return self.terms.weight @ self.terms.mass
+
     def coordinates(self, columns: Profile) -> Array:
         """Return X for the orthogonal projection of each column."""
-        return self._integral(columns.T._times(diagonal_power(self.block.diffusion, -1))).T
-
-    def initial_profile(self, value: Any) -> Profile:
-        """Return an initial state as one column."""
-        what = self.block._part("The initial state")
-        profile, axes = as_profile(value, self.block.length, what)
-        if axes == 0:
-            return profile * np.ones((self.block.size, 1))
-        if profile.shape != (self.block.size, 1):
-            raise ModelError(
-                f"{what} must be a function of z, or a list of {self.block.size}, "
-                f"but has the shape {profile.shape}."
-            )
-        return profile
+        return self._integral(exact_product(columns.T, self._inner_product)).T
 
     def project(self, value: Any) -> Array:
         """Return X for the projection of an initial state."""
-        return self.coordinates(self.initial_profile(value))[:, 0]
+        return self.coordinates(as_state_profile(self.block, value))[:, 0]
 
     def coefficients(self, states: Array) -> Array:
         """Return the coefficients in the plain basis: component, function, column."""
@@ -145,10 +175,13 @@ class GalerkinPart(Part):
 
     def weight(self, rows: Array) -> Profile:
         """Return the W for which int W x is rows @ X, in a Legendre basis."""
-        series = Profile._from_series(
-            self.coefficients(rows.T).transpose(1, 2, 0), self.block.length
-        )
-        return series._trimmed() @ diagonal_power(self.block.diffusion, -1)
+        series = from_series(self.coefficients(rows.T).transpose(1, 2, 0), self.block.length)
+        return trimmed(series) @ self._inner_product
+
+    def profile(self, state: Array) -> Profile:
+        """Return the x of one state, as a column."""
+        breaks, terms = self.basis.pieces()
+        return interpolate(lambda z: self.evaluate(state, z).swapaxes(0, 1), breaks, terms)
 
     def evaluate(self, states: Array, z: Array) -> Array:
         """Return x for each column of states: component, point, column."""

@@ -3,52 +3,74 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
-from copy import copy, deepcopy
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import ModelError
-from ...numerics.arrays import Array, as_positive, as_real, frozen
-from ...numerics.functions.fitting import as_profile, fit
-from ...numerics.functions.profile import Profile, first_jump, merge_breaks
-from ..block import Block
-from ..ports import Boundary, Integral, PointSource, Slope, Source, Value
-from .coefficients import GivenCoefficient
+from ...numerics.arrays import Array, as_positive
+from ...numerics.functions.fitting import diagonal_power
+from ...numerics.functions.profile import Profile, first_jump
+from ..block import argument_of, remember_typed, store, typed_arguments, with_fields
+from .coefficients import Coefficient, GivenCoefficient, as_coefficient
+from .diffusing import DiffusingBlock
+from .distributed_block import terms_of_block
+from .ends import BoundaryCondition, End, as_end
+from .nonlinear_terms import slope_of_nonlinearities
+from .weak_form import WeakForm
 
-
-@dataclass(frozen=True, eq=False)
-class End:
-    """The boundary conditions at one end, by component: x = g, or else x_z = robin x + g.
-
-    `joined_to` names the PDE whose joint has made this end a Dirichlet one, if there is one.
-    """
-
-    robin: Array
-    dirichlet: Array
-    joined_to: str | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "robin", frozen(np.where(self.dirichlet, 0.0, self.robin)))
-        object.__setattr__(self, "dirichlet", frozen(self.dirichlet))
+_COEFFICIENTS = ("diffusion", "reaction", "advection")
+# A diffusion is checked at this many points, and counts as zero below this share of its largest.
+_CHECKED_POINTS = 1001
+_SMALLEST_DIFFUSION = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class ParabolicPDE(Block):
-    """x_t = diffusion x_zz + advection x_z + reaction x + nonlinearity(z, x),  0 < z < length.
+class ParabolicPDE(DiffusingBlock):
+    """Diffusion, advection and reaction of one or more components, on 0 < z < length::
+
+        x_t = diffusion x_zz + advection x_z + reaction x + nonlinearity(z, x)
 
     A coefficient is a number, a function of z, a list of these (a diagonal) or a matrix of these.
-    `diffusion` is diagonal and positive. A scalar holds for every component. With
-    `divergence`, the first term is (diffusion x_z)_z.
+    A scalar holds for every component.
 
-    `left_bc` and `right_bc` are a number q, for x_z = q x + g, or "dirichlet", for x = g, or a
-    list with one of these for each component. g is the port `left` or `right`, and is zero if
-    nothing is connected. The slope x_z is taken toward larger z at both ends.
+    Parameters
+    ----------
+    name : str
+        The block's name.
+    diffusion : Coefficient
+        Diagonal and positive.
+    reaction, advection : Coefficient
+        These may couple the components.
+    length : float
+        The right end of the domain.
+    left_bc, right_bc : BoundaryCondition
+        A number q for x_z = q x + g, or "dirichlet" for x = g, or a list with one of these for
+        each component. g is the port `left` or `right`, and is zero if nothing is connected. The
+        slope x_z is taken toward larger z at both ends.
+    divergence : bool
+        If true, the first term is (diffusion x_z)_z.
+    nonlinearity : callable, optional
+        Gets an array of points and x there, with a row for each component, and returns an array
+        of that shape. It must act on each point by itself.
+    symbol : str
+        Stands for x in pictures.
 
-    `nonlinearity` gets an array of points and x there, with a row for each component, and
-    returns an array of that shape. It must act on each point by itself.
+    Raises
+    ------
+    ModelError
+        If a coefficient has the wrong shape, or the diffusion is not positive.
+
+    Examples
+    --------
+    A rod that is held at zero at both ends decays at the rate pi^2:
+
+    >>> rod = pb.ParabolicPDE("rod", 1.0, left_bc="dirichlet", right_bc="dirichlet")
+    >>> print(pb.spectrum(pb.CouplingGraph().add(rod), 1).real.round(4))
+    [-9.8696]
     """
 
     diffusion: Profile
@@ -58,207 +80,130 @@ class ParabolicPDE(Block):
     left_bc: End
     right_bc: End
     divergence: bool
-    nonlinearity: Callable[[Array, Array], Any] | None
+    nonlinearity: Callable[[Array, Array], ArrayLike] | None
 
     def __init__(
         self,
         name: str,
-        diffusion: Any,
-        reaction: Any = 0.0,
+        diffusion: Coefficient,
+        reaction: Coefficient = 0.0,
         *,
-        advection: Any = 0.0,
+        advection: Coefficient = 0.0,
         length: float = 1.0,
-        left_bc: Any = 0.0,
-        right_bc: Any = 0.0,
+        left_bc: BoundaryCondition = 0.0,
+        right_bc: BoundaryCondition = 0.0,
         divergence: bool = False,
-        nonlinearity: Callable[[Array, Array], Any] | None = None,
+        nonlinearity: Callable[[Array, Array], ArrayLike] | None = None,
         symbol: str = "",
     ) -> None:
         super().__init__(name, symbol=symbol)
-        self._store(length=as_positive(length, self._part("length")), divergence=bool(divergence))
+        if nonlinearity is not None and not callable(nonlinearity):
+            raise ModelError(f"{argument_of(self, 'nonlinearity')} must be a function of z and x.")
+        length = as_positive(length, argument_of(self, "length"))
+        store(self, length=length, divergence=bool(divergence), nonlinearity=nonlinearity)
+
         typed = {"diffusion": diffusion, "reaction": reaction, "advection": advection}
         given = {
-            key: GivenCoefficient.of(value, self.length, self._part(key))
+            key: GivenCoefficient.of(value, length, argument_of(self, key))
             for key, value in typed.items()
         }
-        size = given["diffusion"].size or given["reaction"].size or given["advection"].size or 1
-        self._store(**{key: self._coefficient(value, key, size) for key, value in given.items()})
+        size = next((value.size for value in given.values() if value.size), 1)
+        store(self, size=size)
+        store(self, **{key: as_coefficient(self, value, key) for key, value in given.items()})
         self._check_diffusion()
-        if nonlinearity is not None and not callable(nonlinearity):
-            raise ModelError(f"{self._part('nonlinearity')} must be a function of z and x.")
+
         ends = {"left_bc": left_bc, "right_bc": right_bc}
-        self._store(**{key: self._end(value, key) for key, value in ends.items()})
-        self._store(nonlinearity=nonlinearity, _given=given | deepcopy(ends))
-
-    def _as_given(self) -> dict[str, Any]:
-        derived: dict[str, Any] = {
-            key: GivenCoefficient(getattr(self, key), 2, None)
-            for key in ("diffusion", "reaction", "advection")
-        }
-        if self.left_bc.joined_to:
-            derived["left_bc"] = 0.0  # a joint is made only at a free end
-        return derived | super()._as_given()
-
-    def _joined(self, neighbour: str | None) -> ParabolicPDE:
-        """Return this block with a left end that takes a neighbour's value, or is free again."""
-        left = End(np.zeros(self.size), np.full(self.size, bool(neighbour)), neighbour)
-        twin = copy(self)
-        twin._store(left_bc=left, _unjoined=self._original)
-        return twin
-
-    @property
-    def _original(self) -> ParabolicPDE:
-        """The block that the user made, before any joint."""
-        return vars(self).get("_unjoined", self)
-
-    def _coefficient(self, value: Any, what: str, size: int) -> Profile:
-        given = GivenCoefficient.of(value, self.length, self._part(what))
-        profile, axes = given.profile, given.axes
-        if axes == 0 or (axes == 1 and profile.shape[0] == size):
-            return profile * np.eye(size)
-        if profile.shape != (size, size):
-            raise ModelError(
-                f"{self._part(what)} must be a scalar, a list of {size} "
-                f"or a {size} x {size} matrix, "
-                f"but is {profile.shape[0]} x {profile.shape[1]}."
-            )
-        return profile
+        store(self, **{key: as_end(end, size, argument_of(self, key)) for key, end in ends.items()})
+        remember_typed(self, **given, **deepcopy(ends))
 
     def _check_diffusion(self) -> None:
+        what = argument_of(self, "diffusion")
         if not self.diffusion.is_diagonal:
-            raise ModelError(f"{self._part('diffusion')} must be diagonal.")
+            raise ModelError(f"{what} must be diagonal.")
         if self.divergence and (place := first_jump(self.diffusion)) is not None:
             raise ModelError(
-                f"{self._part('diffusion')} jumps at z = {place:.4g}, where the flux must be "
+                f"{what} jumps at z = {place:.4g}, where the flux must be "
                 "continuous. Make two blocks, and connect them with `join`."
             )
-        z = np.linspace(0, self.length, 1001)
+        z = np.linspace(0, self.length, _CHECKED_POINTS)
         values = self.diffusion.diagonal(z)
-        for point, component in np.argwhere(values <= 1e-9 * abs(values).max(axis=0)):
+        too_small = np.argwhere(values <= _SMALLEST_DIFFUSION * abs(values).max(axis=0))
+        if len(too_small):
+            point, component = too_small[0]
             raise ModelError(
-                f"{self._part('diffusion')} must be positive, but that of component "
+                f"{what} must be positive, but that of component "
                 f"{component + 1} is {values[point, component]:.3g} at z = {z[point]:.3g}."
             )
 
-    @property
-    def _breaks(self) -> Array:
-        """Where any coefficient, or the nonlinearity as a function of z, is not smooth."""
-        profiles = [self.diffusion, self.reaction, self.advection]
-        if term := self.nonlinearity:
+    def replace(self, **changes: object) -> Self:
+        """Return the block that the constructor gives with other values for some arguments.
 
-            def probed(z: Array) -> Array:
-                return np.reshape(term(z, np.full((self.size, len(z)), 0.37)), (-1, 1, len(z))).T
+        Parameters
+        ----------
+        **changes
+            Arguments of the constructor, by name.
 
-            with suppress(ValueError, TypeError, ArithmeticError):  # 0.37 may be no valid state
-                profiles.append(fit(probed, np.array([0, self.length]), most_pieces=24))
-        return merge_breaks(*(profile.breaks for profile in profiles))
-
-    def _end(self, value: Any, what: str) -> End:
-        if isinstance(value, End):
-            value = [
-                "dirichlet" if d else q for q, d in zip(value.robin, value.dirichlet, strict=True)
-            ]
-        entries = np.array(value, dtype=object)
-        if entries.shape == (self.size, self.size) and not np.any(
-            entries[~np.eye(self.size, dtype=bool)]
-        ):
-            entries = entries.diagonal()
-        words = {entry.lower() for entry in entries.flat if isinstance(entry, str)}
-        if entries.shape not in [(), (self.size,)] or words - {"dirichlet", "neumann"}:
-            raise ModelError(
-                f'{self._part(what)} must be a Robin coefficient, "neumann" or "dirichlet", or a '
-                f"list of {self.size} of these, but is {value!r}."
-            )
-        entries = np.broadcast_to(entries, self.size)
-        robin = as_real([0.0 if isinstance(e, str) else e for e in entries], self._part(what))
-        return End(robin, np.array([str(e).lower() == "dirichlet" for e in entries]))
+        Returns
+        -------
+        ParabolicPDE
+            A new block, with no joint.
+        """
+        # A block that a transformation made, or that was loaded, knows only its profiles.
+        stored: dict[str, Any] = {
+            key: GivenCoefficient(getattr(self, key), 2, None) for key in _COEFFICIENTS
+        }
+        if self.left_bc.joined_to:
+            stored["left_bc"] = 0.0  # a joint is made only at a free end
+        return super().replace(**stored | typed_arguments(self) | changes)
 
     @property
-    def size(self) -> int:
-        """The number of components."""
-        return self.diffusion.shape[0]
-
-    @property
-    def _is_linear(self) -> bool:
+    def is_linear(self) -> bool:
+        """Whether the block has no `nonlinearity`."""
         return self.nonlinearity is None
 
-    @property
-    def _drift(self) -> Profile:
-        """The whole coefficient of x_z, once a divergence is multiplied out."""
-        return self.advection + self.diffusion.derivative() if self.divergence else self.advection
+    def weak_form(self) -> WeakForm:
+        """Return the equation, divided by the diffusion.
 
-    @property
-    def _ends(self) -> dict[float, End]:
-        return {0.0: self.left_bc, self.length: self.right_bc}
-
-    @property
-    def left(self) -> Boundary:
-        """The input port g of the boundary condition at z = 0."""
-        return Boundary(self, self.size, 0.0)
-
-    @property
-    def right(self) -> Boundary:
-        """The input port g of the boundary condition at z = length."""
-        return Boundary(self, self.size, self.length)
-
-    def source(self, profile: Any = 1.0) -> Source:
-        """Return the input port v of a term profile(z) v in x_t.
-
-        A scalar acts on each component alike. A flat list is one column, for a scalar v.
+        Returns
+        -------
+        WeakForm
         """
-        shaped = self._shaped(profile, "The source profile", transpose=False)
-        return Source(self, shaped.shape[1], shaped)
+        form = WeakForm(self, weight=diagonal_power(self.diffusion, -1))
+        form.add_diffusion(1.0, self.left_bc, self.right_bc)
+        form.add(drift_of(self), trial="slope")
+        form.add(self.reaction)
+        if self.nonlinearity:
+            form.add_nonlinearity(self.nonlinearity)
+        return form
 
-    def point_source(self, z: float) -> PointSource:
-        """Return the input port v of a term diffusion delta(. - z) v in x_t."""
-        return PointSource(self, self.size, self._position(z), 0)
+    def linearised(self, state: Callable[[Array], Array]) -> ParabolicPDE:
+        """Return the block in whose reaction the nonlinearity's slope has taken its place.
 
-    def at(self, z: float) -> Value:
-        """Return the output port x(z)."""
-        return Value(self, self.size, self._position(z))
+        Parameters
+        ----------
+        state : callable
+            Gives x at an array of points, with a row for each component.
 
-    def slope(self, z: float) -> Slope:
-        """Return the output port x_z(z)."""
-        return Slope(self, self.size, self._position(z))
-
-    def integral(self, weight: Any = 1.0) -> Integral:
-        """Return the output port int weight(z) x(z) dz.
-
-        A scalar acts on each component alike. A flat list is one row, for a scalar output.
+        Returns
+        -------
+        ParabolicPDE
         """
-        shaped = self._shaped(weight, "The weight", transpose=True)
-        return Integral(self, shaped.shape[0], shaped)
+        if self.is_linear:
+            return self
+        added = slope_of_nonlinearities(self.name, terms_of_block(self), state)
+        return with_fields(self, reaction=self.reaction + added, nonlinearity=None)
 
-    def average(self, weight: Any = 1.0) -> Integral:
-        """Return the output port int weight x dz / int weight dz, for a scalar weight."""
-        profile = as_profile(weight, self.length, self._part("The weight"))[0]
-        total = profile.integral()
-        if profile.shape != (1, 1) or abs(total) <= 1e-12 * profile.magnitude * self.length:
-            raise ModelError(f"{self._part('The weight')} must be scalar, with a nonzero integral.")
-        return self.integral(profile * (np.eye(self.size) / total))
+    def describe(self) -> str:
+        """Return the kind of block, its size and its domain.
 
-    def _shaped(self, value: Any, what: str, *, transpose: bool) -> Profile:
-        profile, axes = as_profile(value, self.length, self._part(what))
-        if axes == 0:
-            return profile * np.eye(self.size)
-        if axes == 1 and transpose != (self.size == 1):
-            profile = profile.T
-        if profile.shape[transpose] != self.size:
-            raise ModelError(
-                f"{self._part(what)} must have {self.size} {'column' if transpose else 'row'}(s), "
-                f"one for each component, but is {profile.shape[0]} x {profile.shape[1]}."
-            )
-        return profile
-
-    def _position(self, z: float) -> float:
-        position = as_real(z, self._part("A position"))
-        if position.ndim or abs(position / self.length - 0.5) > 0.5 + 1e-12:
-            raise ModelError(
-                f"Block '{self.name}' spans 0 <= z <= {self.length:g}, so not z = {z}."
-            )
-        near = [end for end in self._ends if abs(position - end) <= 1e-12 * self.length]
-        return near[0] if near else float(position)
-
-    def _describe(self) -> str:
-        kind = "PDE" if self._is_linear else "nonlinear PDE"
+        Returns
+        -------
+        str
+        """
+        kind = "PDE" if self.is_linear else "nonlinear PDE"
         return f"{kind} with {self.size} component(s) on [0, {self.length:g}]"
+
+
+def drift_of(pde: ParabolicPDE) -> Profile:
+    """Return the whole coefficient of x_z, once a divergence is multiplied out."""
+    return pde.advection + pde.diffusion.derivative() if pde.divergence else pde.advection

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...numerics.arrays import as_count, as_matrix, as_real
-from ..block import LumpedBlock
+from ..block import LumpedBlock, argument_of, store
 from ..ports import Selection
 
 
@@ -19,11 +19,11 @@ class Gain(LumpedBlock):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        what = self._part("The matrix")
+        what = argument_of(self, "The matrix")
         matrix = as_matrix(np.atleast_2d(as_real(self.matrix, what)), what)
-        self._store(matrix=matrix, n_outputs=len(matrix), n_inputs=matrix.shape[1])
+        store(self, matrix=matrix, n_outputs=len(matrix), n_inputs=matrix.shape[1])
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"gain of size {self.n_outputs} x {self.n_inputs}"
 
 
@@ -47,11 +47,11 @@ class Sum(Gain):
     def term(self, index: int) -> Selection:
         """Return the input port of one term."""
         index = as_count(
-            index, self._part("A term's index"), 0, self.n_inputs // self.n_outputs - 1
+            index, argument_of(self, "A term's index"), 0, self.n_inputs // self.n_outputs - 1
         )
         return self.input[index * self.n_outputs : (index + 1) * self.n_outputs]
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return "sum"
 
 
@@ -61,12 +61,12 @@ class Constant(LumpedBlock):
 
     value: Any
 
-    _is_linear = False
+    is_linear = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        value = as_real(self.value, self._part("The value")).ravel()
-        self._store(value=value, n_outputs=len(value), n_inputs=0)
+        value = as_real(self.value, argument_of(self, "The value")).ravel()
+        store(self, value=value, n_outputs=len(value), n_inputs=0)
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return "constant"

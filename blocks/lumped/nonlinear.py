@@ -9,18 +9,18 @@ import numpy as np
 
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_count
-from ..block import LumpedBlock
+from ..block import LumpedBlock, argument_of, remember_typed, store
 
 
 class _Nonlinear(LumpedBlock):
-    _is_linear = False
+    is_linear = False
 
     def _check(self, *functions: str) -> None:
         for size in ("n_inputs", "n_outputs", "n_states"):
-            as_count(getattr(self, size), self._part(size), 0, 10_000)
+            as_count(getattr(self, size), argument_of(self, size), 0, 10_000)
         for function in functions:
             if not callable(getattr(self, function)):
-                raise ModelError(f"{self._part(function)} must be a function.")
+                raise ModelError(f"{argument_of(self, function)} must be a function.")
 
 
 class StaticBlock(_Nonlinear, ABC):
@@ -68,7 +68,7 @@ class Nonlinearity(StaticBlock):
         """Call the function."""
         return self.function(u)
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return "static nonlinearity"
 
 
@@ -86,17 +86,19 @@ class Saturation(StaticBlock):
                 2, -1
             )
         except (TypeError, ValueError):
-            raise ModelError(f"{self._part('The limits')} must be numbers, equally many.") from None
+            raise ModelError(
+                f"{argument_of(self, 'The limits')} must be numbers, equally many."
+            ) from None
         if not (lower < upper).all():
-            raise ModelError(f"{self._part('The lower limit')} must be below the upper one.")
-        self._store(_given={"lower": np.array(self.lower), "upper": np.array(self.upper)})
-        self._store(lower=lower, upper=upper, n_inputs=len(lower), n_outputs=len(lower))
+            raise ModelError(f"{argument_of(self, 'The lower limit')} must be below the upper one.")
+        remember_typed(self, lower=np.array(self.lower), upper=np.array(self.upper))
+        store(self, lower=lower, upper=upper, n_inputs=len(lower), n_outputs=len(lower))
 
     def evaluate(self, t: float, u: Array) -> Array:
         """Clip."""
         return np.clip(u, self.lower, self.upper)
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return "saturation"
 
 
@@ -113,8 +115,8 @@ class NonlinearODE(DynamicBlock):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._store(_given={"n_outputs": self.n_outputs})
-        self._store(n_outputs=self.n_outputs or (1 if self.measurement else self.n_states))
+        remember_typed(self, n_outputs=self.n_outputs)
+        store(self, n_outputs=self.n_outputs or (1 if self.measurement else self.n_states))
         self._check("function", *["measurement"] * bool(self.measurement))
 
     def derivative(self, t: float, w: Array, u: Array) -> Any:
@@ -125,5 +127,5 @@ class NonlinearODE(DynamicBlock):
         """Call the measurement, if there is one."""
         return self.measurement(t, w) if self.measurement else super().measure(t, w)
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"nonlinear ODE of order {self.n_states}"

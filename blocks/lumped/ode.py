@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Array, as_matrix, as_real, as_square
-from ..block import LumpedBlock
+from ..block import LumpedBlock, argument_of, remember_typed, store
 from ..ports import Rate, State
 from . import conversions
 
@@ -30,19 +30,20 @@ class ODE(LumpedBlock):
         self, name: str, A: Any, B: Any = 1.0, C: Any = 1.0, D: Any = None, *, symbol: str = ""
     ) -> None:
         super().__init__(name, symbol=symbol)
-        A = as_square(A, self._part("A"))
+        A = as_square(A, argument_of(self, "A"))
         if D is not None and np.ndim(D) == 0 and D == 0:
             D = None
         given = {
-            key: None if value is None else as_real(value, self._part(key))
+            key: None if value is None else as_real(value, argument_of(self, key))
             for key, value in {"B": B, "C": C, "D": D}.items()
         }
-        B = as_matrix(B, self._part("B"), rows=len(A))
-        C = as_matrix(C, self._part("C"), columns=len(A))
+        B = as_matrix(B, argument_of(self, "B"), rows=len(A))
+        C = as_matrix(C, argument_of(self, "C"), columns=len(A))
         shape = len(C), B.shape[1]
-        D = as_matrix(np.zeros(shape) if D is None else D, self._part("D"), *shape)
-        self._store(A=A, B=B, C=C, D=D, _given=given)
-        self._store(n_states=len(A), n_outputs=shape[0], n_inputs=shape[1])
+        D = as_matrix(np.zeros(shape) if D is None else D, argument_of(self, "D"), *shape)
+        store(self, A=A, B=B, C=C, D=D)
+        remember_typed(self, **given)
+        store(self, n_states=len(A), n_outputs=shape[0], n_inputs=shape[1])
 
     @classmethod
     def from_transfer_function(cls, name: str, numerator: Any, denominator: Any) -> ODE:
@@ -66,5 +67,5 @@ class ODE(LumpedBlock):
         """The input port that adds to w'."""
         return Rate(self, self.n_states)
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"ODE of order {self.n_states}"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import as_count, as_positive
-from ..block import LumpedBlock
+from ..block import LumpedBlock, argument_of, remember_typed, store, typed_arguments
 from .ode import ODE
 
 
@@ -21,16 +21,19 @@ class Delay(LumpedBlock):
     time: float
     size: int = 1
 
-    _is_linear = False
+    is_linear = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        size = as_count(self.size, self._part("The size"), 1, 1000)
-        self._store(
-            time=as_positive(self.time, self._part("The time")), n_inputs=size, n_outputs=size
+        size = as_count(self.size, argument_of(self, "The size"), 1, 1000)
+        store(
+            self,
+            time=as_positive(self.time, argument_of(self, "The time")),
+            n_inputs=size,
+            n_outputs=size,
         )
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"dead time of {self.time:g}"
 
 
@@ -39,10 +42,10 @@ class Sampled(LumpedBlock, ABC):
 
     period: float
 
-    _is_linear = False
+    is_linear = False
 
     @abstractmethod
-    def _sample(self, state: Any, u: Any) -> Any:
+    def sample(self, state: Any, u: Any) -> Any:
         """Return the state just after a sampling instant."""
 
 
@@ -55,14 +58,14 @@ class SampleHold(Sampled):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        size = as_count(self.size, self._part("The size"), 1, 1000)
-        self._store(period=as_positive(self.period, self._part("The period")))
-        self._store(n_inputs=size, n_outputs=size, n_states=size)
+        size = as_count(self.size, argument_of(self, "The size"), 1, 1000)
+        store(self, period=as_positive(self.period, argument_of(self, "The period")))
+        store(self, n_inputs=size, n_outputs=size, n_states=size)
 
-    def _sample(self, state: Any, u: Any) -> Any:
+    def sample(self, state: Any, u: Any) -> Any:
         return u
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"sample and hold every {self.period:g}"
 
 
@@ -79,20 +82,21 @@ class SampledSystem(Sampled):
     def __post_init__(self) -> None:
         super().__post_init__()
         ode = ODE(self.name, self.A, self.B, self.C, self.D)
-        self._store(period=as_positive(self.period, self._part("The period")))
-        self._store(
-            A=ode.A, B=ode.B, C=ode.C, D=ode.D, n_inputs=ode.n_inputs, n_outputs=ode.n_outputs
+        store(self, period=as_positive(self.period, argument_of(self, "The period")))
+        store(
+            self, A=ode.A, B=ode.B, C=ode.C, D=ode.D, n_inputs=ode.n_inputs, n_outputs=ode.n_outputs
         )
-        self._store(n_states=ode.n_states + ode.n_outputs, _given=ode._as_given())
+        store(self, n_states=ode.n_states + ode.n_outputs)
+        remember_typed(self, **typed_arguments(ode))
 
-    def _sample(self, state: Any, u: Any) -> Any:
+    def sample(self, state: Any, u: Any) -> Any:
         w = state[: len(self.A)]
         return np.concatenate([self.A @ w + self.B @ u, self.C @ w + self.D @ u])
 
-    def _with_next_output(self, state: Any) -> Any:
+    def with_next_output(self, state: Any) -> Any:
         """Return the state with the output C w of the coming instant, for D = 0."""
         w = state[: len(self.A)]
         return np.concatenate([w, self.C @ w])
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"system of order {len(self.A)}, sampled every {self.period:g}"

@@ -17,9 +17,11 @@ _NUMBERS_PER_LINE = 3
 
 # The lines that only a controller with a set-point has.
 _REFERENCE = {
-    "reference_field": "    double reference[${NAME}_SIGNALS]; /* set-point; zero after init */\n",
-    "reference_init": "        state->reference[i] = 0.0;\n",
-    "reference_declaration": "    double reference[SIGNALS];\n",
+    "reference_field": "    double reference[${NAME}_OUTPUTS]; /* set-point; zero after init */\n",
+    "reference_init": (
+        "    for (int i = 0; i < OUTPUTS; ++i) {\n        state->reference[i] = 0.0;\n    }\n"
+    ),
+    "reference_declaration": "    double reference[OUTPUTS];\n",
     "reference_check": (
         "        reference[i] = state->reference[i];\n"
         "        if (!is_usable(reference[i])) {\n"
@@ -27,8 +29,8 @@ _REFERENCE = {
         "            status |= ${NAME}_BAD_REFERENCE;\n"
         "        }\n"
     ),
-    "reference_output": "        demand += dot(D_reference[i], reference, SIGNALS);\n",
-    "reference_state": "        next[i] += dot(B_reference[i], reference, SIGNALS);\n",
+    "reference_output": "        demand += dot(D_reference[i], reference, OUTPUTS);\n",
+    "reference_state": "        next[i] += dot(B_reference[i], reference, OUTPUTS);\n",
 }
 
 
@@ -62,7 +64,7 @@ def c_files(
     predicts = "C_expected" in matrices
     if not predicts:
         matrices = _holding_last_sample(matrices)
-    name = choose_name(path)
+    name, (inputs, outputs) = choose_name(path), matrices["D"].shape
     # Without *, /, ? and \, no text can end the comment, splice a line or form a trigraph.
     safe_title = re.sub(r"[^A-Za-z0-9 .,:;()=+_-]", "_", title)[:_LONGEST_TITLE]
     fields = {
@@ -71,7 +73,9 @@ def c_files(
         "name": name,
         "NAME": name.upper(),
         "states": len(matrices["A"]),
-        "signals": len(matrices["C"]),
+        "inputs": inputs,
+        "outputs": outputs,
+        "signals": f"#define {name.upper()}_SIGNALS {inputs}\n" if inputs == outputs else "",
         "period": repr(float(sample_time)),
         "replaced": "predicted" if predicts else "held",
         "matrices": "\n".join(_definition(key, values) for key, values in matrices.items()),

@@ -4,50 +4,73 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any, TypeVar
 
+from numpy.typing import ArrayLike
+
+from ...blocks.block import with_fields
 from ...errors import DesignError, ModelError, gathered_warnings
 from ...graph.equations import require_linear
-from ...graph.graph import CouplingGraph
+from ...graph.graph import CouplingGraph, extended
 from ...graph.signals import control_view
 from ...support.breakdown import designing
 from ...transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
+from ...transforms.gain_rules import Poles
 from ...transforms.pipeline import Pipeline
-from .chain_half import Observer, StateFeedback
+from ..judging.spectrum_check import badness, complain
+from .chain_half import law_of
+from .half_design import HalfDesign, role_of
+from .observer import Observer
+from .state_feedback import StateFeedback
 
 H = TypeVar("H", StateFeedback, Observer)
+
+# If the default tolerance leaves eigenvalues this far off, the kernels are solved again to a
+# tighter one. For up to three components that is cheap, and is done at a tenth of the accepted
+# error.
+_TIGHT_TOLERANCE = 1e-8
+_MOST_CHEAP_COMPONENTS = 3
+_BADNESS_IF_CHEAP = 0.1
 
 
 def _design_half(
     kind: type[H],
     plant: CouplingGraph,
     start: CouplingGraph,
-    given: Any,
+    goal: float | Pipeline | None,
     default: Callable[..., Pipeline],
     **options: Any,
 ) -> H:
     require_linear(start)
     options = {name: value for name, value in options.items() if value is not None}
-    if isinstance(given, Pipeline):
+
+    def run(pipeline: Pipeline) -> H:
+        return kind(plant, start, pipeline.run(start).steps)
+
+    if isinstance(goal, Pipeline):
         if options:
             raise ModelError(f"With a pipeline, set {', '.join(options)} in its steps instead.")
-        half = kind(plant, start, given.run(start).steps)
+        half = run(goal)
     else:
-        half = kind(plant, start, default(given, **options).run(start).steps)
-        is_cheap = half._law.size <= 3
-        if half.spectrum._badness() > (0.1 if is_cheap else 1) and "tolerance" not in options:
-            # The tolerance was ours, and this loop is more sensitive than most.
+        half = run(default(goal, **options))
+        limit = _BADNESS_IF_CHEAP if law_of(half).size <= _MOST_CHEAP_COMPONENTS else 1
+        if badness(half.spectrum) > limit and "tolerance" not in options:
             with gathered_warnings():
-                finer = kind(
-                    plant, start, default(given, tolerance=1e-8, **options).run(start).steps
-                )
-            if finer.converged and finer.spectrum._badness() < half.spectrum._badness():
+                finer = run(default(goal, tolerance=_TIGHT_TOLERANCE, **options))
+            if finer.converged and badness(finer.spectrum) < badness(half.spectrum):
                 half = finer
     for step in half.steps:
-        if (step.dual is None) == (kind is Observer):
-            advice = "Wrap it in Dual(...)." if kind is Observer else "It is an observer's step."
-            raise DesignError(f"The step '{step.name}' does not belong to {half._what}. {advice}")
-    if half.spectrum._badness() > 1:
-        half.spectrum._complain(half._what, half._diagnosis)
+        if (step.dual is not None) != half.is_observer:
+            advice = "Wrap it in Dual(...)." if half.is_observer else "It is an observer's step."
+            raise DesignError(
+                f"The step '{step.name}' does not belong to {role_of(half)}. {advice}"
+            )
+    check_half(half)
     return half
+
+
+def check_half(half: HalfDesign) -> None:
+    """Warn or raise if a half does not have the eigenvalues that it assigns."""
+    if badness(half.spectrum) > 1:
+        complain(half.spectrum, role_of(half), half.diagnosis)
 
 
 @designing()
@@ -55,22 +78,43 @@ def design_feedback(
     plant: CouplingGraph,
     goal: float | Pipeline | None = None,
     *,
-    mu: Any = None,
-    sensor_poles: Any = None,
-    actuator_poles: Any = None,
+    mu: ArrayLike | None = None,
+    sensor_poles: Poles | None = None,
+    actuator_poles: Poles | None = None,
     tolerance: float | None = None,
 ) -> StateFeedback:
-    """Return the state feedback alone, for a `goal` that is a decay rate or a pipeline.
+    """Return the state feedback alone.
 
-    The other arguments are those of `feedback_pipeline`.
+    Parameters
+    ----------
+    plant : CouplingGraph
+        A linear plant with the input "u".
+    goal : float or Pipeline, optional
+        A decay rate, from which the rest is chosen; or the steps to run.
+    mu : array_like, optional
+        The target PDE's reaction is -mu: one number, or one for each component.
+    sensor_poles, actuator_poles : Poles, optional
+        The eigenvalues of the ODEs at the two ends, or a rule for their gains.
+    tolerance : float, optional
+        The relative residual of the kernels. By default 1e-6, and less where that is needed.
+
+    Returns
+    -------
+    StateFeedback
+
+    Raises
+    ------
+    DesignError
+        If a condition of the method fails.
+
+    Examples
+    --------
+    >>> plant = pb.standard_plant(Lambda=1.0, A=5.0)
+    >>> print(round(pb.design_feedback(plant, 2.0).spectrum.decay_rate, 4))
+    2.0
     """
-    options = {
-        "mu": mu,
-        "sensor_poles": sensor_poles,
-        "actuator_poles": actuator_poles,
-        "tolerance": tolerance,
-    }
-    return feedback_for(plant, goal, None, **options)
+    poles = {"sensor_poles": sensor_poles, "actuator_poles": actuator_poles}
+    return feedback_for(plant, goal, None, mu=mu, tolerance=tolerance, **poles)
 
 
 @designing()
@@ -78,22 +122,43 @@ def design_observer(
     plant: CouplingGraph,
     goal: float | Pipeline | None = None,
     *,
-    mu: Any = None,
-    sensor_poles: Any = None,
-    actuator_poles: Any = None,
+    mu: ArrayLike | None = None,
+    sensor_poles: Poles | None = None,
+    actuator_poles: Poles | None = None,
     tolerance: float | None = None,
 ) -> Observer:
-    """Return the observer alone, for a `goal` that is a decay rate or a pipeline.
+    """Return the observer alone.
 
-    The other arguments are those of `observer_pipeline`.
+    Parameters
+    ----------
+    plant : CouplingGraph
+        A linear plant with the output "y".
+    goal : float or Pipeline, optional
+        A decay rate, from which the rest is chosen; or the steps to run.
+    mu : array_like, optional
+        The target PDE's reaction is -mu: one number, or one for each component.
+    sensor_poles, actuator_poles : Poles, optional
+        The eigenvalues of the ODEs at the two ends, or a rule for their gains.
+    tolerance : float, optional
+        The relative residual of the kernels. By default 1e-6, and less where that is needed.
+
+    Returns
+    -------
+    Observer
+
+    Raises
+    ------
+    DesignError
+        If a condition of the method fails.
+
+    Examples
+    --------
+    >>> plant = pb.standard_plant(Lambda=1.0, A=5.0)
+    >>> print(round(pb.design_observer(plant, 2.0).spectrum.decay_rate, 4))
+    2.0
     """
-    options = {
-        "mu": mu,
-        "sensor_poles": sensor_poles,
-        "actuator_poles": actuator_poles,
-        "tolerance": tolerance,
-    }
-    return observer_for(plant, goal, None, **options)
+    poles = {"sensor_poles": sensor_poles, "actuator_poles": actuator_poles}
+    return observer_for(plant, goal, None, mu=mu, tolerance=tolerance, **poles)
 
 
 def feedback_for(
@@ -112,8 +177,8 @@ def observer_for(
     """Return the observer for a plant without some blocks; by default, without its bystanders."""
     view = control_view(plant, input=False, without=left_out)
     errors = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}
-    start = view._with(
-        b._changed(symbol=errors.get(b.symbol, b.symbol)) for b in view.blocks.values()
+    start = extended(
+        view, (with_fields(b, symbol=errors.get(b.symbol, b.symbol)) for b in view.blocks.values())
     )
     default = partial(observer_pipeline, plant.without(*left_out or ()))
     return _design_half(Observer, plant, start, goal, default, **options)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ...blocks.distributed.galerkin import GalerkinPart
 from ...numerics.arrays import Array
-from ...numerics.functions.profile import Profile
+from ...numerics.functions.profile import from_series
 from ...sim.model import Model
 from .loop import Loop
 
@@ -25,10 +24,10 @@ def _plant_states(model: Model, A: Array, count: int) -> Array:
     starts = [modes.real, modes.imag[:, modes.imag.any(axis=0)]]
     for name, part in model.parts.items():
         own = np.eye(part.size)
-        if isinstance(part, GalerkinPart):
-            pde = part.block
+        if name in model.fields:
+            pde = model.fields[name].block
             series = np.eye(_SHAPES * pde.size).reshape(_SHAPES, pde.size, -1)
-            own = part.coordinates(Profile._from_series(series, pde.length))
+            own = model.fields[name].coordinates(from_series(series, pde.length))
         columns = np.zeros((model.size, own.shape[1]))
         columns[model.states[name]] = own
         starts.append(columns)

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, expm
 from ...numerics.arrays import Array
 from ...numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near, transfer
 from ...numerics.linalg.slow_modes import hold
-from ..compensator import Compensator, rate_operator
+from ..compensator import Compensator, rate_matrices, rate_operator
 
 _STEPS_OF_ONE_WIDTH = 16
 
@@ -30,7 +30,7 @@ class Loop:
 
     def _matrix(self, factor: float = 1.0) -> Array:
         (A, B), control = self._plant, self.compensator
-        own, reads = control._rates
+        own, reads = rate_matrices(control)
         y = np.vstack([self.C, self.C @ A]) if control.uses_derivative else self.C
         return np.block(
             [[A + factor * B @ control.D @ y, factor * B @ control.C], [reads @ y, own]]
@@ -55,10 +55,10 @@ class Loop:
         return by_real_part(values)
 
     def _set_point(self) -> tuple[Array, Array]:
-        """Return how the set-point enters the loop's states and u; zero if there can be none."""
-        control, size = self.compensator, len(self.compensator.C)
+        """Return how the set-point enters the loop's states and u; empty if there can be none."""
+        control = self.compensator
         if control.B_reference is None or control.D_reference is None:
-            return np.zeros((len(self.A) + control.order, size)), np.zeros((size, size))
+            return np.zeros((len(self.A) + control.order, 0)), np.zeros((len(control.C), 0))
         own = control.B_reference / (control.sample_time or 1)
         return np.vstack([self._plant[1] @ control.D_reference, own]), control.D_reference
 
@@ -82,8 +82,8 @@ class Loop:
         There is a start for each column of plant states, and then one for a step of each set-point.
         The times run from zero to `longest`, in steps that grow from `shortest` or the sample time.
         """
-        control, size = self.compensator, len(self.compensator.C)
         enters, direct = self._set_point()
+        control, size = self.compensator, direct.shape[1]
         # The set-point joins the loop as a state that stays constant.
         matrix = np.block([[self._matrix(), enters], [np.zeros((size, len(enters) + size))]])
         read = np.hstack([control.D @ self.C, control.C, direct])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array
-from ..tuning.fit import frequency_grid
+from .frequencies import frequency_grid
 from .loop import Loop
 
 FRAGILE = 10.0
@@ -37,19 +37,21 @@ class Robustness:
         """Whether the peak sensitivity is above 10, so that a 10% error can be too much."""
         return self.peak_sensitivity > FRAGILE
 
-    def _lines(self) -> list[str]:
-        low, high = self.gain_margins
-        return [
-            f"peak sensitivity    {self.peak_sensitivity:.4g} at "
-            f"{self.peak_frequency:.3g} rad per unit of time",
-            f"noise gain, y to u  {self.noise_gain:.3g}",
-            f"gain margins        {_percent(low)} to {_percent(high)}",
-            f"delay margin        {self.delay_margin:.3g}",
-            f"compensator alone   {'stable' if self.compensator_is_stable else 'unstable'}",
-        ]
-
     def __repr__(self) -> str:
-        return "\n".join(self._lines())
+        return "\n".join(lines_on(self))
+
+
+def lines_on(measures: Robustness) -> list[str]:
+    """Return the measures as lines of text."""
+    low, high = measures.gain_margins
+    return [
+        f"peak sensitivity    {measures.peak_sensitivity:.4g} at "
+        f"{measures.peak_frequency:.3g} rad per unit of time",
+        f"noise gain, y to u  {measures.noise_gain:.3g}",
+        f"gain margins        {_percent(low)} to {_percent(high)}",
+        f"delay margin        {measures.delay_margin:.3g}",
+        f"compensator alone   {'stable' if measures.compensator_is_stable else 'unstable'}",
+    ]
 
 
 def _percent(factor: float) -> str:

@@ -1,6 +1,6 @@
 """Assigned eigenvalues beside those that a loop has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ...errors import ConvergenceError, DesignWarning, warn
 from ...numerics.arrays import Array, format_number
@@ -10,28 +10,33 @@ TOO_SENSITIVE = (
     "The loop is too sensitive for the accuracy reached. Try a slower decay rate; or a smaller mu "
     "and slower poles that lie further apart, with a different mu for each component."
 )
+# The relative errors that are accepted: in an eigenvalue of one half of a design, in one of the
+# whole loop, which is far more sensitive, and in the decay rate of either.
+ERROR_OF_HALF = 0.005
+ERROR_OF_LOOP = 0.02
+_LOSS_OF_RATE = 0.02
+# Assigned eigenvalues this near to each other count as one multiple eigenvalue.
+_MULTIPLE = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpectrumCheck:
-    """The eigenvalues `assigned` to the `blocks`, those `achieved`, and the loop's `decay_rate`."""
+    """The eigenvalues that a design assigned, beside those that it has on a fine model.
+
+    Attributes
+    ----------
+    blocks : tuple of str
+        The block to which each eigenvalue belongs.
+    assigned, achieved : ndarray
+        The eigenvalues, pair by pair.
+    decay_rate : float
+        That of the slowest of all eigenvalues of the model.
+    """
 
     blocks: tuple[str, ...]
     assigned: Array
     achieved: Array
     decay_rate: float
-
-    @classmethod
-    def _of(cls, blocks: tuple[str, ...], assigned: Array, found: Array) -> "SpectrumCheck":
-        return cls(blocks, assigned, match(assigned, found), float(-found.real.max()))
-
-    def _part(self, rows: slice) -> "SpectrumCheck":
-        return replace(
-            self,
-            blocks=self.blocks[rows],
-            assigned=self.assigned[rows],
-            achieved=self.achieved[rows],
-        )
 
     @property
     def promised_rate(self) -> float:
@@ -44,30 +49,10 @@ class SpectrumCheck:
 
         An error e splits a k-fold eigenvalue by e^(1/k), but moves the mean only by e.
         """
-        near = abs(self.assigned[:, None] - self.assigned) <= 0.02 * abs(self.assigned)[:, None]
-        return float(
-            abs(near @ (self.achieved - self.assigned) / near.sum(axis=1) / self.assigned).max()
-        )
-
-    def _badness(self, allowed: float = 0.005) -> float:
-        """Return one at the limit of what is accepted: the `allowed` error, or 2% of the rate."""
-        return max(self.error / allowed, (1 - self.decay_rate / self.promised_rate) / 0.02)
-
-    def _mismatch(self, what: str, diagnosis: str) -> str:
-        worst = abs(self.achieved / self.assigned - 1).argmax()
-        return (
-            f"Not converged: {what} has the decay rate {self.decay_rate:.4g} for a promised "
-            f"{self.promised_rate:.4g}, and the eigenvalue {format_number(self.achieved[worst])} "
-            f"for an assigned {format_number(self.assigned[worst])} (block "
-            f"'{self.blocks[worst]}'). {diagnosis}"
-        )
-
-    def _complain(self, what: str, diagnosis: str) -> None:
-        """Warn that the loop is not the one designed, or raise if it is far from it."""
-        message = self._mismatch(what, diagnosis)
-        if not self.decay_rate >= self.promised_rate / 2:
-            raise ConvergenceError(message)
-        warn(message, DesignWarning)
+        assigned = self.assigned
+        near = abs(assigned[:, None] - assigned) <= _MULTIPLE * abs(assigned)[:, None]
+        mean_errors = near @ (self.achieved - assigned) / near.sum(axis=1)
+        return float(abs(mean_errors / assigned).max())
 
     def __repr__(self) -> str:
         width = max(map(len, ("block", *self.blocks)))
@@ -75,3 +60,39 @@ class SpectrumCheck:
         for block, wanted, found in zip(self.blocks, self.assigned, self.achieved, strict=True):
             rows.append((block, format_number(wanted, 6), format_number(found, 6)))
         return "\n".join(f"{a:{width}}  {b:>18}  {c:>20}" for a, b, c in rows)
+
+
+def compare_spectra(blocks: tuple[str, ...], assigned: Array, found: Array) -> SpectrumCheck:
+    """Pair the assigned eigenvalues with some of those that were found."""
+    return SpectrumCheck(blocks, assigned, match(assigned, found), float(-found.real.max()))
+
+
+def rows_of(check: SpectrumCheck, rows: slice) -> SpectrumCheck:
+    """Return a check for some of its eigenvalues."""
+    return SpectrumCheck(
+        check.blocks[rows], check.assigned[rows], check.achieved[rows], check.decay_rate
+    )
+
+
+def badness(check: SpectrumCheck, allowed: float = ERROR_OF_HALF) -> float:
+    """Return the worse of the errors in the eigenvalues and in the rate; 1 is just accepted."""
+    return max(check.error / allowed, (1 - check.decay_rate / check.promised_rate) / _LOSS_OF_RATE)
+
+
+def mismatch(check: SpectrumCheck, what: str, diagnosis: str) -> str:
+    """Say by how much `what` misses its eigenvalues, and why."""
+    worst = abs(check.achieved / check.assigned - 1).argmax()
+    return (
+        f"Not converged: {what} has the decay rate {check.decay_rate:.4g} for a promised "
+        f"{check.promised_rate:.4g}, and the eigenvalue {format_number(check.achieved[worst])} "
+        f"for an assigned {format_number(check.assigned[worst])} (block "
+        f"'{check.blocks[worst]}'). {diagnosis}"
+    )
+
+
+def complain(check: SpectrumCheck, what: str, diagnosis: str) -> None:
+    """Warn that a loop is not the one designed, or raise if it has less than half its rate."""
+    message = mismatch(check, what, diagnosis)
+    if not check.decay_rate >= check.promised_rate / 2:  # also if the rate is NaN
+        raise ConvergenceError(message)
+    warn(message, DesignWarning)

@@ -2,7 +2,7 @@
 
 The tags and the order of the fields are the format. Classes may change; these may only grow. A
 field that is added comes last and has a default, since older files lack it. A change of meaning
-needs a new format number and a migration in `storage`.
+needs a new format number and a migration in `files.saved_design`.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,14 @@ from typing import Any
 
 from ...blocks import ports
 from ...blocks.block import Signal
-from ...blocks.distributed.parabolic import End, ParabolicPDE
+from ...blocks.distributed.axis_map import AxisMap
+from ...blocks.distributed.ends import End
+from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.lumped.gain import Gain
 from ...blocks.lumped.ode import ODE
-from ...graph.axis_map import AxisMap
-from ...graph.coupling import Coupling, Readout, Term
-from ...graph.graph import CouplingGraph
+from ...graph.coupling import Coupling
+from ...graph.graph import CouplingGraph, graph_of
+from ...graph.readout import Readout, Term
 from ...numerics.functions.profile import Profile
 from ...numerics.kernels.characteristics import Sector
 from ...numerics.kernels.kernel import DualKernel
@@ -30,12 +32,15 @@ from ...transforms.changes.shift import Shift
 from ...transforms.changes.volterra import Volterra
 from ...transforms.step import Condition, Step
 from ..compensator import Compensator
-from ..design import Design
-from ..halves.chain_half import Observer, StateFeedback
+from ..halves.observer import Observer
+from ..halves.recorded_half import RecordedHalf
+from ..halves.state_feedback import StateFeedback
 from ..judging.loop import Loop
 from ..judging.spectrum_check import SpectrumCheck
+from ..solution import Solution
 from ..synthesis import Outcome, Synthesis
-from ..tuning.fit import Tuning
+from ..tuning.settings import Settings
+from ..tuning.tuning import UnsavedTuning
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class Record:
 
 
 def _graph(blocks: dict[str, Any], couplings: Any) -> CouplingGraph:
-    return CouplingGraph._of(blocks.values(), couplings)
+    return graph_of(blocks.values(), couplings)
 
 
 def _feedback(signal: Signal, law: Readout, traced: Readout) -> Feedback:
@@ -124,10 +129,12 @@ RECORDS = {
     "state feedback": Record(StateFeedback, "plant start steps"),
     "observer": Record(Observer, "plant start steps"),
     "compensator": Record(Compensator, f"{_COMPENSATOR} C_expected"),
-    "tuning": Record(Tuning, _TUNING),
+    "tuning": Record(Settings, f"{_TUNING} tuning"),
+    "unsaved tuning": Record(UnsavedTuning, "class_name"),
+    "recorded half": Record(RecordedHalf, "plant start is_observer eigenvalues gains"),
     "loop": Record(Loop, "A B C compensator"),
     "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),
     "outcome": Record(Outcome, "resolution loop spectrum"),
     "synthesis": Record(Synthesis, "plant feedback observer"),
-    "design": Record(Design, "_synthesis _tuning _outcome name"),
+    "design": Record(Solution, "synthesis settings outcome name"),
 }

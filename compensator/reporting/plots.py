@@ -5,20 +5,26 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ...errors import DesignError
+from ...graph.readout import terms_of_order
 from ...numerics.functions.profile import Profile
 from ...support.figures import detached, legend, new_figure, panels
+from ...transforms.chain import Chain
+from ..halves.chain_half import traced_law
+from ..halves.observer import Observer
+from ..halves.state_feedback import StateFeedback
+from ..solution import Solution
 from .summary import open_loop_spectrum
 
 if TYPE_CHECKING:
-    from ..design import Design
+    from matplotlib.figure import Figure
 
 
-def plot_steps(design: Design, ax: Any) -> Figure:
+def plot_steps(solution: Solution, ax: Any) -> Figure:
     """Draw the feedback's chain beside the observer's."""
-    chains = {"Feedback": design.feedback, "Observer": design.observer}
+    feedback, observer = (Chain(half.start, half.steps) for half in solution.halves)
+    chains = {"Feedback": feedback, "Observer": observer}
     if ax is None:
         sizes = np.array([detached(chain.draw).get_size_inches() for chain in chains.values()])
         total = np.array([sizes[:, 0].sum() + 0.4, sizes[:, 1].max() + 0.4])
@@ -37,13 +43,13 @@ def plot_steps(design: Design, ax: Any) -> Figure:
     return figure
 
 
-def plot_spectra(design: Design, ax: Any) -> Figure:
+def plot_spectra(solution: Solution, ax: Any) -> Figure:
     """Draw the plant's, the assigned and the achieved eigenvalues."""
     figure, ((ax,),) = panels(ax, size=(7.5, 3.4))
-    plant, wanted = open_loop_spectrum(design), design.spectrum.assigned
-    halves = design.feedback.spectrum, design.observer.spectrum
-    found = design._outcome.loop.eigenvalues(design.decay_rate)
-    achieved = np.union1d(design.spectrum.achieved, found[found.real > 1.05 * wanted.real.min()])
+    plant, wanted = open_loop_spectrum(solution), solution.spectrum.assigned
+    halves = solution.synthesis.feedback.spectrum, solution.synthesis.observer.spectrum
+    found = solution.outcome.loop.eigenvalues(solution.spectrum.promised_rate)
+    achieved = np.union1d(solution.spectrum.achieved, found[found.real > 1.05 * wanted.real.min()])
     style: Any
     for values, label, style in [
         (plant[plant.real > 1.05 * wanted.real.min()], "open loop", {"marker": "x", "color": "C3"}),
@@ -53,11 +59,19 @@ def plot_spectra(design: Design, ax: Any) -> Figure:
     ]:
         ax.plot(values.real, values.imag, ls="none", fillstyle="none", label=label, **style)
     ax.axvline(0, color="k", linewidth=0.8)
-    ax.axvline(-design.decay_rate, color="k", linewidth=0.8, linestyle="--", label="promised rate")
-    height = max(1.3 * abs(np.r_[wanted, achieved, plant[:4]].imag).max(), design.decay_rate)
+    ax.axvline(
+        -solution.spectrum.promised_rate,
+        color="k",
+        linewidth=0.8,
+        linestyle="--",
+        label="promised rate",
+    )
+    height = max(
+        1.3 * abs(np.r_[wanted, achieved, plant[:4]].imag).max(), solution.spectrum.promised_rate
+    )
     ax.set(xlabel="real part", ylabel="imaginary part", ylim=(-height, height))
-    if abs(wanted).max() > 50 * design.decay_rate:
-        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(design.decay_rate)))
+    if abs(wanted).max() > 50 * solution.spectrum.promised_rate:
+        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(solution.spectrum.promised_rate)))
     ax.grid(alpha=0.3)
     legend(
         ax,
@@ -71,17 +85,20 @@ def plot_spectra(design: Design, ax: Any) -> Figure:
     return figure
 
 
-def plot_gains(design: Design, ax: Any) -> Figure:
+def plot_gains(solution: Solution, ax: Any) -> Figure:
     """Draw the weight that each law puts on the PDE, and the observer's L(z)."""
+    feedback, observer = solution.halves
+    if not isinstance(feedback, StateFeedback) or not isinstance(observer, Observer):
+        raise DesignError("Only a feedback and an observer from pipelines have gains to plot.")
     figure, ((left, right),) = panels(ax, 1, 2, (5.2, 3.4))
-    law = design.feedback._trace_law(pointwise=True)._of_order(0)
+    law = terms_of_order(traced_law(feedback, pointwise=True), 0)
     for term in law:
         weight: Profile | None = getattr(term.port, "profile", None)
         if weight is not None:
             (term.gain @ weight).plot(ax=left, name="k")
     left.set_title(r"Feedback: $u = \int k(z)\,x\,dz + \ldots$")
     try:
-        gains = design.observer.gains
+        gains = observer.gains
     except DesignError:
         right.text(
             0.5, 0.5, "This observer has no gain L(z).", ha="center", transform=right.transAxes
@@ -94,7 +111,7 @@ def plot_gains(design: Design, ax: Any) -> Figure:
     return figure
 
 
-def plot_singular_values(design: Design, ax: Any) -> Figure:
+def plot_singular_values(solution: Solution, ax: Any) -> Figure:
     """Draw the singular values of the plant, the compensator, S and C S."""
     figure, axes = panels(ax, 2, 2, (4.6, 2.8), sharex=True)
     titles = {
@@ -103,7 +120,7 @@ def plot_singular_values(design: Design, ax: Any) -> Figure:
         "S": "sensitivity $S$",
         "CS": "noise to input, $CS$",
     }
-    measures = design.robustness
+    measures = solution.robustness
     for (name, title), panel in zip(titles.items(), axes.flat, strict=True):
         values = measures.singular_values[name]
         if not values.any():  # the controller of a plant that is fast enough as it is

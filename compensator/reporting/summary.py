@@ -3,41 +3,42 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...blocks.block import Signal
 from ...numerics.arrays import Array, format_numbers
 from ...numerics.linalg.eigen import by_real_part
-from ..halves.chain_half import Observer, StateFeedback
-from ..judging.spectrum_check import SpectrumCheck
-
-if TYPE_CHECKING:
-    from ..design import Design
+from ...transforms.chain import verdict_on
+from ..halves.chain_half import ChainHalf
+from ..halves.half_design import HalfDesign, role_of
+from ..judging.robustness import lines_on
+from ..judging.spectrum_check import SpectrumCheck, badness, mismatch, rows_of
+from ..solution import Solution
 
 SUMMARY_FORMAT = 1
 
 
-def open_loop_spectrum(design: Design) -> Array:
+def open_loop_spectrum(solution: Solution) -> Array:
     """Return the plant's eigenvalues, the most unstable first."""
-    return by_real_part(np.linalg.eigvals(design._outcome.loop.A))
+    return by_real_part(np.linalg.eigvals(solution.outcome.loop.A))
 
 
-def spectra_by_half(design: Design) -> tuple[SpectrumCheck, SpectrumCheck]:
+def spectra_by_half(solution: Solution) -> tuple[SpectrumCheck, SpectrumCheck]:
     """Return what the feedback and the observer assigned, each beside what this loop has."""
-    count = len(design.feedback.spectrum.assigned)
-    return design.spectrum._part(slice(count)), design.spectrum._part(slice(count, None))
+    count = len(solution.synthesis.feedback.spectrum.assigned)
+    return rows_of(solution.spectrum, slice(count)), rows_of(solution.spectrum, slice(count, None))
 
 
-def fragility(design: Design) -> str:
+def fragility(solution: Solution) -> str:
     """Say that a loop is fragile and what to try, or nothing if it is not."""
-    measures, tuning = design.robustness, design._tuning
+    measures, settings = solution.robustness, solution.settings
     if not measures.is_fragile:
         return ""
-    if tuning.use_derivative:
+    if settings.use_derivative:
         options = ["a filter in the place of y', such as filter_order = 4"]
-    elif tuning.filter_order < 4:
+    elif settings.filter_order < 4:
         options = ["a filter, such as filter_order = 4"]
     else:
         options = []
@@ -50,73 +51,80 @@ def fragility(design: Design) -> str:
     )
 
 
-def remarks(design: Design) -> list[str]:
+def remarks(solution: Solution) -> list[str]:
     """Return what a user should know before relying on the design."""
-    conditions = design.feedback.conditions + design.observer.conditions
+    conditions = solution.synthesis.feedback.conditions + solution.synthesis.observer.conditions
     lines = [f"{c.name}: {c.statement}" for c in conditions if not c.holds or c.notable]
     lines = list(dict.fromkeys(lines))  # the two chains may have found the same
-    halves = (design.feedback, design.observer)
+    halves = (solution.synthesis.feedback, solution.synthesis.observer)
     lines += [
-        h.spectrum._mismatch(h._what, h._diagnosis) for h in halves if h.spectrum._badness() > 1
+        mismatch(h.spectrum, role_of(h), h.diagnosis) for h in halves if badness(h.spectrum) > 1
     ]
-    if not design._meets_its_promise:
-        lines.append(design.spectrum._mismatch("the closed loop", design._diagnosis))
-    if design._tuning.roll_off and (plain := design._without_roll_off):
-        cost, without = design.robustness, plain.robustness
+    if not solution.meets_its_promise:
+        lines.append(mismatch(solution.spectrum, "the closed loop", solution.diagnosis))
+    if solution.settings.roll_off and (plain := solution.without_roll_off):
+        cost, without = solution.robustness, plain.robustness
         lines.append(
             f"The roll-off changes the peak sensitivity from {without.peak_sensitivity:.4g} to "
             f"{cost.peak_sensitivity:.4g}, the noise gain from {without.noise_gain:.3g} to "
             f"{cost.noise_gain:.3g}, and the order from {plain.compensator.order} to "
-            f"{design.compensator.order}."
+            f"{solution.compensator.order}."
         )
-    left_out = [n for n in design._synthesis.left_out if not isinstance(design.plant[n], Signal)]
+    left_out = [
+        n
+        for n in solution.synthesis.left_out
+        if not isinstance(solution.synthesis.plant[n], Signal)
+    ]
     if left_out:
         lines.append(
             f"Left out of the design, and of its figures: {', '.join(map(repr, left_out))}. These "
             "blocks only watch or disturb the loop, so no controller changes their own modes."
         )
-    if design._tuning.rate_loss and design.spectrum.error > 0.02:
+    if solution.settings.rate_loss and solution.spectrum.error > 0.02:
         lines.append(
             "A reduced loop keeps the decay rate and the response, and not every assigned "
             'eigenvalue. "Achieved" is the nearest that it has.'
         )
-    return [*lines, *filter(None, [fragility(design)])]
+    return [*lines, *filter(None, [fragility(solution)])]
 
 
-def headline(design: Design) -> list[str]:
+def headline(solution: Solution) -> list[str]:
     """Return the lines on the compensator and its loop."""
-    control = design.compensator
+    control = solution.compensator
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
     return [
         f"order               {control.order}{timing}",
-        f"decay rate          {design.spectrum.decay_rate:.5g} on a finer model, "
-        f"for a promised {design.decay_rate:.5g}",
-        *design.robustness._lines(),
+        f"decay rate          {solution.spectrum.decay_rate:.5g} on a finer model, "
+        f"for a promised {solution.spectrum.promised_rate:.5g}",
+        *lines_on(solution.robustness),
     ]
 
 
-def leading_modes(design: Design) -> Array:
+def leading_modes(solution: Solution) -> Array:
     """Return the plant's unstable eigenvalues and the next: from four to twelve in all."""
-    values = open_loop_spectrum(design)
+    values = open_loop_spectrum(solution)
     return values[: min(max(int(np.sum(values.real >= 0)) + 1, 4), 12)]
 
 
-def as_text(design: Design) -> str:
+def _lines_on_steps(half: HalfDesign) -> list[str]:
+    if not isinstance(half, ChainHalf):
+        return []
+    width = max(len(step.name) for step in half.steps)
+    steps = (f"{step.name:{width}}  {', '.join(step.results)}".rstrip() for step in half.steps)
+    return [*steps, verdict_on(half), ""]
+
+
+def as_text(solution: Solution) -> str:
     """Return the summary for a terminal."""
-    lines = [design.name] * bool(design.name) + [
-        f"Open-loop spectrum: {format_numbers(leading_modes(design), 6)}, ..."
+    lines = [solution.name] * bool(solution.name) + [
+        f"Open-loop spectrum: {format_numbers(leading_modes(solution), 6)}, ..."
     ]
-    halves = {"Feedback": design.feedback, "Observer": design.observer}
-    for (title, half), spectrum in zip(halves.items(), spectra_by_half(design), strict=True):
-        width = max(len(step.name) for step in half.steps)
-        steps = (f"{step.name:{width}}  {', '.join(step.results)}".rstrip() for step in half.steps)
-        lines += [
-            "",
-            title,
-            textwrap.indent("\n".join([*steps, half._verdict(), "", repr(spectrum)]), "  "),
-        ]
-    lines += ["", "Compensator", *(f"  {line}" for line in headline(design))]
-    for remark in remarks(design):
+    halves = {"Feedback": solution.synthesis.feedback, "Observer": solution.synthesis.observer}
+    for (title, half), spectrum in zip(halves.items(), spectra_by_half(solution), strict=True):
+        text = "\n".join([*_lines_on_steps(half), repr(spectrum)])
+        lines += ["", title, textwrap.indent(text, "  ")]
+    lines += ["", "Compensator", *(f"  {line}" for line in headline(solution))]
+    for remark in remarks(solution):
         lines += ["", textwrap.fill(remark, 92)]
     return "\n".join(lines)
 
@@ -129,13 +137,13 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _half(half: StateFeedback | Observer, spectrum: SpectrumCheck) -> dict[str, Any]:
+def _half(half: HalfDesign, spectrum: SpectrumCheck) -> dict[str, Any]:
     return {
         "steps": [
             {"name": s.name, "results": list(s.results), "removed": s.removed, "added": s.added}
             for s in half.steps
         ],
-        "is_cascade": half.graph.is_cascade(),
+        "is_cascade": isinstance(half, ChainHalf) and half.graph.is_cascade(),
         "conditions": [
             {"name": c.name, "statement": c.statement, "holds": bool(c.holds)}
             for c in half.conditions
@@ -146,18 +154,18 @@ def _half(half: StateFeedback | Observer, spectrum: SpectrumCheck) -> dict[str, 
     }
 
 
-def as_data(design: Design) -> dict[str, Any]:
+def as_data(solution: Solution) -> dict[str, Any]:
     """Return the summary as JSON data: complex numbers are pairs, and infinity is null."""
-    measures = design.robustness
+    measures = solution.robustness
     return {
         "format": SUMMARY_FORMAT,
-        "name": design.name,
-        "converged": bool(design.converged),
-        "decay_rate": design.decay_rate,
-        "achieved_decay_rate": design.spectrum.decay_rate,
-        "order": design.compensator.order,
-        "resolution": design.resolution,
-        "sample_time": design.compensator.sample_time,
+        "name": solution.name,
+        "converged": bool(solution.converged),
+        "decay_rate": solution.spectrum.promised_rate,
+        "achieved_decay_rate": solution.spectrum.decay_rate,
+        "order": solution.compensator.order,
+        "resolution": solution.outcome.resolution,
+        "sample_time": solution.compensator.sample_time,
         "peak_sensitivity": measures.peak_sensitivity,
         "peak_frequency": measures.peak_frequency,
         "noise_gain": _finite(measures.noise_gain),
@@ -165,8 +173,8 @@ def as_data(design: Design) -> dict[str, Any]:
         "delay_margin": _finite(measures.delay_margin),
         "compensator_is_stable": measures.compensator_is_stable,
         "fragile": measures.is_fragile,
-        "remarks": remarks(design),
-        "open_loop_spectrum": _pairs(leading_modes(design)),
-        "feedback": _half(design.feedback, spectra_by_half(design)[0]),
-        "observer": _half(design.observer, spectra_by_half(design)[1]),
+        "remarks": remarks(solution),
+        "open_loop_spectrum": _pairs(leading_modes(solution)),
+        "feedback": _half(solution.synthesis.feedback, spectra_by_half(solution)[0]),
+        "observer": _half(solution.synthesis.observer, spectra_by_half(solution)[1]),
     }

@@ -1,160 +1,120 @@
-"""Fit the filter Q, which decides how fragile the loop is."""
-
-from __future__ import annotations
-
-from dataclasses import dataclass
+"""Fit the filter Q to what the settings and the tunings ask."""
 
 import numpy as np
 
-from ...errors import ModelError
-from ...numerics.arrays import Array, as_count, as_positive, as_real
-from ...numerics.linalg.eigen import transfer
-from ..compensator import rate_operator
+from ...errors import DesignError, ModelError
+from ...numerics.arrays import Array
+from ...numerics.linalg.peaks import (
+    AffineMatrices,
+    Optimum,
+    lowest_peak,
+    lowest_peak_within,
+    nearest_to,
+    solutions_of,
+)
+from ..judging.frequencies import frequency_grid
+from .filter_basis import FilterBasis, pole_sets
+from .filter_problem import Demands, FilterProblem, demands_of
+from .loop_map import LoopMap, stacked
+from .settings import Settings
+from .tuning import as_tunings
 from .youla import Family, Filter
 
-
-@dataclass(frozen=True)
-class Tuning:
-    """How to make a compensator from a feedback and an observer. `design` explains each field."""
-
-    filter_order: int = 0
-    noise_weight: float = 0.0
-    roll_off: float | None = None
-    use_derivative: bool = False
-    resolution: int | None = None
-    sample_time: float | None = None
-    rate_loss: float | None = None
-
-    def __post_init__(self) -> None:
-        as_count(self.filter_order, "filter_order", 0, 12)
-        if np.ndim(self.noise_weight) or as_real(self.noise_weight, "noise_weight") < 0:
-            raise ModelError(
-                f"noise_weight must be a number, zero or more, but is {self.noise_weight}."
-            )
-        for name in ("roll_off", "sample_time", "rate_loss"):
-            if getattr(self, name) is not None:
-                as_positive(getattr(self, name), name)
-        if self.resolution is not None:
-            as_count(self.resolution, "resolution", 3, 64)
-        if (self.rate_loss or 0) >= 1:
-            raise ModelError(f"rate_loss is a fraction below 1, but is {self.rate_loss}.")
-        others = (
-            self.filter_order,
-            self.noise_weight,
-            self.roll_off,
-            self.sample_time,
-            self.rate_loss,
-        )
-        if self.use_derivative and any(others):
-            raise ModelError(
-                "The law that uses y' has no free filter, and is not reduced or sampled."
-            )
-
-
-def frequency_grid(assigned: Array, sample_time: float | None, per_decade: int) -> Array:
-    """Return frequencies that reach well beyond the assigned eigenvalues on both sides."""
-    low, high = abs(assigned).min() / 30, abs(assigned).max() * 100
-    if sample_time:
-        low, high = min(low, 0.01 / sample_time), min(high, np.pi / sample_time)
-    return np.geomspace(low, high, int(per_decade * np.log10(high / low)))
-
-
-def _sections(poles: Array, roll_off: float | None, sample_time: float | None) -> Filter:
-    """Return Q's scalar basis: any low pass, times one more all-pass for each output."""
-    rates = -rate_operator(-np.array([*[roll_off] * bool(roll_off), *poles], float), sample_time)
-    size = len(rates)
-    rows, outputs = (
-        np.zeros((size, size + 1)),
-        [np.eye(size + 1)[-1]],
-    )  # columns: states, then input
-    for k, rate in enumerate(rates):
-        state = np.eye(size + 1)[k]
-        rows[k] = rate * (outputs[-1] - state)
-        outputs = [state] if roll_off and k == 0 else [*outputs, 2 * state - outputs[-1]]
-    read = np.array(outputs)
-    return Filter(rows[:, :-1], rows[:, -1:], read[:, :-1], read[:, -1:])
-
-
-def _gains(matrices: Array) -> Array:
-    return np.asarray(np.linalg.svd(matrices, compute_uv=False)[..., 0])
-
-
-def _least_squares(terms: Array, target: Array, weights: Array) -> Array:
-    """Return the real x that brings terms @ x nearest to the target; frequency is along axis 0."""
-    root = np.sqrt(weights)[:, None]
-    matrix = (terms * root[..., None]).reshape(-1, terms.shape[-1])
-    matrix, wanted = np.vstack([matrix.real, matrix.imag]), (target * root).ravel()
-    sizes = np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
-    return np.asarray(np.linalg.lstsq(matrix / sizes, np.r_[wanted.real, wanted.imag])[0] / sizes)
+_POINTS_PER_DECADE = 20
+# Limits are checked on a grid that is this much finer, and its worst points join the problem.
+_FINER = 4
+_MOST_REFINEMENTS = 4
+_ALLOWED_EXCESS = 1e-3
+# Without a trace of the noise gain in the goal, nothing would bound Q at frequencies at which the
+# plant does not respond.
+_LEAST_NOISE_WEIGHT = 1e-3
+# Passes of the reweighting: to rank the sets of poles, and then for the best one.
+_ROUGH_PASSES = 8
+_FINAL_PASSES = 60
 
 
 class _Fit:
-    """The loop's sensitivity and noise gain at many frequencies, both affine in Q."""
+    """The demands on one basis, in the unknowns that are left once the zeros are met."""
 
-    def __init__(self, family: Family, omega: Array) -> None:
-        self.s, self.size = rate_operator(1j * omega, family.sample_time), len(family.C)
-        self.fixed, self.left, self.right = family.channels(omega)
-
-    def _terms(self, sections: Filter) -> Array:
-        basis = transfer(sections.A, sections.B, sections.C, self.s)[..., 0] + sections.D[:, 0]
-        terms = np.einsum("wk,wia,wbj->wijakb", basis, self.left, self.right)
-        return terms.reshape(*self.fixed.shape, -1)
-
-    def nearest_identity(self, sections: Filter) -> tuple[Array, Array]:
-        """Return the coefficients that bring S nearest to I, and the peaks of S and of C S."""
-        terms, n, count = self._terms(sections), self.size, len(self.s)
-        target = (np.eye(n) - self.fixed[:, :n]).reshape(count, -1)
-        x = _least_squares(terms[:, :n].reshape(count, n * n, -1), target, np.ones(count))
-        return x, _gains((self.fixed + terms @ x).reshape(count, 2, n, n)).max(axis=0)
-
-    def lowest_peak(self, sections: Filter, weights: Array, passes: int) -> tuple[float, Array]:
-        """Return the lowest peak found by Lawson's reweighting, and its coefficients."""
-        rows, count = np.repeat(weights, self.size)[:, None], len(self.s)
-        terms, fixed = self._terms(sections) * rows[..., None], self.fixed * rows
-        emphasis, attempts = np.ones(count), []
-        for _ in range(passes):
-            x = _least_squares(
-                terms.reshape(count, -1, terms.shape[-1]), -fixed.reshape(count, -1), emphasis
+    def __init__(self, demands: Demands, basis: FilterBasis, omega: Array) -> None:
+        self.demands, self.basis, self.omega = demands, basis, omega
+        conditions = [basis.affine(m, np.array([at])) for m, at in demands.zeros]
+        self.unknowns = solutions_of(conditions) if conditions else None
+        if conditions and self.unknowns is None:
+            raise DesignError(
+                "No filter of this order makes the maps vanish where the tuning asks. Raise "
+                "filter_order; or the plant has a zero at such a frequency, or too few inputs."
             )
-            gains = _gains(fixed + terms @ x)
-            attempts.append((float(gains.max()), x))
-            emphasis *= gains / gains.max()
-            emphasis = emphasis / emphasis.max() + 1e-10
-        return min(attempts, key=lambda attempt: attempt[0])
+
+    def affine(self, loop_map: LoopMap, omega: Array | None = None) -> AffineMatrices:
+        whole = self.basis.affine(loop_map, self.omega if omega is None else omega)
+        return whole if self.unknowns is None else whole.restricted(self.unknowns)
+
+    def coefficients(self, free: Array) -> Array:
+        return free if self.unknowns is None else self.unknowns.point(free)
+
+    def limits(self, omega: Array | None = None) -> list[AffineMatrices]:
+        """Return the limited maps, each scaled to a bound of one."""
+        limits = self.demands.limits
+        return [self.affine(limit.loop_map.weighted(1 / limit.bound), omega) for limit in limits]
+
+    def solve(self, passes: int) -> Optimum:
+        goals = [self.affine(goal) for goal in self.demands.goals]
+        if not self.demands.limits:
+            return lowest_peak(goals, passes)
+        return lowest_peak_within(goals, self.limits())
+
+    def solve_everywhere(self, finer: Array) -> Optimum:
+        """Solve again and again, with those frequencies added at which a limit is passed."""
+        optimum = self.solve(_FINAL_PASSES)
+        limits = self.limits(finer)
+        for _ in range(_MOST_REFINEMENTS):
+            if not limits or optimum.excess > 1:
+                break
+            gains = np.max([limit.gains(optimum.x) for limit in limits], axis=0)
+            if gains.max() <= 1 + _ALLOWED_EXCESS:
+                break
+            self.omega = np.union1d(self.omega, finer[gains > 1])
+            optimum = self.solve(_FINAL_PASSES)
+        return optimum
 
 
-def fit_filter(family: Family, assigned: Array, tuning: Tuning) -> Filter:
-    """Return Q: the constant that brings S nearest to I, or the filter with the lowest peak."""
-    rate, period = -assigned.real.max(), family.sample_time
-    if tuning.roll_off and tuning.roll_off <= rate:
-        raise ModelError(
-            f"roll_off must be above the decay rate {rate:.4g}, but is {tuning.roll_off:g}."
+def fit_filter(family: Family, assigned: Array, settings: Settings) -> Filter:
+    """Return Q: the constant that brings S nearest to I, or the filter that suits the tunings."""
+    rate, period, roll_off = -assigned.real.max(), family.sample_time, settings.roll_off
+    if roll_off and roll_off <= rate:
+        raise ModelError(f"roll_off must be above the decay rate {rate:.4g}, but is {roll_off:g}.")
+    problem, omega = (
+        FilterProblem(family, rate),
+        frequency_grid(assigned, period, _POINTS_PER_DECADE),
+    )
+    sizes = family.B.shape[1], len(family.C)
+
+    constant = FilterBasis(np.zeros(0), roll_off, period)
+    sensitivity = constant.affine(problem.sensitivity, omega)
+    x = nearest_to(sensitivity, np.eye(len(family.C)))
+    noise_gain = constant.affine(problem.noise, omega).gains(x).max()
+    is_idle = noise_gain == 0  # the plant is fast enough as it is, and no Q improves on u = 0
+    if not settings.shapes_filter or (is_idle and not settings.tuning):
+        return constant.filter(x, *sizes)
+
+    for tuning in as_tunings(settings.tuning):
+        tuning.apply(problem)
+    demands = demands_of(problem)
+    if not demands.goals:
+        # Each peak counts against what it is with the constant Q.
+        weight = max(settings.noise_weight, _LEAST_NOISE_WEIGHT) / (noise_gain or 1)
+        relative = problem.sensitivity.weighted(1 / sensitivity.gains(x).max())
+        problem.minimise(stacked(relative, problem.noise.weighted(weight)))
+
+    rates = pole_sets(settings.filter_order, assigned)
+    fits = [_Fit(demands, FilterBasis(r, roll_off, period), omega) for r in rates]
+    best = min(fits, key=lambda fit: fit.solve(_ROUGH_PASSES).rank)
+    optimum = best.solve_everywhere(frequency_grid(assigned, period, _FINER * _POINTS_PER_DECADE))
+    if optimum.excess > 1:
+        nearest = (f"{limit.name} = {limit.bound * optimum.excess:.3g}" for limit in demands.limits)
+        raise DesignError(
+            f"No filter of order {settings.filter_order} meets the limits. The nearest that one "
+            f"can meet are {' and '.join(nearest)}. A higher filter_order may do better."
         )
-    fit = _Fit(family, frequency_grid(assigned, period, 20))
-    sections = _sections(np.zeros(0), tuning.roll_off, period)
-    x, peaks = fit.nearest_identity(sections)
-    is_idle = peaks[1] == 0  # the plant is fast enough as it is, and no Q improves on u = 0
-    if (tuning.filter_order or tuning.noise_weight) and not is_idle:
-        # Without a trace of the noise gain, nothing would bound Q where the plant is deaf.
-        weights = np.array([1, max(tuning.noise_weight, 1e-3)]) / peaks
-        options = [
-            _sections(p, tuning.roll_off, period) for p in _pole_sets(tuning.filter_order, assigned)
-        ]
-        sections = min(options, key=lambda option: fit.lowest_peak(option, weights, 8)[0])
-        x = fit.lowest_peak(sections, weights, 60)[1]
-    identity = np.eye(fit.size)
-    A, B, C, D = (np.kron(matrix, identity) for matrix in vars(sections).values())
-    return Filter(A, B, x.reshape(fit.size, -1) @ C, x.reshape(fit.size, -1) @ D)
-
-
-def _pole_sets(order: int, assigned: Array) -> list[Array]:
-    """Return candidates for Q's rates: faster than the promised one, and clear of the assigned."""
-    rate, sets = -assigned.real.max(), []
-    for first, ratio in [(1.2, 1.15), (1.2, 1.5), (1.2, 2.2), (2.5, 1.3), (2.5, 2.2), (6.0, 1.5)]:
-        poles = [rate * first / ratio]
-        for _ in range(order):
-            poles.append(poles[-1] * ratio)
-            while abs(poles[-1] / assigned + 1).min() < 0.08:
-                poles[-1] *= 1.02
-        sets.append(np.array(poles[1:]))
-    return sets if order else sets[:1]
+    return best.basis.filter(best.coefficients(optimum.x), *sizes)

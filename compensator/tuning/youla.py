@@ -3,22 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ...numerics.arrays import Array
-from ...numerics.linalg.eigen import transfer
+from ...numerics.linalg.eigen import right_inverse, transfer
 from ..compensator import Compensator, rate_operator
 
+# A plant whose gain at rest is below this share of that near its slowest mode has a zero there.
+_ZERO_AT_REST = 1e-6
 
-@dataclass(frozen=True, eq=False)
-class Filter:
+
+class Filter(NamedTuple):
     """Q, as a state-space system."""
 
     A: Array
     B: Array
     C: Array
     D: Array
+
+
+def constant_filter(gain: Array) -> Filter:
+    """Return the Q that has no states."""
+    rows, columns = gain.shape
+    return Filter(np.zeros((0, 0)), np.zeros((0, columns)), np.zeros((rows, 0)), gain)
+
+
+class Channels(NamedTuple):
+    """Transfer matrices at several frequencies, which are the first axis.
+
+    The innovation d is `from_output` times a disturbance of y, or `from_input` times one of u.
+    Then y = (y_fixed + y_by_filter Q) d, and the controller gives u = (u_fixed + u_by_filter Q) d.
+    """
+
+    from_output: Array
+    from_input: Array
+    identity: Array
+    y_fixed: Array
+    y_by_filter: Array
+    u_fixed: Array
+    u_by_filter: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,44 +68,60 @@ class Family:
         A, B, L = self.A * units / rows, self.B / rows, self.L / rows
         return Family(A, B, self.C * units, self.K * units, L, self.sample_time)
 
-    def channels(self, omega: Array) -> tuple[Array, Array, Array]:
-        """Return F, U, T such that the map from a disturbance of y to (y, u) is F + U Q T."""
-        s, size = rate_operator(1j * omega, self.sample_time), len(self.C)
-        T = np.eye(size) - transfer(self.A - self.L @ self.C, self.L, self.C, s)
-        both = transfer(
-            self.A + self.B @ self.K, np.hstack([self.L, self.B]), np.vstack([self.C, self.K]), s
+    def channels(self, omega: Array) -> Channels:
+        """Return the parts of the loop that do not depend on Q."""
+        s, p = rate_operator(1j * omega, self.sample_time), len(self.C)
+        writes, reads = np.hstack([self.L, self.B]), np.vstack([self.C, self.K])
+        error = transfer(self.A - self.L @ self.C, writes, self.C, s)
+        control = transfer(self.A + self.B @ self.K, writes, reads, s) + np.eye(len(reads))
+        return Channels(
+            from_output=np.eye(p) - error[..., :p],
+            from_input=error[..., p:],
+            identity=np.broadcast_to(np.eye(p), (len(omega), p, p)),
+            y_fixed=control[:, :p, :p],
+            y_by_filter=control[:, :p, p:],
+            u_fixed=control[:, p:, :p],
+            u_by_filter=control[:, p:, p:],
         )
-        both += np.eye(2 * size)
-        return both[..., :size] @ T, both[..., size:], T
 
     def _reference_gain(self) -> Array | None:
-        """Return the inverse of the loop's gain at rest, or None if the plant has a zero there."""
+        """Return the least u that holds y at each set-point, or None if some have no such u."""
+        if len(self.C) > self.B.shape[1]:
+            return None
         closed = self.A + self.B @ self.K
         slowest = abs(np.linalg.eigvals(closed)).min()
         at_rest, nearby = transfer(closed, self.B, self.C, np.array([0, 1j * slowest]))
-        if abs(np.linalg.eigvals(np.linalg.pinv(nearby) @ at_rest)).min() < 1e-6:
+        if abs(np.linalg.eigvals(at_rest @ np.linalg.pinv(nearby))).min() < _ZERO_AT_REST:
             return None
-        return np.asarray(np.linalg.inv(at_rest.real))
+        return right_inverse(at_rest.real)
 
     def realise(
         self, Q: Filter, names: tuple[str, str], by_rate: Array | None = None
     ) -> Compensator:
         """Return the compensator, with the states X and then Q's. u gains by_rate d'."""
-        (n, m), k = self.B.shape, len(Q.A)
-        applied = np.vstack([self.B, np.zeros((k, m))])
+        filter_order = len(Q.A)
+        applied = np.pad(self.B, [(0, filter_order), (0, 0)])
+        reads = np.pad(self.C, [(0, 0), (0, filter_order)])
         innovation = np.vstack([self.L, Q.B])
-        reads = np.hstack([self.C, np.zeros((m, k))])
-        own = np.block([[self.A, np.zeros((n, k))], [np.zeros((k, n)), Q.A]]) - innovation @ reads
+        own = block_diag(self.A, Q.A) - innovation @ reads
         C, D = np.hstack([self.K, Q.C]) - Q.D @ reads, Q.D
         if by_rate is not None:  # d' = y' - C X', in which u has no part
             C, D = C - by_rate @ reads @ own, np.hstack([D - by_rate @ reads @ innovation, by_rate])
-            innovation = np.hstack([innovation, 0 * innovation])
+            innovation = np.hstack([innovation, np.zeros_like(innovation)])
         A, B, period = own + applied @ C, innovation + applied @ D, self.sample_time
         if period:
-            A, B, applied = np.eye(n + k) + period * A, period * B, period * applied
-        F = self._reference_gain()
-        B_reference = None if F is None else applied @ F
-        uses_derivative = by_rate is not None
+            A, B, applied = np.eye(len(A)) + period * A, period * B, period * applied
+        reference = self._reference_gain()
         return Compensator(
-            A, B, C, D, applied, B_reference, F, period, uses_derivative, names, reads
+            A,
+            B,
+            C,
+            D,
+            B_applied=applied,
+            B_reference=None if reference is None else applied @ reference,
+            D_reference=reference,
+            sample_time=period,
+            uses_derivative=by_rate is not None,
+            names=names,
+            C_expected=reads,
         )

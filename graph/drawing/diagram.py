@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import networkx as nx
 
 from ...blocks.block import Block, Signal
-from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.distributed.distributed_block import DistributedBlock
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Field, Integral, Port, Slope, Source
 from ..coupling import Coupling
-from ..structure import node_names
 from .stability import own_stability
-
-if TYPE_CHECKING:
-    from ..graph import CouplingGraph
 
 VERDICT = {True: "stable", False: "not stable", None: ""}
 
@@ -83,8 +80,8 @@ def arrow_label(coupling: Coupling | None) -> str:
 def _box(name: str, block: Block, component: int | None, stable: bool | None) -> Box:
     if isinstance(block, Signal):
         return Box(name)
-    if not isinstance(block, ODE | ParabolicPDE):
-        return Box(name, note=block._describe())
+    if not isinstance(block, ODE | DistributedBlock):
+        return Box(name, note=block.describe())
     if isinstance(block, ODE):
         size, note = str(block.n_states), f"ODE, order {block.n_states}"
     else:
@@ -95,7 +92,7 @@ def _box(name: str, block: Block, component: int | None, stable: bool | None) ->
         else f"{{{block.symbol}}}_{{{component + 1}}}"
     )
     title = rf"\Sigma_{{{size}}}" + "^{s}" * bool(stable) + (f"({symbol})" if symbol else "")
-    return Box(name, title, note if block._is_linear else f"nonlinear {note}", stable)
+    return Box(name, title, note if block.is_linear else f"nonlinear {note}", stable)
 
 
 def _left_to_right(network: nx.DiGraph, first: list[str], last: list[str]) -> list[str]:
@@ -117,24 +114,30 @@ def _left_to_right(network: nx.DiGraph, first: list[str], last: list[str]) -> li
     return first + order + last
 
 
-def describe(graph: CouplingGraph, expand: bool = False, like: Diagram | None = None) -> Diagram:
-    """Return a graph's diagram, in the order of `like` if that has the same boxes."""
-    network = graph.to_networkx(expand=expand)
+def describe(
+    network: nx.MultiDiGraph,
+    couplings: Sequence[Coupling],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    like: Diagram | None = None,
+) -> Diagram:
+    """Return the diagram of a graph's network, in the order of `like` if that has its boxes."""
     arrows: dict[Any, list[str]] = defaultdict(list)
     for source, target, coupling in network.edges(data="coupling"):
         labels = arrows[source, target]
         labels += {arrow_label(coupling)} - {"", *labels}
     boxes = {}
-    for block in graph.blocks.values():
-        names = node_names(block) if expand else [block.name]
-        for name, stable in zip(
-            names, own_stability(block, graph.couplings, len(names)), strict=True
-        ):
+    nodes_of_block = defaultdict(list)
+    for name, block in network.nodes(data="block"):
+        nodes_of_block[block.name].append(name)
+    for names in nodes_of_block.values():
+        block = network.nodes[names[0]]["block"]
+        for name, stable in zip(names, own_stability(block, couplings, len(names)), strict=True):
             boxes[name] = _box(name, block, network.nodes[name].get("component"), stable)
     order = [box.name for box in like.boxes] if like else []
     if sorted(order) != sorted(boxes):
-        ends = [name for name in graph.outputs if not network.out_degree(name)]
-        order = _left_to_right(nx.DiGraph(network), list(graph.inputs), ends)
+        ends = [name for name in outputs if not network.out_degree(name)]
+        order = _left_to_right(nx.DiGraph(network), list(inputs), ends)
     return Diagram(
         [boxes[name] for name in order], {pair: sorted(labels) for pair, labels in arrows.items()}
     )

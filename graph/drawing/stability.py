@@ -5,22 +5,23 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...blocks.block import Block
-from ...blocks.distributed.galerkin import GalerkinPart
-from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.galerkin import FieldPart
+from ...blocks.lumped.lumped_part import LumpedPart
 from ...blocks.lumped.ode import ODE
-from ...blocks.parts import LumpedPart, Part
+from ...blocks.parts import Part
 from ...numerics.functions.bases import LegendreBasis
 from ..coupling import Coupling
 
 
 def own_stability(block: Block, couplings: Iterable[Coupling], pieces: int) -> list[bool | None]:
     """Return a verdict, or None, for each of the equal `pieces` of a block's state."""
-    if not block._is_linear or not isinstance(block, ODE | ParabolicPDE):
+    if not block.is_linear or not isinstance(block, ODE | DistributedBlock):
         return [None] * pieces
     part: Part = (
         LumpedPart(block)
         if isinstance(block, ODE)
-        else GalerkinPart(block, LegendreBasis(24, block.length))
+        else FieldPart(block, LegendreBasis(24, block.length))
     )
     A = np.array(part.A)
     for c in couplings:

@@ -1,16 +1,14 @@
 """The spaces in which one component of a PDE is approximated."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..arrays import Array
+from ..arrays import Array, Matrix
 from . import legendre
 from .profile import Profile
-
-Matrix = Any  # a dense array or a sparse one
 
 
 class Basis(ABC):
@@ -34,6 +32,10 @@ class Basis(ABC):
     @abstractmethod
     def quadrature(self, breaks: Array) -> tuple[Array, Array, Matrix, Matrix]:
         """Return nodes, weights, values and slopes, for coefficients with these breaks."""
+
+    @abstractmethod
+    def pieces(self) -> tuple[Array, int]:
+        """Return the breaks between which the functions are polynomials, and their most terms."""
 
     @abstractmethod
     def moments(self, profile: Profile) -> Array:
@@ -71,6 +73,10 @@ class LegendreBasis(Basis):
         z, weights = legendre.composite_gauss(breaks, self.size + 24)
         values = self.values(z)
         return z, weights, values, values @ legendre.differentiation(self.size) / self.length
+
+    def pieces(self) -> tuple[Array, int]:
+        """Return the whole domain."""
+        return np.array([0, self.length]), self.size
 
     def moments(self, profile: Profile) -> Array:
         """Return the Legendre moments."""

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import ModelError
 from ..arrays import Array, as_real
 from . import legendre
-from .profile import Profile, Sampler, constant, merge_breaks
+from .profile import Profile, Sampler, constant, interpolate, merge_breaks, trimmed
 
 _ACCURACY = 1e-12
 _NARROWEST = 1e-12
@@ -70,7 +70,7 @@ def fit(
     padded = np.zeros((len(pieces), terms, *allowed.shape))
     for row, series in zip(padded, pieces, strict=True):
         row[: len(series)] = series
-    return Profile(np.array(ends), padded)._trimmed(2e-15)
+    return trimmed(Profile(np.array(ends), padded), 2e-15)
 
 
 @lru_cache(maxsize=8)
@@ -121,7 +121,7 @@ def as_profile(value: Any, length: float, what: str) -> tuple[Profile, int]:
     parts = [as_profile(entry, length, what)[0] for entry in entries.flat]
     if any(part.shape != (1, 1) for part in parts):
         raise ModelError(f"Each entry of {what} must be a number or a scalar function of z.")
-    profile = Profile._sample(
+    profile = interpolate(
         lambda z: np.stack([part(z) for part in parts], axis=1).reshape(-1, *matrix),
         merge_breaks(*(part.breaks for part in parts)),
         max(part.terms for part in parts),
@@ -157,4 +157,6 @@ def _evaluate(function: Callable[..., Any], z: Array, what: str) -> Array:
 def diagonal_power(profile: Profile, exponent: float) -> Profile:
     """Return a diagonal profile with each diagonal entry raised to a power."""
     identity = np.eye(profile.shape[0])
+    if profile.terms == 1 and len(profile.breaks) == 2:
+        return constant(profile.diagonal(0.0) ** exponent * identity, profile.length)
     return fit(lambda z: profile.diagonal(z)[:, None, :] ** exponent * identity, profile.breaks)

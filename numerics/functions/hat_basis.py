@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..arrays import Array, Matrix
 from . import legendre
-from .bases import Basis, Matrix
+from .bases import Basis
 from .profile import Profile, merge_breaks
 
 
@@ -51,6 +51,10 @@ class HatBasis(Basis):
         values = self._pairs(elements, 1.0 - side, 1.0 * side, self.size)
         values.eliminate_zeros()
         return z, np.full(len(z), self._width / 2), values, self._element_slopes(elements)
+
+    def pieces(self) -> tuple[Array, int]:
+        """Return the nodes."""
+        return np.linspace(0, self.length, self.size), 2
 
     def moments(self, profile: Profile) -> Array:
         """Return the integrals against the hat functions."""

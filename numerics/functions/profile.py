@@ -37,19 +37,6 @@ class Profile:
         object.__setattr__(self, "breaks", frozen(self.breaks))
         object.__setattr__(self, "coefficients", frozen(self.coefficients))
 
-    @classmethod
-    def _from_series(cls, series: Array, length: float) -> Profile:
-        """Return sum_k series[k] p_k(z / length)."""
-        return cls(np.array([0.0, length]), series[None])
-
-    @classmethod
-    def _sample(cls, function: Sampler, breaks: Array, terms: int) -> Profile:
-        """Interpolate a vectorised function at `terms` Gauss nodes between each two breaks."""
-        samples = function(legendre.composite_gauss(breaks, terms)[0])
-        pieces = samples.reshape(len(breaks) - 1, terms, -1)
-        coefficients = legendre.projection(terms) @ pieces
-        return cls(breaks, coefficients.reshape(len(breaks) - 1, terms, *samples.shape[1:]))
-
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
@@ -154,12 +141,6 @@ class Profile:
         coefficients = np.concatenate([self.coefficients, 0 * self.coefficients[:1]])
         return Profile(np.append(self.breaks, length), coefficients)
 
-    def _trimmed(self, tolerance: float = 1e-15) -> Profile:
-        """Drop the trailing terms that are negligible in every entry."""
-        matters = (abs(self.coefficients) > tolerance * self.magnitude).any(axis=(0, 2, 3))
-        terms = 1 + int(np.flatnonzero(matters).max(initial=0))
-        return Profile(self.breaks, self.coefficients[:, :terms])
-
     def plot(self, *, ax: Any = None, name: str = "f") -> Figure:
         """Draw each entry over z."""
         from ..kernels.kernel_plot import plot_profile
@@ -175,9 +156,9 @@ class Profile:
     def __add__(self, other: Profile) -> Profile:
         terms = max(self.terms, other.terms)
         if len(self.breaks) == len(other.breaks) == 2:
-            return Profile._from_series(self.series(terms) + other.series(terms), self.length)
+            return from_series(self.series(terms) + other.series(terms), self.length)
         breaks = merge_breaks(self.breaks, other.breaks)
-        return Profile._sample(lambda z: self(z) + other(z), breaks, terms)
+        return interpolate(lambda z: self(z) + other(z), breaks, terms)
 
     def __sub__(self, other: Profile) -> Profile:
         return self + -other
@@ -193,11 +174,7 @@ class Profile:
     def __matmul__(self, other: Profile | Array) -> Profile:
         if not isinstance(other, Profile):
             return Profile(self.breaks, self.coefficients @ other)
-        return self._times(other)._trimmed()
-
-    def _times(self, other: Profile) -> Profile:
-        breaks, terms = merge_breaks(self.breaks, other.breaks), self.terms + other.terms - 1
-        return Profile._sample(lambda z: self(z) @ other(z), breaks, terms)
+        return trimmed(exact_product(self, other))
 
     def __rmatmul__(self, matrix: Array) -> Profile:
         return Profile(self.breaks, matrix @ self.coefficients)
@@ -206,9 +183,35 @@ class Profile:
         return f"<Profile {self.shape[0]}x{self.shape[1]} on [0, {self.length:g}]>"
 
 
+def from_series(series: Array, length: float) -> Profile:
+    """Return sum_k series[k] p_k(z / length)."""
+    return Profile(np.array([0.0, length]), series[None])
+
+
+def interpolate(function: Sampler, breaks: Array, terms: int) -> Profile:
+    """Interpolate a vectorised function at `terms` Gauss nodes between each two breaks."""
+    samples = function(legendre.composite_gauss(breaks, terms)[0])
+    pieces = samples.reshape(len(breaks) - 1, terms, -1)
+    coefficients = legendre.projection(terms) @ pieces
+    return Profile(breaks, coefficients.reshape(len(breaks) - 1, terms, *samples.shape[1:]))
+
+
+def trimmed(profile: Profile, tolerance: float = 1e-15) -> Profile:
+    """Drop the trailing terms that are negligible in every entry."""
+    matters = (abs(profile.coefficients) > tolerance * profile.magnitude).any(axis=(0, 2, 3))
+    terms = 1 + int(np.flatnonzero(matters).max(initial=0))
+    return Profile(profile.breaks, profile.coefficients[:, :terms])
+
+
+def exact_product(left: Profile, right: Profile) -> Profile:
+    """Return left(z) @ right(z) with all its terms, also those that `@` would trim."""
+    breaks = merge_breaks(left.breaks, right.breaks)
+    return interpolate(lambda z: left(z) @ right(z), breaks, left.terms + right.terms - 1)
+
+
 def constant(matrix: Array, length: float) -> Profile:
     """Return the profile that equals `matrix` everywhere."""
-    return Profile._from_series(np.asarray(matrix, dtype=float)[None], length)
+    return from_series(np.asarray(matrix, dtype=float)[None], length)
 
 
 def merge_breaks(*lists: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import ModelError
 from ..arrays import Array, as_matrix
 from ..functions import legendre
-from ..functions.profile import Profile, merge_breaks
+from ..functions.profile import Profile, interpolate, merge_breaks
 from .characteristics import Sector, whole_triangle
 from .kernel import Kernel
 from .triangle_basis import triangle_basis
@@ -116,11 +116,11 @@ class SectorKernel(Kernel):
         """Return G(z, 0), or G_s(z, 0), as a profile in z."""
         whole = np.array([0, self.diffusion.length])
         terms = self.degree + 12
-        return Profile._sample(lambda z: self.weighted(z, 0 * z, derivative), whole, terms)
+        return interpolate(lambda z: self.weighted(z, 0 * z, derivative), whole, terms)
 
     def section(self, z: float, derivative: str = "") -> Profile:
         """Return K(z, s), or K_z(z, s), as a profile in s; it breaks at every cut."""
-        return Profile._sample(
+        return interpolate(
             lambda s: self._values(np.full_like(s, z), s, derivative),
             self.crossings(np.array([z])),
             self.degree + 12,

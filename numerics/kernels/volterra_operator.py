@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..functions import legendre
-from ..functions.profile import Profile
+from ..functions.profile import Profile, from_series, interpolate
 from .characteristics import invert
 from .kernel import Kernel
 from .sector_kernel import SectorKernel
@@ -50,7 +50,7 @@ class VolterraOperator:
     def _multiply(self, matrix: Array, columns: Profile) -> Profile:
         stacked = columns.series(self.terms).swapaxes(0, 1)
         product = (matrix @ stacked.reshape(len(matrix), -1)).reshape(stacked.shape)
-        return Profile._from_series(product.swapaxes(0, 1), columns.length)
+        return from_series(product.swapaxes(0, 1), columns.length)
 
     def apply(self, columns: Profile, *, inverse: bool = False) -> Profile:
         """Return T, or its inverse, applied to each column."""
@@ -79,7 +79,7 @@ class VolterraOperator:
             return np.array([value(*pair) for pair in zip(s, crossings.T, strict=True)])
 
         terms = max(weight.terms, kernel.degree + 12)
-        return Profile._sample(values, kernel.crossings(weight.breaks), terms)
+        return interpolate(values, kernel.crossings(weight.breaks), terms)
 
 
 class InverseKernel(Kernel):

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
-from ..functions.bases import Matrix
+from ..arrays import Array, Matrix
 
 
 def dense(matrix: Matrix) -> Array:

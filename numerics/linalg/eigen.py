@@ -86,3 +86,11 @@ def transfer(A: Array, B: Array, C: Array, s: Array) -> Array:
     return np.concatenate(
         [C @ np.linalg.solve(c[:, None, None] * identity - A, B[None]) for c in chunks]
     )
+
+
+def right_inverse(matrix: Array) -> Array:
+    """Return the least X with matrix @ X = I, for independent rows in any units."""
+    if matrix.shape[0] == matrix.shape[1]:
+        return np.linalg.inv(matrix)
+    sizes = np.linalg.norm(matrix, axis=1)
+    return np.linalg.pinv(matrix / sizes[:, None]) / sizes

@@ -5,7 +5,7 @@ from scipy.linalg import schur
 
 from ..arrays import Array
 from ..functions import legendre
-from ..functions.profile import Profile, constant
+from ..functions.profile import Profile, constant, from_series, trimmed
 from .eigen import balanced
 
 
@@ -46,6 +46,4 @@ def solve_initial_value_problem(
         series = X.reshape(size, terms, -1).swapaxes(0, 1)
         if abs(series[-3:]).max() <= 1e-12 * abs(series).max():
             break
-    return (
-        line + Profile._from_series(series, length).antiderivative().antiderivative()
-    )._trimmed()
+    return trimmed(line + from_series(series, length).antiderivative().antiderivative())

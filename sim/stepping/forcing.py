@@ -7,6 +7,7 @@ import numpy as np
 
 from ...blocks.lumped.gain import Constant
 from ...errors import ModelError
+from ...graph.graph import blocks_of
 from ...numerics.arrays import Array
 from ...numerics.functions import legendre
 from ..model import Model
@@ -28,7 +29,7 @@ class Forcing:
             raise ModelError('inputs must map the names of signals to values, as in {"u": 1.0}.')
         self._size, self._span = model.n_free, (start, end)
         self._parts: list[tuple[Array, Piecewise]] = []
-        for block in model.graph._all(Constant):
+        for block in blocks_of(model.graph, Constant):
             self._add(model.places([block.name]), block.name, block.value)
         for name, value in (inputs or {}).items():
             self._add(model.columns([name]), name, value)
@@ -43,7 +44,7 @@ class Forcing:
 
     def _add(self, columns: Array, name: str, value: Any) -> None:
         try:
-            self._parts.append((columns, as_waveform(value)._on_run(*self._span, len(columns))))
+            self._parts.append((columns, as_waveform(value).on_run(*self._span, len(columns))))
         except ModelError as error:
             raise ModelError(f"The input for '{name}' is not valid: {error}") from None
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks.block import argument_of
 from ...blocks.lumped.timing import Delay
 from ...numerics.arrays import Array, as_vector
 from ...numerics.functions import legendre
@@ -45,7 +46,7 @@ class Past(HoldsFunctions):
             local = (t - start) / (end - start)
             return np.asarray(legendre.values(local, _TERMS) @ self.series[index])
         value = self.given(min(t - self.origin, 0.0)) if callable(self.given) else self.given
-        return as_vector(value, self.delay._part("The past"), self.delay.size)
+        return as_vector(value, argument_of(self.delay, "The past"), self.delay.size)
 
     def until(self, now: float) -> Past:
         """Return a copy that ends at `now`. A run that failed may have gone a little further."""

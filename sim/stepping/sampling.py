@@ -48,12 +48,12 @@ class Sampler:
         X = X.copy()
         for system in self._known_ahead:
             if system.name in due:
-                X[states[system.name]] = system._with_next_output(X[states[system.name]])
+                X[states[system.name]] = system.with_next_output(X[states[system.name]])
         for group in self._groups:
             acting = [block for block in group if block.name in due]
             if acting:
                 w = dynamics.complete(t, X, known)
                 inputs = [dynamics.input_of(block, X, w) for block in acting]
                 for block, u in zip(acting, inputs, strict=True):
-                    X[states[block.name]] = block._sample(X[states[block.name]], u)
+                    X[states[block.name]] = block.sample(X[states[block.name]], u)
         return X

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import ModelError, SimulationError
-from ...graph.graph import unknown_name
 from ...numerics.arrays import Array, as_positive
 from ...numerics.linalg.assembly import dense
+from ...support.names import unknown_name
 from ..dynamics import Dynamics
 from ..instants import Timeline, rounding
 from . import lsoda

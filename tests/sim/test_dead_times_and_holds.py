@@ -71,3 +71,9 @@ def test_a_dead_time_keeps_a_signal_that_is_livelier_than_the_states():
     past, ramp = {"delay": lambda t: np.sin(10 * t)}, {"u": pb.table([0, 20], [0, 200])}
     response = pb.simulate(graph, np.linspace(0, 20, 6), initial=past, inputs=ramp)
     assert response["delay"][0] == pytest.approx(np.sin(10 * (response.time - 5)), abs=1e-5)
+
+
+def test_a_response_with_a_dead_time_serves_as_a_guess():
+    graph = _delayed().connect("u", TANK.input)
+    guess = pb.simulate(graph, 2.0, inputs={"u": 3.0})
+    assert pb.steady_state(graph, {"u": 3.0}, guess=guess)["tank"] == pytest.approx([3])

@@ -62,9 +62,3 @@ def test_steady_state_and_linearisation_hold_in_any_units():
     assert steady["w"] == pytest.approx([2e7, 1e-4, 1e-6], rel=1e-3, abs=0)
     assert linear.A.diagonal() == pytest.approx([-2, -2500, -2e-6], rel=1e-3, abs=0)
     assert linear.B.ravel() == pytest.approx([1, 0, 0], abs=1e-6)
-
-
-def test_a_response_with_a_dead_time_serves_as_a_guess():
-    graph = _delayed().connect("u", TANK.input)
-    guess = pb.simulate(graph, 2.0, inputs={"u": 3.0})
-    assert pb.steady_state(graph, {"u": 3.0}, guess=guess)["tank"] == pytest.approx([3])

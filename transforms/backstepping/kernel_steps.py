@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...errors import DesignWarning, ModelError, warn
-from ...graph.coupling import Readout
 from ...graph.graph import CouplingGraph
+from ...graph.readout import Readout
 from ...numerics.arrays import Array, as_positive, as_real, as_vector
-from ...numerics.functions.profile import Profile, constant
+from ...numerics.functions.profile import Profile, constant, trimmed
 from ...numerics.kernels.characteristics import compare_diffusion
 from ...numerics.kernels.kernel_problem import KernelProblem
 from ...numerics.kernels.sector_kernel import SectorKernel
@@ -34,7 +34,7 @@ def source_profile(roles: Roles, gain: Callable[[Readout], Array]) -> Profile:
     pde = roles.pde
     nothing = constant(gain(Readout(pde.size)), pde.length)
     parts = (port.profile @ gain(fed) for port, fed in roles.equations.sources(pde))
-    return reduce(add, parts, nothing)._trimmed()
+    return trimmed(reduce(add, parts, nothing))
 
 
 def trace_term(step: Transformation, graph: CouplingGraph) -> Profile:
@@ -46,7 +46,7 @@ def trace_term(step: Transformation, graph: CouplingGraph) -> Profile:
 def kernel_problem(roles: Roles, mu: Array) -> KernelProblem:
     """Return the kernel equations for the graph's PDE, if they have a solution."""
     pde = roles.pde
-    if pde._drift.magnitude.any():
+    if drift_of(pde).magnitude.any():
         raise roles.missing(
             "a PDE without advection", f"'{pde.name}' has some", "Put HopfCole before it."
         )

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from copy import copy
 from typing import Any
 
+from ...blocks.block import with_fields
 from ...graph.dual import dual
-from ...graph.graph import CouplingGraph
+from ...graph.graph import CouplingGraph, extended
 from ...numerics.functions.fitting import diagonal_power
 from ...numerics.functions.profile import Profile
 from ...support.breakdown import designing
 from ..message_terms import OBSERVER
-from ..step import Step, Transformation
+from ..step import Step, Transformation, speaking
 from .kernel_steps import Backstepping, Triangularisation
 from .law.actuator_decoupling import ActuatorDecoupling
 from .law.actuator_form import ActuatorNormalForm
@@ -41,14 +42,14 @@ class Dual(Transformation):
     @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Apply the inner transformation to the dual graph, and return the dual of the result."""
-        inner = copy(self.transformation._speaking(OBSERVER, self.name).apply(dual(graph)))
+        inner = copy(speaking(self.transformation, OBSERVER, self.name).apply(dual(graph)))
         symbols = {name: block.symbol for name, block in graph.blocks.items()}
         if self._symbol:
             role, symbol = self._symbol
             symbols[getattr(Roles.find(self, inner.before), role).name] = symbol
         blocks = inner.after.blocks.values()
-        inner.after = inner.after._with(
-            b._changed(symbol=symbols.get(b.name, b.symbol)) for b in blocks
+        inner.after = extended(
+            inner.after, (with_fields(b, symbol=symbols.get(b.name, b.symbol)) for b in blocks)
         )
         step = Step(
             self.name,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import ConvergenceError
-from ...graph.graph import CouplingGraph
+from ...graph.graph import CouplingGraph, extended
 from ...numerics.functions.profile import constant
 from ...numerics.kernels.volterra_operator import InverseKernel
 from ...support.breakdown import designing
@@ -52,7 +52,7 @@ class OneStep(Backstepping):
             volterra = self._change(
                 roles, replace(problem, trace_term=N @ system.B, carried=False), ""
             )
-            halfway = Roles(self, graph._with([volterra.pde]), volterra._apply(roles.equations))
+            halfway = Roles(self, extended(graph, [volterra.pde]), volterra._apply(roles.equations))
             N, previous = decoupling_profile(halfway, system), N
             if np.linalg.norm((N - previous).magnitude) <= 1e-11 * np.linalg.norm(N.magnitude):
                 break

@@ -5,13 +5,13 @@ from typing import Any
 from ...blocks.distributed.parabolic import ParabolicPDE
 from ...errors import ModelError
 from ...graph.dual import dual
-from ...graph.graph import CouplingGraph
+from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.signals import control_view
 from ...support.breakdown import designing
 from ..assignment import check_poles
 from ..message_terms import FEEDBACK, OBSERVER, Words
 from ..pipeline import Pipeline
-from ..step import Transformation
+from ..step import Transformation, speaking
 from .kernel_steps import Backstepping, KernelSolver, Triangularisation
 from .law.actuator_decoupling import ActuatorDecoupling
 from .law.actuator_form import ActuatorNormalForm
@@ -36,8 +36,8 @@ def _survey(
 ) -> tuple[list[Transformation], Roles]:
     """Return the preparing steps and the roles after them, and refuse poles that have no ODE."""
     steps = preparation(graph, words)
-    prepared = Pipeline(*(step._speaking(words) for step in steps)).run(graph).graph
-    roles = Roles.find(Backstepping(1.0)._speaking(words), prepared)
+    prepared = Pipeline(*(speaking(step, words) for step in steps)).run(graph).graph
+    roles = Roles.find(speaking(Backstepping(1.0), words), prepared)
     for (name, poles), present in [(far, roles.has_far), (near, roles.has_near)]:
         if check_poles(poles, name) is not None and not present:
             raise ModelError(f"{name} were given, but the plant has no ODE there. Leave them out.")
@@ -46,7 +46,7 @@ def _survey(
 
 def _check_coefficients(view: CouplingGraph) -> None:
     """Refuse rough coefficients while z is still the user's, before any step has moved it."""
-    for pde in view._all(ParabolicPDE):
+    for pde in blocks_of(view, ParabolicPDE):
         require_smooth(pde)
 
 

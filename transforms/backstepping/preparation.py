@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
+from ...blocks.distributed.adjoint import peclet
+from ...blocks.distributed.axis_map import AxisMap
+from ...blocks.distributed.parabolic import drift_of
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Boundary
-from ...graph.axis_map import AxisMap
-from ...graph.dual import peclet
 from ...graph.graph import CouplingGraph
 from ...numerics.functions.profile import first_jump
 from ...numerics.kernels.characteristics import compare_diffusion
@@ -17,7 +18,7 @@ from ..changes.change import Composition
 from ..changes.lumped import Similarity
 from ..changes.pointwise import Remap, Scaling
 from ..message_terms import Words
-from ..step import Step, Transformation
+from ..step import Step, Transformation, speaking, terms_of
 from .roles import Roles, ode_groups
 from .smoothness import JUMP_OF_DERIVED, not_smooth, require_smooth
 
@@ -76,10 +77,10 @@ class Reflection(Transformation):
         end = input_end(graph, roles.signal.name)
         if end is None:
             raise roles.missing(
-                f"the {self._words.signal} '{roles.signal.name}' to be coupled "
+                f"the {terms_of(self).signal} '{roles.signal.name}' to be coupled "
                 f"with one end of '{roles.pde.name}'",
                 "it is coupled with both or with neither",
-                f"{self._words.unreached} {_OUTSIDE}",
+                f"{terms_of(self).unreached} {_OUTSIDE}",
             )
         return end == 0
 
@@ -137,7 +138,7 @@ class HopfCole(Transformation):
 
     def _is_needed(self, graph: CouplingGraph) -> bool:
         """Say whether the PDE has a term in x_z."""
-        return bool(Roles.find(self, graph).pde._drift.magnitude.any())
+        return bool(drift_of(Roles.find(self, graph).pde).magnitude.any())
 
     @designing()
     def apply(self, graph: CouplingGraph) -> Step:
@@ -157,4 +158,4 @@ class HopfCole(Transformation):
 def preparation(graph: CouplingGraph, words: Words) -> list[Transformation]:
     """Return the steps that a graph needs before backstepping."""
     steps = (MergeODEs(), Reflection(), UnitLength(), HopfCole(), SortDiffusion())
-    return [step for step in steps if step._speaking(words)._is_needed(graph)]
+    return [step for step in steps if speaking(step, words)._is_needed(graph)]

@@ -10,12 +10,12 @@ from ...blocks.block import Signal
 from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.lumped.ode import ODE
 from ...errors import DesignError
-from ...graph.coupling import Readout
 from ...graph.equations import Equations
-from ...graph.graph import CouplingGraph
+from ...graph.graph import CouplingGraph, blocks_of
+from ...graph.readout import Readout
 from ...numerics.arrays import Array
 from ...numerics.linalg.normal_form import NormalForm, normal_form
-from ..step import Transformation
+from ..step import Transformation, terms_of
 
 # The law differentiates the plant's state once for each lag in series, and each time costs digits.
 HIGHEST_SAFE_DEGREE = 2
@@ -86,12 +86,12 @@ class Roles:
     @property
     def pde(self) -> ParabolicPDE:
         """The PDE."""
-        return self._only("PDE block", [pde.name for pde in self.graph._all(ParabolicPDE)])
+        return self._only("PDE block", [pde.name for pde in blocks_of(self.graph, ParabolicPDE)])
 
     @property
     def signal(self) -> Signal:
         """The input, which has as many components as the PDE."""
-        what = self.step._words.signal
+        what = terms_of(self.step).signal
         signal: Signal = self._only(f"{what} signal", list(self.graph.inputs))
         if signal.size != self.pde.size:
             raise self.missing(
@@ -101,11 +101,11 @@ class Roles:
         return signal
 
     def _odes(self, far: bool) -> list[str]:
-        odes = (ode.name for ode in self.graph._all(ODE))
+        odes = (ode.name for ode in blocks_of(self.graph, ODE))
         return [name for name in odes if (0.0 in ends_touched(self.equations, name)) == far]
 
     def _ode(self, far: bool) -> ODE:
-        words = self.step._words
+        words = terms_of(self.step)
         what = f"ODE at the {words.far_end if far else words.near_end} end of '{self.pde.name}'"
         return self._only(what, self._odes(far), "MergeODEs joins them.")
 
@@ -151,7 +151,7 @@ class Roles:
 
     def near_form(self) -> NormalForm:
         """Return the normal form of the near ODE."""
-        words, (F, B, C) = self.step._words, self.near_system()
+        words, (F, B, C) = terms_of(self.step), self.near_system()
         if (form := normal_form(F, B, C)) is None:
             raise DesignError(
                 f"{words.near_assumption} fails for block '{self.near.name}': {words.near_product} "

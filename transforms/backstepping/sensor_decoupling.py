@@ -13,7 +13,7 @@ from ...numerics.linalg.sylvester import solve_initial_value_problem
 from ...support.breakdown import designing
 from ..assignment import Assignment, PoleStep, assign
 from ..changes.shift import Shift
-from ..step import Condition, Step
+from ..step import Condition, Step, terms_of
 from .kernel_steps import source_profile, trace_term
 from .roles import Roles
 from .targets import check_theorem, current_mu, pole_rate, target_spectrum
@@ -34,7 +34,7 @@ class FarSystem:
 
 def stabilise_far(roles: Roles, poles: Any, decay_rate: float | None, mu: Array) -> FarSystem:
     """Check the far ODE and choose its gain."""
-    pde, far, words = roles.pde, roles.far, roles.step._words
+    pde, far, words = roles.pde, roles.far, terms_of(roles.step)
     driven, boundary = roles.equations.into(far.rate), roles.equations.into(pde.left)
     roles.require_only(
         driven,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...errors import DesignError
 from ...numerics.functions.profile import first_jump
 
@@ -27,7 +27,7 @@ def not_smooth(pde: ParabolicPDE, coefficient: str, fault: str, z: float) -> Des
 def require_smooth(pde: ParabolicPDE) -> None:
     """Refuse coefficients that jump, or that give the reaction a jump once x_z is removed."""
     faults = ["jumps", "has a kink", "changes its curvature abruptly"]
-    has_drift = bool(pde._drift.magnitude.any())
+    has_drift = bool(drift_of(pde).magnitude.any())
     # Removing x_z differentiates its coefficient over the diffusion, and `divergence` adds one.
     for name, profile, derivatives, tolerance in [
         ("diffusion", pde.diffusion, has_drift + (has_drift and pde.divergence), _JUMP),

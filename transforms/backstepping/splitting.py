@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.distributed.galerkin import GalerkinPart
+from ...blocks.distributed.galerkin import FieldPart
 from ...blocks.lumped.ode import ODE
 from ...errors import DesignError
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph
+from ...graph.readout import terms_where
 from ...numerics.arrays import format_number
-from ...numerics.functions.profile import Profile
+from ...numerics.functions.profile import from_series, trimmed
 from ...numerics.linalg.assembly import dense
 from ...numerics.linalg.sylvester import solve_sylvester
 from ...support.breakdown import designing
 from ..changes.shift import Shift
-from ..step import Step, Transformation
+from ..step import Step, Transformation, terms_of
 from .law.zero_dynamics import ACCURACY, decouple, fine_model
 from .observer_steps import Dual
 from .roles import Roles
@@ -45,7 +46,7 @@ def _neighbour(roles: Roles, *, upstream: bool) -> tuple[ODE, list[Coupling], Co
     poles = np.linalg.eigvals(roles.matrix(ode))
     for pole in poles[gap(poles, target_spectrum(pde, current_mu(roles))) < 1e-5]:
         raise DesignError(
-            f"{roles.step._words.theorem} fails: the pole {format_number(pole)} "
+            f"{terms_of(roles.step).theorem} fails: the pole {format_number(pole)} "
             f"of block '{ode.name}' is "
             "also an eigenvalue of the target PDE, so the two cannot be split. Move the pole or mu."
         )
@@ -66,10 +67,10 @@ class Omega1(Transformation):
         roles = Roles.find(self, graph)
         pde, (ode, edges, alone) = roles.pde, _neighbour(roles, upstream=True)
         model = fine_model(alone)
-        part: GalerkinPart = model.parts[pde.name]  # type: ignore[assignment]
+        part: FieldPart = model.parts[pde.name]  # type: ignore[assignment]
         A, entering = dense(model.A), sum(part.write(c.target) @ c.gain for c in edges)
         X = solve_sylvester(A, np.eye(len(A)), roles.matrix(ode), -np.asarray(entering))
-        Omega = Profile._from_series(part.coefficients(X).swapaxes(0, 1), pde.length)._trimmed()
+        Omega = trimmed(from_series(part.coefficients(X).swapaxes(0, 1), pde.length))
         change = Shift(
             pde.source(Omega), ode.state, tolerance=ACCURACY, symbol=r"\Delta\tilde{\varepsilon}"
         )
@@ -85,7 +86,9 @@ class Omega2(Transformation):
         """Solve Omega2 A - F0~ Omega2 = what the ODE reads of the PDE."""
         roles = Roles.find(self, graph)
         ode, _, alone = _neighbour(roles, upstream=False)
-        drive = roles.equations.into(ode.rate)._where(lambda term: term.port.block.name in alone)
+        drive = terms_where(
+            roles.equations.into(ode.rate), lambda term: term.port.block.name in alone
+        )
         found = decouple(alone, roles.matrix(ode), drive)
         change = Shift(ode.rate, found.readout, tolerance=ACCURACY, symbol=r"\Delta w_0")
         return Step(self.name, graph, change, {"Omega2": found.Sigma2})

@@ -4,12 +4,15 @@ from itertools import count
 
 import numpy as np
 
-from ...blocks.distributed.galerkin import GalerkinPart
-from ...blocks.distributed.parabolic import End, ParabolicPDE
+from ...blocks.block import with_fields
+from ...blocks.distributed.diffusing import ends_of
+from ...blocks.distributed.ends import End
+from ...blocks.distributed.galerkin import FieldPart
+from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...errors import DesignWarning, warn
 from ...numerics.arrays import Array, format_number
 from ...numerics.functions.bases import LegendreBasis
-from ..step import Condition
+from ..step import Condition, terms_of
 from .roles import Roles
 
 _SIZE = 32
@@ -17,16 +20,16 @@ _SIZE = 32
 
 def _own_matrices(pde: ParabolicPDE) -> Array:
     """Return each component's symmetric matrix, without its coupling to the others."""
-    A = GalerkinPart(pde, LegendreBasis(_SIZE, pde.length)).A
+    A = FieldPart(pde, LegendreBasis(_SIZE, pde.length)).A
     return np.einsum("iaib->iab", A.reshape(pde.size, _SIZE, pde.size, _SIZE))
 
 
 def diffusion_modes(pde: ParabolicPDE) -> Array:
     """Return, a row for each component, the eigenvalues of Lambda x_zz with the target's ends."""
-    left, right = (End(np.zeros(pde.size), end.dirichlet) for end in pde._ends.values())
+    left, right = (End(np.zeros(pde.size), end.dirichlet) for end in ends_of(pde).values())
     nothing = 0 * pde.reaction
-    bare = pde._changed(
-        reaction=nothing, advection=nothing, divergence=False, left_bc=left, right_bc=right
+    bare = with_fields(
+        pde, reaction=nothing, advection=nothing, divergence=False, left_bc=left, right_bc=right
     )
     modes = np.linalg.eigvalsh(_own_matrices(bare))[:, ::-1][:, : _SIZE // 2]
     modes[~(left.dirichlet | right.dirichlet), 0] = 0  # the constant, free of rounding
@@ -43,12 +46,12 @@ def current_mu(roles: Roles) -> Array:
     pde = roles.pde
     mu = -pde.reaction.diagonal(0.0)
     varying = abs(pde.reaction.derivative().magnitude).max() * pde.length > 1e-12 * abs(mu).max()
-    plain = not varying and pde.reaction.is_diagonal and not pde._drift.magnitude.any()
+    plain = not varying and pde.reaction.is_diagonal and not drift_of(pde).magnitude.any()
     if not plain or ((mu <= 0).any() and target_spectrum(pde, mu)[0] >= 0):
         raise roles.missing(
             f"the reaction of '{pde.name}' to be a constant -mu",
             "found the plant's own",
-            f"Put {roles.step._words.kernel_step} before it.",
+            f"Put {terms_of(roles.step).kernel_step} before it.",
         )
     return mu
 
@@ -100,7 +103,7 @@ def choose_poles(modes: Array, rate: float, avoid: Array) -> Array:
 
 def check_theorem(roles: Roles, name: str, poles: Array, target: Array) -> Condition:
     """Warn if an ODE's eigenvalue is also one of the target PDE's."""
-    theorem = roles.step._words.theorem
+    theorem = terms_of(roles.step).theorem
     for pole in poles[gap(poles, target) < 1e-6]:
         statement = (
             f"The pole {format_number(pole)} of block '{name}' is also an eigenvalue of the target "

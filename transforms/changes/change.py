@@ -11,9 +11,9 @@ from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Boundary, Output, OutputPort
 from ...errors import ModelError
-from ...graph.coupling import Readout
 from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph
+from ...graph.readout import Readout, substituted
 
 
 def on_states(readout: Any) -> Readout:
@@ -29,7 +29,7 @@ def on_states(readout: Any) -> Readout:
             )
         return block.C @ Readout.of(block.state)
 
-    return (readout if isinstance(readout, Readout) else Readout.of(readout))._substituted(meaning)
+    return substituted(readout if isinstance(readout, Readout) else Readout.of(readout), meaning)
 
 
 class Change(ABC):
@@ -57,11 +57,11 @@ class Change(ABC):
         A weight comes back as the polynomial with its first moments, which is all that a smooth
         state can tell of it. With `pointwise`, which is slower, it keeps its jumps and kinks.
         """
-        return readout._substituted(lambda port: self._in_old(port, pointwise))
+        return substituted(readout, lambda port: self._in_old(port, pointwise))
 
     def to_new(self, readout: Readout) -> Readout:
         """Express a readout of the old coordinates in the new ones."""
-        return readout._substituted(self._in_new)
+        return substituted(readout, self._in_new)
 
     def _apply(self, equations: Equations) -> Equations:
         return self._carry(equations).mapped(self.to_new).resolved()

@@ -11,8 +11,8 @@ from ...blocks.lumped.ode import ODE
 from ...blocks.ports import OutputPort
 from ...errors import ModelError, expect
 from ...graph.collect import simplified
-from ...graph.coupling import Readout
 from ...graph.equations import Equations
+from ...graph.readout import Readout, multiplied, sum_of
 from ...numerics.arrays import as_matrix
 from ...numerics.linalg.eigen import balanced
 from .change import Change, on_states
@@ -49,10 +49,10 @@ class Similarity(Change):
 
     def _combine(self, readouts: list[Readout]) -> Readout:
         parts = (
-            readout._times(T, doubt)
+            multiplied(readout, T, doubt)
             for T, doubt, readout in zip(self._columns, self._doubts, readouts, strict=True)
         )
-        return Readout._total(self.new.n_states, parts)
+        return sum_of(self.new.n_states, parts)
 
     def _in_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         if port.key != self.new.state.key:
@@ -62,7 +62,7 @@ class Similarity(Change):
     def _in_new(self, port: OutputPort) -> Readout | None:
         for ode, rows, noise in zip(self.old, self._rows, self._noise, strict=True):
             if port.key == ode.state.key:
-                return Readout.of(self.new.state)._times(rows, noise)
+                return multiplied(Readout.of(self.new.state), rows, noise)
         return None
 
     def _carry(self, equations: Equations) -> Equations:

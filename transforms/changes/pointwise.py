@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.block import with_fields
+from ...blocks.distributed.axis_map import AxisMap
+from ...blocks.distributed.coefficients import as_coefficient
+from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...blocks.ports import Integral, OutputPort, Slope, Source
 from ...errors import ModelError, expect
-from ...graph.axis_map import AxisMap
-from ...graph.coupling import Readout
 from ...graph.equations import Equations
+from ...graph.readout import Readout
 from ...numerics.arrays import Array
 from ...numerics.functions.fitting import fit
 from ...numerics.functions.profile import Profile, first_jump
@@ -22,7 +24,7 @@ class Scaling(Change):
     def __init__(self, pde: ParabolicPDE, exponent: Any, *, symbol: str = "") -> None:
         expect(pde, ParabolicPDE, "a PDE block")
         self.pde, self.symbol = pde, symbol or pde.symbol
-        self.exponent = pde._coefficient(exponent, "The exponent", pde.size)
+        self.exponent = as_coefficient(pde, exponent, "The exponent", pde.size)
         if not self.exponent.is_diagonal:
             raise ModelError("The exponent must be diagonal.")
         for derivative in (0, 1):
@@ -59,10 +61,11 @@ class Scaling(Change):
 
     def _carry(self, equations: Equations) -> Equations:
         pde, rate = equations.block(self.pde.name), self.exponent.derivative()
-        drift = self._conjugated(pde._drift)
+        drift = self._conjugated(drift_of(pde))
         left = drift - 2 * pde.diffusion @ rate
         added = pde.diffusion @ (rate @ rate - rate.derivative()) - drift @ rate
-        new = pde._changed(
+        new = with_fields(
+            pde,
             advection=left * (left.magnitude > 1e-9 * drift.magnitude),
             reaction=self._conjugated(pde.reaction) + added,
             divergence=False,

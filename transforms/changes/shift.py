@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.block import with_fields
+from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Integral, OutputPort, PointSource, Rate, Slope, Source, State
 from ...errors import ModelError
-from ...graph.coupling import Readout
 from ...graph.equations import Equations, Write
+from ...graph.readout import Readout, multiplied, substituted, sum_of
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from .change import Change, on_states
@@ -50,8 +51,8 @@ class Shift(Change):
             return (port.profile @ profile).integral() @ self.amount
         z: float = port.z
         if isinstance(port, Slope):
-            return self.amount._times(profile.derivative()(z), noise / profile.length)
-        return self.amount._times(profile(z), noise)
+            return multiplied(self.amount, profile.derivative()(z), noise / profile.length)
+        return multiplied(self.amount, profile(z), noise)
 
     def _in_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         offset = self._offset(port)
@@ -62,31 +63,31 @@ class Shift(Change):
         return None if offset is None else Readout.of(port) + offset
 
     def _carry(self, equations: Equations) -> Equations:
-        change = self.amount._substituted(lambda port: self._rate(port, equations))
+        change = substituted(self.amount, lambda port: self._rate(port, equations))
         writes: list[Write] = [(self.place, -equations.resolve(change))]
         block = equations.block(self.place.block.name)
         if isinstance(block, ParabolicPDE) and isinstance(self.place, Source):
             writes += self._own_dynamics(block, self.place.profile)
             equations = self._carry_boundaries(equations, block)
         return equations.edited(
-            block=block._changed(symbol=self.symbol or block.symbol), add=writes
+            block=with_fields(block, symbol=self.symbol or block.symbol), add=writes
         )
 
     def _own_dynamics(self, pde: ParabolicPDE, N: Profile) -> list[Write]:
         """Return Lambda N'' + Phi N' + A N, with the point terms of any jumps in N and N'."""
         slope, size = N.derivative(), self.amount.size
         noise, identity = self.tolerance * N.magnitude, np.eye(size)
-        spread = pde.diffusion @ slope.derivative() + pde._drift @ slope
+        spread = pde.diffusion @ slope.derivative() + drift_of(pde) @ slope
         curvature = self.tolerance * identity * pde.diffusion.magnitude.max() / pde.length**2
         writes: list[Write] = [
-            (pde.source(spread), self.amount._times(identity, self.tolerance * identity)),
+            (pde.source(spread), multiplied(self.amount, identity, self.tolerance * identity)),
             (pde.source(pde.reaction @ N), self.amount),
-            (pde.source(N), self.amount._times(0 * identity, curvature)),
+            (pde.source(N), multiplied(self.amount, 0 * identity, curvature)),
         ]
         for (z, step), (_, kink) in zip(N.jumps(), slope.jumps(), strict=True):
-            kink = kink + np.linalg.solve(pde.diffusion(z), pde._drift(z) @ step)
-            writes.append((pde.point_source(z), self.amount._times(kink, noise / pde.length)))
-            writes.append((PointSource(pde, pde.size, z, 1), self.amount._times(step, noise)))
+            kink = kink + np.linalg.solve(pde.diffusion(z), drift_of(pde)(z) @ step)
+            writes.append((pde.point_source(z), multiplied(self.amount, kink, noise / pde.length)))
+            writes.append((PointSource(pde, pde.size, z, 1), multiplied(self.amount, step, noise)))
         return writes
 
     def _rate(self, port: OutputPort, equations: Equations) -> Readout:
@@ -100,11 +101,11 @@ class Shift(Change):
     def _integral_rate(self, pde: ParabolicPDE, weight: Profile, equations: Equations) -> Readout:
         """Return d/dt int W x, by parts, so that x is differentiated only at the ends."""
         on_slope = weight @ pde.diffusion
-        on_value = weight @ pde._drift - on_slope.derivative()
+        on_value = weight @ drift_of(pde) - on_slope.derivative()
         noise, identity = self.tolerance * on_slope.magnitude, np.eye(weight.shape[0])
 
         def integral(profile: Profile, gain: Any, doubt: Any) -> Readout:
-            return Readout.of(pde.integral(profile))._times(gain * identity, doubt * identity)
+            return multiplied(Readout.of(pde.integral(profile)), gain * identity, doubt * identity)
 
         def edges(profile: Profile) -> list[tuple[float, Array]]:
             inner = [(z, -jump) for z, jump in profile.jumps()]
@@ -114,11 +115,11 @@ class Shift(Change):
             integral(on_value.derivative(), -1, self.tolerance),
             integral(weight @ pde.reaction, 1, 0),
             integral(on_slope, 0, self.tolerance / pde.length**2),
-            *(Readout.of(pde.slope(z))._times(gain, noise) for z, gain in edges(on_slope)),
+            *(multiplied(Readout.of(pde.slope(z)), gain, noise) for z, gain in edges(on_slope)),
             *(
-                Readout.of(pde.at(z))._times(gain, noise / pde.length)
+                multiplied(Readout.of(pde.at(z)), gain, noise / pde.length)
                 for z, gain in edges(on_value)
             ),
             *((weight @ port.profile).integral() @ fed for port, fed in equations.sources(pde)),
         ]
-        return Readout._total(len(identity), parts)
+        return sum_of(len(identity), parts)

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks.block import with_fields
+from ...blocks.distributed.coefficients import as_coefficient
 from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.ports import Integral, OutputPort, Slope, Source, Value
 from ...errors import expect
-from ...graph.coupling import Readout
 from ...graph.equations import Equations, Write
+from ...graph.readout import Readout, multiplied, sum_of, terms_where
 from ...numerics.functions import legendre
-from ...numerics.functions.profile import Profile, constant
+from ...numerics.functions.profile import Profile, constant, from_series
 from ...numerics.kernels.sector_kernel import SectorKernel, smooth_kernel
 from ...numerics.kernels.volterra_operator import VolterraOperator
 from .change import Change
@@ -39,8 +41,8 @@ class Volterra(Change):
             kernel if isinstance(kernel, SectorKernel) else smooth_kernel(kernel, pde.diffusion)
         )
         self.operator, self.tolerance = VolterraOperator(self.kernel), tolerance
-        target = pde._coefficient(reaction, "The target reaction", pde.size)
-        self.pde = pde._changed(reaction=target, symbol=symbol or pde.symbol)
+        target = as_coefficient(pde, reaction, "The target reaction", pde.size)
+        self.pde = with_fields(pde, reaction=target, symbol=symbol or pde.symbol)
         self._noise = tolerance * np.outer(self.kernel.row_sizes, np.ones(pde.size))
         self._sections: dict[tuple[float, str], Profile] = {}
 
@@ -57,15 +59,15 @@ class Volterra(Change):
         pde, z, parts = self.pde, port.z, []
         if isinstance(port, Slope):
             noise = self._noise / pde.diffusion.diagonal(z)
-            parts.append(Readout.of(pde.at(z))._times(self.kernel(z, z), noise))
+            parts.append(multiplied(Readout.of(pde.at(z)), self.kernel(z, z), noise))
         if z:
             weight = self._weight(z, "z" if isinstance(port, Slope) else "")
             parts.append(Readout.of(pde.integral(weight)))
         for s, gain in self.kernel.moving_jumps(z) if z and isinstance(port, Slope) else []:
             moments = legendre.values(s / pde.length, self.operator.terms) / pde.length
-            spread = Profile._from_series(moments[:, None, None] * np.eye(pde.size), pde.length)
+            spread = from_series(moments[:, None, None] * np.eye(pde.size), pde.length)
             parts.append(gain @ Readout.of(pde.at(s) if pointwise else pde.integral(spread)))
-        return Readout._total(pde.size, parts)
+        return sum_of(pde.size, parts)
 
     def _in_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         if port.block.name != self.pde.name:
@@ -85,13 +87,15 @@ class Volterra(Change):
         return Readout.of(port) + self.to_new(self._subtracted(port, False))  # type: ignore[arg-type]
 
     def _carry(self, equations: Equations) -> Equations:
-        pde = equations.block(self.pde.name)._changed(
-            reaction=self.pde.reaction, symbol=self.pde.symbol
+        pde = with_fields(
+            equations.block(self.pde.name), reaction=self.pde.reaction, symbol=self.pde.symbol
         )
         value, slope = Readout.of(pde.at(0)), Readout.of(pde.slope(0))
         ones = pde.source(constant(np.eye(pde.size), pde.length))
         nothing = np.zeros_like(self._noise)
-        doubt = value._times(nothing, self._noise / pde.length) + slope._times(nothing, self._noise)
+        doubt = multiplied(value, nothing, self._noise / pde.length) + multiplied(
+            slope, nothing, self._noise
+        )
         writes: list[Write] = [
             *(
                 (pde.source(self.operator.apply(p.profile)), fed)
@@ -100,7 +104,7 @@ class Volterra(Change):
             # What integrating K Lambda x_ss by parts leaves at s = 0.
             (pde.source(self.kernel.bottom()), equations.resolve(slope)),
             (pde.source(self.kernel.bottom("s")), -equations.resolve(value)),
-            (ones, doubt._where(lambda term: equations.trace(pde, 0).gain(term.port).any())),
+            (ones, terms_where(doubt, lambda term: equations.trace(pde, 0).gain(term.port).any())),
         ]
         return self._carry_boundaries(equations, pde).edited(
             block=pde,

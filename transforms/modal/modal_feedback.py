@@ -14,7 +14,7 @@ from ...support.breakdown import designing
 from ..assignment import Assignment, assign, check_poles
 from ..backstepping.roles import Roles
 from ..changes.lumped import Feedback
-from ..step import Step, Transformation
+from ..step import Step, Transformation, terms_of
 
 # Rounding spreads a k-fold eigenvalue, as of equal lags in series, by eps^(1/k): up to this much.
 _SPREAD = 0.1
@@ -46,7 +46,7 @@ class ModalFeedback(Transformation):
     @designing()
     def apply(self, graph: CouplingGraph) -> Step:
         """Place the slow modes, and close the loop with that law."""
-        roles, words, model = Roles.find(self, graph), self._words, Model(graph, self.resolution)
+        roles, words, model = Roles.find(self, graph), terms_of(self), Model(graph, self.resolution)
         A, B, _, _ = model.state_space([roles.signal.name], [])
         modes = SlowModes(A.T, shift_for(A, self.decay_rate))
         needed = 1 + max(np.nonzero(modes.values.real > -self.decay_rate)[0], default=0)

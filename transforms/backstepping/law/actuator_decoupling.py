@@ -7,8 +7,8 @@ import numpy as np
 
 from ....blocks.ports import Integral
 from ....graph.collect import simplified
-from ....graph.coupling import Readout
 from ....graph.graph import CouplingGraph
+from ....graph.readout import Readout, differentiated, terms_where
 from ....numerics.arrays import Array
 from ....numerics.functions.profile import constant
 from ....support.breakdown import designing
@@ -17,7 +17,7 @@ from ...changes.change import Change, Composition
 from ...changes.lumped import Feedback
 from ...changes.shift import Shift
 from ...gain_rules import GainRule
-from ...step import Condition, Step
+from ...step import Condition, Step, terms_of
 from ..roles import Roles
 from ..targets import current_mu, target_spectrum
 from .law_step import LawStep, outside
@@ -65,13 +65,15 @@ class ActuatorDecoupling(LawStep):
             changes.append(Shift(near.rate, pick[inside].T @ internal.readout, tolerance=ACCURACY))
         equations = Composition(tuple(changes))._apply(old)
         rate = equations.into(near.rate)
-        F = simplified(rate._where(lambda term: term.port.key == near.state.key)).gain(near.state)
+        F = simplified(terms_where(rate, lambda term: term.port.key == near.state.key)).gain(
+            near.state
+        )
         assignment, checked = self._assign_chains(roles, F, B, last)
 
         link = mixing @ equations.constrained(pde, pde.length) - pick[first] @ state
         others = outside(rate, near.name, signal.name)
         added = self._along_chains(chains, link, others)
-        cancel = np.linalg.solve(B[last], pick[last]) @ (others + added._differentiated())
+        cancel = np.linalg.solve(B[last], pick[last]) @ (others + differentiated(added))
         law = (
             -assignment.gain @ (state + added) - cancel + np.linalg.solve(B[last], F[last]) @ added
         )
@@ -123,7 +125,7 @@ class ActuatorDecoupling(LawStep):
             raise roles.missing(
                 f"block '{roles.near.name}' in its decoupling form",
                 "found it in other coordinates",
-                f"Put {self._words.form_step} before it.",
+                f"Put {terms_of(self).form_step} before it.",
             )
         return chains, inside, form.mixing
 
@@ -135,7 +137,7 @@ class ActuatorDecoupling(LawStep):
         added = level = pick[[chain[0] for chain in chains]].T @ link
         for depth in range(1, max(map(len, chains))):
             up = sum(np.outer(pick[c[depth]], pick[c[depth - 1]]) for c in chains if depth < len(c))
-            level = np.asarray(up) @ (level._differentiated() + others)
+            level = np.asarray(up) @ (differentiated(level) + others)
             added += level
         return added
 

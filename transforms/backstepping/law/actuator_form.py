@@ -10,7 +10,7 @@ from ....numerics.linalg.eigen import balanced
 from ....numerics.linalg.normal_form import NormalForm
 from ....support.breakdown import designing
 from ...changes.lumped import Similarity
-from ...step import Condition, Step, Transformation
+from ...step import Condition, Step, Transformation, terms_of
 from ..roles import HIGHEST_SAFE_DEGREE, Roles, too_many_lags
 
 # Beyond this, rounding in T F T^-1 exceeds what tells a zero of the form from a small entry.
@@ -31,7 +31,7 @@ class ActuatorNormalForm(Transformation):
     def apply(self, graph: CouplingGraph) -> Step:
         """Find T and rewrite the graph."""
         roles = Roles.find(self, graph)
-        form, near, words = roles.near_form(), roles.near, self._words
+        form, near, words = roles.near_form(), roles.near, terms_of(self)
         self._check_digits(roles, form)
         F = form.T @ roles.matrix(near) @ np.linalg.inv(form.T)
         k, degrees = len(F) - len(form.internal), tuple(map(len, form.chains))

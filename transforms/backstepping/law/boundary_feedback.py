@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....graph.collect import simplified
-from ....graph.coupling import Readout
 from ....graph.equations import Equations
 from ....graph.graph import CouplingGraph
+from ....graph.readout import Readout
 from ....numerics.arrays import Array
 from ....support.breakdown import designing
 from ...changes.change import Change, Composition
 from ...changes.lumped import Feedback
 from ...changes.shift import Shift
-from ...step import Step
+from ...step import Step, terms_of
 from ..roles import Roles
 from ..targets import current_mu, target_spectrum
 from .law_step import LawStep, outside
@@ -37,7 +37,7 @@ class BoundaryFeedback(LawStep):
         if np.linalg.matrix_rank(direct) < pde.size:
             raise roles.missing(
                 f"'{signal.name}' to meet every component at the "
-                f"{self._words.near_end} end directly",
+                f"{terms_of(self).near_end} end directly",
                 f"found a gain of rank {np.linalg.matrix_rank(direct)}",
             )
         boundary = np.linalg.inv(direct) @ roles.equations.constrained(pde, pde.length)

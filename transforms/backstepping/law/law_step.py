@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....graph.coupling import Readout
 from ....graph.graph import CouplingGraph
+from ....graph.readout import Readout, sum_of, terms_where
 from ....numerics.arrays import Array, format_number
 from ...assignment import Assignment, PoleStep, assign
-from ...step import Condition
+from ...step import Condition, terms_of
 from ..roles import Roles
 from ..targets import check_theorem, current_mu, pole_rate, target_spectrum
 
 
 def outside(readout: Readout, *names: str) -> Readout:
     """Return the terms of `readout` that read none of the named blocks."""
-    return readout._where(lambda term: term.port.block.name not in names)
+    return terms_where(readout, lambda term: term.port.block.name not in names)
 
 
 @dataclass(frozen=True)
@@ -25,12 +25,10 @@ class LawStep(PoleStep):
     def _roles(self, graph: CouplingGraph) -> Roles:
         """Find the blocks, and make sure that only the right boundary drives the rest."""
         roles = Roles.find(self, graph)
-        pde, words, equations = roles.pde, self._words, roles.equations
+        pde, words, equations = roles.pde, terms_of(self), roles.equations
         current_mu(roles)
         roles.require_only(
-            Readout._total(
-                0, [equations.into(pde.left), *(fed for _, fed in equations.sources(pde))]
-            ),
+            sum_of(0, [equations.into(pde.left), *(fed for _, fed in equations.sources(pde))]),
             [pde.at(0), pde.slope(0)],
             f"'{pde.name}' to be coupled both ways only at its {words.near_end} end",
             f"Put {words.far_step} before it." if roles.has_far else "",
@@ -38,7 +36,7 @@ class LawStep(PoleStep):
         return roles
 
     def _stabilise(self, roles: Roles, F: Array, B: Array) -> tuple[Assignment, list[Condition]]:
-        words, name, mu = self._words, roles.near.name, current_mu(roles)
+        words, name, mu = terms_of(self), roles.near.name, current_mu(roles)
 
         def explain(mode: complex, state: int) -> str:
             return (

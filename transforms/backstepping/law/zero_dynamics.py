@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ....blocks.distributed.galerkin import GalerkinPart
+from ....blocks.distributed.galerkin import FieldPart
 from ....blocks.distributed.parabolic import ParabolicPDE
 from ....blocks.lumped.ode import ODE
 from ....blocks.ports import Integral, Source
 from ....errors import DesignError
-from ....graph.coupling import Readout
 from ....graph.equations import Equations
-from ....graph.graph import CouplingGraph
+from ....graph.graph import CouplingGraph, blocks_of
+from ....graph.readout import Readout, multiplied
 from ....numerics.arrays import Array, format_number
 from ....numerics.functions.profile import Profile
 from ....numerics.linalg.assembly import dense
 from ....numerics.linalg.sylvester import solve_sylvester
 from ....sim.model import Model
-from ...step import Condition
+from ...step import Condition, terms_of
 from ..roles import Roles
 from ..targets import gap
 
@@ -37,7 +37,7 @@ class InternalShift:
 
 def check_zeros(roles: Roles, zeros: Array, target: Array) -> list[Condition]:
     """Raise if a zero of the near ODE is an eigenvalue of the target PDE or of the far ODE."""
-    words, near = roles.step._words, roles.near.name
+    words, near = terms_of(roles.step), roles.near.name
     others = [(words.target_lemma, "the target PDE", target, "Change mu.")]
     if roles.has_far:
         poles = np.linalg.eigvals(roles.matrix(roles.far))
@@ -74,16 +74,16 @@ def decouple(graph: CouplingGraph, F: Array, drive: Readout) -> InternalShift:
     X is the state of the graph, which has one PDE and at most one ODE. The paper's boundary value
     problem and its Sylvester equation are then one equation, S A - F S = drive.
     """
-    model, (pde,) = fine_model(graph, drive), graph._all(ParabolicPDE)
+    model, (pde,) = fine_model(graph, drive), blocks_of(graph, ParabolicPDE)
     A = dense(model.A)
     S = solve_sylvester(A.T, np.eye(len(A)), F.T, model.read(drive)[0].T).T
-    part: GalerkinPart = model.parts[pde.name]  # type: ignore[assignment]
+    part: FieldPart = model.parts[pde.name]  # type: ignore[assignment]
     Sigma2, Gamma2 = part.weight(S[:, model.states[pde.name]]), np.zeros((len(F), 0))
     readout = Readout.of(pde.integral(Sigma2))
-    for ode in graph._all(ODE):
+    for ode in blocks_of(graph, ODE):
         Gamma2 = S[:, model.states[ode.name]]
         noise = 1e-9 * abs(Gamma2) + 1e-12 * abs(S).max(axis=1, keepdims=True)
-        readout += Readout.of(ode.state)._times(Gamma2, noise)
+        readout += multiplied(Readout.of(ode.state), Gamma2, noise)
     return InternalShift(readout, Sigma2, Gamma2)
 
 

@@ -4,10 +4,10 @@ import sys
 
 import networkx as nx
 
-from ...blocks.distributed.parabolic import ParabolicPDE
-from ..graph import CouplingGraph
-from ..structure import node_names
-from .diagram import arrow_label, in_ascii
+from ..blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from .drawing.diagram import arrow_label, in_ascii
+from .graph import CouplingGraph, blocks_of
+from .structure import node_names
 
 
 class Phrase(str):
@@ -25,15 +25,23 @@ class Phrase(str):
         return ascii(super().__str__())
 
 
+def _own_terms(block: DistributedBlock) -> list[str]:
+    """Return a phrase for each term of a PDE that a stable, diagonal target does not have."""
+    terms, phrases = terms_of_block(block), []
+    reaction = terms.total("value", "value")
+    is_constant_loss = reaction.is_diagonal and reaction.terms == 1
+    if not is_constant_loss or (reaction.diagonal(0.0) > 0).any():
+        phrases.append(f"reaction of {block.name}")
+    if terms.total("value", "slope").magnitude.any():
+        phrases.append(f"advection of {block.name}")
+    return phrases + [f"Robin term at z = {z:.4g}" for z, e in terms.ends.items() if e.robin.any()]
+
+
 def features(graph: CouplingGraph) -> list[str]:
     """Return a phrase for each coupling, and for each part of a PDE that ties or drives it."""
     phrases, network = [], graph.to_networkx(expand=True)
-    for pde in graph._all(ParabolicPDE):
-        reaction = pde.reaction
-        if not reaction.is_diagonal or reaction.terms > 1 or (reaction.diagonal(0.0) > 0).any():
-            phrases.append(f"reaction of {pde.name}")
-        phrases += [f"advection of {pde.name}"] * bool(pde._drift.magnitude.any())
-        phrases += [f"Robin term at z = {z:.4g}" for z, end in pde._ends.items() if end.robin.any()]
+    for block in blocks_of(graph, DistributedBlock):
+        phrases += _own_terms(block)
     for coupling in graph.couplings:
         source, target, label = coupling.source.block, coupling.target.block, arrow_label(coupling)
         phrase = f"{source.name} → {target.name}"

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.distributed.parabolic import End, ParabolicPDE
-from ..blocks.ports import Boundary, Integral, PointSource, Port, Slope, Source
-from ..numerics.arrays import Array
-from ..numerics.functions.profile import Profile
-from .coupling import Coupling
-from .graph import CouplingGraph
+from ...numerics.arrays import Array
+from ...numerics.functions.profile import Profile
+from ..block import with_fields
+from ..ports import Boundary, Integral, PointSource, Port, Slope, Source
+from .diffusing import ends_of
+from .ends import End
+from .parabolic import ParabolicPDE
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,9 @@ class AxisMap:
     def new(self) -> ParabolicPDE:
         """The block in the new coordinates."""
         old, order, rate = self.old, self.order, self._rate
-        ends = [End(end.robin[order] * rate, end.dirichlet[order]) for end in old._ends.values()]
-        return old._changed(
+        ends = [End(end.robin[order] * rate, end.dirichlet[order]) for end in ends_of(old).values()]
+        return with_fields(
+            old,
             length=self.length,
             diffusion=self._moved(old.diffusion[order, order]) * rate**-2,
             advection=self._moved(old.advection[order, order]) * (1 / rate),
@@ -64,23 +66,7 @@ class AxisMap:
         z = (1 - fraction if self.reflect else fraction) * self.length
         moved, shuffle = replace(port, block=self.new, z=z), np.eye(port.size)[self.order]  # type: ignore[call-arg]
         if isinstance(port, Boundary):
-            return moved, shuffle * np.where(self.old._ends[old_z].dirichlet, 1, self._rate)
+            return moved, shuffle * np.where(ends_of(self.old)[old_z].dirichlet, 1, self._rate)
         if isinstance(port, PointSource):
             return moved, shuffle * abs(self._rate) / self._rate**port.order
         return moved, shuffle.T / (self._rate if isinstance(port, Slope) else 1)
-
-    def graph(self, graph: CouplingGraph) -> CouplingGraph:
-        """Return the whole graph in the new coordinates."""
-
-        def moved(coupling: Coupling) -> Coupling:
-            (source, read), (target, write) = self.port(coupling.source), self.port(coupling.target)
-            return Coupling(source, target, write @ coupling.gain @ read, coupling.derivative)
-
-        return CouplingGraph._of([*graph.blocks.values(), self.new], map(moved, graph.couplings))
-
-
-def mirror(graph: CouplingGraph) -> CouplingGraph:
-    """Replace z by length - z in every PDE."""
-    for pde in graph._all(ParabolicPDE):
-        graph = AxisMap(pde, pde.length, True, np.arange(pde.size)).graph(graph)
-    return graph

@@ -1,0 +1,56 @@
+"""The observer that a pipeline makes."""
+
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
+
+from ...graph.graph import CouplingGraph
+from ...support.breakdown import designing
+from .chain_half import ChainHalf, traced_law
+from .injection import error_graph, estimator_graph, injection
+from .observer_gains import ObserverGains, observer_gains
+
+_GAIN_NAMES = tuple(field.name for field in fields(ObserverGains))
+
+
+class Observer(ChainHalf):
+    """A chain of observer steps, with its gains. It is made by `design_observer` or `design`.
+
+    Attributes
+    ----------
+    plant : CouplingGraph
+        The plant that it was designed for.
+    start : CouplingGraph
+        The graph of the estimation error before the first step.
+    steps : tuple of Step
+        The steps. ``observer["P"]`` is one of their results, and ``observer["L"]`` is
+        ``observer.gains.L``.
+    """
+
+    is_observer = True
+
+    @cached_property
+    def _injection(self) -> CouplingGraph:
+        with designing():
+            return injection(self.start, traced_law(self, pointwise=True))
+
+    @cached_property
+    def gains(self) -> ObserverGains:
+        """The gains of the observer in the paper's structure, in the plant's own coordinates."""
+        return observer_gains(self._injection)
+
+    @cached_property
+    def error_dynamics(self) -> CouplingGraph:
+        """The graph of the estimation error, with the plant's names."""
+        return error_graph(self.start, self._injection)
+
+    @cached_property
+    def with_plant(self) -> CouplingGraph:
+        """The plant beside the observer, whose blocks and signals end in "_hat"."""
+        return estimator_graph(self.plant, self._injection)
+
+    def __contains__(self, name: object) -> bool:
+        return name in _GAIN_NAMES or super().__contains__(name)
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self.gains, name) if name in _GAIN_NAMES else super().__getitem__(name)

@@ -1,0 +1,105 @@
+"""A compensator with all that it was made from, and the verdict on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import DesignError, gathered_warnings
+from ..support.breakdown import designing
+from .compensator import Compensator
+from .halves.half_design import HalfDesign
+from .judging.robustness import Robustness, analyse
+from .judging.spectrum_check import ERROR_OF_LOOP, TOO_SENSITIVE, SpectrumCheck, badness, complain
+from .synthesis import Outcome, Synthesis
+from .tuning.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The data behind a `Design`, from which its summary, plots and file are made."""
+
+    synthesis: Synthesis
+    settings: Settings
+    outcome: Outcome
+    name: str
+
+    @property
+    def halves(self) -> tuple[HalfDesign, HalfDesign]:
+        """The feedback and the observer."""
+        return self.synthesis.feedback, self.synthesis.observer
+
+    @property
+    def compensator(self) -> Compensator:
+        """The controller."""
+        return self.outcome.loop.compensator
+
+    @property
+    def spectrum(self) -> SpectrumCheck:
+        """The assigned eigenvalues, beside the loop's."""
+        return self.outcome.spectrum
+
+    @cached_property
+    def robustness(self) -> Robustness:
+        """The loop's peaks and margins."""
+        with designing():
+            return analyse(self.outcome.loop, self.spectrum.assigned)
+
+    @property
+    def meets_its_promise(self) -> bool:
+        """Whether the loop has its rate and, where that can be asked, its eigenvalues."""
+        settings, spectrum = self.settings, self.spectrum
+        if settings.rate_loss:
+            return spectrum.decay_rate >= (1 - settings.rate_loss) * spectrum.promised_rate
+        # With more eigenvalues or larger terms in the loop, rounding alone scatters eigenvalues
+        # that lie close together. The slowest is not affected.
+        is_crowded = settings.filter_order or settings.use_derivative or settings.sample_time
+        return badness(spectrum, np.inf if is_crowded else ERROR_OF_LOOP) <= 1
+
+    @property
+    def has_its_eigenvalues(self) -> bool:
+        """Whether the loop and both halves are as promised, whatever the kernels' residuals."""
+        return self.meets_its_promise and all(badness(half.spectrum) <= 1 for half in self.halves)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every check passed."""
+        return all(half.converged for half in self.halves) and self.meets_its_promise
+
+    @property
+    def diagnosis(self) -> str:
+        """Why the loop may miss its eigenvalues, and what to try."""
+        for half in self.halves:
+            if not half.converged:
+                return half.diagnosis
+        if self.settings.sample_time:
+            return "Sample faster."
+        if self.settings.resolution:
+            return "Raise `resolution`, or leave it out."
+        return TOO_SENSITIVE
+
+    def changed(self, **settings: Any) -> Solution:
+        """Return the solution from the same halves with other settings."""
+        return solve(self.synthesis, replace(self.settings, **settings), self.name)
+
+    @cached_property
+    def without_roll_off(self) -> Solution | None:
+        """The solution to compare a roll-off with. Its own faults are not this one's."""
+        try:
+            with gathered_warnings():
+                return self.changed(roll_off=None)
+        except DesignError:
+            return None
+
+
+@designing()
+def solve(synthesis: Synthesis, settings: Settings, name: str) -> Solution:
+    """Make the compensator, and warn or raise if its loop is not as promised."""
+    solution = Solution(synthesis, settings, synthesis.build(settings), name)
+    if not solution.meets_its_promise:
+        timing = f" sampled every {settings.sample_time:g}" if settings.sample_time else ""
+        complain(solution.spectrum, f"the closed loop{timing}", solution.diagnosis)
+    return solution

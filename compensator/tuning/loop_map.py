@@ -1,0 +1,77 @@
+"""Transfer matrices of the closed loop, which are affine in the filter Q."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import ModelError
+from ...numerics.arrays import Array
+
+
+class Factors(NamedTuple):
+    """The map `fixed + left Q right` at several frequencies, which are the first axis."""
+
+    fixed: Array
+    left: Array
+    right: Array
+
+
+class LoopMap:
+    """A transfer matrix of the closed loop, as it depends on Q. A `FilterProblem` has several.
+
+    ``loop_map[rows, columns]`` picks some outputs and inputs.
+    """
+
+    def __init__(self, factors: Callable[[Array], Factors]) -> None:
+        self._factors = factors
+
+    def weighted(self, weight: Callable[[Array], ArrayLike] | float) -> LoopMap:
+        """Return the map times a scalar that may depend on the frequency.
+
+        Parameters
+        ----------
+        weight : callable or float
+            A function gets an array of angular frequencies.
+
+        Returns
+        -------
+        LoopMap
+        """
+
+        def factors(omega: Array) -> Factors:
+            fixed, left, right = self._factors(omega)
+            values = np.broadcast_to(weight(omega) if callable(weight) else weight, omega.shape)
+            if not np.isfinite(values).all():
+                raise ModelError("The weight of a tuning must be finite at every frequency.")
+            return Factors(fixed * values[:, None, None], left * values[:, None, None], right)
+
+        return LoopMap(factors)
+
+    def __getitem__(self, key: tuple[Any, Any]) -> LoopMap:
+        def factors(omega: Array) -> Factors:
+            fixed, left, right = self._factors(omega)
+            rows = np.atleast_1d(np.arange(fixed.shape[1])[key[0]])
+            columns = np.atleast_1d(np.arange(fixed.shape[2])[key[1]])
+            return Factors(fixed[:, rows[:, None], columns], left[:, rows], right[..., columns])
+
+        return LoopMap(factors)
+
+
+def factors_of(loop_map: LoopMap, omega: Array) -> Factors:
+    """Evaluate a map's three factors."""
+    return loop_map._factors(omega)
+
+
+def stacked(upper: LoopMap, lower: LoopMap) -> LoopMap:
+    """Return one map above another that has the same input."""
+
+    def factors(omega: Array) -> Factors:
+        first, second = upper._factors(omega), lower._factors(omega)
+        fixed = np.concatenate([first.fixed, second.fixed], axis=1)
+        return Factors(fixed, np.concatenate([first.left, second.left], axis=1), first.right)
+
+    return LoopMap(factors)

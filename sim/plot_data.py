@@ -1,0 +1,22 @@
+"""What the plots of a response are made from."""
+
+from typing import NamedTuple
+
+from ..numerics.arrays import Array
+
+
+class LineData(NamedTuple):
+    """A vector over time, with a row for each component."""
+
+    name: str
+    time: Array
+    values: Array
+
+
+class FieldData(NamedTuple):
+    """One component of a PDE, with a row for each point z."""
+
+    label: str
+    time: Array
+    z: Array
+    values: Array
