@@ -1,7 +1,7 @@
 # Each target makes its own virtual environment, and installs the current source into it.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 # $(call install,ENVIRONMENT,EXTRAS). A stale build folder would bring back deleted files.
 define install
@@ -26,9 +26,14 @@ lint:
 	cd .venv-lint && bin/mypy --config-file ../pyproject.toml -p pdeblocks
 	cd .venv-lint && bin/lint-imports ../pyproject.toml
 
+docs:
+	$(call install,.venv-docs,[docs])
+	rm -rf docs/generated site
+	.venv-docs/bin/sphinx-build --quiet --fail-on-warning docs site
+
 bench:
 	$(call install,.venv-bench,[bench])
 	.venv-bench/bin/python benchmarks/run.py
 
 clean:
-	rm -rf .venv-* build out *.egg-info
+	rm -rf .venv-* build out site docs/generated *.egg-info

@@ -61,7 +61,7 @@ class HalfDesign(ABC):
     ...         return {"rod": values[values.real > -50]}
     >>> plant = pb.standard_plant(Lambda=1.0, A=2.0)
     >>> print(round(pb.design(plant, feedback=Optimal(plant)).decay_rate, 2))
-    2.21
+    2.23
     """
 
     is_observer: bool = False

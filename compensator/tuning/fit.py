@@ -25,6 +25,8 @@ _POINTS_PER_DECADE = 20
 _FINER = 4
 _MOST_REFINEMENTS = 4
 _ALLOWED_EXCESS = 1e-3
+# A limit that is suggested is printed with three digits, and must still be one that can be met.
+_ROOM_FOR_ROUNDING = 1.02
 # Without a trace of the noise gain in the goal, nothing would bound Q at frequencies at which the
 # plant does not respond.
 _LEAST_NOISE_WEIGHT = 1e-3
@@ -112,7 +114,8 @@ def fit_filter(family: Family, assigned: Array, settings: Settings) -> Filter:
     best = min(fits, key=lambda fit: fit.solve(_ROUGH_PASSES).rank)
     optimum = best.solve_everywhere(frequency_grid(assigned, period, _FINER * _POINTS_PER_DECADE))
     if optimum.excess > 1:
-        nearest = (f"{limit.name} = {limit.bound * optimum.excess:.3g}" for limit in demands.limits)
+        factor = optimum.excess * _ROOM_FOR_ROUNDING
+        nearest = (f"{limit.name} = {limit.bound * factor:.3g}" for limit in demands.limits)
         raise DesignError(
             f"No filter of order {settings.filter_order} meets the limits. The nearest that one "
             f"can meet are {' and '.join(nearest)}. A higher filter_order may do better."

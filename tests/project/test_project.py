@@ -36,6 +36,10 @@ def test_every_public_name_has_a_docstring_and_a_place_in_the_manual():
                 assert inspect.getdoc(getattr(item, key)), f"{name}.{key}"
 
 
+def test_the_reference_lists_every_public_name():
+    assert set(pb.__all__) <= set((ROOT / "docs" / "reference.rst").read_text("utf-8").split())
+
+
 def test_no_released_name_has_gone():
     released = (ROOT / "tests" / "formats" / "public_names.txt").read_text().split()
     assert set(released) <= set(pb.__all__)
