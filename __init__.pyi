@@ -55,7 +55,6 @@ from .transforms.backstepping.law.actuator_form import ActuatorNormalForm
 from .transforms.backstepping.law.boundary_feedback import BoundaryFeedback
 from .transforms.backstepping.observer_steps import (
     BoundaryInjection,
-    Dual,
     ObserverActuatorDecoupling,
     ObserverBackstepping,
     ObserverSensorDecoupling,
@@ -78,6 +77,7 @@ from .transforms.changes.lumped import Feedback, Similarity
 from .transforms.changes.pointwise import Scaling
 from .transforms.changes.shift import Shift
 from .transforms.changes.volterra import Volterra
+from .transforms.dual_step import Dual
 from .transforms.gain_rules import LQR, GivenGain
 from .transforms.modal.modal_feedback import ModalFeedback
 from .transforms.pipeline import Pipeline

@@ -2,22 +2,39 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
 from ..errors import DesignError, ModelError
 from ..numerics.arrays import Array, as_positive, format_numbers
 from ..numerics.linalg.placement import as_poles, place, split_reachable
-from .backstepping.targets import choose_poles, gap
-from .gain_rules import GainRule
-from .message_terms import OBSERVER, Words
+from .gain_rules import GainRule, Poles
+from .message_terms import OBSERVER, MessageTerms
+from .pole_choice import choose_poles, relative_gap
 from .step import Transformation
+
+# Two numbers that differ by less than this share differ only by rounding.
+_ROUNDING = 1e-9
+
+# A given pole this near to a fixed mode means that mode, which the user typed with a few digits.
+_TYPED_DIGITS = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """A gain and the eigenvalues of F - B gain. The `fixed` cannot move, the `unmoved` need not."""
+    """A gain for the pair (F, B), and what it does to the eigenvalues.
+
+    Attributes
+    ----------
+    gain : ndarray
+        The K of F - B K.
+    eigenvalues : ndarray
+        Those of F - B K.
+    fixed : ndarray
+        The modes of F that no gain can move.
+    unmoved : ndarray
+        The modes of F that were free to stay where they are.
+    """
 
     gain: Array
     eigenvalues: Array
@@ -27,14 +44,15 @@ class Assignment:
     def promised(self, horizon: float) -> Array:
         """Return the eigenvalues without those that were left alone and are faster than `horizon`.
 
-        Like the PDE's fast modes, those are nothing that a compensator needs to reproduce.
+        A compensator need not reproduce those, just as it need not reproduce the PDE's fast modes.
         """
-        left = (gap(self.eigenvalues, self.unmoved) < 1e-9) & (self.eigenvalues.real < horizon)
-        return self.eigenvalues[~left]
+        was_left_alone = relative_gap(self.eigenvalues, self.unmoved) < _ROUNDING
+        is_fast = self.eigenvalues.real < horizon
+        return self.eigenvalues[~(was_left_alone & is_fast)]
 
     def remark(self) -> str:
         """Return a sentence on the fixed modes, if there are any."""
-        if not len(self.fixed):
+        if len(self.fixed) == 0:
             return ""
         return f" Its stable mode(s) at {format_numbers(self.fixed)} stay fixed and bound the rate."
 
@@ -43,7 +61,7 @@ class Assignment:
 class PoleStep(Transformation):
     """A step that gives an ODE its `poles`, or chooses some that beat `decay_rate` or else mu."""
 
-    poles: Any = None
+    poles: Poles | None = None
     _: KW_ONLY
     decay_rate: float | None = None
 
@@ -53,68 +71,80 @@ class PoleStep(Transformation):
             as_positive(self.decay_rate, "decay_rate")
 
 
-def check_poles(poles: Any, what: str = "poles") -> Any:
+def check_poles(poles: Poles | None, what: str = "poles") -> Poles | None:
     """Return the argument `poles` of a step, checked as far as is possible without the plant."""
-    return (
-        poles
-        if poles is None or isinstance(poles, GainRule)
-        else tuple(as_poles(poles, what).tolist())
-    )
+    if poles is None or isinstance(poles, GainRule):
+        return poles
+    return tuple(as_poles(poles, what).tolist())
 
 
 def assign(
     F: Array,
     B: Array,
-    poles: Any,
+    poles: Poles | None,
     *,
     name: str,
     rate: float,
     avoid: Array,
     explain: Callable[[complex, int], str],
-    words: Words,
+    terms: MessageTerms,
 ) -> Assignment:
     """Return the gain for given poles, for chosen ones if `poles` is None, or by a rule.
 
-    `explain(mode, state)` words the error for an unstable mode that B does not reach.
+    Chosen poles beat `rate` and keep clear of `avoid`. `name` is the block's, for messages.
+    ``explain(mode, state)`` gives the message for an unstable mode that B does not reach.
     """
     V, fixed = split_reachable(F, B)
-    for mode in fixed[fixed.real >= -1e-9 * rate]:
-        left = np.linalg.svd(np.hstack([F - mode * np.eye(len(F)), B]))[0][:, -1]
-        raise DesignError(explain(mode, int(abs(left).argmax()) + 1))
+    unstable = fixed[fixed.real >= -_ROUNDING * rate]
+    if len(unstable) > 0:
+        raise DesignError(explain(unstable[0], _unreached_state(F, B, unstable[0])))
     if isinstance(poles, GainRule):
-        gain = poles._gain(F, B, f"block '{name}'", transposed=words == OBSERVER)
-        eigenvalues = np.linalg.eigvals(F - B @ gain).astype(complex)
-        if eigenvalues.real.max() >= 0:
-            raise DesignError(
-                f"The gain does not stabilise block '{name}': it gives the eigenvalues "
-                f"{format_numbers(eigenvalues)}. The gain enters with a minus sign."
-            )
-        return Assignment(gain, eigenvalues, fixed, fixed)
+        gain = poles.gain(F, B, f"block '{name}'", transposed=terms == OBSERVER)
+        return Assignment(gain, _stable_eigenvalues(F - B @ gain, name), fixed, unmoved=fixed)
+
     movable = len(F) - len(fixed)
-    reduce = np.linalg.inv(V)[:movable]
-    F_part, B_part = reduce @ F @ V[:, :movable], reduce @ B
+    to_movable = np.linalg.inv(V)[:movable]
+    F_movable = to_movable @ F @ V[:, :movable]
     if poles is None:
-        wanted = choose_poles(np.linalg.eigvals(F_part), rate, np.concatenate([avoid, fixed]))
+        wanted = choose_poles(np.linalg.eigvals(F_movable), rate, np.concatenate([avoid, fixed]))
+        unmoved = np.linalg.eigvals(F)
     else:
         wanted = _without_fixed(np.array(poles, dtype=complex), fixed, len(F), name)
-    gain = place(F_part, B_part, wanted) @ reduce if movable else np.zeros(B.T.shape)
-    return Assignment(
-        gain,
-        np.concatenate([wanted, fixed]),
-        fixed,
-        np.linalg.eigvals(F) if poles is None else fixed,
-    )
+        unmoved = fixed
+    gain = np.zeros(B.T.shape)
+    if movable > 0:
+        gain = place(F_movable, to_movable @ B, wanted) @ to_movable
+    return Assignment(gain, np.concatenate([wanted, fixed]), fixed, unmoved)
+
+
+def _unreached_state(F: Array, B: Array, mode: complex) -> int:
+    """Return the state, counted from 1, with the largest share in a mode that B does not reach."""
+    hautus_matrix = np.hstack([F - mode * np.eye(len(F)), B])
+    left_eigenvector = np.linalg.svd(hautus_matrix)[0][:, -1]
+    return int(abs(left_eigenvector).argmax()) + 1
+
+
+def _stable_eigenvalues(closed: Array, name: str) -> Array:
+    """Return the eigenvalues that a rule's gain gives, and raise unless they are stable."""
+    eigenvalues = np.linalg.eigvals(closed).astype(complex)
+    if eigenvalues.real.max() >= 0:
+        raise DesignError(
+            f"The gain does not stabilise block '{name}': it gives the eigenvalues "
+            f"{format_numbers(eigenvalues)}. The gain enters with a minus sign."
+        )
+    return eigenvalues
 
 
 def _without_fixed(poles: Array, fixed: Array, order: int, name: str) -> Array:
     """Return the poles to place: the fixed modes may be listed among them, or left out."""
     given = len(poles)
-    for mode in fixed if given == order else []:
-        if gap(np.array([mode]), poles)[0] < 1e-3:
-            poles = np.delete(poles, abs(poles - mode).argmin())
+    if given == order:
+        for mode in fixed:
+            if relative_gap(np.array([mode]), poles)[0] < _TYPED_DIGITS:
+                poles = np.delete(poles, abs(poles - mode).argmin())
     if len(poles) == order - len(fixed):
         return poles
-    if not len(fixed):
+    if len(fixed) == 0:
         raise ModelError(
             f"Block '{name}' has {order} state(s), so it needs {order} pole(s), not {given}."
         )

@@ -14,20 +14,33 @@ from ..support.breakdown import analysing
 from ..support.figures import as_svg
 from ..support.names import unknown_name
 from .changes.change import Composition
-from .pictures import draw_steps
+from .pictures import draw_stages
 from .response_mapping import map_error, map_response
-from .step import Condition, Step
+from .step import Condition, Step, caption_of
 from .verify import Verification, verify
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 class Chain:
-    """The `steps` from the graph `start` to the graph `graph`. `chain["K"]` is a result by name."""
+    """The steps that a `Pipeline` made, from a first graph to a last one.
+
+    ``chain["K"]`` is the result of that name, whichever step solved for it. Each argument is also
+    an attribute.
+
+    Parameters
+    ----------
+    start : CouplingGraph
+        The graph before the first step.
+    steps : list of Step
+        Each begins with the graph that the one before it made.
+    """
 
     def __init__(self, start: CouplingGraph, steps: Sequence[Step]) -> None:
-        self.start, self.steps = start, tuple(steps)
+        self.start = start
+        self.steps = tuple(steps)
 
     @property
     def graph(self) -> CouplingGraph:
@@ -35,19 +48,35 @@ class Chain:
         return self.steps[-1].after if self.steps else self.start
 
     def step(self, name: str) -> Step:
-        """Return a step by name."""
-        return self._through(name)[-1]
+        """Return a step by name.
 
-    def _through(self, name: str | None) -> tuple[Step, ...]:
+        Parameters
+        ----------
+        name : str
+            One of the pipeline's `names`.
+
+        Returns
+        -------
+        Step
+        """
+        return self._steps_through(name)[-1]
+
+    def _steps_through(self, name: str | None) -> tuple[Step, ...]:
+        """Return the steps up to and including the named one, or all of them."""
+        if name is None:
+            return self.steps
         names = [step.name for step in self.steps]
-        if name is not None and name not in names:
+        if name not in names:
             raise ModelError(unknown_name("step", name, names))
-        return self.steps if name is None else self.steps[: names.index(name) + 1]
+        return self.steps[: names.index(name) + 1]
 
     @cached_property
     def results(self) -> Mapping[str, Any]:
         """Everything that the steps solved for. Of two with one name, this has the later."""
-        return {name: value for step in self.steps for name, value in step.results.items()}
+        results: dict[str, Any] = {}
+        for step in self.steps:
+            results.update(step.results)
+        return results
 
     def __contains__(self, name: object) -> bool:
         return name in self.results
@@ -66,32 +95,83 @@ class Chain:
         return tuple(condition for step in self.steps for condition in step.conditions)
 
     def verify(self, tolerance: float = 1e-5) -> list[Verification]:
-        """Verify each step."""
+        """Check each step with the function `verify`.
+
+        Parameters
+        ----------
+        tolerance : float
+            The largest relative residual that passes.
+
+        Returns
+        -------
+        list of Verification
+            One for each step.
+        """
         return [verify(step, tolerance) for step in self.steps]
 
     @analysing()
     def to_step(self, response: Response, name: str | None = None) -> Response:
-        """Map a response into the coordinates after a step, by default the last.
+        """Map a response into the coordinates after a step.
 
-        The response is one of any graph that holds the plant, such as a closed loop. For an
-        observer's chain it is one of the error dynamics.
+        Parameters
+        ----------
+        response : Response
+            One of any graph that holds the plant, such as a closed loop. For an observer's chain,
+            one of the error dynamics.
+        name : str, optional
+            The step. By default, the last.
+
+        Returns
+        -------
+        Response
+            The same motion, in the graph after that step.
         """
-        change, step = change_of(self._through(name)), self._through(name)[-1]
-        if step.dual:
-            return map_error(response, self.start, step.after, change.to_new, change.to_old)
-        return map_response(response, step.after, change.to_old)
+        steps = self._steps_through(name)
+        change = change_of(steps)
+        last = steps[-1]
+        if last.dual is not None:
+            return map_error(response, self.start, last.after, change.to_new, change.to_old)
+        return map_response(response, last.after, change.to_old)
 
     @analysing()
     def from_step(self, response: Response, name: str | None = None) -> Response:
-        """Map a response of the graph after a step back into the first coordinates."""
-        change, step = change_of(self._through(name)), self._through(name)[-1]
-        if step.dual:
-            return map_error(response, step.after, self.start, change.to_old, None)
+        """Map a response of the graph after a step back into the first coordinates.
+
+        Parameters
+        ----------
+        response : Response
+            One of the graph after the step.
+        name : str, optional
+            The step. By default, the last.
+
+        Returns
+        -------
+        Response
+            The same motion, in the graph `start`.
+        """
+        steps = self._steps_through(name)
+        change = change_of(steps)
+        last = steps[-1]
+        if last.dual is not None:
+            return map_error(response, last.after, self.start, change.to_old, None)
         return map_response(response, self.start, change.to_new)
 
-    def draw(self, *, expand: bool = False, ax: Any = None) -> Figure:
-        """Draw one row for each step, with what the step removed and added."""
-        return draw_steps(self.start, self.steps, expand, ax)
+    def draw(self, *, expand: bool = False, ax: Axes | None = None) -> Figure:
+        """Draw one row for each step, with what the step removed and added.
+
+        Parameters
+        ----------
+        expand : bool
+            Give each component of a PDE a box of its own.
+        ax : matplotlib axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        stages = [(caption_of(step), step.after) for step in self.steps]
+        return draw_stages(self.start, stages, expand, ax)
 
     def _repr_svg_(self) -> str:
         return as_svg(self.draw)
@@ -102,22 +182,29 @@ class Chain:
 
 def assigned_by(steps: Sequence[Step]) -> dict[str, Array]:
     """Return the eigenvalues that steps assign, by block; of two for one block, the later."""
-    return {name: values for step in steps for name, values in step.assigned.items()}
+    assigned: dict[str, Array] = {}
+    for step in steps:
+        assigned.update(step.assigned)
+    return assigned
 
 
 def change_of(steps: Sequence[Step]) -> Composition:
     """Return the change of coordinates of several steps in a row."""
-    plain = [step for step in steps if step.dual is None]
-    if 0 < len(plain) < len(steps):
-        raise DesignError(
-            f"The step '{plain[0].name}' stands among observer steps. Wrap it in Dual(...)."
-        )
+    feedback_steps = [step for step in steps if step.dual is None]
+    if 0 < len(feedback_steps) < len(steps):
+        name = feedback_steps[0].name
+        raise DesignError(f"The step '{name}' stands among observer steps. Wrap it in Dual(...).")
     return Composition(tuple(step.change for step in steps))
 
 
 def verdict_on(chain: Chain) -> str:
     """Say whether a chain ends in a cascade, or else which loops are left."""
-    loops = [loop if len(loop) > 1 else (*loop, *loop) for loop in chain.graph.loops()]
+    loops = []
+    for names in chain.graph.loops():
+        if len(names) == 1:
+            loops.append(f"{names[0]} <=> {names[0]}")
+        else:
+            loops.append(" <=> ".join(names))
     if not loops:
         return "The last graph is a cascade."
-    return f"The last graph is not a cascade: {'; '.join(' <=> '.join(loop) for loop in loops)}."
+    return f"The last graph is not a cascade: {'; '.join(loops)}."

@@ -1,47 +1,50 @@
-"""A chain of steps as text, and as the paper's Figs. 1 and 2."""
+"""What steps did to a graph, as text and as the paper's Figs. 1 and 2."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..graph.graph import CouplingGraph, diagram_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .step import Step
+_LINE_WIDTH = 88  # characters, so that an indented line still fits into 100 columns
 
 
-def _listed(head: str, items: Sequence[str], width: int) -> list[str]:
-    lines = [head]
+def _wrapped_list(heading: str, items: Sequence[str]) -> list[str]:
+    """Return "heading a, b, c" as lines, without breaking an item. No items give no lines."""
+    if not items:
+        return []
+    lines = [heading]
     for item in items:
-        if len(lines[-1]) + len(item) > width and lines[-1] != head:
-            lines.append(" " * len(head))
+        is_full = len(lines[-1]) + len(item) > _LINE_WIDTH
+        if is_full and lines[-1] != heading:
+            lines.append(" " * len(heading))
         lines[-1] += f" {item},"
-    return [*lines[:-1], lines[-1][:-1]] if items else []
+    lines[-1] = lines[-1].removesuffix(",")
+    return lines
 
 
-def step_lines(step: Step, width: int = 88) -> list[str]:
-    """Return a step's name, what it solved for, and what it removed and added."""
-    solved = f": {', '.join(step.results)}" if step.results else ""
-    return [
-        step.name + solved,
-        *_listed("removed", step.removed, width),
-        *_listed("added", step.added, width),
-    ]
+def difference_lines(removed: Sequence[str], added: Sequence[str]) -> list[str]:
+    """Return the lines that list what a step removed and added."""
+    return _wrapped_list("removed", removed) + _wrapped_list("added", added)
 
 
-def draw_steps(start: CouplingGraph, steps: Sequence[Step], expand: bool, ax: Any) -> Figure:
-    """Draw the first graph, and below it each step with the graph that it made."""
-    from ..graph.drawing.render import draw_rows
+def draw_stages(
+    start: CouplingGraph,
+    stages: Sequence[tuple[str, CouplingGraph]],
+    expand: bool,
+    ax: Axes | None,
+) -> Figure:
+    """Draw the first graph, and below it each later graph after its caption."""
+    from ..graph.drawing.render import draw_rows  # matplotlib is slow to import
 
-    rows = [("", diagram_of(start, expand))]
-    for step in steps:
-        rows.append(
-            (
-                "\n".join([step.name, *step_lines(step)[1:]]),
-                diagram_of(step.after, expand, rows[-1][1]),
-            )
-        )
+    diagram = diagram_of(start, expand)
+    rows = [("", diagram)]
+    for caption, graph in stages:
+        diagram = diagram_of(graph, expand, like=diagram)
+        rows.append((caption, diagram))
     return draw_rows(rows, ax)

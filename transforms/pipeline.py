@@ -13,7 +13,7 @@ from .step import Step, Transformation
 
 
 def _blame_earlier_step(steps: list[Step], name: str, error: DesignError) -> None:
-    """Raise with the true cause, if a step failed on what an inaccurate one left behind."""
+    """Raise with the true cause, if a step failed because an earlier one did not converge."""
     for step in steps:
         for condition in step.conditions:
             if condition.name == "Convergence" and not condition.holds:
@@ -24,7 +24,27 @@ def _blame_earlier_step(steps: list[Step], name: str, error: DesignError) -> Non
 
 
 class Pipeline:
-    """Transformations that are applied one after the other. Every edit returns a new pipeline."""
+    """Transformations that are applied one after the other. Every edit returns a new pipeline.
+
+    ``pipeline["backstepping"]`` is the transformation of that name.
+
+    Parameters
+    ----------
+    *transformations : Transformation
+        The steps, in order.
+
+    See Also
+    --------
+    feedback_pipeline, observer_pipeline : The usual steps for a plant.
+
+    Examples
+    --------
+    >>> pipeline = pb.Pipeline(pb.Backstepping(mu=2.0), pb.BoundaryFeedback())
+    >>> pipeline.insert(pb.HopfCole(), before="backstepping").names
+    ('hopf_cole', 'backstepping', 'boundary_feedback')
+    >>> pipeline.run(pb.standard_plant(Lambda=1, A=4)).graph.is_cascade()
+    True
+    """
 
     def __init__(self, *transformations: Transformation) -> None:
         for item in transformations:
@@ -38,9 +58,13 @@ class Pipeline:
     @property
     def names(self) -> tuple[str, ...]:
         """The steps' names. A name that comes again is numbered: "name", "name_2"."""
-        plain = [item.name for item in self._items]
-        counts = (plain[: k + 1].count(name) for k, name in enumerate(plain))
-        return tuple(n if c == 1 else f"{n}_{c}" for n, c in zip(plain, counts, strict=True))
+        names = []
+        counts: dict[str, int] = {}
+        for item in self._items:
+            count = counts.get(item.name, 0) + 1
+            counts[item.name] = count
+            names.append(item.name if count == 1 else f"{item.name}_{count}")
+        return tuple(names)
 
     def _index(self, name: str) -> int:
         if name not in self.names:
@@ -57,46 +81,115 @@ class Pipeline:
         return reversed(self._items)
 
     def __contains__(self, item: object) -> bool:
-        return item in (self.names if isinstance(item, str) else self._items)
+        if isinstance(item, str):
+            return item in self.names
+        return item in self._items
 
     def __len__(self) -> int:
         return len(self._items)
 
-    def _spliced(self, start: int, end: int, new: tuple[Transformation, ...]) -> Pipeline:
-        return Pipeline(*self._items[:start], *new, *self._items[end:])
-
     def replace(self, name: str, *new: Transformation) -> Pipeline:
-        """Put other transformations in the place of a step."""
-        return self._spliced(self._index(name), self._index(name) + 1, new)
+        """Put other transformations in the place of a step.
+
+        Parameters
+        ----------
+        name : str
+            The step to take out.
+        *new : Transformation
+            The steps to put there.
+
+        Returns
+        -------
+        Pipeline
+        """
+        index = self._index(name)
+        return Pipeline(*self._items[:index], *new, *self._items[index + 1 :])
 
     def insert(
         self, *new: Transformation, before: str | None = None, after: str | None = None
     ) -> Pipeline:
-        """Add transformations before or after a step, or else at the end."""
+        """Add transformations before or after a step, or else at the end.
+
+        Parameters
+        ----------
+        *new : Transformation
+            The steps to add.
+        before, after : str, optional
+            The name of the step next to them. Give at most one of the two.
+
+        Returns
+        -------
+        Pipeline
+        """
         if before is not None and after is not None:
             raise ModelError("Give either `before` or `after`.")
-        index = self._index(before) if before else self._index(after) + 1 if after else len(self)
-        return self._spliced(index, index, new)
+        if before:
+            index = self._index(before)
+        elif after:
+            index = self._index(after) + 1
+        else:
+            index = len(self)
+        return Pipeline(*self._items[:index], *new, *self._items[index:])
 
     def remove(self, *names: str) -> Pipeline:
-        """Leave steps out."""
+        """Leave steps out.
+
+        Parameters
+        ----------
+        *names : str
+            The steps to leave out.
+
+        Returns
+        -------
+        Pipeline
+        """
         dropped = [self._index(name) for name in names]
-        return Pipeline(*(item for k, item in enumerate(self._items) if k not in dropped))
+        kept = [item for index, item in enumerate(self._items) if index not in dropped]
+        return Pipeline(*kept)
 
     def part(self, first: str | None = None, last: str | None = None) -> Pipeline:
-        """Keep the steps from `first` to `last`, both included."""
-        start, end = self._index(first) if first else 0, self._index(last) + 1 if last else None
-        if end is not None and end <= start:
+        """Keep the steps from `first` to `last`, both included.
+
+        Parameters
+        ----------
+        first, last : str, optional
+            Names of steps. By default, the pipeline's own first and last.
+
+        Returns
+        -------
+        Pipeline
+        """
+        start = self._index(first) if first else 0
+        end = self._index(last) + 1 if last else len(self)
+        if last and end <= start:
             raise ModelError(f"The step '{last}' comes before '{first}'.")
         return Pipeline(*self._items[start:end])
 
     @designing()
     def run(self, graph: CouplingGraph) -> Chain:
-        """Apply the steps in turn, whether or not they end in a cascade."""
+        """Apply the steps in turn, whether or not they end in a cascade.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            The graph for the first step.
+
+        Returns
+        -------
+        Chain
+
+        Raises
+        ------
+        DesignError
+            If a step does not find what it needs.
+        ConvergenceError
+            If that happens after a step that did not converge.
+        """
         steps: list[Step] = []
+        current = graph
         for name, item in zip(self.names, self._items, strict=True):
             try:
-                step = item.apply(steps[-1].after if steps else graph)
+                step = item.apply(current)
             except DesignError as error:
                 _blame_earlier_step(steps, name, error)
                 raise
@@ -106,8 +199,11 @@ class Pipeline:
                 )
             step.name = name
             steps.append(step)
+            current = step.after
         return Chain(graph, steps)
 
     def __repr__(self) -> str:
-        lines = (f"  {name}: {item!r}" for name, item in zip(self.names, self._items, strict=True))
-        return "\n".join(["Pipeline", *lines])
+        lines = ["Pipeline"]
+        for name, item in zip(self.names, self._items, strict=True):
+            lines.append(f"  {name}: {item!r}")
+        return "\n".join(lines)

@@ -16,16 +16,38 @@ from ..numerics.functions.profile import from_series
 from ..sim.analysis import solve_shifted
 from ..sim.model import Model
 from ..support.breakdown import designing
+from .changes.change import Change
 from .step import Step
 
+# Polynomials for each component: so many that the residual is the step's, and not the model's.
 _RESOLUTION = 64
+
+# A PDE's state is compared by this many Legendre coefficients, all of which the model resolves.
 _MOMENTS = 10
+
+# In units of the plant's own rate. They lie in the right half plane, away from stable eigenvalues,
+# and off the real axis, where the unstable ones mostly are.
 _FREQUENCIES = np.array([0.6 + 1.1j, 2.3 + 3.7j, 0.9 + 11.3j])
+
+_TINY = 1e-300  # stands in for zero as a divisor
 
 
 @dataclass(frozen=True)
 class Verification:
-    """The relative residuals of one step: of its `dynamics`, and of its `inverse`."""
+    """What `verify` found for one step.
+
+    Attributes
+    ----------
+    name : str
+        The step's name.
+    dynamics : float
+        The largest relative difference between a motion of the new graph and what the change
+        makes of the old graph's motion.
+    inverse : float
+        The largest relative error of a motion that is mapped to the new coordinates and back.
+    tolerance : float
+        The largest residual that passes.
+    """
 
     name: str
     dynamics: float
@@ -34,7 +56,7 @@ class Verification:
 
     @property
     def residual(self) -> float:
-        """The larger of the two."""
+        """The larger of `dynamics` and `inverse`."""
         return max(self.dynamics, self.inverse)
 
     @property
@@ -50,13 +72,12 @@ def moments(pde: DistributedBlock, count: int) -> Readout:
 
 
 def _probes(graph: CouplingGraph) -> list[Readout]:
-    """Return a readout of each block's state, and of each output that goes nowhere."""
+    """Return a readout of each block's state, and of each output that no block reads."""
     read = {coupling.source.block.name for coupling in graph.couplings}
-    return [
-        *(moments(pde, _MOMENTS) for pde in blocks_of(graph, ParabolicPDE)),
-        *(Readout.of(ode.state) for ode in blocks_of(graph, ODE)),
-        *(Readout.of(graph[name].output) for name in graph.outputs if name not in read),
-    ]
+    probes = [moments(pde, _MOMENTS) for pde in blocks_of(graph, ParabolicPDE)]
+    probes += [Readout.of(ode.state) for ode in blocks_of(graph, ODE)]
+    probes += [Readout.of(graph[name].output) for name in graph.outputs if name not in read]
+    return probes
 
 
 def _has_the_same_signals(before: CouplingGraph, after: CouplingGraph) -> bool:
@@ -66,15 +87,17 @@ def _has_the_same_signals(before: CouplingGraph, after: CouplingGraph) -> bool:
 
 
 class _Motion:
-    """A model's response to the input `fed` exp(s t)."""
+    """A model's response to the inputs ``amplitudes * exp(s t)``, one for each column."""
 
-    def __init__(self, model: Model, s: complex, fed: Array) -> None:
-        self.model, self.s = model, s
-        self.w = np.zeros((model.n_free, fed.shape[1]), dtype=complex)
-        self.w[model.columns(sorted(model.graph.inputs))] = fed
+    def __init__(self, model: Model, s: complex, amplitudes: Array) -> None:
+        self.model = model
+        self.s = s
+        self.w = np.zeros((model.n_free, amplitudes.shape[1]), dtype=complex)
+        self.w[model.columns(sorted(model.graph.inputs))] = amplitudes
         self.X = solve_shifted(model.A, s, model.B @ self.w)
 
-    def __call__(self, readout: Readout) -> Array:
+    def read(self, readout: Readout) -> Array:
+        """Return the amplitudes of a readout."""
         total = np.zeros((readout.size, self.w.shape[1]), dtype=complex)
         for order in {term.derivative for term in readout}:
             C, D = self.model.read(terms_of_order(readout, order))
@@ -82,16 +105,43 @@ class _Motion:
         return total
 
 
-def _difference(a: Array, b: Array) -> float:
-    relative = np.linalg.norm(a - b) / np.max([np.linalg.norm(a), np.linalg.norm(b), 1e-300])
+def _relative_difference(a: Array, b: Array) -> float:
+    """Return the distance of two arrays relative to the larger, or infinity after an overflow."""
+    relative = np.linalg.norm(a - b) / np.max([np.linalg.norm(a), np.linalg.norm(b), _TINY])
     return float(relative) if np.isfinite(relative) else np.inf
 
 
-def _time_scale(model: Model) -> float:
-    """Return a rate at which the slowest component is neither frozen nor at rest."""
+def _typical_rate(model: Model) -> float:
+    """Return the slowest rate of diffusion, or the median size of the eigenvalues without a PDE."""
     pdes = blocks_of(model.graph, ParabolicPDE)
     rates = [pde.diffusion.magnitude.diagonal().min() / pde.length**2 for pde in pdes]
-    return float(min(rates) if rates else np.median(abs(np.linalg.eigvals(model.A))) or 1.0)
+    if rates:
+        return float(min(rates))
+    median = float(np.median(abs(np.linalg.eigvals(model.A))))
+    return 1.0 if median == 0 else median
+
+
+def _residuals(before: CouplingGraph, after: CouplingGraph, change: Change) -> tuple[float, float]:
+    """Return the residual of the dynamics and that of the inverse."""
+    old_model = Model(before, _RESOLUTION)
+    new_model = Model(after, _RESOLUTION)
+    inputs = [Readout.of(before[name].output) for name in sorted(before.inputs)]
+    unit_inputs = np.eye(sum(readout.size for readout in inputs))
+    new_inputs = [change.to_old(readout) for readout in inputs]
+    new_probes = [(probe, change.to_old(probe)) for probe in _probes(after)]
+    old_probes = [
+        (probe, change.to_old(change.to_new(probe))) for probe in _probes(before) + inputs
+    ]
+
+    dynamics, inverse = [], []
+    for s in _FREQUENCIES * _typical_rate(old_model):
+        old = _Motion(old_model, s, unit_inputs)
+        new = _Motion(new_model, s, np.vstack([old.read(readout) for readout in new_inputs]))
+        for probe, in_old_terms in new_probes:
+            dynamics.append(_relative_difference(new.read(probe), old.read(in_old_terms)))
+        for probe, there_and_back in old_probes:
+            inverse.append(_relative_difference(old.read(probe), old.read(there_and_back)))
+    return max(dynamics), max(inverse)
 
 
 @designing()
@@ -101,10 +151,32 @@ def verify(step: Step, tolerance: float = 1e-5) -> Verification:
     Both graphs are discretised and driven at three complex frequencies. Each block's state in the
     new graph must equal what the change makes of the old state. Nothing that the step solved is
     used, so this works for any step. A mode that the input does not excite is not seen.
+
+    Parameters
+    ----------
+    step : Step
+        One step. A chain and a design have a method `verify` for all of theirs.
+    tolerance : float
+        The largest relative residual that passes.
+
+    Returns
+    -------
+    Verification
+
+    Raises
+    ------
+    ModelError
+        If the step's graph has no input.
+
+    Examples
+    --------
+    >>> step = pb.Backstepping(mu=2.0).apply(pb.standard_plant(Lambda=1, A=4))
+    >>> pb.verify(step).passed
+    True
     """
     expect(step, Step, "a Step; a chain or a design has a method `verify`")
-    before, after, change = step.before, step.after, step.change
-    if step.dual:
+    before, after = step.before, step.after
+    if step.dual is not None:
         before, after = dual(before), dual(after)
     if not before.inputs:
         raise ModelError(
@@ -112,17 +184,5 @@ def verify(step: Step, tolerance: float = 1e-5) -> Verification:
         )
     if not _has_the_same_signals(before, after) or not _probes(after):
         return Verification(step.name, np.inf, np.inf, tolerance)
-    old_model, new_model = Model(before, _RESOLUTION), Model(after, _RESOLUTION)
-    inputs = [Readout.of(before[name].output) for name in sorted(before.inputs)]
-    new_inputs = [change.to_old(readout) for readout in inputs]
-    forward = [(probe, change.to_old(probe)) for probe in _probes(after)]
-    round_trip = [
-        (probe, change.to_old(change.to_new(probe))) for probe in _probes(before) + inputs
-    ]
-    dynamics, inverse = [], []
-    for s in _FREQUENCIES * _time_scale(old_model):
-        old = _Motion(old_model, s, np.eye(sum(readout.size for readout in inputs)))
-        new = _Motion(new_model, s, np.vstack([old(readout) for readout in new_inputs]))
-        dynamics += [_difference(new(probe), old(mapped)) for probe, mapped in forward]
-        inverse += [_difference(old(probe), old(back)) for probe, back in round_trip]
-    return Verification(step.name, max(dynamics), max(inverse), tolerance)
+    dynamics, inverse = _residuals(before, after, step.change)
+    return Verification(step.name, dynamics, inverse, tolerance)

@@ -87,16 +87,18 @@ def test_any_flipped_sign_or_dropped_edge_is_caught(design, index):
     for edge in step.after.couplings:
         dropped = step.after.without(edge)
         for after in (dropped, dropped.connect(edge.source, edge.target, -edge.gain, add=True)):
-            assert not pb.verify(pb.Step("broken", step.before, step.change, after=after)).passed, (
-                edge
-            )
+            broken = pb.Step("broken", step.before, step.change, after=after)
+            assert not pb.verify(broken).passed, edge
 
 
 def test_a_wrong_inverse_is_caught(plant):
-    change = pb.Similarity(plant["sensor"], 2.0)
-    after = change.rewrite(plant)
-    change._rows = [1.01 * change._rows[0]]
-    check = pb.verify(pb.Step("broken", plant, change, after=after))
+    class WrongInverse(pb.Similarity):
+        def port_to_new(self, port):
+            right = super().port_to_new(port)
+            return None if right is None else 1.01 * right
+
+    after = pb.Similarity(plant["sensor"], 2.0).rewrite(plant)
+    check = pb.verify(pb.Step("broken", plant, WrongInverse(plant["sensor"], 2.0), after=after))
     assert check.dynamics < 1e-10 and check.inverse > 5e-3
 
 
@@ -156,9 +158,8 @@ def test_for_one_component_one_step_gives_the_same_law():
 def test_successive_approximation_gives_a_working_design(plant, observer):
     pipeline = pb.feedback_pipeline(plant, **FEEDBACK, solver=pb.SuccessiveApproximation())
     design = pb.design(plant, feedback=pipeline, observer=observer)
-    assert slowest(design) == pytest.approx(2.3, rel=0.02) and all(
-        c.passed for c in design.verify()
-    )
+    assert slowest(design) == pytest.approx(2.3, rel=0.02)
+    assert all(check.passed for check in design.verify())
 
 
 def test_a_mu_for_each_component_removes_the_double_eigenvalue(plant):
@@ -167,10 +168,8 @@ def test_a_mu_for_each_component_removes_the_double_eigenvalue(plant):
 
 
 def test_lqr_and_given_gains_take_the_place_of_poles():
-    plant, (F0, B0, F1, C1) = (
-        pb.standard_plant(**SCALAR),
-        (np.array(SCALAR[k], float) for k in ("F0", "B0", "F1", "C1")),
-    )
+    plant = pb.standard_plant(**SCALAR)
+    F0, B0, F1, C1 = (np.array(SCALAR[name], float) for name in ("F0", "B0", "F1", "C1"))
     rules = {"sensor_poles": pb.LQR([4, 1], 0.5), "actuator_poles": pb.LQR(decay_rate=2.5)}
     feedback = pb.design_feedback(plant, mu=2.0, **rules)
     assert feedback["K0"] == pytest.approx(
@@ -185,10 +184,8 @@ def test_lqr_and_given_gains_take_the_place_of_poles():
     observer = pb.design_observer(
         plant, mu=4.0, actuator_poles=pb.GivenGain(M), sensor_poles=pb.LQR(decay_rate=3)
     )
-    assert (
-        deviations(np.linalg.eigvals(F1 - M @ C1), pb.spectrum(observer.error_dynamics)).max()
-        < 1e-4
-    )
+    expected = np.linalg.eigvals(F1 - M @ C1)
+    assert deviations(expected, pb.spectrum(observer.error_dynamics)).max() < 1e-4
     with pytest.raises(pb.DesignError, match="does not stabilise block 'sensor'"):
         pb.design_feedback(plant, mu=2.0, sensor_poles=pb.GivenGain([0, 0]))
 

@@ -1,190 +1,266 @@
 """The observer's steps: the feedback's, applied to the dual graph and told in their own terms."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from copy import copy
 from typing import Any
 
-from ...blocks.block import with_fields
-from ...graph.dual import dual
-from ...graph.graph import CouplingGraph, extended
-from ...numerics.functions.fitting import diagonal_power
-from ...numerics.functions.profile import Profile
-from ...support.breakdown import designing
-from ..message_terms import OBSERVER
-from ..step import Step, Transformation, speaking
+from numpy.typing import ArrayLike
+
+from ..dual_step import Dual
+from ..gain_rules import Poles
+from .kernel_equations import DEFAULT_SOLVER, DEFAULT_TOLERANCE, KernelSolver
 from .kernel_steps import Backstepping, Triangularisation
 from .law.actuator_decoupling import ActuatorDecoupling
-from .law.actuator_form import ActuatorNormalForm
+from .law.actuator_form import InternalStatesFirst
 from .law.boundary_feedback import BoundaryFeedback
+from .observer_translation import ObserverStep, Translation, source_from_dual, weight_from_dual
 from .roles import Roles
 from .sensor_decoupling import SensorDecoupling
 
 
-class Dual(Transformation):
-    """Turn any feedback step into an observer step, by applying it to the dual graph.
+class SensorNormalForm(ObserverStep):
+    """Put the sensor into its dual normal form. This is the dual of `ActuatorNormalForm`.
 
-    State feedback there is output injection here. The graphs of the step are those of the
-    observer's error; the inner step, with its results, is `step.dual`.
+    The change of the sensor's error is::
+
+        e0 = T_bar e0~,    T_bar = [T0, B0],    C T0 = 0
+
+    The results are ``T_bar``, ``relative_degree``, and the blocks ``F11``, ``F12``, ``F21`` and
+    ``F22`` of ``T_bar^-1 F0 T_bar``.
     """
-
-    _symbol: tuple[str, str] | None = None
-
-    def __init__(self, transformation: Transformation) -> None:
-        self.transformation = transformation
-
-    @property
-    def name(self) -> str:
-        """The inner step's name, unless a subclass has a name of its own."""
-        return self.transformation.name if type(self) is Dual else super().name
-
-    @designing()
-    def apply(self, graph: CouplingGraph) -> Step:
-        """Apply the inner transformation to the dual graph, and return the dual of the result."""
-        inner = copy(speaking(self.transformation, OBSERVER, self.name).apply(dual(graph)))
-        symbols = {name: block.symbol for name, block in graph.blocks.items()}
-        if self._symbol:
-            role, symbol = self._symbol
-            symbols[getattr(Roles.find(self, inner.before), role).name] = symbol
-        blocks = inner.after.blocks.values()
-        inner.after = extended(
-            inner.after, (with_fields(b, symbol=symbols.get(b.name, b.symbol)) for b in blocks)
-        )
-        step = Step(
-            self.name,
-            graph,
-            inner.change,
-            self._results(inner.results, inner.before),
-            assigned=inner.assigned,
-            conditions=inner.conditions,
-            after=dual(inner.after),
-        )
-        step.dual = inner
-        return step
-
-    def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
-        """Return the inner step's results in the observer's terms."""
-        return found
-
-    def _weight(self, profile: Profile, graph: CouplingGraph) -> Profile:
-        """Return the weight here of a source profile on the dual graph."""
-        return (profile.T @ diagonal_power(Roles.find(self, graph).pde.diffusion, -1)).reflected()
-
-    def _profile(self, weight: Profile, graph: CouplingGraph) -> Profile:
-        """Return the source profile here of a weight on the dual graph."""
-        return (Roles.find(self, graph).pde.diffusion @ weight.T).reflected()
-
-    def __repr__(self) -> str:
-        inner = repr(self.transformation)
-        return (
-            f"Dual({inner})"
-            if type(self) is Dual
-            else type(self).__name__ + inner[inner.index("(") :]
-        )
-
-
-class _InternalFirst(ActuatorNormalForm):
-    _internal_first = True
-
-
-class SensorNormalForm(Dual):
-    """Put the sensor into its dual normal form, e0 = T_bar e0~ with T_bar = [T0, B0], C T0 = 0.
-
-    Results: T_bar, relative_degree, and the blocks F11, F12, F21, F22 of T_bar^-1 F0 T_bar.
-    """
-
-    _symbol = "near", r"\tilde{e}_0"
 
     def __init__(self) -> None:
-        super().__init__(_InternalFirst())
+        super().__init__(InternalStatesFirst())
 
-    def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
-        blocks = {"F11": "F22", "F12": "F12", "F21": "F21", "F22": "F11"}
-        results = {"T_bar": found["T"].T, "relative_degree": found["relative_degree"]}
-        return results | {name: found[other].T for name, other in blocks.items()}
+    def translate(self, found: Mapping[str, Any], roles: Roles) -> Translation:
+        """Transpose T and the blocks. The internal states come first here.
+
+        Parameters
+        ----------
+        found : mapping
+            The feedback step's results.
+        roles : Roles
+            The blocks of the dual graph.
+
+        Returns
+        -------
+        Translation
+        """
+        results = {
+            "T_bar": found["T"].T,
+            "relative_degree": found["relative_degree"],
+            "F11": found["F22"].T,
+            "F12": found["F12"].T,
+            "F21": found["F21"].T,
+            "F22": found["F11"].T,
+        }
+        return Translation(results, {roles.near.name: r"\tilde{e}_0"})
 
 
-class ObserverBackstepping(Dual):
-    """Replace the reaction by -mu, through e_x = e~_x - int_0^z P_I(z, s) e~_x(s) ds.
+class ObserverBackstepping(ObserverStep):
+    """Replace the reaction of the PDE's error by -mu. This is the dual of `Backstepping`.
 
-    The arguments are those of `Backstepping`. Results: mu, P_I, P (the inverse's kernel), and
-    A0_bar of the term -int A0_bar e~_x in the right boundary condition.
+    The change of the error is::
+
+        e_x(z) = e~_x(z) - int_0^z P_I(z, s) e~_x(s) ds
+
+    The results are ``mu``, the kernel ``P_I``, the kernel ``P`` of the inverse, and ``A0_bar`` of
+    the term ``-int A0_bar e~_x`` in the right boundary condition.
+
+    Parameters
+    ----------
+    mu : array_like, optional
+        One number, or one for each component. It must make the target PDE stable.
+    tolerance : float
+        The relative residual that the kernel equations are solved to.
+    solver : KernelSolver
+        A `SpectralSolver`, a `SuccessiveApproximation`, or a function of your own.
+    decay_rate : float, optional
+        Give this in the place of `mu`, to have mu chosen for that rate.
     """
 
-    _symbol = "pde", r"\tilde{e}_x"
+    def __init__(
+        self,
+        mu: ArrayLike | None = None,
+        *,
+        tolerance: float = DEFAULT_TOLERANCE,
+        solver: KernelSolver = DEFAULT_SOLVER,
+        decay_rate: float | None = None,
+    ) -> None:
+        super().__init__(
+            Backstepping(mu, tolerance=tolerance, solver=solver, decay_rate=decay_rate)
+        )
 
-    def __init__(self, mu: Any = None, **options: Any) -> None:
-        super().__init__(Backstepping(mu, **options))
+    def translate(self, found: Mapping[str, Any], roles: Roles) -> Translation:
+        """Turn K, its inverse and A0 into their duals.
 
-    def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
-        kernels = {"P_I": found["K"].dual(), "P": found["K_I"].dual()}
-        return {"mu": found["mu"], **kernels, "A0_bar": self._weight(found["A0"], graph)}
+        Parameters
+        ----------
+        found : mapping
+            The feedback step's results.
+        roles : Roles
+            The blocks of the dual graph.
+
+        Returns
+        -------
+        Translation
+        """
+        results = {
+            "mu": found["mu"],
+            "P_I": found["K"].dual(),
+            "P": found["K_I"].dual(),
+            "A0_bar": weight_from_dual(found["A0"], roles.pde),
+        }
+        return Translation(results, {roles.pde.name: r"\tilde{e}_x"})
 
 
-class ObserverActuatorDecoupling(Dual):
-    """Give the actuator's error its `poles` and decouple it, through e~1 = e1 - int R e~_x.
+class ObserverActuatorDecoupling(ObserverStep):
+    """Give the actuator's error its poles and decouple it. This is the dual of `SensorDecoupling`.
 
-    Results: M1_tilde, F1_tilde = F1 - M1_tilde C1, R, and H0_bar = A0_bar - C1 R.
+    The change of the error is::
+
+        e~1 = e1 - int R(z) e~_x(z) dz
+
+    The results are ``M1_tilde``, ``F1_tilde = F1 - M1_tilde C1``, ``R``, and
+    ``H0_bar = A0_bar - C1 R``.
+
+    Parameters
+    ----------
+    poles : Poles, optional
+        The eigenvalues of ``F1_tilde``, an `LQR`, or ``M1_tilde`` as a `GivenGain`. By default
+        they are chosen.
+    decay_rate : float, optional
+        The rate that chosen poles are to beat. By default, mu.
     """
 
-    _symbol = "far", r"\tilde{e}_1"
-
-    def __init__(self, poles: Any = None, *, decay_rate: float | None = None) -> None:
+    def __init__(self, poles: Poles | None = None, *, decay_rate: float | None = None) -> None:
         super().__init__(SensorDecoupling(poles, decay_rate=decay_rate))
 
-    def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
-        return {
+    def translate(self, found: Mapping[str, Any], roles: Roles) -> Translation:
+        """Transpose the gain, and turn N and H0 into weights.
+
+        Parameters
+        ----------
+        found : mapping
+            The feedback step's results.
+        roles : Roles
+            The blocks of the dual graph.
+
+        Returns
+        -------
+        Translation
+        """
+        results = {
             "M1_tilde": found["K0"].T,
             "F1_tilde": found["F0_tilde"].T,
-            "R": -self._weight(found["N"], graph),
-            "H0_bar": self._weight(found["H0"], graph),
+            "R": -weight_from_dual(found["N"], roles.pde),
+            "H0_bar": weight_from_dual(found["H0"], roles.pde),
         }
+        return Translation(results, {roles.far.name: r"\tilde{e}_1"})
 
 
-class ObserverTriangularisation(Dual):
-    """Make H0_bar strictly triangular, through e~_x = e_bar - int_0^z S_I(z, s) e_bar(s) ds.
+class ObserverTriangularisation(ObserverStep):
+    """Make ``H0_bar`` strictly triangular. This is the dual of `Triangularisation`.
 
-    The arguments are those of `Triangularisation`. Results: S_I, S and A0_tilde.
+    The change of the error is::
+
+        e~_x(z) = e_bar(z) - int_0^z S_I(z, s) e_bar(s) ds
+
+    The results are the kernel ``S_I``, the kernel ``S`` of the inverse, and ``A0_tilde``, which
+    takes the place of ``H0_bar``.
+
+    Parameters
+    ----------
+    tolerance : float
+        The relative residual that the kernel equations are solved to.
+    solver : KernelSolver
+        A `SpectralSolver`, a `SuccessiveApproximation`, or a function of your own.
     """
 
-    _symbol = "pde", r"\bar{e}_x"
+    def __init__(
+        self, *, tolerance: float = DEFAULT_TOLERANCE, solver: KernelSolver = DEFAULT_SOLVER
+    ) -> None:
+        super().__init__(Triangularisation(tolerance=tolerance, solver=solver))
 
-    def __init__(self, **options: Any) -> None:
-        super().__init__(Triangularisation(**options))
+    def translate(self, found: Mapping[str, Any], roles: Roles) -> Translation:
+        """Turn M, its inverse and the remaining term into their duals.
 
-    def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
-        kernels = {"S_I": found["M"].dual(), "S": found["M_I"].dual()}
-        return {**kernels, "A0_tilde": self._weight(found["A0_tilde"], graph)}
+        Parameters
+        ----------
+        found : mapping
+            The feedback step's results.
+        roles : Roles
+            The blocks of the dual graph.
+
+        Returns
+        -------
+        Translation
+        """
+        results = {
+            "S_I": found["M"].dual(),
+            "S": found["M_I"].dual(),
+            "A0_tilde": weight_from_dual(found["A0_tilde"], roles.pde),
+        }
+        return Translation(results, {roles.pde.name: r"\bar{e}_x"})
 
 
-class ObserverSensorDecoupling(Dual):
-    """Give the sensor's error its `poles`, and stop it from driving anything, by output injection.
+class ObserverSensorDecoupling(ObserverStep):
+    """Give the sensor's error its poles, and stop it from driving anything, by output injection.
 
-    Results: M12_tilde, M22_tilde, F21_tilde and F0_tilde, the sensor's new matrix. If the sensor
-    has internal states e~01, also Gamma1(z) and Pi1, which take them out of the other blocks.
+    This is the dual of `ActuatorDecoupling`. The results are the gains ``M12_tilde`` and
+    ``M22_tilde``, ``F21_tilde``, and the sensor's new matrix ``F0_tilde``. If the sensor has
+    internal states, there are also ``Gamma1`` and ``Pi1``, which take those states out of the PDE
+    and out of the actuator.
+
+    Parameters
+    ----------
+    poles : Poles, optional
+        The eigenvalues of ``F0_tilde``, an `LQR` or a `GivenGain`. By default they are chosen.
+    decay_rate : float, optional
+        The rate that chosen poles are to beat. By default, mu.
     """
 
-    _symbol = "pde", r"\varepsilon_x"
-
-    def __init__(self, poles: Any = None, *, decay_rate: float | None = None) -> None:
+    def __init__(self, poles: Poles | None = None, *, decay_rate: float | None = None) -> None:
         super().__init__(ActuatorDecoupling(poles, decay_rate=decay_rate))
 
-    def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
-        names = {
-            "M12_tilde": "K12",
-            "M22_tilde": "K11",
-            "F21_tilde": "F21_tilde",
-            "F0_tilde": "F1_tilde",
+    def translate(self, found: Mapping[str, Any], roles: Roles) -> Translation:
+        """Transpose the gains, and turn Sigma2 into a source profile.
+
+        Parameters
+        ----------
+        found : mapping
+            The feedback step's results.
+        roles : Roles
+            The blocks of the dual graph.
+
+        Returns
+        -------
+        Translation
+        """
+        results = {
+            "M12_tilde": found["K12"].T,
+            "M22_tilde": found["K11"].T,
+            "F21_tilde": found["F21_tilde"].T,
+            "F0_tilde": found["F1_tilde"].T,
         }
-        results = {name: found[other].T for name, other in names.items()}
         if "Sigma2" in found:
-            results |= {"Gamma1": -self._profile(found["Sigma2"], graph), "Pi1": -found["Gamma2"].T}
-        return results
+            results["Gamma1"] = -source_from_dual(found["Sigma2"], roles.pde)
+            results["Pi1"] = -found["Gamma2"].T
+        return Translation(results, {roles.pde.name: r"\varepsilon_x"})
 
 
 class BoundaryInjection(Dual):
-    """The output injection for an output that is read at the boundary itself."""
+    """Find the output injection for an output that is read at the boundary itself.
 
-    def __init__(self, poles: Any = None, *, decay_rate: float | None = None) -> None:
+    This is the dual of `BoundaryFeedback`, and has that step's results.
+
+    Parameters
+    ----------
+    poles : Poles, optional
+        Those of the error of an ODE at that end, such as a sensor with feedthrough. By default
+        they are chosen.
+    decay_rate : float, optional
+        The rate that chosen poles are to beat. By default, mu.
+    """
+
+    def __init__(self, poles: Poles | None = None, *, decay_rate: float | None = None) -> None:
         super().__init__(BoundaryFeedback(poles, decay_rate=decay_rate))

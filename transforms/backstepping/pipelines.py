@@ -1,6 +1,8 @@
 """The paper's two pipelines, fitted to a plant."""
 
-from typing import Any
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from ...blocks.distributed.parabolic import ParabolicPDE
 from ...errors import ModelError
@@ -9,16 +11,18 @@ from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.signals import control_view
 from ...support.breakdown import designing
 from ..assignment import check_poles
-from ..message_terms import FEEDBACK, OBSERVER, Words
+from ..dual_step import Dual
+from ..gain_rules import Poles
+from ..message_terms import FEEDBACK, OBSERVER, MessageTerms
 from ..pipeline import Pipeline
-from ..step import Transformation, speaking
-from .kernel_steps import Backstepping, KernelSolver, Triangularisation
+from ..step import Transformation, with_message_terms
+from .kernel_equations import DEFAULT_SOLVER, DEFAULT_TOLERANCE, KernelSolver
+from .kernel_steps import Backstepping, Triangularisation
 from .law.actuator_decoupling import ActuatorDecoupling
 from .law.actuator_form import ActuatorNormalForm
 from .law.boundary_feedback import BoundaryFeedback
 from .observer_steps import (
     BoundaryInjection,
-    Dual,
     ObserverActuatorDecoupling,
     ObserverBackstepping,
     ObserverSensorDecoupling,
@@ -31,17 +35,160 @@ from .sensor_decoupling import SensorDecoupling
 from .smoothness import require_smooth
 
 
-def _survey(
-    graph: CouplingGraph, words: Words, far: tuple[str, Any], near: tuple[str, Any]
-) -> tuple[list[Transformation], Roles]:
-    """Return the preparing steps and the roles after them, and refuse poles that have no ODE."""
-    steps = preparation(graph, words)
-    prepared = Pipeline(*(speaking(step, words) for step in steps)).run(graph).graph
-    roles = Roles.find(speaking(Backstepping(1.0), words), prepared)
-    for (name, poles), present in [(far, roles.has_far), (near, roles.has_near)]:
-        if check_poles(poles, name) is not None and not present:
-            raise ModelError(f"{name} were given, but the plant has no ODE there. Leave them out.")
-    return steps, roles
+class _PolesArgument(NamedTuple):
+    """The poles that the user gave for one ODE, and the name of that argument."""
+
+    name: str
+    poles: Poles | None
+
+
+@designing()
+def feedback_pipeline(
+    plant: CouplingGraph,
+    decay_rate: float | None = None,
+    *,
+    mu: ArrayLike | None = None,
+    sensor_poles: Poles | None = None,
+    actuator_poles: Poles | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    solver: KernelSolver | None = None,
+) -> Pipeline:
+    """Return the steps that design a state feedback for a plant by backstepping.
+
+    They are those of the paper's Fig. 1, after any that bring the plant into the paper's form.
+
+    Parameters
+    ----------
+    plant : CouplingGraph
+        A linear plant with one PDE, whose input acts at one end.
+    decay_rate : float, optional
+        The rate from which mu and the poles are chosen, where they are not given. Without it, the
+        poles are chosen from mu.
+    mu : array_like, optional
+        The target PDE has the reaction -mu. One number, or one for each component.
+    sensor_poles, actuator_poles : Poles, optional
+        The actuator is the ODE at the end where the input acts, and the sensor is the one at the
+        other end.
+    tolerance : float
+        The relative residual that the kernel equations are solved to.
+    solver : KernelSolver, optional
+        By default, a `SpectralSolver`.
+
+    Returns
+    -------
+    Pipeline
+
+    Raises
+    ------
+    DesignError
+        If the plant is outside the method.
+    ModelError
+        If neither `decay_rate` nor `mu` is given, or if poles are given for an ODE that the plant
+        does not have.
+
+    Examples
+    --------
+    >>> plant = pb.standard_plant(Lambda=1, A=4, F1=-2, B=2, C1=1)
+    >>> pb.feedback_pipeline(plant, mu=2.0, actuator_poles=[-3.0]).names
+    ('backstepping', 'actuator_normal_form', 'actuator_decoupling')
+    """
+    view = control_view(plant, output=False)
+    _check_coefficients(view)
+    far = _PolesArgument("sensor_poles", sensor_poles)
+    near = _PolesArgument("actuator_poles", actuator_poles)
+    steps, roles = _prepare(view, FEEDBACK, far, near)
+    if solver is None:
+        solver = DEFAULT_SOLVER
+    rate_for_mu = decay_rate if mu is None else None
+
+    steps.append(Backstepping(mu, decay_rate=rate_for_mu, tolerance=tolerance, solver=solver))
+    if roles.has_far:
+        steps.append(SensorDecoupling(far.poles, decay_rate=decay_rate))
+        steps.append(Triangularisation(tolerance=tolerance, solver=solver))
+    if roles.is_direct:
+        steps.append(BoundaryFeedback(near.poles, decay_rate=decay_rate))
+    else:
+        steps.append(ActuatorNormalForm())
+        steps.append(ActuatorDecoupling(near.poles, decay_rate=decay_rate))
+    return Pipeline(*steps)
+
+
+@designing()
+def observer_pipeline(
+    plant: CouplingGraph,
+    decay_rate: float | None = None,
+    *,
+    mu: ArrayLike | None = None,
+    sensor_poles: Poles | None = None,
+    actuator_poles: Poles | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    solver: KernelSolver | None = None,
+) -> Pipeline:
+    """Return the steps that design an observer for a plant by backstepping.
+
+    They are those of the paper's Fig. 2, after any that bring the plant into the paper's form.
+
+    Parameters
+    ----------
+    plant : CouplingGraph
+        A linear plant with one PDE, whose output is taken at one end.
+    decay_rate : float, optional
+        The rate of the error, from which mu and the poles are chosen where they are not given.
+        Without it, the poles are chosen from mu.
+    mu : array_like, optional
+        The error's target PDE has the reaction -mu. One number, or one for each component.
+    sensor_poles, actuator_poles : Poles, optional
+        The poles of the errors of the two ODEs, which are named as in `feedback_pipeline`.
+    tolerance : float
+        The relative residual that the kernel equations are solved to.
+    solver : KernelSolver, optional
+        By default, a `SpectralSolver`.
+
+    Returns
+    -------
+    Pipeline
+
+    Raises
+    ------
+    DesignError
+        If the plant is outside the method.
+    ModelError
+        If neither `decay_rate` nor `mu` is given, or if poles are given for an ODE that the plant
+        does not have.
+
+    Examples
+    --------
+    >>> pb.observer_pipeline(pb.standard_plant(Lambda=1, A=4), decay_rate=4.0).names
+    ('observer_backstepping', 'boundary_injection')
+    """
+    view = control_view(plant, input=False)
+    _check_coefficients(view)
+    dual_view = dual(view)
+    far = _PolesArgument("actuator_poles", actuator_poles)
+    near = _PolesArgument("sensor_poles", sensor_poles)
+    if _is_collocated(plant, dual_view):
+        far, near = near, far
+    preparing, roles = _prepare(dual_view, OBSERVER, far, near)
+    if solver is None:
+        solver = DEFAULT_SOLVER
+    rate_for_mu = decay_rate if mu is None else None
+
+    steps: list[Transformation] = [
+        ObserverBackstepping(mu, decay_rate=rate_for_mu, tolerance=tolerance, solver=solver)
+    ]
+    if roles.has_far:
+        steps.append(ObserverActuatorDecoupling(far.poles, decay_rate=decay_rate))
+        steps.append(ObserverTriangularisation(tolerance=tolerance, solver=solver))
+    if roles.is_direct:
+        steps.append(BoundaryInjection(near.poles, decay_rate=decay_rate))
+    else:
+        if roles.pde.right_bc.dirichlet.any():
+            # At a Dirichlet end the kernels change the sensor's matrix, and would undo its form.
+            steps.append(SensorNormalForm())
+        else:
+            steps.insert(0, SensorNormalForm())
+        steps.append(ObserverSensorDecoupling(near.poles, decay_rate=decay_rate))
+    return Pipeline(*(Dual(step) for step in preparing), *steps)
 
 
 def _check_coefficients(view: CouplingGraph) -> None:
@@ -50,81 +197,38 @@ def _check_coefficients(view: CouplingGraph) -> None:
         require_smooth(pde)
 
 
-def _kernel_options(
-    mu: Any, decay_rate: float | None, tolerance: float, solver: Any
-) -> tuple[Any, Any]:
-    options = {"tolerance": tolerance} | ({} if solver is None else {"solver": solver})
-    return {"mu": mu, "decay_rate": decay_rate if mu is None else None} | options, options
+def _prepare(
+    graph: CouplingGraph, terms: MessageTerms, far: _PolesArgument, near: _PolesArgument
+) -> tuple[list[Transformation], Roles]:
+    """Return the preparing steps and the roles after them, and refuse poles that have no ODE."""
+    steps = preparation(graph, terms)
+    prepared = Pipeline(*(with_message_terms(step, terms) for step in steps)).run(graph).graph
+    next_step = with_message_terms(Backstepping(mu=1.0), terms)  # only named in errors, never run
+    roles = Roles.find(next_step, prepared)
+    _check_argument(far, has_ode=roles.has_far)
+    _check_argument(near, has_ode=roles.has_near)
+    return steps, roles
 
 
-@designing()
-def feedback_pipeline(
-    plant: CouplingGraph,
-    decay_rate: float | None = None,
-    *,
-    mu: Any = None,
-    sensor_poles: Any = None,
-    actuator_poles: Any = None,
-    tolerance: float = 1e-6,
-    solver: KernelSolver | None = None,
-) -> Pipeline:
-    """Return the steps of the paper's Fig. 1, after any that bring the plant into its form.
-
-    What is not given is chosen from `decay_rate`, or else from mu. The actuator is the ODE
-    at the end where the input acts, and the sensor the one at the other end.
-    """
-    view = control_view(plant, output=False)
-    _check_coefficients(view)
-    steps, roles = _survey(
-        view, FEEDBACK, ("sensor_poles", sensor_poles), ("actuator_poles", actuator_poles)
-    )
-    first, second = _kernel_options(mu, decay_rate, tolerance, solver)
-    steps.append(Backstepping(**first))
-    if roles.has_far:
-        steps += [
-            SensorDecoupling(sensor_poles, decay_rate=decay_rate),
-            Triangularisation(**second),
-        ]
-    if roles.is_direct:
-        return Pipeline(*steps, BoundaryFeedback(actuator_poles, decay_rate=decay_rate))
-    return Pipeline(
-        *steps, ActuatorNormalForm(), ActuatorDecoupling(actuator_poles, decay_rate=decay_rate)
-    )
-
-
-@designing()
-def observer_pipeline(
-    plant: CouplingGraph,
-    decay_rate: float | None = None,
-    *,
-    mu: Any = None,
-    sensor_poles: Any = None,
-    actuator_poles: Any = None,
-    tolerance: float = 1e-6,
-    solver: KernelSolver | None = None,
-) -> Pipeline:
-    """Return the steps of the paper's Fig. 2. The arguments are those of `feedback_pipeline`."""
-    own = control_view(plant, input=False)
-    _check_coefficients(own)
-    view = dual(own)
-    far, near = ("actuator_poles", actuator_poles), ("sensor_poles", sensor_poles)
-    if _is_collocated(plant, view):
-        far, near = near, far
-    prepared, roles = _survey(view, OBSERVER, far, near)
-    first, second = _kernel_options(mu, decay_rate, tolerance, solver)
-    steps: list[Transformation] = [ObserverBackstepping(**first)]
-    if roles.has_far:
-        steps.append(ObserverActuatorDecoupling(far[1], decay_rate=decay_rate))
-        steps.append(ObserverTriangularisation(**second))
-    last = BoundaryInjection if roles.is_direct else ObserverSensorDecoupling
-    if not roles.is_direct:
-        # At a Dirichlet end the kernels change the sensor's matrix, and would undo its form.
-        steps.insert(len(steps) if roles.pde.right_bc.dirichlet.any() else 0, SensorNormalForm())
-    return Pipeline(*map(Dual, prepared), *steps, last(near[1], decay_rate=decay_rate))
+def _check_argument(argument: _PolesArgument, has_ode: bool) -> None:
+    check_poles(argument.poles, argument.name)
+    if argument.poles is not None and not has_ode:
+        raise ModelError(
+            f"{argument.name} were given, but the plant has no ODE there. Leave them out."
+        )
 
 
 def _is_collocated(plant: CouplingGraph, dual_view: CouplingGraph) -> bool:
     """Say whether the output is taken at the end where the input acts."""
-    names = [name for name in plant.inputs if name == "u" or len(plant.inputs) == 1]
-    acting = input_end(plant, names[0]) if names else None
-    return acting is not None and (acting == 0) != (input_end(dual_view, dual_view.inputs[0]) == 0)
+    if "u" in plant.inputs:
+        acting_end = input_end(plant, "u")
+    elif len(plant.inputs) == 1:
+        acting_end = input_end(plant, plant.inputs[0])
+    else:
+        return False
+    if acting_end is None:
+        return False
+    acts_at_left = acting_end == 0
+    # The dual graph is reflected, so its left end is the plant's right end.
+    reads_at_right = input_end(dual_view, dual_view.inputs[0]) == 0
+    return acts_at_left != reads_at_right

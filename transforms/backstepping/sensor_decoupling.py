@@ -1,137 +1,183 @@
 """Stabilise the ODE at the far end, and cut its way back into the PDE: the decoupling N."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...errors import DesignWarning, warn
 from ...graph.graph import CouplingGraph
+from ...graph.readout import Readout
 from ...numerics.arrays import Array, format_number
 from ...numerics.functions.profile import Profile
 from ...numerics.linalg.sylvester import solve_initial_value_problem
 from ...support.breakdown import designing
-from ..assignment import Assignment, PoleStep, assign
+from ..assignment import PoleStep, assign
 from ..changes.shift import Shift
-from ..step import Condition, Step, terms_of
-from .kernel_steps import source_profile, trace_term
+from ..gain_rules import Poles
+from ..step import Condition, Step
+from .kernel_equations import source_profile, trace_term
 from .roles import Roles
-from .targets import check_theorem, current_mu, pole_rate, target_spectrum
+from .targets import check_theorem, current_mu, pole_rate, promised_part, target_spectrum
 
 
 @dataclass(frozen=True, eq=False)
 class FarSystem:
-    """w0' = F w0 + B trace, with the gain K0 for it, and the values at z = 0 that this gives N."""
+    """The far ODE, w0' = F w0 + B x(0), with its gain. At a Dirichlet end it reads x_z(0).
+
+    Attributes
+    ----------
+    B, gain, closed : ndarray
+        B, K0 and F - B K0.
+    left_value, left_slope : ndarray
+        N(0) and N'(0), before a Robin term is added to the slope.
+    promised : ndarray
+        The eigenvalues of `closed` that a design is checked against.
+    conditions : list of Condition
+        What was checked on the way.
+    """
 
     B: Array
+    gain: Array
     closed: Array
-    assignment: Assignment
-    value: Array
-    slope: Array
-    conditions: list[Condition]
+    left_value: Array
+    left_slope: Array
     promised: Array
+    conditions: list[Condition]
 
 
-def stabilise_far(roles: Roles, poles: Any, decay_rate: float | None, mu: Array) -> FarSystem:
+def stabilise_far(
+    roles: Roles, poles: Poles | None, decay_rate: float | None, mu: Array
+) -> FarSystem:
     """Check the far ODE and choose its gain."""
-    pde, far, words = roles.pde, roles.far, terms_of(roles.step)
-    driven, boundary = roles.equations.into(far.rate), roles.equations.into(pde.left)
+    pde, far = roles.pde, roles.far
+    terms = roles.terms
+    rate = roles.equations.into(far.rate)
     roles.require_only(
-        driven,
+        rate,
         [far.state, pde.at(0), pde.slope(0)],
-        f"'{far.name}' to be coupled with the {words.far_end} end of '{pde.name}' alone",
+        f"'{far.name}' to be coupled with the {terms.far_end} end of '{pde.name}' alone",
     )
-    F, B, target = roles.matrix(far), roles.on_trace(driven), target_spectrum(pde, mu)
+    F = roles.matrix(far)
+    B = roles.on_trace(rate)
+    C = roles.equations.into(pde.left).gain(far.state)
+    target = target_spectrum(pde, mu)
 
     def explain(mode: complex, state: int) -> str:
         return (
-            f"{words.cannot} the mode at {format_number(mode)} of block '{far.name}': "
-            f"{words.far_pair} is not {words.stabilisable}, against {words.far_assumption}. "
-            f"Check {words.line} {state} of {words.far_matrix}."
+            f"{terms.cannot_reach} the mode at {format_number(mode)} of block '{far.name}': "
+            f"{terms.far_pair} is not {terms.stabilisable}, against {terms.far_assumption}. "
+            f"Check {terms.row_or_column} {state} of {terms.far_matrix}."
         )
 
-    avoid = np.concatenate([target, roles.zeros()])
-    result = assign(
+    assignment = assign(
         F,
         B,
         poles,
         name=far.name,
         rate=pole_rate(decay_rate, mu, target),
-        avoid=avoid,
+        avoid=np.concatenate([target, roles.zeros()]),
         explain=explain,
-        words=words,
+        terms=terms,
     )
-    statement = f"{words.far_pair} of '{far.name}' is {words.stabilisable}.{result.remark()}"
-    dirichlet, C = pde.left_bc.dirichlet[:, None], boundary.gain(far.state)
+    K0 = assignment.gain
+    remark = assignment.remark()
+    statement = f"{terms.far_pair} of '{far.name}' is {terms.stabilisable}.{remark}"
+    is_dirichlet = pde.left_bc.dirichlet[:, None]
     return FarSystem(
         B=B,
-        closed=F - B @ result.gain,
-        assignment=result,
-        promised=result.promised(target[pde.size + 1]),
-        value=np.where(dirichlet, C, -result.gain),
-        slope=np.where(dirichlet, -result.gain, C),
+        gain=K0,
+        closed=F - B @ K0,
+        left_value=np.where(is_dirichlet, C, -K0),
+        left_slope=np.where(is_dirichlet, -K0, C),
+        promised=assignment.promised(horizon=promised_part(target, pde)[-1]),
         conditions=[
-            Condition(words.far_assumption, statement, notable=bool(result.remark())),
-            check_theorem(roles, far.name, result.eigenvalues, target),
+            Condition(terms.far_assumption, statement, notable=bool(remark)),
+            check_theorem(roles, far.name, assignment.eigenvalues, target),
         ],
     )
 
 
 def decoupling_profile(roles: Roles, system: FarSystem) -> Profile:
     """Return the N with which x - N w0 is no longer driven by w0, inside or at z = 0."""
-    pde, far, gain = roles.pde, roles.far, system.assignment.gain
-    forcing = source_profile(roles, lambda fed: fed.gain(far.state) - roles.on_trace(fed) @ gain)
-    slope = system.slope + roles.equations.into(pde.left).gain(pde.at(0)) @ system.value
+    pde, far = roles.pde, roles.far
+
+    def gain_on_far(fed: Readout) -> Array:
+        """Return the gain on w0, with -K0 w0 in the place of x(0)."""
+        return fed.gain(far.state) - roles.on_trace(fed) @ system.gain
+
+    forcing = source_profile(roles, gain_on_far)
+    robin = roles.equations.into(pde.left).gain(pde.at(0))
+    slope = system.left_slope + robin @ system.left_value
     return solve_initial_value_problem(
-        pde.diffusion, pde.reaction, system.closed, forcing, system.value, slope
+        pde.diffusion, pde.reaction, system.closed, forcing, system.left_value, slope
     )
 
 
 @dataclass(frozen=True)
 class SensorDecoupling(PoleStep):
-    """Give the far ODE its `poles` and stop it from driving the PDE, through e = x~ - N(z) w0.
+    """Give the ODE at z = 0 its poles, and stop it from driving the PDE there or along the domain.
 
+    The change of coordinates, and the equation for N, are::
+
+        e(z) = x~(z) - N(z) w0
         Lambda N'' - mu N - N F0~ = -A0 K0 - K(z, 0) Lambda(0) C0,   N(0) = -K0,   N'(0) = C0
 
-    `poles` may be a GivenGain (K0) or an LQR, and are chosen if left out, to beat
-    `decay_rate` or else mu.
-    Results: K0, F0_tilde = F0 - B0 K0, N, and H0 of the term -H0(z) e(0) that the PDE gains.
+    The results are ``K0``, ``F0_tilde = F0 - B0 K0``, ``N``, and ``H0`` of the term
+    ``-H0(z) e(0)`` that the PDE gains.
+
+    Parameters
+    ----------
+    poles : Poles, optional
+        The eigenvalues of ``F0_tilde``, an `LQR`, or K0 as a `GivenGain`. By default they are
+        chosen.
+    decay_rate : float, optional
+        The rate that chosen poles are to beat. By default, mu.
     """
 
     @designing()
     def apply(self, graph: CouplingGraph) -> Step:
-        """Place the poles, solve for N and rewrite the graph."""
+        """Place the poles, solve for N and rewrite the graph.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            A graph after `Backstepping`, with an ODE at z = 0.
+
+        Returns
+        -------
+        Step
+        """
         roles = Roles.find(self, graph)
         pde, far = roles.pde, roles.far
         system = stabilise_far(roles, self.poles, self.decay_rate, current_mu(roles))
         N = decoupling_profile(roles, system)
         change = Shift(pde.source(N), far.state, symbol=r"\varepsilon")
         after = change.rewrite(graph)
+        results = {
+            "K0": system.gain,
+            "F0_tilde": system.closed,
+            "N": N,
+            "H0": trace_term(self, after),
+        }
         return Step(
             self.name,
             graph,
             change,
-            {
-                "K0": system.assignment.gain,
-                "F0_tilde": system.closed,
-                "N": N,
-                "H0": trace_term(self, after),
-            },
+            results,
             assigned={far.name: system.promised},
-            conditions=system.conditions + self._convergence(after),
+            conditions=system.conditions + _check_decoupled(Roles.find(self, after)),
             after=after,
         )
 
-    def _convergence(self, after: CouplingGraph) -> list[Condition]:
-        """Return a failed condition if the far ODE still drives the PDE, except at z = length."""
-        roles = Roles.find(self, after)
-        pde, far, equations = roles.pde, roles.far, roles.equations
-        drives = [equations.into(pde.left), *(fed for _, fed in equations.sources(pde))]
-        if not any(fed.gain(far.state).any() for fed in drives):
-            return []
-        statement = (
-            f"Rounding keeps '{far.name}' from being decoupled from '{pde.name}'. Try slower poles "
-            f"and smoother coefficients, merge the fast lags of '{far.name}', or use ModalFeedback."
-        )
-        warn(f"Not converged. {statement}", DesignWarning)
-        return [Condition("Convergence", statement, holds=False)]
+
+def _check_decoupled(roles: Roles) -> list[Condition]:
+    """Return a failed condition if the far ODE still drives the PDE, except at z = length."""
+    pde, far = roles.pde, roles.far
+    if not any(fed.gain(far.state).any() for fed in roles.left_and_inner_inputs()):
+        return []
+    statement = (
+        f"Rounding keeps '{far.name}' from being decoupled from '{pde.name}'. Try slower poles "
+        f"and smoother coefficients, merge the fast lags of '{far.name}', or use ModalFeedback."
+    )
+    warn(f"Not converged. {statement}", DesignWarning)
+    return [Condition("Convergence", statement, holds=False)]

@@ -9,11 +9,19 @@ from ...numerics.functions.profile import first_jump
 # A reaction that was derived from a steep diffusion or advection has small jumps from rounding.
 # Up to this share they pass, and the kernel's residual decides.
 JUMP_OF_DERIVED = 1e-4
-_JUMP = 1e-8
+
+# In a coefficient that the user gave, a larger relative jump is no error of the fitted profile.
+_JUMP_OF_GIVEN = 1e-8
+
+# What a jump of the value, of the first derivative and of the second is called.
+_FAULTS = ("jumps", "has a kink", "changes its curvature abruptly")
 
 # A coefficient is steep if it could cross its whole range within this share of the domain.
 _STEEP = 0.25
-_POINTS = 2001
+_POINTS = 2001  # at which slopes are sampled, far closer together than that share
+
+# An entry whose range is below this share of the largest entry counts as constant.
+_CONSTANT = 1e-6
 
 
 def not_smooth(pde: ParabolicPDE, coefficient: str, fault: str, z: float) -> DesignError:
@@ -24,19 +32,26 @@ def not_smooth(pde: ParabolicPDE, coefficient: str, fault: str, z: float) -> Des
     )
 
 
+def _derivatives_of_diffusion(pde: ParabolicPDE) -> int:
+    """Return how many derivatives of the diffusion enter the reaction once x_z is removed."""
+    if not drift_of(pde).magnitude.any():
+        return 0
+    # Removing x_z differentiates its coefficient over the diffusion. With `divergence`, that
+    # coefficient already holds the diffusion's slope.
+    return 2 if pde.divergence else 1
+
+
 def require_smooth(pde: ParabolicPDE) -> None:
     """Refuse coefficients that jump, or that give the reaction a jump once x_z is removed."""
-    faults = ["jumps", "has a kink", "changes its curvature abruptly"]
-    has_drift = bool(drift_of(pde).magnitude.any())
-    # Removing x_z differentiates its coefficient over the diffusion, and `divergence` adds one.
-    for name, profile, derivatives, tolerance in [
-        ("diffusion", pde.diffusion, has_drift + (has_drift and pde.divergence), _JUMP),
-        ("advection", pde.advection, 1, _JUMP),
+    for name, profile, highest_derivative, tolerance in [
+        ("diffusion", pde.diffusion, _derivatives_of_diffusion(pde), _JUMP_OF_GIVEN),
+        ("advection", pde.advection, 1, _JUMP_OF_GIVEN),
         ("reaction", pde.reaction, 0, JUMP_OF_DERIVED),
     ]:
-        for derivative in range(derivatives + 1):
-            if (z := first_jump(profile, tolerance, derivative)) is not None:
-                raise not_smooth(pde, name, faults[derivative], z)
+        for derivative in range(highest_derivative + 1):
+            z = first_jump(profile, tolerance, derivative)
+            if z is not None:
+                raise not_smooth(pde, name, _FAULTS[derivative], z)
 
 
 def remark_on_steepness(pde: ParabolicPDE) -> str:
@@ -45,8 +60,9 @@ def remark_on_steepness(pde: ParabolicPDE) -> str:
     for profile in (pde.diffusion, pde.reaction):
         values = profile(z).reshape(_POINTS, -1)
         ranges = np.ptp(values, axis=0)
-        varies = ranges > 1e-6 * abs(values).max()
+        varies = ranges > _CONSTANT * abs(values).max()
+        # In units of the entry's range for each length of the domain.
         slopes = abs(np.diff(values[:, varies], axis=0)) * (_POINTS - 1) / ranges[varies]
-        if slopes.size and slopes.max() * _STEEP > 1:
+        if slopes.size > 0 and slopes.max() * _STEEP > 1:
             return f"Here a coefficient of '{pde.name}' changes too steeply."
     return ""

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...blocks.distributed.galerkin import FieldPart
+from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.lumped.ode import ODE
 from ...errors import DesignError
-from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph
 from ...graph.readout import terms_where
 from ...numerics.arrays import format_number
@@ -18,58 +18,82 @@ from ...numerics.linalg.assembly import dense
 from ...numerics.linalg.sylvester import solve_sylvester
 from ...support.breakdown import designing
 from ..changes.shift import Shift
-from ..step import Step, Transformation, terms_of
-from .law.zero_dynamics import ACCURACY, decouple, fine_model
-from .observer_steps import Dual
+from ..pole_choice import relative_gap
+from ..requirements import only_block
+from ..step import Step, Transformation
+from .law.zero_dynamics import ACCURACY, SINGULAR_GAP, decouple, fine_model
+from .observer_translation import ObserverStep, Translation, source_from_dual, weight_from_dual
 from .roles import Roles
-from .targets import current_mu, gap, target_spectrum
+from .targets import current_mu, target_spectrum
 
 
-def _neighbour(roles: Roles, *, upstream: bool) -> tuple[ODE, list[Coupling], CouplingGraph]:
-    """Return the ODE before or after a cascade's PDE, their edges, and the PDE alone."""
-    graph, pde = roles.equations.to_graph(), roles.pde
+def _cascade(roles: Roles) -> CouplingGraph:
+    """Return the graph with its gains multiplied out, and raise unless it is a cascade."""
+    graph = roles.equations.to_graph()
     if not graph.is_cascade():
-        raise roles.missing(
-            "a cascade", f"found a loop through {', '.join(graph.loops()[0])}", "Put it last."
-        )
-    pairs = (
-        ((c.source, c.target) if upstream else (c.target, c.source), c) for c in graph.couplings
-    )
-    edges = [
-        (own.block, c)
-        for (own, other), c in pairs
-        if isinstance(own.block, ODE) and other.block.name == pde.name
-    ]
-    ode = roles._only(
-        f"ODE next to '{pde.name}' on that side", sorted({block.name for block, _ in edges})
-    )
+        loop = ", ".join(graph.loops()[0])
+        raise roles.missing("a cascade", f"found a loop through {loop}", "Put it last.")
+    return graph
+
+
+def _pde_alone(cascade: CouplingGraph, pde: ParabolicPDE) -> CouplingGraph:
+    return cascade.without(*(name for name in cascade.blocks if name != pde.name))
+
+
+def _ode_to_split(roles: Roles, names: set[str]) -> ODE:
+    """Return the one ODE of `names`, if it shares no eigenvalue with the PDE."""
+    pde = roles.pde
+    what = f"ODE next to '{pde.name}' on that side"
+    ode: ODE = only_block(roles.step, roles.graph, what, sorted(names))
     poles = np.linalg.eigvals(roles.matrix(ode))
-    for pole in poles[gap(poles, target_spectrum(pde, current_mu(roles))) < 1e-5]:
+    target = target_spectrum(pde, current_mu(roles))
+    shared = poles[relative_gap(poles, target) < SINGULAR_GAP]
+    if len(shared) > 0:
         raise DesignError(
-            f"{terms_of(roles.step).theorem} fails: the pole {format_number(pole)} "
-            f"of block '{ode.name}' is "
-            "also an eigenvalue of the target PDE, so the two cannot be split. Move the pole or mu."
+            f"{roles.terms.theorem} fails: the pole {format_number(shared[0])} of block "
+            f"'{ode.name}' is also an eigenvalue of the target PDE, so the two cannot be split. "
+            "Move the pole or mu."
         )
-    return (
-        ode,
-        [c for _, c in edges],
-        graph.without(*(name for name in graph.blocks if name != pde.name)),
-    )
+    return ode
 
 
 @dataclass(frozen=True)
 class Omega1(Transformation):
-    """Free the PDE from the ODE that drives it, through de = e~ - Omega1(z) w~1. Result: Omega1."""
+    """Free a cascade's PDE from the ODE that drives it.
+
+    The result is ``Omega1`` of the change of coordinates::
+
+        de(z) = e~(z) - Omega1(z) w~1
+    """
 
     @designing()
     def apply(self, graph: CouplingGraph) -> Step:
-        """Solve A Omega1 - Omega1 F1~ = -(the ODE's way in), with the PDE's own operator A."""
+        """Solve A Omega1 - Omega1 F1~ = -G, for the PDE e~' = A e~ + G w~1.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            The cascade that a feedback pipeline ends in.
+
+        Returns
+        -------
+        Step
+        """
         roles = Roles.find(self, graph)
-        pde, (ode, edges, alone) = roles.pde, _neighbour(roles, upstream=True)
-        model = fine_model(alone)
-        part: FieldPart = model.parts[pde.name]  # type: ignore[assignment]
-        A, entering = dense(model.A), sum(part.write(c.target) @ c.gain for c in edges)
-        X = solve_sylvester(A, np.eye(len(A)), roles.matrix(ode), -np.asarray(entering))
+        pde = roles.pde
+        cascade = _cascade(roles)
+        edges = [
+            edge
+            for edge in cascade.couplings
+            if isinstance(edge.source.block, ODE) and edge.target.block.name == pde.name
+        ]
+        ode = _ode_to_split(roles, {edge.source.block.name for edge in edges})
+
+        model = fine_model(_pde_alone(cascade, pde))
+        part = cast(FieldPart, model.parts[pde.name])
+        A = dense(model.A)
+        G = np.sum([part.write(edge.target) @ edge.gain for edge in edges], axis=0)
+        X = solve_sylvester(A, np.eye(len(A)), roles.matrix(ode), -G)
         Omega = trimmed(from_series(part.coefficients(X).swapaxes(0, 1), pde.length))
         change = Shift(
             pde.source(Omega), ode.state, tolerance=ACCURACY, symbol=r"\Delta\tilde{\varepsilon}"
@@ -79,38 +103,96 @@ class Omega1(Transformation):
 
 @dataclass(frozen=True)
 class Omega2(Transformation):
-    """Free the last ODE from the PDE, through dw0 = w0 - int Omega2 de. Result: Omega2."""
+    """Free a cascade's last ODE from the PDE.
+
+    The result is ``Omega2`` of the change of coordinates::
+
+        dw0 = w0 - int Omega2(z) de(z) dz
+    """
 
     @designing()
     def apply(self, graph: CouplingGraph) -> Step:
-        """Solve Omega2 A - F0~ Omega2 = what the ODE reads of the PDE."""
+        """Solve Omega2 A - F0~ Omega2 = H, for de' = A de and w0' = F0~ w0 + H de.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            A cascade, usually the one after `Omega1`.
+
+        Returns
+        -------
+        Step
+        """
         roles = Roles.find(self, graph)
-        ode, _, alone = _neighbour(roles, upstream=False)
-        drive = terms_where(
-            roles.equations.into(ode.rate), lambda term: term.port.block.name in alone
-        )
-        found = decouple(alone, roles.matrix(ode), drive)
+        pde = roles.pde
+        cascade = _cascade(roles)
+        driven = {
+            edge.target.block.name
+            for edge in cascade.couplings
+            if isinstance(edge.target.block, ODE) and edge.source.block.name == pde.name
+        }
+        ode = _ode_to_split(roles, driven)
+
+        rate = roles.equations.into(ode.rate)
+        from_pde = terms_where(rate, lambda term: term.port.block.name == pde.name)
+        found = decouple(_pde_alone(cascade, pde), roles.matrix(ode), from_pde)
         change = Shift(ode.rate, found.readout, tolerance=ACCURACY, symbol=r"\Delta w_0")
         return Step(self.name, graph, change, {"Omega2": found.Sigma2})
 
 
-class Theta1(Dual):
-    """Free the error's PDE from its driving ODE: de = e_x - Theta1(z) e~1. Result: Theta1."""
+class Theta1(ObserverStep):
+    """Free the PDE of an observer's error from the ODE that drives it.
 
-    _symbol = "pde", r"\Delta\varepsilon_x"
+    This is the dual of `Omega2`. The result is ``Theta1`` of the change of the error::
+
+        de(z) = e_x(z) - Theta1(z) e~1
+    """
 
     def __init__(self) -> None:
         super().__init__(Omega2())
 
-    def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
-        return {"Theta1": -self._profile(found["Omega2"], graph)}
+    def translate(self, found: Mapping[str, Any], roles: Roles) -> Translation:
+        """Turn the weight Omega2 into a source profile.
+
+        Parameters
+        ----------
+        found : mapping
+            The feedback step's results.
+        roles : Roles
+            The blocks of the dual graph.
+
+        Returns
+        -------
+        Translation
+        """
+        results = {"Theta1": -source_from_dual(found["Omega2"], roles.pde)}
+        return Translation(results, {roles.pde.name: r"\Delta\varepsilon_x"})
 
 
-class Theta2(Dual):
-    """Free the error's last ODE from the PDE, through de0 = e~0 - int Theta2 de. Result: Theta2."""
+class Theta2(ObserverStep):
+    """Free the last ODE of an observer's error from the PDE.
+
+    This is the dual of `Omega1`. The result is ``Theta2`` of the change of the error::
+
+        de0 = e~0 - int Theta2(z) de(z) dz
+    """
 
     def __init__(self) -> None:
         super().__init__(Omega1())
 
-    def _results(self, found: Mapping[str, Any], graph: CouplingGraph) -> Mapping[str, Any]:
-        return {"Theta2": -self._weight(found["Omega1"], graph)}
+    def translate(self, found: Mapping[str, Any], roles: Roles) -> Translation:
+        """Turn the source profile Omega1 into a weight.
+
+        Parameters
+        ----------
+        found : mapping
+            The feedback step's results.
+        roles : Roles
+            The blocks of the dual graph.
+
+        Returns
+        -------
+        Translation
+        """
+        results = {"Theta2": -weight_from_dual(found["Omega1"], roles.pde)}
+        return Translation(results, symbols={})

@@ -1,6 +1,4 @@
-"""The target PDE's eigenvalues, and the choice of eigenvalues that keep clear of others."""
-
-from itertools import count
+"""The target PDE, x_t = Lambda x_zz - mu x: its eigenvalues, and the choice of mu."""
 
 import numpy as np
 
@@ -12,27 +10,54 @@ from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...errors import DesignWarning, warn
 from ...numerics.arrays import Array, format_number
 from ...numerics.functions.bases import LegendreBasis
-from ..step import Condition, terms_of
+from ..pole_choice import relative_gap
+from ..step import Condition
 from .roles import Roles
 
-_SIZE = 32
+# Polynomials for each component. Only the slower half of the eigenvalues is used, since the
+# faster ones of such a model are inaccurate.
+_RESOLUTION = 32
+
+# A reaction that varies by less than this share varies only by rounding.
+_CONSTANT = 1e-12
+
+# Equal rates make a defective eigenvalue, which small errors move far. So each component is faster
+# than the one before by this share of the decay rate, and at least by this factor.
+_RATE_SPACING = 0.4
+_RATE_FACTOR = 1.05
+
+# The decoupling is singular where an eigenvalue meets a zero. So mu keeps them this share of the
+# rate apart, and grows in steps that are a part of that distance.
+_CLEAR_OF_ZEROS = 0.05
+_RATE_STEP = 1.02
+
+# A pole this near to an eigenvalue, relatively, is taken to be equal to it.
+_SAME_EIGENVALUE = 1e-6
+
+# A design promises one eigenvalue of the target for each component, and so many more. It need not
+# reproduce the faster ones.
+_FURTHER_PROMISED = 2
 
 
-def _own_matrices(pde: ParabolicPDE) -> Array:
+def _component_matrices(pde: ParabolicPDE) -> Array:
     """Return each component's symmetric matrix, without its coupling to the others."""
-    A = FieldPart(pde, LegendreBasis(_SIZE, pde.length)).A
-    return np.einsum("iaib->iab", A.reshape(pde.size, _SIZE, pde.size, _SIZE))
+    A = FieldPart(pde, LegendreBasis(_RESOLUTION, pde.length)).A
+    blocks = A.reshape(pde.size, _RESOLUTION, pde.size, _RESOLUTION)
+    return np.array([blocks[i, :, i, :] for i in range(pde.size)])
 
 
 def diffusion_modes(pde: ParabolicPDE) -> Array:
     """Return, a row for each component, the eigenvalues of Lambda x_zz with the target's ends."""
-    left, right = (End(np.zeros(pde.size), end.dirichlet) for end in ends_of(pde).values())
-    nothing = 0 * pde.reaction
-    bare = with_fields(
-        pde, reaction=nothing, advection=nothing, divergence=False, left_bc=left, right_bc=right
+    no_robin = np.zeros(pde.size)
+    left, right = (End(no_robin, end.dirichlet) for end in ends_of(pde).values())
+    zero = 0 * pde.reaction
+    pure_diffusion = with_fields(
+        pde, reaction=zero, advection=zero, divergence=False, left_bc=left, right_bc=right
     )
-    modes = np.linalg.eigvalsh(_own_matrices(bare))[:, ::-1][:, : _SIZE // 2]
-    modes[~(left.dirichlet | right.dirichlet), 0] = 0  # the constant, free of rounding
+    slowest_first = np.linalg.eigvalsh(_component_matrices(pure_diffusion))[:, ::-1]
+    modes = slowest_first[:, : _RESOLUTION // 2]
+    is_insulated = ~(left.dirichlet | right.dirichlet)
+    modes[is_insulated, 0] = 0  # the constant mode, free of rounding
     return modes
 
 
@@ -41,75 +66,78 @@ def target_spectrum(pde: ParabolicPDE, mu: Array) -> Array:
     return np.sort((diffusion_modes(pde) - mu[:, None]).ravel())[::-1]
 
 
+def promised_part(target: Array, pde: ParabolicPDE) -> Array:
+    """Return those eigenvalues of the target PDE that a design is checked against."""
+    return target[: pde.size + _FURTHER_PROMISED]
+
+
 def current_mu(roles: Roles) -> Array:
     """Return mu of a PDE whose reaction is already -diag(mu), as it is after backstepping."""
     pde = roles.pde
     mu = -pde.reaction.diagonal(0.0)
-    varying = abs(pde.reaction.derivative().magnitude).max() * pde.length > 1e-12 * abs(mu).max()
-    plain = not varying and pde.reaction.is_diagonal and not drift_of(pde).magnitude.any()
-    if not plain or ((mu <= 0).any() and target_spectrum(pde, mu)[0] >= 0):
+    if not _is_stable_target(pde, mu):
         raise roles.missing(
             f"the reaction of '{pde.name}' to be a constant -mu",
             "found the plant's own",
-            f"Put {terms_of(roles.step).kernel_step} before it.",
+            f"Put {roles.terms.kernel_step} before it.",
         )
     return mu
 
 
-def gap(values: Array, others: Array) -> Array:
-    """Return each value's distance from the nearest of the others, relative to its own size."""
-    distances = abs(np.asarray(values)[:, None] - others).min(axis=1, initial=np.inf)
-    return np.asarray(distances / np.maximum(abs(values), 1e-300))
+def _is_stable_target(pde: ParabolicPDE, mu: Array) -> bool:
+    """Say whether a PDE is x_t = Lambda x_zz - diag(mu) x, with a mu that makes it stable."""
+    variation = abs(pde.reaction.derivative().magnitude).max() * pde.length
+    if variation > _CONSTANT * abs(mu).max():
+        return False
+    has_advection = drift_of(pde).magnitude.any()
+    if has_advection or not pde.reaction.is_diagonal:
+        return False
+    return bool((mu > 0).all() or target_spectrum(pde, mu)[0] < 0)
 
 
 def choose_mu(pde: ParabolicPDE, decay_rate: float, zeros: Array) -> Array:
     """Return for each component the least mu that gives `decay_rate` and is clear of the zeros.
 
     A component that is faster by itself keeps its rate: slowing it down would cost robustness.
-    The rates differ, because equal ones make a defective eigenvalue, which small errors move far.
     """
-    modes, own = diffusion_modes(pde), -np.linalg.eigvalsh(_own_matrices(pde))[:, -1]
-    wanted, mu, rate = np.maximum(own, decay_rate), np.zeros(pde.size), -np.inf
+    modes = diffusion_modes(pde)
+    own_rates = -np.linalg.eigvalsh(_component_matrices(pde))[:, -1]
+    wanted = np.maximum(own_rates, decay_rate)
+    mu = np.zeros(pde.size)
+    rate = -np.inf
     for i in np.argsort(wanted, kind="stable"):
-        rate = max(wanted[i], rate + 0.4 * decay_rate, 1.05 * rate)
-        while abs(modes[i, :, None] - modes[i, 0] - rate - zeros).min(initial=np.inf) < 0.05 * rate:
-            rate *= 1.02
+        rate = max(wanted[i], rate + _RATE_SPACING * decay_rate, _RATE_FACTOR * rate)
+        from_slowest = modes[i] - modes[i, 0]
+        while _distance(from_slowest - rate, zeros) < _CLEAR_OF_ZEROS * rate:
+            rate *= _RATE_STEP
         mu[i] = rate + modes[i, 0]
     return mu
 
 
+def _distance(eigenvalues: Array, zeros: Array) -> float:
+    """Return the least distance between an eigenvalue and a zero."""
+    return float(abs(eigenvalues[:, None] - zeros).min(initial=np.inf))
+
+
 def pole_rate(decay_rate: float | None, mu: Array, target: Array) -> float:
     """Return the rate that chosen poles are to beat: the one asked for, or else mu."""
-    return decay_rate or float(mu.min() if mu.min() > 0 else -target[0])
-
-
-def choose_poles(modes: Array, rate: float, avoid: Array) -> Array:
-    """Return poles a little faster than `rate` and clear of `avoid`, in place of the slow modes.
-
-    A mode that is fast enough stays: slowing it down would cost gain and robustness.
-    """
-    fast = modes[(modes.real < -1.1 * rate) & (gap(modes, avoid) > 0.01)]
-    poles = [mode for mode in fast if np.sum(abs(fast - mode) < 1e-3 * abs(mode)) == 1]
-    while len(poles) < len(modes):
-        # Well-damped pairs lie further apart than real poles of the same speed, and so are
-        # thousands of times less sensitive.
-        pattern = np.array([1 + 0.5j, 1 - 0.5j] if len(modes) - len(poles) > 1 else [1])
-        options = (-rate * 1.2 * 1.04**k * pattern for k in count())
-        poles += list(
-            next(p for p in options if gap(p, np.concatenate([avoid, poles])).min() > 0.1)
-        )
-    return np.array(poles, dtype=complex)
+    if decay_rate is not None:
+        return decay_rate
+    if mu.min() > 0:
+        return float(mu.min())
+    return float(-target[0])  # with a Dirichlet end, mu need not be positive
 
 
 def check_theorem(roles: Roles, name: str, poles: Array, target: Array) -> Condition:
     """Warn if an ODE's eigenvalue is also one of the target PDE's."""
-    theorem = terms_of(roles.step).theorem
-    for pole in poles[gap(poles, target) < 1e-6]:
-        statement = (
-            f"The pole {format_number(pole)} of block '{name}' is also an eigenvalue of the target "
-            "PDE. The loop is still stable, but this multiple eigenvalue is sensitive and adds a "
-            "factor t to the decay. Move the pole or mu."
-        )
-        warn(f"{theorem} does not apply. {statement}", DesignWarning)
-        return Condition(theorem, statement, holds=False)
-    return Condition(theorem, f"No pole of '{name}' is an eigenvalue of the target PDE.")
+    theorem = roles.terms.theorem
+    shared = poles[relative_gap(poles, target) < _SAME_EIGENVALUE]
+    if len(shared) == 0:
+        return Condition(theorem, f"No pole of '{name}' is an eigenvalue of the target PDE.")
+    statement = (
+        f"The pole {format_number(shared[0])} of block '{name}' is also an eigenvalue of the "
+        "target PDE. The loop is still stable, but this multiple eigenvalue is sensitive and adds "
+        "a factor t to the decay. Move the pole or mu."
+    )
+    warn(f"{theorem} does not apply. {statement}", DesignWarning)
+    return Condition(theorem, statement, holds=False)

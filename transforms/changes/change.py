@@ -1,10 +1,11 @@
-"""The substitution that all transformations share."""
+"""The interface of a change of coordinates, and the substitution that all of them share."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
 
 from ...blocks.block import Signal
 from ...blocks.distributed.parabolic import ParabolicPDE
@@ -13,11 +14,183 @@ from ...blocks.ports import Boundary, Output, OutputPort
 from ...errors import ModelError
 from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph
-from ...graph.readout import Readout, substituted
+from ...graph.readout import Readout, multiplied, substituted
+from ...numerics.arrays import Array
 
 
-def on_states(readout: Any) -> Readout:
-    """Return a port or a readout in terms of states, which outlast a rewrite as outputs do not."""
+class Change(ABC):
+    """An invertible change of a graph's coordinates.
+
+    A subclass writes `port_to_old`, `port_to_new` and `carry_equations`. Everything else follows
+    from them: the new graph, the map of a state, and the law in the plant's own terms.
+    """
+
+    @abstractmethod
+    def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
+        """Express one port of the new coordinates in the old ones.
+
+        Parameters
+        ----------
+        port : output port
+            A port of the new graph.
+        pointwise : bool
+            As in `to_old`.
+
+        Returns
+        -------
+        Readout or None
+            None if the port means the same in both.
+        """
+
+    @abstractmethod
+    def port_to_new(self, port: OutputPort) -> Readout | None:
+        """Express one port of the old coordinates in the new ones.
+
+        Parameters
+        ----------
+        port : output port
+            A port of the old graph.
+
+        Returns
+        -------
+        Readout or None
+            None if the port means the same in both.
+        """
+
+    @abstractmethod
+    def carry_equations(self, equations: Equations) -> Equations:
+        """Return the equations of the new states, with their right sides still in old terms.
+
+        For w_new = T w and w' = f, that is w_new' = T f. `rewrite` then substitutes in f.
+
+        Parameters
+        ----------
+        equations : Equations
+            Those of the old graph: what is written into each of its ports.
+
+        Returns
+        -------
+        Equations
+        """
+
+    def to_old(self, readout: Readout, *, pointwise: bool = False) -> Readout:
+        """Express a readout of the new coordinates in the old ones.
+
+        Parameters
+        ----------
+        readout : Readout
+            A readout of the new graph.
+        pointwise : bool
+            Keep the jumps and kinks of the weights in integrals, which is slower. By default a
+            weight becomes the polynomial with the same first moments, which gives the same
+            integral of a smooth state.
+
+        Returns
+        -------
+        Readout
+        """
+        return substituted(readout, lambda port: self.port_to_old(port, pointwise))
+
+    def to_new(self, readout: Readout) -> Readout:
+        """Express a readout of the old coordinates in the new ones.
+
+        Parameters
+        ----------
+        readout : Readout
+            A readout of the old graph.
+
+        Returns
+        -------
+        Readout
+        """
+        return substituted(readout, self.port_to_new)
+
+    def rewrite(self, graph: CouplingGraph) -> CouplingGraph:
+        """Return a graph in the new coordinates. A coupling disappears if its terms cancel.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            The graph in the old coordinates.
+
+        Returns
+        -------
+        CouplingGraph
+        """
+        return rewrite_equations(self, Equations.of(graph)).to_graph()
+
+    def then(self, other: Change) -> Change:
+        """Return this change followed by another.
+
+        Parameters
+        ----------
+        other : Change
+            A change of this one's new coordinates.
+
+        Returns
+        -------
+        Change
+        """
+        return Composition((self, other))
+
+
+@dataclass(frozen=True, eq=False)
+class Composition(Change):
+    """Several changes in a row. Terms are collected only once, after the last."""
+
+    changes: tuple[Change, ...]
+
+    def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout:
+        """Undo the changes, from the last to the first."""
+        readout = Readout.of(port)
+        for change in reversed(self.changes):
+            readout = change.to_old(readout, pointwise=pointwise)
+        return readout
+
+    def port_to_new(self, port: OutputPort) -> Readout:
+        """Apply the changes, from the first to the last."""
+        readout = Readout.of(port)
+        for change in self.changes:
+            readout = change.to_new(readout)
+        return readout
+
+    def carry_equations(self, equations: Equations) -> Equations:
+        """Rewrite the equations, and put their right sides back into old terms."""
+        return rewrite_equations(self, equations).mapped(self.to_old)
+
+
+def rewrite_equations(change: Change, equations: Equations) -> Equations:
+    """Return equations in the new coordinates of a change, without collecting their terms."""
+    if isinstance(change, Composition):
+        # One by one, which avoids a needless way back to the old terms.
+        for part in change.changes:
+            equations = rewrite_equations(part, equations)
+        return equations
+    return change.carry_equations(equations).mapped(change.to_new).resolved()
+
+
+def carry_boundaries(change: Change, equations: Equations, pde: ParabolicPDE) -> Equations:
+    """Replace a PDE's boundary conditions by those that its new state satisfies."""
+    conditions = []
+    for end in (pde.left, pde.right):
+        prescribed = change.to_old(equations.constrained(pde, end.z))
+        conditions.append((end, equations.resolve(prescribed)))
+    return equations.edited(
+        remove=lambda port: isinstance(port, Boundary) and port.block.name == pde.name,
+        add=conditions,
+    )
+
+
+def noise_only(readout: Readout, noise: Array) -> Readout:
+    """Return zero times a readout, with the error bound `noise`.
+
+    Added to a sum, it changes no gain. It lets a remainder below that bound count as cancelled.
+    """
+    return multiplied(readout, np.zeros_like(noise), noise=noise)
+
+
+def on_states(readout: Readout | OutputPort) -> Readout:
+    """Return a port or a readout in terms of states, since a rewritten graph has no ODE outputs."""
 
     def meaning(port: OutputPort) -> Readout | None:
         block = port.block
@@ -29,84 +202,6 @@ def on_states(readout: Any) -> Readout:
             )
         return block.C @ Readout.of(block.state)
 
-    return substituted(readout if isinstance(readout, Readout) else Readout.of(readout), meaning)
-
-
-class Change(ABC):
-    """An invertible change of a graph's coordinates.
-
-    It says what each port of the new coordinates is in the old ones, and the reverse. Everything
-    else follows: the new graph, the map of a state, and the law in the plant's own terms.
-    """
-
-    @abstractmethod
-    def _in_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
-        """Return a new port in old terms, or None if it is unchanged."""
-
-    @abstractmethod
-    def _in_new(self, port: OutputPort) -> Readout | None:
-        """Return an old port in new terms, or None if it is unchanged."""
-
-    @abstractmethod
-    def _carry(self, equations: Equations) -> Equations:
-        """Return the equations of the new states, with their right sides still in old terms."""
-
-    def to_old(self, readout: Readout, *, pointwise: bool = False) -> Readout:
-        """Express a readout of the new coordinates in the old ones.
-
-        A weight comes back as the polynomial with its first moments, which is all that a smooth
-        state can tell of it. With `pointwise`, which is slower, it keeps its jumps and kinks.
-        """
-        return substituted(readout, lambda port: self._in_old(port, pointwise))
-
-    def to_new(self, readout: Readout) -> Readout:
-        """Express a readout of the old coordinates in the new ones."""
-        return substituted(readout, self._in_new)
-
-    def _apply(self, equations: Equations) -> Equations:
-        return self._carry(equations).mapped(self.to_new).resolved()
-
-    def rewrite(self, graph: CouplingGraph) -> CouplingGraph:
-        """Return the graph in the new coordinates."""
-        return self._apply(Equations.of(graph)).to_graph()
-
-    def then(self, other: Change) -> Change:
-        """Return this change followed by another."""
-        return Composition((self, other))
-
-    def _carry_boundaries(self, equations: Equations, pde: ParabolicPDE) -> Equations:
-        """Replace a PDE's boundary conditions by those that its new state satisfies."""
-        ends = [pde.left, pde.right]
-        return equations.edited(
-            remove=lambda port: isinstance(port, Boundary) and port.block.name == pde.name,
-            add=[
-                (e, equations.resolve(self.to_old(equations.constrained(pde, e.z)))) for e in ends
-            ],
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Composition(Change):
-    """Several changes in a row. Terms are collected only once, after the last."""
-
-    changes: tuple[Change, ...]
-
-    def _in_old(self, port: OutputPort, pointwise: bool) -> Readout:
-        readout = Readout.of(port)
-        for change in reversed(self.changes):
-            readout = change.to_old(readout, pointwise=pointwise)
-        return readout
-
-    def _in_new(self, port: OutputPort) -> Readout:
-        readout = Readout.of(port)
-        for change in self.changes:
-            readout = change.to_new(readout)
-        return readout
-
-    def _carry(self, equations: Equations) -> Equations:
-        return self._apply(equations).mapped(self.to_old)
-
-    def _apply(self, equations: Equations) -> Equations:
-        for change in self.changes:
-            equations = change._apply(equations)
-        return equations
+    if not isinstance(readout, Readout):
+        readout = Readout.of(readout)
+    return substituted(readout, meaning)

@@ -1,7 +1,5 @@
 """Subtract from one block's state something that is read from other blocks."""
 
-from typing import Any
-
 import numpy as np
 
 from ...blocks.block import with_fields
@@ -13,15 +11,30 @@ from ...graph.equations import Equations, Write
 from ...graph.readout import Readout, multiplied, substituted, sum_of
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
-from .change import Change, on_states
+from .change import Change, carry_boundaries, noise_only, on_states
 
 
 class Shift(Change):
-    """w_new = w - amount at `ode.rate`, or x_new = x - N(z) amount at `pde.source(N)`.
+    """Subtract from one block's state something that is read from other blocks.
 
-    The new equation holds the time derivative of `amount`. With `expand`, that of a state or an
-    integral is taken from its block's equation; otherwise it stays as a derivative edge.
-    `tolerance` is the relative accuracy of the profiles: terms that cancel to it are dropped.
+    The place says which of these is meant::
+
+        w_new = w - amount                 at ode.rate
+        x_new(z) = x(z) - N(z) amount      at pde.source(N)
+
+    Parameters
+    ----------
+    place : input port
+        ``ode.rate`` or ``pde.source(N)``.
+    amount : Readout or output port
+        What is subtracted. It has the size of `place`, and reads only other blocks.
+    expand : bool
+        The new equation holds the time derivative of `amount`. If true, that of a state or of an
+        integral is taken from its block's equation. If false, it stays as a derivative edge.
+    tolerance : float
+        The relative accuracy of the profiles. Terms that cancel to it are dropped.
+    symbol : str
+        The new state's symbol in drawings. By default, the old one.
     """
 
     def __init__(
@@ -34,7 +47,10 @@ class Shift(Change):
         symbol: str = "",
     ) -> None:
         self.amount = on_states(amount)
-        self.place, self.expand, self.tolerance, self.symbol = place, expand, tolerance, symbol
+        self.place = place
+        self.expand = expand
+        self.tolerance = tolerance
+        self.symbol = symbol
         if not isinstance(place, Rate | Source) or place.size != self.amount.size:
             raise ModelError(f"A shift needs a rate or source port of size {self.amount.size}.")
         if any(term.port.block.name == place.block.name for term in self.amount):
@@ -46,51 +62,98 @@ class Shift(Change):
             return None
         if not isinstance(self.place, Source):
             return self.amount
-        profile, noise = self.place.profile, self.tolerance * self.place.profile.magnitude
+        N = self.place.profile
         if isinstance(port, Integral):
-            return (port.profile @ profile).integral() @ self.amount
+            return (port.profile @ N).integral() @ self.amount
         z: float = port.z
+        noise = self.tolerance * N.magnitude
         if isinstance(port, Slope):
-            return multiplied(self.amount, profile.derivative()(z), noise / profile.length)
-        return multiplied(self.amount, profile(z), noise)
+            return multiplied(self.amount, N.derivative()(z), noise=noise / N.length)
+        return multiplied(self.amount, N(z), noise=noise)
 
-    def _in_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
+    def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
+        """Return a port of the shifted block, minus what it reads of the subtracted term.
+
+        Parameters
+        ----------
+        port : output port
+            A port of the new graph.
+        pointwise : bool
+            As in `to_old`.
+
+        Returns
+        -------
+        Readout or None
+        """
         offset = self._offset(port)
         return None if offset is None else Readout.of(port) - offset
 
-    def _in_new(self, port: OutputPort) -> Readout | None:
+    def port_to_new(self, port: OutputPort) -> Readout | None:
+        """Return a port of the shifted block, plus what it reads of the subtracted term.
+
+        Parameters
+        ----------
+        port : output port
+            A port of the old graph.
+
+        Returns
+        -------
+        Readout or None
+        """
         offset = self._offset(port)
         return None if offset is None else Readout.of(port) + offset
 
-    def _carry(self, equations: Equations) -> Equations:
-        change = substituted(self.amount, lambda port: self._rate(port, equations))
-        writes: list[Write] = [(self.place, -equations.resolve(change))]
+    def carry_equations(self, equations: Equations) -> Equations:
+        """Subtract the rate of the amount. A PDE also gains its own operator, applied to N.
+
+        Parameters
+        ----------
+        equations : Equations
+            Those of the old graph.
+
+        Returns
+        -------
+        Equations
+        """
+        amount_rate = substituted(self.amount, lambda port: self._rate(port, equations))
+        writes: list[Write] = [(self.place, -equations.resolve(amount_rate))]
         block = equations.block(self.place.block.name)
         if isinstance(block, ParabolicPDE) and isinstance(self.place, Source):
-            writes += self._own_dynamics(block, self.place.profile)
-            equations = self._carry_boundaries(equations, block)
-        return equations.edited(
-            block=with_fields(block, symbol=self.symbol or block.symbol), add=writes
-        )
+            writes += self._operator_terms(block, self.place.profile)
+            writes += self._jump_terms(block, self.place.profile)
+            equations = carry_boundaries(self, equations, block)
+        relabelled = with_fields(block, symbol=self.symbol or block.symbol)
+        return equations.edited(block=relabelled, add=writes)
 
-    def _own_dynamics(self, pde: ParabolicPDE, N: Profile) -> list[Write]:
-        """Return Lambda N'' + Phi N' + A N, with the point terms of any jumps in N and N'."""
-        slope, size = N.derivative(), self.amount.size
-        noise, identity = self.tolerance * N.magnitude, np.eye(size)
-        spread = pde.diffusion @ slope.derivative() + drift_of(pde) @ slope
-        curvature = self.tolerance * identity * pde.diffusion.magnitude.max() / pde.length**2
-        writes: list[Write] = [
-            (pde.source(spread), multiplied(self.amount, identity, self.tolerance * identity)),
+    def _operator_terms(self, pde: ParabolicPDE, N: Profile) -> list[Write]:
+        """Return the sources (Lambda N'' + Phi N' + A N) amount."""
+        identity = np.eye(self.amount.size)
+        noise = self.tolerance * identity
+        slope = N.derivative()
+        transport = pde.diffusion @ slope.derivative() + drift_of(pde) @ slope
+        # Even where Lambda N'' is about zero, it has an error in proportion to N.
+        curvature_noise = noise * pde.diffusion.magnitude.max() / pde.length**2
+        return [
+            (pde.source(transport), multiplied(self.amount, identity, noise=noise)),
             (pde.source(pde.reaction @ N), self.amount),
-            (pde.source(N), multiplied(self.amount, 0 * identity, curvature)),
+            (pde.source(N), noise_only(self.amount, curvature_noise)),
         ]
-        for (z, step), (_, kink) in zip(N.jumps(), slope.jumps(), strict=True):
-            kink = kink + np.linalg.solve(pde.diffusion(z), drift_of(pde)(z) @ step)
-            writes.append((pde.point_source(z), multiplied(self.amount, kink, noise / pde.length)))
-            writes.append((PointSource(pde, pde.size, z, 1), multiplied(self.amount, step, noise)))
+
+    def _jump_terms(self, pde: ParabolicPDE, N: Profile) -> list[Write]:
+        """Return the point sources that the operator makes of jumps in N and in N'."""
+        noise = self.tolerance * N.magnitude
+        writes: list[Write] = []
+        for (z, jump), (_, kink) in zip(N.jumps(), N.derivative().jumps(), strict=True):
+            drift = drift_of(pde)
+            strength = kink + np.linalg.solve(pde.diffusion(z), drift(z) @ jump)
+            delta = pde.point_source(z)
+            delta_slope = PointSource(pde, pde.size, z, order=1)
+            writes.append((delta, multiplied(self.amount, strength, noise=noise / pde.length)))
+            writes.append((delta_slope, multiplied(self.amount, jump, noise=noise)))
         return writes
 
     def _rate(self, port: OutputPort, equations: Equations) -> Readout:
+        """Return the time derivative of a port that the amount reads."""
         block = equations.block(port.block.name)
         if self.expand and isinstance(port, State) and isinstance(block, ODE):
             return equations.into(block.rate)
@@ -99,27 +162,34 @@ class Shift(Change):
         return Readout.of(port, derivative=1)
 
     def _integral_rate(self, pde: ParabolicPDE, weight: Profile, equations: Equations) -> Readout:
-        """Return d/dt int W x, by parts, so that x is differentiated only at the ends."""
-        on_slope = weight @ pde.diffusion
-        on_value = weight @ drift_of(pde) - on_slope.derivative()
-        noise, identity = self.tolerance * on_slope.magnitude, np.eye(weight.shape[0])
+        """Return d/dt int W x, by parts, so that x is differentiated only at the ends.
 
-        def integral(profile: Profile, gain: Any, doubt: Any) -> Readout:
-            return multiplied(Readout.of(pde.integral(profile)), gain * identity, doubt * identity)
+        With P = W Lambda and R = W Phi - P', it is::
 
-        def edges(profile: Profile) -> list[tuple[float, Array]]:
-            inner = [(z, -jump) for z, jump in profile.jumps()]
-            return [(0.0, -profile(0.0)), *inner, (pde.length, profile(pde.length))]
+            int (W A - R') x + [P x_z + R x] + int W sources
+        """
+        P = weight @ pde.diffusion
+        R = weight @ drift_of(pde) - P.derivative()
+        identity = np.eye(weight.shape[0])
+        noise = self.tolerance * identity
+        edge_noise = self.tolerance * P.magnitude
 
         parts = [
-            integral(on_value.derivative(), -1, self.tolerance),
-            integral(weight @ pde.reaction, 1, 0),
-            integral(on_slope, 0, self.tolerance / pde.length**2),
-            *(multiplied(Readout.of(pde.slope(z)), gain, noise) for z, gain in edges(on_slope)),
-            *(
-                multiplied(Readout.of(pde.at(z)), gain, noise / pde.length)
-                for z, gain in edges(on_value)
-            ),
-            *((weight @ port.profile).integral() @ fed for port, fed in equations.sources(pde)),
+            multiplied(Readout.of(pde.integral(R.derivative())), -identity, noise=noise),
+            Readout.of(pde.integral(weight @ pde.reaction)),
+            # Even where P'' is about zero, it has an error in proportion to P.
+            noise_only(Readout.of(pde.integral(P)), noise / pde.length**2),
         ]
+        for z, gain in _edge_gains(P, pde.length):
+            parts.append(multiplied(Readout.of(pde.slope(z)), gain, noise=edge_noise))
+        for z, gain in _edge_gains(R, pde.length):
+            parts.append(multiplied(Readout.of(pde.at(z)), gain, noise=edge_noise / pde.length))
+        for port, fed in equations.sources(pde):
+            parts.append((weight @ port.profile).integral() @ fed)
         return sum_of(len(identity), parts)
+
+
+def _edge_gains(profile: Profile, length: float) -> list[tuple[float, Array]]:
+    """Return the points and gains of the bracket [profile f], summed over the profile's pieces."""
+    inner = [(z, -jump) for z, jump in profile.jumps()]
+    return [(0.0, -profile(0.0)), *inner, (length, profile(length))]

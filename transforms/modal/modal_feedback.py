@@ -1,41 +1,58 @@
 """The baseline: discretise first, and move the slow eigenvalues of the matrix."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
 from ...errors import ModelError
+from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph
 from ...numerics.arrays import Array, as_positive, format_number
 from ...numerics.linalg.slow_modes import SlowModes, shift_for
 from ...sim.model import Model
 from ...support.breakdown import designing
 from ..assignment import Assignment, assign, check_poles
-from ..backstepping.roles import Roles
 from ..changes.lumped import Feedback
-from ..step import Step, Transformation, terms_of
+from ..gain_rules import Poles
+from ..pole_choice import FIRST_POLE_SPEED
+from ..requirements import only_input
+from ..step import Step, Transformation, message_terms_of
 
 # Rounding spreads a k-fold eigenvalue, as of equal lags in series, by eps^(1/k): up to this much.
 _SPREAD = 0.1
 
+# A double eigenvalue keeps half its digits, which is enough to check a design against it.
+_HIGHEST_MULTIPLICITY = 2
 
-def _well_defined(modes: Array, spectrum: Array) -> Array:
-    """Return those modes that are no part of a triple or higher eigenvalue of the spectrum."""
-    near = abs(modes[:, None] - spectrum) <= _SPREAD * abs(modes)[:, None]
-    return modes[near.sum(axis=1) <= 2]
+# So many of the modes that stay are promised too. The check of a design then sees if they moved.
+_CHECKED_FAST_MODES = 2
 
 
 @dataclass(frozen=True)
 class ModalFeedback(Transformation):
-    """Move every mode that is slower than `decay_rate`, on a model of `resolution` polynomials.
+    """Move every mode that is slower than a rate, by pole placement on a discretised plant.
 
-    It is a pipeline by itself, and makes no cascade. `Dual(ModalFeedback(...))` is its observer.
-    `poles` are for those modes, and are chosen if left out. Results: modes, and the weights `gain`.
+    It is a pipeline by itself, and makes no cascade. ``Dual(ModalFeedback(...))`` is its observer.
+    Its results are ``modes``, the slow eigenvalues, and ``gain``, the law as a `Readout`.
+
+    Parameters
+    ----------
+    decay_rate : float
+        The modes that decay more slowly than this are moved.
+    poles : Poles, optional
+        One for each slow mode, or an `LQR` or a `GivenGain`. By default they are chosen.
+    resolution : int
+        The polynomials for each component in the model.
+
+    Examples
+    --------
+    >>> step = pb.ModalFeedback(decay_rate=2.0).apply(pb.standard_plant(Lambda=1, A=4))
+    >>> print(step["modes"].real.round(2))
+    [4.]
     """
 
     decay_rate: float
-    poles: Any = None
+    poles: Poles | None = None
     _: KW_ONLY
     resolution: int = 24
 
@@ -45,41 +62,69 @@ class ModalFeedback(Transformation):
 
     @designing()
     def apply(self, graph: CouplingGraph) -> Step:
-        """Place the slow modes, and close the loop with that law."""
-        roles, words, model = Roles.find(self, graph), terms_of(self), Model(graph, self.resolution)
-        A, B, _, _ = model.state_space([roles.signal.name], [])
+        """Place the slow modes, and close the loop with that law.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            A linear plant with one PDE, and one input of as many components.
+
+        Returns
+        -------
+        Step
+        """
+        Equations.of(graph)  # refuses a graph that the law cannot be written into
+        model = Model(graph, self.resolution)
+        signal = only_input(self, graph)
+        A, B, _, _ = model.state_space([signal.name], [])
         modes = SlowModes(A.T, shift_for(A, self.decay_rate))
-        needed = 1 + max(np.nonzero(modes.values.real > -self.decay_rate)[0], default=0)
-        count = next(k for k in range(needed, len(A) + 1) if modes.is_gap(k))
-        W, rest = modes.subspace(count).T, modes.values[count:]
+        count = _count_slow(modes, self.decay_rate, len(A))
+        W = modes.subspace(count).T  # W X are the coordinates of the slow modes
 
-        def explain(mode: complex, _: int) -> str:
-            cause = f"the plant is not {words.stabilisable}"
-            return f"{words.cannot} the mode at {format_number(mode)}: {cause}."
+        assignment = self._assign(W @ A @ W.T, W @ B, modes.values, count)
+        law = model.as_readout(-assignment.gain @ W)
+        promised = np.concatenate([assignment.eigenvalues, _next_modes(modes, count)])
+        results = {"modes": modes.values[:count], "gain": law}
+        return Step(self.name, graph, Feedback(signal, law), results, assigned={"modes": promised})
 
+    def _assign(self, F: Array, B: Array, spectrum: Array, count: int) -> Assignment:
+        """Return the gain for the slow system (F, B), which has the first `count` eigenvalues."""
         if isinstance(self.poles, tuple) and len(self.poles) != count:
             raise ModelError(
                 f"The plant has {count} slow modes, so give {count} poles, not {len(self.poles)}."
             )
-        # Chosen poles begin at 1.2 times the rate that they are given.
-        rate = self.decay_rate / 1.2
-        if self.poles is None and modes.values.real.max() <= -self.decay_rate:
-            own = modes.values[:count]  # nothing is too slow, so nothing moves
-            result = Assignment(np.zeros((B.shape[1], len(W))), own, own[:0], own)
-        else:
-            result = assign(
-                W @ A @ W.T,
-                W @ B,
-                self.poles,
-                name="modes",
-                rate=rate,
-                avoid=rest,
-                explain=explain,
-                words=words,
+        slow, fast = spectrum[:count], spectrum[count:]
+        is_fast_enough = spectrum.real.max() <= -self.decay_rate
+        if self.poles is None and is_fast_enough:
+            return Assignment(np.zeros(B.T.shape), slow, fixed=np.zeros(0), unmoved=slow)
+
+        terms = message_terms_of(self)
+
+        def explain(mode: complex, state: int) -> str:
+            return (
+                f"{terms.cannot_reach} the mode at {format_number(mode)}: "
+                f"the plant is not {terms.stabilisable}."
             )
-        law = model.as_readout(-result.gain @ W)
-        kept = rest[: next((k for k in range(2, len(rest)) if modes.is_gap(count + k)), 0)]
-        kept = _well_defined(kept, rest)
-        assigned = {"modes": np.concatenate([result.eigenvalues, kept])}
-        results = {"modes": modes.values[:count], "gain": law}
-        return Step(self.name, graph, Feedback(roles.signal, law), results, assigned=assigned)
+
+        rate = self.decay_rate / FIRST_POLE_SPEED  # so that chosen poles begin at the decay rate
+        return assign(
+            F, B, self.poles, name="modes", rate=rate, avoid=fast, explain=explain, terms=terms
+        )
+
+
+def _count_slow(modes: SlowModes, decay_rate: float, order: int) -> int:
+    """Return how many modes to place: at least one, all slow ones, and on to the next gap."""
+    too_slow = np.flatnonzero(modes.values.real > -decay_rate)
+    needed = 1 + max(too_slow, default=0)
+    return next(count for count in range(needed, order + 1) if modes.is_gap(count))
+
+
+def _next_modes(modes: SlowModes, placed: int) -> Array:
+    """Return the first few modes that stay, up to a gap, without those that rounding scatters."""
+    fast = modes.values[placed:]
+    for count in range(_CHECKED_FAST_MODES, len(fast)):
+        if modes.is_gap(placed + count):
+            first = fast[:count]
+            is_near = abs(first[:, None] - fast) <= _SPREAD * abs(first)[:, None]
+            return first[np.count_nonzero(is_near, axis=1) <= _HIGHEST_MULTIPLICITY]
+    return fast[:0]

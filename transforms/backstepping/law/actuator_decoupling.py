@@ -7,146 +7,250 @@ import numpy as np
 
 from ....blocks.ports import Integral
 from ....graph.collect import simplified
+from ....graph.equations import Equations
 from ....graph.graph import CouplingGraph
 from ....graph.readout import Readout, differentiated, terms_where
 from ....numerics.arrays import Array
 from ....numerics.functions.profile import constant
 from ....support.breakdown import designing
-from ...assignment import Assignment
-from ...changes.change import Change, Composition
-from ...changes.lumped import Feedback
+from ...assignment import Assignment, PoleStep
+from ...changes.change import Change, Composition, rewrite_equations
+from ...changes.lumped import feedback_from_boundary
 from ...changes.shift import Shift
 from ...gain_rules import GainRule
-from ...step import Condition, Step, terms_of
+from ...step import Condition, Step
 from ..roles import Roles
-from ..targets import current_mu, target_spectrum
-from .law_step import LawStep, outside
-from .zero_dynamics import ACCURACY, check_zeros, decouple_internal
+from .law_step import roles_for_law, stabilise_near, without_blocks
+from .zero_dynamics import ACCURACY, InternalShift, check_zeros, decouple_internal
+
+# In its decoupling form, an ODE's outputs are states. Their rows may miss unit rows by this much,
+# which allows for the rounding in an earlier change of coordinates.
+_UNIT_ROW_ERROR = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """Which state of the near ODE is what, in its decoupling form.
+
+    Each of the `chains` lists the states of one output and of its derivatives. The `internal`
+    states are in no chain. The outputs are `mixing` times what the ODE feeds to the boundary.
+    """
+
+    chains: list[list[int]]
+    internal: list[int]
+    mixing: Array
+
+    @property
+    def first(self) -> list[int]:
+        """The first state of each chain, which drives the boundary."""
+        return [chain[0] for chain in self.chains]
+
+    @property
+    def last(self) -> list[int]:
+        """The last state of each chain, which the input enters."""
+        return [chain[-1] for chain in self.chains]
+
+    @property
+    def chained(self) -> list[int]:
+        """All states that are in a chain, in their order in the ODE."""
+        return sorted(state for chain in self.chains for state in chain)
+
+    def rows(self, states: list[int]) -> Array:
+        """Return the matrix that picks these states from all."""
+        return np.eye(len(self.chained) + len(self.internal))[states]
 
 
 @dataclass(frozen=True)
-class ActuatorDecoupling(LawStep):
-    """Give the near ODE its `poles`, and cut every coupling into it, through
+class ActuatorDecoupling(PoleStep):
+    """Give the ODE at the input's end its poles, and cut every coupling into it.
+
+    This step yields the control law. The change of coordinates, and the equation that the law
+    gives to the first part, are::
 
         w~11 = w11 - Gamma1 w0 - int Sigma1 e - Sigma0 e(1)     (all that drives the boundary)
         w~12 = w12 - Gamma2 w0 - int Sigma2 e                   (the internal states)
+        w~11' = -K11 w~11 - K12 w~12
 
-    and the law for which w~11' = -K11 w~11 - K12 w~12. `poles` may be a GivenGain
-    ([K11, K12]) or an LQR, and are chosen if left out.
-    Results: these seven gains, F21_tilde, and F1_tilde, the ODE's new matrix.
+    The results are those of these seven gains that the plant has a use for, ``F21_tilde``, and the
+    ODE's new matrix ``F1_tilde``.
+
+    Parameters
+    ----------
+    poles : Poles, optional
+        The eigenvalues of ``F1_tilde``, an `LQR`, or ``[K11, K12]`` as a `GivenGain`. By default
+        they are chosen.
+    decay_rate : float, optional
+        The rate that chosen poles are to beat. By default, mu.
     """
 
     @designing()
     def apply(self, graph: CouplingGraph) -> Step:
-        """Solve for the decoupling, place the poles and rewrite the graph."""
-        roles = self._roles(graph)
-        pde, signal, old = roles.pde, roles.signal, roles.equations
-        if roles.is_direct:
-            found = f"'{signal.name}' meets the boundary directly"
-            raise roles.missing(
-                f"an ODE between '{signal.name}' and the PDE", found, "Use BoundaryFeedback."
-            )
+        """Solve for the decoupling, place the poles and rewrite the graph.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            A graph after the PDE's steps and after `ActuatorNormalForm`.
+
+        Returns
+        -------
+        Step
+        """
+        roles = roles_for_law(self, graph)
+        _require_ode_before_boundary(roles)
         near = roles.near
-        chains, inside, mixing = self._places(roles)
+        layout = _layout_of(roles)
         F, B, _ = roles.near_system()
-        pick, state = np.eye(len(F)), Readout.of(near.state)
-        first, last = [chain[0] for chain in chains], [chain[-1] for chain in chains]
-        conditions = check_zeros(roles, roles.zeros(), target_spectrum(pde, current_mu(roles)))
+        zero_conditions = check_zeros(roles)
 
-        rest = mixing @ outside(old.into(pde.right), near.name)
-        drive = pick[inside] @ outside(old.into(near.rate), near.name, signal.name)
-        results: dict[str, Any] = self._boundary_gains(roles, -rest)
+        # What the PDE and the far ODE add to the boundary condition becomes a part of w~11.
+        boundary_terms = roles.equations.into(roles.pde.right)
+        foreign = layout.mixing @ without_blocks(boundary_terms, near.name)
+        results = _boundary_gains(roles, -foreign)
+
         changes: list[Change] = []
-        if inside:
-            internal = decouple_internal(
-                roles, old, F[np.ix_(inside, inside)], drive - F[np.ix_(inside, first)] @ rest
-            )
-            results |= {"Sigma2": internal.Sigma2, "Gamma2": internal.Gamma2}
-            changes.append(Shift(near.rate, pick[inside].T @ internal.readout, tolerance=ACCURACY))
-        equations = Composition(tuple(changes))._apply(old)
-        rate = equations.into(near.rate)
-        F = simplified(terms_where(rate, lambda term: term.port.key == near.state.key)).gain(
-            near.state
-        )
-        assignment, checked = self._assign_chains(roles, F, B, last)
+        equations = roles.equations
+        if layout.internal:
+            internal = _decouple_internal_states(roles, layout, F, foreign)
+            results["Sigma2"] = internal.Sigma2
+            results["Gamma2"] = internal.Gamma2
+            amount = layout.rows(layout.internal).T @ internal.readout
+            shift = Shift(near.rate, amount, tolerance=ACCURACY)
+            changes.append(shift)
+            equations = rewrite_equations(shift, equations)
 
-        link = mixing @ equations.constrained(pde, pde.length) - pick[first] @ state
-        others = outside(rate, near.name, signal.name)
-        added = self._along_chains(chains, link, others)
-        cancel = np.linalg.solve(B[last], pick[last]) @ (others + differentiated(added))
-        law = (
-            -assignment.gain @ (state + added) - cancel + np.linalg.solve(B[last], F[last]) @ added
-        )
-        shift = outside(equations.resolve(-added), near.name)
-        changes += [
-            Feedback._from_boundary(signal, law, equations),
-            Shift(near.rate, shift, expand=False, symbol=r"\tilde{w}_1"),
-        ]
+        # That shift has changed the ODE's own matrix.
+        rate = equations.into(near.rate)
+        own_terms = terms_where(rate, lambda term: term.port.key == near.state.key)
+        F = simplified(own_terms).gain(near.state)
+        assignment, pole_conditions = self._assign(roles, F, B, layout)
+        changes += _law_and_shift(roles, equations, layout, F, B, assignment.gain)
 
         closed = F - B @ assignment.gain
-        outer = [k for chain in chains for k in chain]
-        results |= {
-            "K11": -closed[np.ix_(last, sorted(outer))],
-            "K12": -closed[np.ix_(last, inside)],
-            "F21_tilde": closed[np.ix_(inside, first)],
-            "F1_tilde": closed,
-        }
+        results["K11"] = -closed[np.ix_(layout.last, layout.chained)]
+        results["K12"] = -closed[np.ix_(layout.last, layout.internal)]
+        results["F21_tilde"] = closed[np.ix_(layout.internal, layout.first)]
+        results["F1_tilde"] = closed
         return Step(
             self.name,
             graph,
             Composition(tuple(changes)),
             results,
             assigned={near.name: assignment.eigenvalues},
-            conditions=conditions + checked,
+            conditions=zero_conditions + pole_conditions,
         )
 
-    def _assign_chains(
-        self, roles: Roles, F: Array, B: Array, last: list[int]
+    def _assign(
+        self, roles: Roles, F: Array, B: Array, layout: _Layout
     ) -> tuple[Assignment, list[Condition]]:
-        """Return the gain on u. A rule's gain is the paper's, which sets the last rows outright."""
+        """Return the assignment with the gain on u, and what was checked."""
         if not isinstance(self.poles, GainRule):
-            return self._stabilise(roles, F, B)
-        rows = np.eye(len(F))[:, last]
-        assignment, conditions = self._stabilise(roles, F - rows @ F[last], rows)
-        return replace(
-            assignment, gain=np.linalg.solve(B[last], assignment.gain + F[last])
-        ), conditions
+            return stabilise_near(self, roles, F, B)
+        # A rule gives the paper's [K11, K12], which replaces the rows of F that u enters.
+        last = layout.last
+        into_last = layout.rows(last).T
+        assignment, conditions = stabilise_near(self, roles, F - into_last @ F[last], into_last)
+        gain_on_input = np.linalg.solve(B[last], assignment.gain + F[last])
+        return replace(assignment, gain=gain_on_input), conditions
 
-    def _places(self, roles: Roles) -> tuple[list[list[int]], list[int], Array]:
-        """Return the states of each output's chain, the internal ones, and the mixing."""
-        form, (F, B, _) = roles.near_form(), roles.near_system()
-        rows = form.T[: len(F) - len(form.internal)]
-        places = abs(rows).argmax(axis=1)
-        chains = [[int(places[k]) for k in chain] for chain in form.chains]
-        inside = [k for k in range(len(F)) if k not in places]
-        higher = [k for chain in chains for k in chain[1:]]
-        unit_rows = np.allclose(rows, np.eye(len(F))[places], atol=1e-8)
-        if not unit_rows or B[inside].any() or F[np.ix_(inside, higher)].any():
-            raise roles.missing(
-                f"block '{roles.near.name}' in its decoupling form",
-                "found it in other coordinates",
-                f"Put {terms_of(self).form_step} before it.",
-            )
-        return chains, inside, form.mixing
 
-    @staticmethod
-    def _along_chains(chains: list[list[int]], link: Readout, others: Readout) -> Readout:
-        """Return what to add to the state so that each chain differentiates the boundary input."""
-        size = others.size
-        pick = np.eye(size)
-        added = level = pick[[chain[0] for chain in chains]].T @ link
-        for depth in range(1, max(map(len, chains))):
-            up = sum(np.outer(pick[c[depth]], pick[c[depth - 1]]) for c in chains if depth < len(c))
-            level = np.asarray(up) @ (differentiated(level) + others)
-            added += level
-        return added
+def _require_ode_before_boundary(roles: Roles) -> None:
+    if roles.is_direct:
+        name = roles.signal.name
+        raise roles.missing(
+            f"an ODE between '{name}' and the PDE",
+            f"'{name}' meets the boundary directly",
+            "Use BoundaryFeedback.",
+        )
 
-    @staticmethod
-    def _boundary_gains(roles: Roles, subtracted: Readout) -> dict[str, Any]:
-        pde = roles.pde
-        weights = (t.gain @ t.port.profile for t in subtracted if isinstance(t.port, Integral))
-        gains = {
-            "Sigma0": subtracted.gain(pde.at(pde.length)),
-            "Sigma1": sum(weights, constant(np.zeros((pde.size, pde.size)), pde.length)),
-        }
-        return gains | ({"Gamma1": subtracted.gain(roles.far.state)} if roles.has_far else {})
+
+def _layout_of(roles: Roles) -> _Layout:
+    """Return the layout of the near ODE, and raise unless it is in its decoupling form."""
+    form = roles.near_form()
+    F, B, _ = roles.near_system()
+    chain_rows = form.T[: len(F) - len(form.internal)]
+    states = abs(chain_rows).argmax(axis=1)  # the state that each of these rows picks
+    chains = [[int(states[row]) for row in chain] for chain in form.chains]
+    internal = [state for state in range(len(F)) if state not in states]
+    derivatives = [state for chain in chains for state in chain[1:]]
+
+    outputs_are_states = np.allclose(chain_rows, np.eye(len(F))[states], atol=_UNIT_ROW_ERROR)
+    internal_sees_more = B[internal].any() or F[np.ix_(internal, derivatives)].any()
+    if not outputs_are_states or internal_sees_more:
+        raise roles.missing(
+            f"block '{roles.near.name}' in its decoupling form",
+            "found it in other coordinates",
+            f"Put {roles.terms.normal_form_step} before it.",
+        )
+    return _Layout(chains, internal, form.mixing)
+
+
+def _boundary_gains(roles: Roles, subtracted: Readout) -> dict[str, Any]:
+    """Return the gains in ``subtracted = Gamma1 w0 + int Sigma1 e + Sigma0 e(1)``, by name."""
+    pde = roles.pde
+    Sigma1 = constant(np.zeros((pde.size, pde.size)), pde.length)
+    for term in subtracted:
+        if isinstance(term.port, Integral):
+            Sigma1 = Sigma1 + term.gain @ term.port.profile
+    gains = {"Sigma0": subtracted.gain(pde.at(pde.length)), "Sigma1": Sigma1}
+    if roles.has_far:
+        gains["Gamma1"] = subtracted.gain(roles.far.state)
+    return gains
+
+
+def _decouple_internal_states(
+    roles: Roles, layout: _Layout, F: Array, foreign: Readout
+) -> InternalShift:
+    """Return Sigma2 and Gamma2, given that the first states are w11 = w~11 - foreign."""
+    near = roles.near
+    F21 = F[np.ix_(layout.internal, layout.first)]
+    F22 = F[np.ix_(layout.internal, layout.internal)]
+    couplings = without_blocks(roles.equations.into(near.rate), near.name, roles.signal.name)
+    drive = layout.rows(layout.internal) @ couplings - F21 @ foreign
+    return decouple_internal(roles, roles.equations, F22, drive)
+
+
+def _law_and_shift(
+    roles: Roles, equations: Equations, layout: _Layout, F: Array, B: Array, gain: Array
+) -> list[Change]:
+    """Return the two changes after which w~ = w + added obeys w~' = (F - B gain) w~.
+
+    Before them, w' = F w + B u + couplings. The law cancels, in the rows that u enters, the terms
+    couplings + added' - F added. In the other rows they cancel by the choice of `added`.
+    """
+    pde, near, signal = roles.pde, roles.near, roles.signal
+    state = Readout.of(near.state)
+    boundary = equations.constrained(pde, pde.length)
+    foreign = layout.mixing @ boundary - layout.rows(layout.first) @ state
+    couplings = without_blocks(equations.into(near.rate), near.name, signal.name)
+    added = _added_along_chains(layout, foreign, couplings)
+
+    last = layout.last
+    stabilising = -gain @ (state + added)
+    cancelled = np.linalg.solve(B[last], layout.rows(last)) @ (couplings + differentiated(added))
+    restored = np.linalg.solve(B[last], F[last]) @ added
+    law = stabilising - cancelled + restored
+    amount = without_blocks(equations.resolve(-added), near.name)
+    return [
+        feedback_from_boundary(signal, law, equations),
+        Shift(near.rate, amount, expand=False, symbol=r"\tilde{w}_1"),
+    ]
+
+
+def _added_along_chains(layout: _Layout, foreign: Readout, couplings: Readout) -> Readout:
+    """Return what to add to the state, so that each chain is a boundary input and its derivatives.
+
+    A first state gains `foreign`. Each later one gains the derivative of what the state before it
+    gained, and the couplings into that state.
+    """
+    size = couplings.size
+    level = layout.rows(layout.first).T @ foreign
+    added = level
+    for depth in range(1, max(len(chain) for chain in layout.chains)):
+        to_next_state = np.zeros((size, size))
+        for chain in layout.chains:
+            if depth < len(chain):
+                to_next_state[chain[depth], chain[depth - 1]] = 1.0
+        level = to_next_state @ (differentiated(level) + couplings)
+        added += level
+    return added

@@ -1,7 +1,7 @@
 """Cut the couplings into the near ODE's internal states, which the input does not enter."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -18,12 +18,30 @@ from ....numerics.functions.profile import Profile
 from ....numerics.linalg.assembly import dense
 from ....numerics.linalg.sylvester import solve_sylvester
 from ....sim.model import Model
-from ...step import Condition, terms_of
+from ...pole_choice import relative_gap
+from ...step import Condition
 from ..roles import Roles
-from ..targets import gap
+from ..targets import current_mu, target_spectrum
 
 ACCURACY = 1e-6
-"""Of the second derivative of Sigma2, which the substitution takes from its series."""
+"""The relative accuracy of Sigma2'', which the substitution takes from the series of Sigma2."""
+
+SINGULAR_GAP = 1e-5
+"""Two blocks cannot be decoupled if they have eigenvalues within this relative distance.
+
+The Sylvester equation is singular for equal ones, and its solution grows as the inverse of the gap.
+"""
+
+# The solution is smoother than the profiles that drive it, so some more polynomials than theirs
+# resolve it. The limit bounds the cost of the dense solve.
+_EXTRA_POLYNOMIALS = 24
+_POLYNOMIALS_WITHOUT_PROFILES = 24
+_MOST_POLYNOMIALS = 400
+
+# Error bounds for an entry of Gamma2: a share of itself, and, for an entry that should be zero,
+# a share of the largest in its row of the solution.
+_ERROR_OF_ENTRY = 1e-9
+_ERROR_OF_ROW = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,37 +53,41 @@ class InternalShift:
     Gamma2: Array
 
 
-def check_zeros(roles: Roles, zeros: Array, target: Array) -> list[Condition]:
+def check_zeros(roles: Roles) -> list[Condition]:
     """Raise if a zero of the near ODE is an eigenvalue of the target PDE or of the far ODE."""
-    words, near = terms_of(roles.step), roles.near.name
-    others = [(words.target_lemma, "the target PDE", target, "Change mu.")]
-    if roles.has_far:
-        poles = np.linalg.eigvals(roles.matrix(roles.far))
-        others.append((words.far_lemma, f"block '{roles.far.name}'", poles, "Move that pole."))
-    for lemma, owner, values, advice in others:
-        for zero in zeros[gap(zeros, values) < 1e-5]:
+    terms = roles.terms
+    zeros = roles.zeros()
+    target = target_spectrum(roles.pde, current_mu(roles))
+    near_name = roles.near.name
+
+    def check(eigenvalues: Array, owner: str, lemma: str, advice: str) -> Condition:
+        shared = zeros[relative_gap(zeros, eigenvalues) < SINGULAR_GAP]
+        if len(shared) > 0:
             raise DesignError(
-                f"{lemma} fails: the zero of block '{near}' at "
-                f"{format_number(zero)} (an eigenvalue "
-                f"of {words.zero_matrix}) is also an eigenvalue of {owner}, so the two cannot be "
-                f"decoupled. {advice}"
+                f"{lemma} fails: the zero of block '{near_name}' at {format_number(shared[0])} "
+                f"(an eigenvalue of {terms.zero_dynamics_matrix}) is also an eigenvalue of "
+                f"{owner}, so the two cannot be decoupled. {advice}"
             )
-    return [
-        Condition(lemma, f"No zero of '{near}' is an eigenvalue of {owner}.")
-        for lemma, owner, _, _ in others
-    ]
+        return Condition(lemma, f"No zero of '{near_name}' is an eigenvalue of {owner}.")
+
+    conditions = [check(target, "the target PDE", terms.lemma_on_target, "Change mu.")]
+    if roles.has_far:
+        far_poles = np.linalg.eigvals(roles.matrix(roles.far))
+        owner = f"block '{roles.far.name}'"
+        conditions.append(check(far_poles, owner, terms.lemma_on_far_poles, "Move that pole."))
+    return conditions
 
 
 def fine_model(graph: CouplingGraph, also: Readout | None = None) -> Model:
-    """Return a model that resolves the solutions of equations with the graph's own profiles."""
-    ports: list[Any] = [
-        *(port for c in graph.couplings for port in (c.source, c.target)),
-        *(t.port for t in also or ()),
-    ]
-    terms = max(
-        (port.profile.terms for port in ports if isinstance(port, Integral | Source)), default=24
-    )
-    return Model(graph, min(terms + 24, 400))
+    """Return a model that resolves equations with the profiles of the graph, and of `also`."""
+    ports: list[object] = []
+    for coupling in graph.couplings:
+        ports += [coupling.source, coupling.target]
+    if also is not None:
+        ports += [term.port for term in also]
+    lengths = [port.profile.terms for port in ports if isinstance(port, Integral | Source)]
+    longest = max(lengths, default=_POLYNOMIALS_WITHOUT_PROFILES)
+    return Model(graph, min(longest + _EXTRA_POLYNOMIALS, _MOST_POLYNOMIALS))
 
 
 def decouple(graph: CouplingGraph, F: Array, drive: Readout) -> InternalShift:
@@ -74,16 +96,20 @@ def decouple(graph: CouplingGraph, F: Array, drive: Readout) -> InternalShift:
     X is the state of the graph, which has one PDE and at most one ODE. The paper's boundary value
     problem and its Sylvester equation are then one equation, S A - F S = drive.
     """
-    model, (pde,) = fine_model(graph, drive), blocks_of(graph, ParabolicPDE)
+    model = fine_model(graph, drive)
     A = dense(model.A)
-    S = solve_sylvester(A.T, np.eye(len(A)), F.T, model.read(drive)[0].T).T
-    part: FieldPart = model.parts[pde.name]  # type: ignore[assignment]
-    Sigma2, Gamma2 = part.weight(S[:, model.states[pde.name]]), np.zeros((len(F), 0))
+    drive_matrix, _ = model.read(drive)
+    S = solve_sylvester(A.T, np.eye(len(A)), F.T, drive_matrix.T).T
+
+    (pde,) = blocks_of(graph, ParabolicPDE)
+    part = cast(FieldPart, model.parts[pde.name])
+    Sigma2 = part.weight(S[:, model.states[pde.name]])
     readout = Readout.of(pde.integral(Sigma2))
+    Gamma2 = np.zeros((len(F), 0))
     for ode in blocks_of(graph, ODE):
         Gamma2 = S[:, model.states[ode.name]]
-        noise = 1e-9 * abs(Gamma2) + 1e-12 * abs(S).max(axis=1, keepdims=True)
-        readout += multiplied(Readout.of(ode.state), Gamma2, noise)
+        noise = _ERROR_OF_ENTRY * abs(Gamma2) + _ERROR_OF_ROW * abs(S).max(axis=1, keepdims=True)
+        readout += multiplied(Readout.of(ode.state), Gamma2, noise=noise)
     return InternalShift(readout, Sigma2, Gamma2)
 
 
@@ -91,6 +117,9 @@ def decouple_internal(
     roles: Roles, equations: Equations, F22: Array, drive: Readout
 ) -> InternalShift:
     """Decouple the near ODE from the far one and from the PDE, whose right end is at rest."""
-    right, near = roles.pde.right, roles.near.name
-    rest = equations.edited(remove=lambda port: port.key == right.key or port.block.name == near)
-    return decouple(rest.to_graph().without(near), F22, drive)
+    right = roles.pde.right
+    near_name = roles.near.name
+    at_rest = equations.edited(
+        remove=lambda port: port.key == right.key or port.block.name == near_name
+    )
+    return decouple(at_rest.to_graph().without(near_name), F22, drive)

@@ -1,0 +1,51 @@
+"""Find the blocks that a step needs in a graph, or say what is missing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..blocks.block import Signal
+from ..blocks.distributed.parabolic import ParabolicPDE
+from ..errors import DesignError
+from ..graph.graph import CouplingGraph, blocks_of
+from .step import Transformation, message_terms_of
+
+
+def unmet_need(step: Transformation, needed: str, found: str, advice: str = "") -> DesignError:
+    """Return the error for a graph that is not what a step needs."""
+    return DesignError(f"The step '{step.name}' needs {needed}, but {found}. {advice}".strip())
+
+
+def only_block(
+    step: Transformation,
+    graph: CouplingGraph,
+    what: str,
+    names: Sequence[str],
+    advice_if_several: str = "",
+) -> Any:
+    """Return the block that `names` lists, and raise unless it lists exactly one."""
+    if not names:
+        raise unmet_need(step, f"one {what}", "found none")
+    if len(names) > 1:
+        listed = ", ".join(repr(name) for name in names)
+        raise unmet_need(step, f"one {what}", f"found {listed}", advice_if_several)
+    return graph[names[0]]
+
+
+def only_pde(step: Transformation, graph: CouplingGraph) -> ParabolicPDE:
+    """Return the graph's one PDE."""
+    names = [pde.name for pde in blocks_of(graph, ParabolicPDE)]
+    return only_block(step, graph, "PDE block", names)
+
+
+def only_input(step: Transformation, graph: CouplingGraph) -> Signal:
+    """Return the graph's one input, which must have as many components as its one PDE."""
+    kind = message_terms_of(step).signal
+    signal: Signal = only_block(step, graph, f"{kind} signal", list(graph.inputs))
+    pde = only_pde(step, graph)
+    if signal.size != pde.size:
+        raise unmet_need(
+            step,
+            f"one {kind} for each of the PDE's {pde.size} component(s)",
+            f"'{signal.name}' has {signal.size}",
+        )
+    return signal
