@@ -1,16 +1,17 @@
 """One block's share of a model: X' = A X + sum write(port) v,  output = C X + sum D v."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..numerics.arrays import Array, Matrix
 from .ports import InputPort, OutputPort
 
-Reading = tuple[Array, list[tuple[InputPort, Array]]]
+Reading: TypeAlias = tuple[Array, list[tuple[InputPort, Array]]]
+"""An output's matrix C, and each input of the block that reaches it directly, with its D."""
 
 
 class Part(ABC):
-    """A discretised block."""
+    """A discretised block, with the state vector X and the matrix `A` of its own dynamics."""
 
     A: Matrix
 

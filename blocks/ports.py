@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -15,9 +15,12 @@ from ..numerics.functions.profile import Profile
 if TYPE_CHECKING:
     from .block import Block
 
+Components: TypeAlias = int | slice | Sequence[int] | Array
+"""Some components of a port: an index, a slice or a list of indices."""
+
 
 class _Place:
-    """What a PDE's ports have beyond a size: each kind has one of these, and others have none."""
+    """Declares `z` and `profile` for the type checker. Only some kinds of port have them."""
 
     z: float
     profile: Profile
@@ -25,14 +28,29 @@ class _Place:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Port(_Place):
-    """One of a block's inputs or outputs. `port[i]` and `port[i:j]` pick components."""
+    """One of a block's inputs or outputs.
+
+    A block hands its ports out, as in ``rod.at(0.5)`` or ``heater.input``, and
+    `CouplingGraph.connect` takes them. ``port[i]`` and ``port[i:j]`` pick components, and a loop
+    over a port gives them one by one.
+
+    Attributes
+    ----------
+    block : block
+        The block that the port belongs to.
+    size : int
+        The number of components.
+    """
 
     block: Block
     size: int
 
     @property
     def key(self) -> tuple[Any, ...]:
-        """What two ports share when they are the same place on blocks of the same name."""
+        """A value that is equal for the same place on blocks of the same name.
+
+        It does not tell two profiles or weights apart.
+        """
         return self.block.name, type(self), getattr(self, "z", None)
 
     @property
@@ -45,11 +63,12 @@ class Port(_Place):
 
     __contains__ = None  # so that `in` is a TypeError
 
-    def __getitem__(self, index: Any) -> Selection:
+    def __getitem__(self, index: Components) -> Selection:
         try:
-            return Selection(self, np.atleast_2d(np.eye(self.size)[index]))
+            rows = np.eye(self.size)[index]
         except IndexError:
             raise ModelError(f"{self} has {self.size} component(s), so no [{index}].") from None
+        return Selection(self, np.atleast_2d(rows))
 
     def __repr__(self) -> str:
         return self.block.name if self.block.is_signal else f"{self.block.name}.{self.label}"
@@ -57,39 +76,55 @@ class Port(_Place):
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Some components of a port: those that the rows of `matrix` pick."""
+    """Some components of a port, as ``port[i]`` or ``port[i:j]`` gives them.
+
+    A connection takes a selection wherever it takes a port.
+
+    Attributes
+    ----------
+    port : port
+        The whole port.
+    matrix : ndarray
+        The rows of the identity that pick the components.
+    """
 
     port: Port
     matrix: Array
 
 
 class OutputPort(Port):
-    """A port that is read."""
+    """A port that is read: the source of a connection, or a key of a response."""
 
 
 class InputPort(Port):
-    """A port that is written; everything connected to it is added up."""
+    """A port that is written. Everything that is connected to it is added up."""
 
 
 class Output(OutputPort):
-    """The output of a lumped block."""
+    """The output of a lumped block: ``block.output``."""
 
 
 class Input(InputPort):
-    """The input of a lumped block."""
+    """The input of a lumped block: ``block.input``."""
 
 
 class State(OutputPort):
-    """The whole state of an ODE."""
+    """The whole state of an ODE: ``ode.state``."""
 
 
 class Rate(InputPort):
-    """A term added to the time derivative of an ODE's state."""
+    """A term that adds to the time derivative of an ODE's state: ``ode.rate``."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Value(OutputPort):
-    """x(z)."""
+    """A PDE's state x(z) at one point: ``pde.at(z)``.
+
+    Attributes
+    ----------
+    z : float
+        The point.
+    """
 
     z: float
 
@@ -101,7 +136,13 @@ class Value(OutputPort):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Slope(OutputPort):
-    """x_z(z)."""
+    """A PDE's slope x_z(z) at one point, toward larger z: ``pde.slope(z)``.
+
+    Attributes
+    ----------
+    z : float
+        The point.
+    """
 
     z: float
 
@@ -113,25 +154,54 @@ class Slope(OutputPort):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Integral(OutputPort):
-    """int profile(z) x(z) dz."""
+    """A weighted integral of a PDE's state: ``pde.integral(weight)`` or ``pde.average(weight)``.
+
+    ::
+
+        output = int profile(z) x(z) dz
+
+    Attributes
+    ----------
+    profile : Profile
+        The weight, with a column for each component of x.
+    """
 
     profile: Profile
 
 
 class Field(OutputPort):
-    """x(z) along the whole domain. Only an `Exchange` reads it."""
+    """A PDE's state along its whole domain. Only `CouplingGraph.exchange` reads it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Exchange(InputPort):
-    """The v in a term profile(z) v(z) of x_t, where v is another PDE's state."""
+    """The v in a term profile(z) v(z) of x_t, where v is another PDE's state.
+
+    `CouplingGraph.exchange` makes this port.
+
+    Attributes
+    ----------
+    profile : Profile
+        A matrix with a row for each component of x, and a column for each of v.
+    """
 
     profile: Profile
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Boundary(InputPort):
-    """The g in x_z = Q x + g, or in x = g, at the end z."""
+    """The g in a PDE's boundary condition: ``pde.left`` or ``pde.right``.
+
+    ::
+
+        x_z = q x + g    at a Robin or Neumann end
+        x = g            at a Dirichlet end
+
+    Attributes
+    ----------
+    z : float
+        The end: 0 or the PDE's length.
+    """
 
     z: float
 
@@ -143,14 +213,29 @@ class Boundary(InputPort):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Source(InputPort):
-    """The v in a term profile(z) v of x_t."""
+    """The v in a term profile(z) v of x_t: ``pde.source(profile)``.
+
+    Attributes
+    ----------
+    profile : Profile
+        A matrix with a row for each component of x, and a column for each of v.
+    """
 
     profile: Profile
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PointSource(InputPort):
-    """The v in a term Lambda delta^(order)(. - z) v of x_t: the dual of a value or slope at z."""
+    """The v in a term diffusion delta(. - z) v of x_t: ``pde.point_source(z)``.
+
+    Attributes
+    ----------
+    z : float
+        The point.
+    order : int
+        How often delta is differentiated: 0, or 1 for a dipole. These are the duals of the value
+        and the slope at z.
+    """
 
     z: float
     order: int
@@ -163,12 +248,19 @@ class PointSource(InputPort):
     @property
     def label(self) -> str:
         """The port as it is typed."""
-        return f"{'dipole' if self.order else 'point_source'}({self.z:g})"
+        kind = "dipole" if self.order else "point_source"
+        return f"{kind}({self.z:g})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NamedInput(InputPort):
-    """An input of a distributed block that its weak form takes in by name."""
+    """An input that a distributed block's weak form takes in: ``block.input_port(name)``.
+
+    Attributes
+    ----------
+    name : str
+        Tells it from the block's other ports.
+    """
 
     name: str
 

@@ -1,7 +1,7 @@
 """Linear systems from and to python-control and scipy."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,13 @@ from ...errors import ModelError
 from ...numerics.arrays import Array, as_real
 from ...numerics.linalg.realisation import Fraction, StateSpace, realise
 from ...support.optional import require
+
+if TYPE_CHECKING:
+    import control
+    from scipy import signal
+
+LinearSystem: TypeAlias = "control.StateSpace | control.TransferFunction | signal.lti"
+"""A state-space system or a transfer function, from python-control or scipy."""
 
 
 def labels(name: str, size: int) -> list[str]:
@@ -25,16 +32,18 @@ def from_fractions(name: str, fractions: Sequence[Sequence[tuple[Any, Any]]]) ->
 
 
 def _checked(name: str, numerator: Any, denominator: Any) -> Fraction:
-    top, bottom = (
-        np.trim_zeros(as_real(polynomial, f"A polynomial of block '{name}'").ravel(), "f")
-        for polynomial in (numerator, denominator)
-    )
+    """Return the polynomials of a proper fraction, without leading zeros."""
+    what = f"A polynomial of block '{name}'"
+    top = np.trim_zeros(as_real(numerator, what).ravel(), "f")
+    bottom = np.trim_zeros(as_real(denominator, what).ravel(), "f")
     if len(top) > len(bottom) or not len(bottom):
         raise ModelError(
             f"The transfer function of block '{name}' must be proper, but its numerator has a "
             "higher degree than its denominator. Give it a fast lag."
         )
-    return top, bottom if len(top) else np.ones(1)
+    if not len(top):  # the fraction is zero, and needs no pole
+        return top, np.ones(1)
+    return top, bottom
 
 
 def _no_poles(name: str) -> ModelError:

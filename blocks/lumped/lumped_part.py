@@ -14,12 +14,15 @@ from .timing import Sampled
 
 
 class LumpedPart(Part):
-    """A lumped block. What is not linear about it is left to the time stepping."""
+    """The matrices of a lumped block. What is not linear is left to the time stepping."""
 
     def __init__(self, block: LumpedBlock) -> None:
         self.block = block
         n, m, p = block.n_states, block.n_inputs, block.n_outputs
-        self.A, self.B, self.C, self.D = (np.zeros(s) for s in [(n, n), (n, m), (p, n), (p, m)])
+        self.A = np.zeros((n, n))
+        self.B = np.zeros((n, m))
+        self.C = np.zeros((p, n))
+        self.D = np.zeros((p, m))
         if isinstance(block, ODE):
             self.A, self.B, self.C, self.D = block.A, block.B, block.C, block.D
         elif isinstance(block, Gain):
@@ -27,7 +30,7 @@ class LumpedPart(Part):
         elif isinstance(block, Signal):
             self.D = np.eye(m)
         elif isinstance(block, Sampled):
-            self.C = np.eye(n)[-p:]
+            self.C = np.eye(n)[-p:]  # the held output is the end of the state
 
     def read(self, port: OutputPort) -> Reading:
         """Return the state or the output."""

@@ -78,7 +78,9 @@ def test_a_middle_layer_goes_with_both_its_joints():
 
 @pytest.mark.parametrize("order", [(0, 1), (1, 0)])
 def test_a_joint_goes_with_its_couplings(order):
-    graph = joined = G().join(PDE("a", 1), b := PDE("b", 1, 1))
+    b = PDE("b", 1, 1)
+    joined = G().join(PDE("a", 1), b)
+    graph = joined
     for k in order:
         graph = graph.without(joined.couplings[k])
     assert pb.spectrum(graph, 2) == pytest.approx([1, 0], abs=1e-9)
