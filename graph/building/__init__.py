@@ -1,0 +1,1 @@
+"""Put blocks and couplings together, and check what the user connects."""
