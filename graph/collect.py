@@ -4,58 +4,76 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..blocks.block import Signal
-from ..blocks.ports import InputPort, Integral, Source, State
+from ..blocks.ports import InputPort, Integral, OutputPort, Source, State
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
 from .coupling import Coupling, readout_of
 from .readout import Readout, Term, sum_of
 
+# An entry below this share of the largest one is rounding: a few dozen units in the last place.
+_NEGLIGIBLE = 1e-14
+
+_LikeTerms: TypeAlias = list[tuple[InputPort, Term]]
+"""Terms that read one port and write another, each with its target. Their profiles may differ."""
+
 
 def collect(writes: Iterable[tuple[InputPort, Readout]]) -> list[Coupling]:
-    """Return one coupling for each pair of ports, without entries within their noise."""
-    groups: dict[Any, list[tuple[InputPort, Term]]] = defaultdict(list)
+    """Return one coupling for each pair of ports, without the entries that are only rounding."""
+    groups: dict[object, _LikeTerms] = defaultdict(list)
     for target, readout in writes:
         for term in readout:
-            # A weight that feeds a profile is an operator of its own, with nothing to add it to.
-            alone = isinstance(target, Source) and isinstance(term.port, Integral)
-            key = target.key, term.port.key, term.derivative, len(groups) if alone else None
+            key: object
+            if isinstance(target, Source) and isinstance(term.port, Integral):
+                key = len(groups)  # a new group: a sum of profile(z) weight(s) is no such product
+            else:
+                key = target.key, term.port.key, term.derivative
             groups[key].append((target, term))
-    return [coupling for group in groups.values() if (coupling := _sum(group))]
+    sums = [_coupling_for(group) for group in groups.values()]
+    return [coupling for coupling in sums if coupling is not None]
 
 
-def _sum(group: list[tuple[InputPort, Term]]) -> Coupling | None:
+def _coupling_for(group: _LikeTerms) -> Coupling | None:
+    """Return the sum of like terms, or None if they cancel."""
     target, first = group[0]
-    source, gain = first.port, first.gain
-    parts: list[tuple[Any, Array]]
-    if isinstance(target, Source) and isinstance(source, Integral):
-        parts = [(gain, first.noise)]
-    elif isinstance(target, Source):
-        parts = [(p.profile @ t.gain, p.profile.magnitude @ t.noise) for p, t in group]
-    elif isinstance(source, Integral):
-        parts = [(t.gain @ t.port.profile, t.noise @ t.port.profile.magnitude) for _, t in group]
-    else:
-        parts = [(t.gain, t.noise) for _, t in group]
-    total, noise = (reduce(add, column) for column in zip(*parts, strict=True))
+    source = first.port
+    gains, noises = zip(*(_gain_and_noise(port, term) for port, term in group), strict=True)
+    total = reduce(add, gains)
     size = total.magnitude if isinstance(total, Profile) else abs(total)
-    largest = size.max()
-    if isinstance(source, State) and min(size.shape) > 1:
-        # An ODE's matrix may span many decades, as that of a transfer function does.
-        largest = np.minimum.outer(size.max(axis=1), size.max(axis=0))
-    kept = size > noise + 1e-14 * largest
+    kept = size > reduce(add, noises) + _NEGLIGIBLE * _scale(size, source)
     if not kept.any():
         return None
+    total = total * kept
     if not isinstance(total, Profile):
-        gain = total * kept
-    elif isinstance(target, Source):
-        target, gain = Source(target.block, source.size, total * kept), np.eye(source.size)
-    else:
-        source, gain = Integral(source.block, target.size, total * kept), np.eye(target.size)
-    return Coupling(source, target, gain, first.derivative)
+        return Coupling(source, target, total, first.derivative)
+    if isinstance(target, Source):
+        profiled = Source(target.block, source.size, total)
+        return Coupling(source, profiled, np.eye(source.size), first.derivative)
+    weighted = Integral(source.block, target.size, total)
+    return Coupling(weighted, target, np.eye(target.size), first.derivative)
+
+
+def _gain_and_noise(target: InputPort, term: Term) -> tuple[Any, Array]:
+    """Return a term's gain and its error bound, times the profile if only one port has one."""
+    source = term.port
+    if isinstance(target, Source) and not isinstance(source, Integral):
+        return target.profile @ term.gain, target.profile.magnitude @ term.noise
+    if isinstance(source, Integral) and not isinstance(target, Source):
+        return term.gain @ source.profile, term.noise @ source.profile.magnitude
+    return term.gain, term.noise
+
+
+def _scale(size: Array, source: OutputPort) -> Array:
+    """Return what each entry of a gain is compared with, given the sizes of all entries."""
+    if isinstance(source, State) and min(size.shape) > 1:
+        # An ODE's matrix may span many decades, as that of a transfer function does. So an entry
+        # is compared only with its own row and column.
+        return np.minimum.outer(size.max(axis=1), size.max(axis=0))
+    return size.max()
 
 
 def simplified(readout: Readout) -> Readout:

@@ -5,6 +5,7 @@ import sys
 import networkx as nx
 
 from ..blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from .coupling import Coupling
 from .drawing.diagram import arrow_label, in_ascii
 from .graph import CouplingGraph, blocks_of
 from .structure import node_names
@@ -27,33 +28,46 @@ class Phrase(str):
 
 def _own_terms(block: DistributedBlock) -> list[str]:
     """Return a phrase for each term of a PDE that a stable, diagonal target does not have."""
-    terms, phrases = terms_of_block(block), []
+    terms = terms_of_block(block)
+    phrases = []
     reaction = terms.total("value", "value")
-    is_constant_loss = reaction.is_diagonal and reaction.terms == 1
-    if not is_constant_loss or (reaction.diagonal(0.0) > 0).any():
+    is_constant_diagonal = reaction.is_diagonal and reaction.terms == 1
+    if not is_constant_diagonal or (reaction.diagonal(0.0) > 0).any():
         phrases.append(f"reaction of {block.name}")
     if terms.total("value", "slope").magnitude.any():
         phrases.append(f"advection of {block.name}")
-    return phrases + [f"Robin term at z = {z:.4g}" for z, e in terms.ends.items() if e.robin.any()]
+    for z, end in terms.ends.items():
+        if end.robin.any():
+            phrases.append(f"Robin term at z = {z:.4g}")
+    return phrases
+
+
+def _coupling_phrase(coupling: Coupling, network: nx.MultiDiGraph) -> str:
+    """Return the phrase for a coupling, given the network of the graph's components."""
+    source, target = coupling.source.block, coupling.target.block
+    if source.name == target.name:
+        edges = network.subgraph(node_names(source)).edges(data="coupling")
+        own = nx.DiGraph([(start, end) for start, end, edge in edges if edge is coupling])
+        phrase = "triangular self-loop" if nx.is_directed_acyclic_graph(own) else "full self-loop"
+    else:
+        phrase = f"{source.name} → {target.name}"
+    label = arrow_label(coupling)
+    return f"{phrase} ({label})" if label else phrase
 
 
 def features(graph: CouplingGraph) -> list[str]:
-    """Return a phrase for each coupling, and for each part of a PDE that ties or drives it."""
-    phrases, network = [], graph.to_networkx(expand=True)
+    """Return a phrase for each coupling, and for each term of a PDE that a design removes."""
+    phrases = []
     for block in blocks_of(graph, DistributedBlock):
         phrases += _own_terms(block)
-    for coupling in graph.couplings:
-        source, target, label = coupling.source.block, coupling.target.block, arrow_label(coupling)
-        phrase = f"{source.name} → {target.name}"
-        if source.name == target.name:
-            own = network.subgraph(node_names(source)).edges(data="coupling")
-            inner = nx.DiGraph([(a, b) for a, b, edge in own if edge is coupling])
-            phrase = f"{'triangular' if nx.is_directed_acyclic_graph(inner) else 'full'} self-loop"
-        phrases.append(f"{phrase} ({label})" if label else phrase)
+    network = graph.to_networkx(expand=True)
+    phrases += [_coupling_phrase(coupling, network) for coupling in graph.couplings]
     return list(dict.fromkeys(phrases))
 
 
 def difference(before: CouplingGraph, after: CouplingGraph) -> tuple[list[str], list[str]]:
     """Return what only the first graph has, and what only the second has."""
     old, new = features(before), features(after)
-    return [Phrase(p) for p in old if p not in new], [Phrase(p) for p in new if p not in old]
+    removed: list[str] = [Phrase(phrase) for phrase in old if phrase not in new]
+    added: list[str] = [Phrase(phrase) for phrase in new if phrase not in old]
+    return removed, added

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -27,16 +27,19 @@ from ..blocks.ports import (
     Value,
 )
 from ..errors import DesignError, ModelError, expect
+from ..numerics.arrays import Array
 from ..support.names import unknown_name
 from .collect import collect, simplified
 from .coupling import Coupling, readout_of
 from .graph import CouplingGraph, blocks_of, graph_of
 from .readout import Readout, substituted, sum_of
 
-Write = tuple[InputPort, Readout]
+Write: TypeAlias = tuple[InputPort, Readout]
+"""An input port, and something that is added to it."""
 
 
 def _advice_for(block: Block) -> str:
+    """Say how to get a design for a plant with a block that is not linear."""
     if isinstance(block, Delay):
         return (
             "For a design, put a lag in its place: "
@@ -69,8 +72,74 @@ def require_linear(graph: CouplingGraph) -> None:
             )
 
 
-def _select(mask: np.ndarray) -> np.ndarray:
+def _select(mask: Array) -> Array:
+    """Return the diagonal matrix that keeps the marked components, and makes the others zero."""
     return np.diag(mask.astype(float))
+
+
+def _own_terms(graph: CouplingGraph) -> list[Write]:
+    """Return each ODE's A w and each PDE's Robin terms, as if they were couplings."""
+    writes: list[Write] = []
+    for ode in blocks_of(graph, ODE):
+        writes.append((ode.rate, ode.A @ Readout.of(ode.state)))
+    for pde in blocks_of(graph, DiffusingBlock):
+        for z, end in ends_of(pde).items():
+            robin_term = np.diag(end.robin) @ Readout.of(pde.at(z))
+            writes.append((Boundary(pde, pde.size, z), robin_term))
+    return writes
+
+
+def _in_states(graph: CouplingGraph, readout: Readout, path: tuple[str, ...] = ()) -> Readout:
+    """Return a readout in terms of states and outside inputs alone.
+
+    Each output of an ODE, a gain or a signal is replaced by what it is computed from. `path` names
+    the blocks whose outputs are being replaced already, so that a loop is noticed.
+    """
+
+    def meaning(port: OutputPort) -> Readout | None:
+        block = port.block
+        if not isinstance(port, Output) or block.name in graph.inputs:
+            return None
+        if block.name in path:
+            raise DesignError(f"The algebraic loop through {', '.join(path)} cannot be rewritten.")
+        fed = graph.into(graph[block.name].input)
+        if isinstance(block, ODE):
+            output = block.C @ Readout.of(block.state) + block.D @ fed
+        elif isinstance(block, Gain):
+            output = block.matrix @ fed
+        else:
+            output = fed
+        return _in_states(graph, output, (*path, block.name))
+
+    return substituted(readout, meaning)
+
+
+def _written_by(graph: CouplingGraph, coupling: Coupling) -> Write:
+    """Return what a coupling adds, and where. An ODE's input becomes a term of its rate."""
+    readout = _in_states(graph, readout_of(coupling))
+    block = coupling.target.block
+    if isinstance(block, ODE) and coupling.target.key == block.input.key:
+        return block.rate, block.B @ readout
+    return coupling.target, readout
+
+
+def _take_gain(
+    couplings: list[Coupling], source: OutputPort, target: InputPort, mask: Array
+) -> Array:
+    """Take the entries where `mask` is 1 out of the gain between two ports, and return them."""
+    for index, coupling in enumerate(couplings):
+        is_between = coupling.source.key == source.key and coupling.target.key == target.key
+        if is_between and not coupling.derivative:
+            couplings[index] = Coupling(source, target, coupling.gain * (1 - mask))
+            return coupling.gain * mask
+    return np.zeros(mask.shape)
+
+
+def _take_end(couplings: list[Coupling], pde: DiffusingBlock, boundary: Boundary) -> End:
+    """Return a PDE's end with the Robin coefficients that are taken out of the couplings."""
+    dirichlet = ends_of(pde)[boundary.z].dirichlet
+    robin = _take_gain(couplings, pde.at(boundary.z), boundary, _select(~dirichlet))
+    return End(robin.diagonal(), dirichlet)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,64 +156,38 @@ class Equations:
 
     @classmethod
     def of(cls, graph: CouplingGraph) -> Equations:
-        """Write a graph out."""
+        """Return the equations of a linear graph."""
         require_linear(graph)
         read = {c.source.block.name for c in graph.couplings}
-        inner = {g.name for g in blocks_of(graph, Gain)} | (read & set(graph.outputs))
-
-        def meaning(port: OutputPort, path: tuple[str, ...]) -> Readout | None:
-            block = port.block
-            if not isinstance(port, Output) or block.name in graph.inputs:
-                return None
-            if block.name in path:
-                raise DesignError(
-                    f"The algebraic loop through {', '.join(path)} cannot be rewritten."
-                )
-            fed = graph.into(graph[block.name].input)
-            if isinstance(block, ODE):
-                fed = block.C @ Readout.of(block.state) + block.D @ fed
-            elif isinstance(block, Gain):
-                fed = block.matrix @ fed
-            return substituted(fed, lambda inner: meaning(inner, (*path, block.name)))
-
-        writes: list[Write] = [
-            (ode.rate, ode.A @ Readout.of(ode.state)) for ode in blocks_of(graph, ODE)
-        ]
-        for pde in blocks_of(graph, DiffusingBlock):
-            for z, end in ends_of(pde).items():
-                writes.append(
-                    (Boundary(pde, pde.size, z), np.diag(end.robin) @ Readout.of(pde.at(z)))
-                )
+        gains = {gain.name for gain in blocks_of(graph, Gain)}
+        inner_signals = read & set(graph.outputs)
+        multiplied_out = gains | inner_signals
+        writes = _own_terms(graph)
         for coupling in graph.couplings:
-            target, block = coupling.target, coupling.target.block
-            if block.name not in inner:
-                readout = substituted(readout_of(coupling), lambda port: meaning(port, ()))
-                if isinstance(block, ODE) and target.key == block.input.key:
-                    target, readout = block.rate, block.B @ readout
-                writes.append((target, readout))
-        blocks = {name: block for name, block in graph.blocks.items() if name not in inner}
+            if coupling.target.block.name not in multiplied_out:
+                writes.append(_written_by(graph, coupling))
+        blocks = {name: b for name, b in graph.blocks.items() if name not in multiplied_out}
         return cls(blocks, tuple(writes)).resolved()
 
     def block(self, name: str) -> Any:
-        """Return a block as it is now, which a change must not take from an earlier graph."""
+        """Return the block of a name as it is now. One from an earlier graph may be out of date."""
         if name not in self.blocks:
             raise ModelError(unknown_name("ODE, PDE or input named", name, self.blocks))
         return self.blocks[name]
 
     def into(self, port: InputPort) -> Readout:
         """Return the sum of what is written into a port that has no profile."""
-        return sum_of(port.size, (r for p, r in self.writes if p.key == port.key))
+        return sum_of(port.size, (fed for target, fed in self.writes if target.key == port.key))
 
     def sources(self, pde: DiffusingBlock) -> list[tuple[Source, Readout]]:
         """Return the terms that are written into a PDE along its domain."""
-        for port, _ in self.writes:
-            if isinstance(port, PointSource) and port.block.name == pde.name:
+        own = [(port, fed) for port, fed in self.writes if port.block.name == pde.name]
+        for port, _ in own:
+            if isinstance(port, PointSource):
                 raise DesignError(
                     f"The point source {port} cannot be rewritten; give it a profile."
                 )
-        return [
-            (p, r) for p, r in self.writes if isinstance(p, Source) and p.block.name == pde.name
-        ]
+        return [(port, fed) for port, fed in own if isinstance(port, Source)]
 
     def constrained(self, pde: DiffusingBlock, z: float) -> Readout:
         """Return what the boundary condition at z prescribes: the value or else the slope."""
@@ -158,7 +201,11 @@ class Equations:
         return simplified(both - self.constrained(pde, z))
 
     def resolve(self, readout: Readout, depth: int = 0) -> Readout:
-        """Take each value or slope that a boundary condition fixes from that condition."""
+        """Take each value or slope that a boundary condition fixes from that condition.
+
+        A condition may read another end, whose condition is then used too. `depth` counts these.
+        """
+        longest_chain = 2 * len(self.blocks) + 2  # more than there are ends, so it must be a loop
 
         def meaning(port: OutputPort) -> Readout | None:
             pde = self.block(port.block.name)
@@ -166,10 +213,11 @@ class Equations:
                 return None
             if port.z not in ends_of(pde):
                 return None
-            fixed = ends_of(pde)[port.z].dirichlet == isinstance(port, Value)
+            dirichlet = ends_of(pde)[port.z].dirichlet
+            fixed = dirichlet if isinstance(port, Value) else ~dirichlet
             if not fixed.any():
                 return None
-            if depth > 2 * len(self.blocks) + 2:
+            if depth > longest_chain:
                 raise DesignError(
                     f"The boundary conditions of '{pde.name}' form an algebraic loop."
                 )
@@ -184,7 +232,7 @@ class Equations:
 
     def mapped(self, function: Callable[[Readout], Readout]) -> Equations:
         """Apply a function to everything that is read."""
-        return Equations(self.blocks, tuple((port, function(r)) for port, r in self.writes))
+        return Equations(self.blocks, tuple((port, function(fed)) for port, fed in self.writes))
 
     def edited(
         self,
@@ -194,28 +242,22 @@ class Equations:
         add: Iterable[Write] = (),
     ) -> Equations:
         """Replace a block, remove what is written into some ports, and add further terms."""
-        blocks = self.blocks | ({block.name: block} if block else {})
-        return Equations(blocks, (*(w for w in self.writes if not remove(w[0])), *add))
+        blocks = dict(self.blocks)
+        if block is not None:
+            blocks[block.name] = block
+        kept = [(port, fed) for port, fed in self.writes if not remove(port)]
+        return Equations(blocks, (*kept, *add))
 
     def to_graph(self) -> CouplingGraph:
         """Collect like terms, drop those that cancel, and fold each block's own terms into it."""
-        blocks, couplings = dict(self.blocks), collect(self.writes)
-
-        def take(source: OutputPort, target: InputPort, mask: np.ndarray) -> np.ndarray:
-            for index, c in enumerate(couplings):
-                if (c.source.key, c.target.key, c.derivative) == (source.key, target.key, 0):
-                    couplings[index] = Coupling(source, target, c.gain * (1 - mask))
-                    return c.gain * mask
-            return 0 * mask
-
+        blocks = dict(self.blocks)
+        couplings = collect(self.writes)
         for name, block in self.blocks.items():
             if isinstance(block, ODE):
-                own = take(block.state, block.rate, np.ones(block.A.shape))
-                blocks[name] = ODE(name, own, symbol=block.symbol)
+                A = _take_gain(couplings, block.state, block.rate, np.ones(block.A.shape))
+                blocks[name] = ODE(name, A, symbol=block.symbol)
             elif isinstance(block, DiffusingBlock):
-                left, right = (
-                    End(take(block.at(p.z), p, _select(~end.dirichlet)).diagonal(), end.dirichlet)
-                    for p, end in [(block.left, block.left_bc), (block.right, block.right_bc)]
-                )
+                left = _take_end(couplings, block, block.left)
+                right = _take_end(couplings, block, block.right)
                 blocks[name] = with_fields(block, left_bc=left, right_bc=right)
         return graph_of(blocks.values(), (c for c in couplings if c.gain.any()))

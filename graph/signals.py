@@ -9,13 +9,17 @@ from ..blocks.block import Signal
 from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.ode import ODE
+from ..blocks.ports import Port
 from ..errors import ModelError
 from .graph import CouplingGraph, blocks_of
 
 
 def _pick(names: tuple[str, ...], usual: str, what: str) -> str:
-    if usual in names or len(names) == 1:
-        return usual if usual in names else names[0]
+    """Return the usual name if it is among the names, or else the only one."""
+    if usual in names:
+        return usual
+    if len(names) == 1:
+        return names[0]
     found = ", ".join(f"'{name}'" for name in names) or "none"
     raise ModelError(
         f"The plant needs one {what}, or one named '{usual}' among several, but has {found}."
@@ -23,36 +27,52 @@ def _pick(names: tuple[str, ...], usual: str, what: str) -> str:
 
 
 def control_input(plant: CouplingGraph) -> str:
-    """Return the name of the only input, or else "u"."""
+    """Return "u" if the plant has that input, or else the name of its only input."""
     return _pick(plant.inputs, "u", "input signal")
 
 
 def measured_output(plant: CouplingGraph) -> str:
-    """Return the name of the only output that goes nowhere, or else "y"."""
-    return _pick(_unread(plant) if "y" not in plant.outputs else ("y",), "y", "output signal")
+    """Return "y" if the plant has that output, or else the only output that nothing reads."""
+    if "y" in plant.outputs:
+        return "y"
+    return _pick(_unread(plant), "y", "output signal")
 
 
 def _unread(plant: CouplingGraph) -> tuple[str, ...]:
+    """Return the outputs that no coupling reads."""
     read = {coupling.source.block.name for coupling in plant.couplings}
     return tuple(name for name in plant.outputs if name not in read)
+
+
+def _has_input(plant: CouplingGraph) -> bool:
+    return "u" in plant.inputs or len(plant.inputs) == 1
 
 
 def _has_output(plant: CouplingGraph) -> bool:
     return "y" in plant.outputs or len(_unread(plant)) == 1
 
 
+def _upstream(network: nx.DiGraph, names: Collection[str]) -> set[str]:
+    """Return some nodes, together with all that act on them."""
+    return set(names).union(*(nx.ancestors(network, name) for name in names))
+
+
 def side_groups(plant: CouplingGraph) -> list[set[str]]:
-    """Return the connected groups of blocks that only watch the loop, or only disturb it."""
+    """Return the connected groups of blocks that only watch the loop, or only disturb it.
+
+    A block is in the loop if the measured output sees it and the control input moves it. Where no
+    PDE is seen, or none is moved, the PDEs still count. A design is then refused for its output or
+    its input, which is the true cause, and not for a missing PDE.
+    """
     network = nx.DiGraph(plant.to_networkx())
     pdes = {pde.name for pde in blocks_of(plant, DistributedBlock)}
-    seen = set[str]()
+    seen: set[str] = set()
     if _has_output(plant):
-        y = measured_output(plant)
-        seen = {y, *nx.ancestors(network, y)}
-    if not seen & pdes:  # so that a design is refused for the output, and not for a missing PDE
-        seen = seen.union(pdes, *(nx.ancestors(network, name) for name in pdes))
+        seen = _upstream(network, [measured_output(plant)])
+    if not seen & pdes:
+        seen |= _upstream(network, pdes)
     moved = set(network)
-    if "u" in plant.inputs or len(plant.inputs) == 1:
+    if _has_input(plant):
         u = control_input(plant)
         reached = {u, *nx.descendants(network, u)}
         if reached & seen & pdes:
@@ -63,23 +83,42 @@ def side_groups(plant: CouplingGraph) -> list[set[str]]:
 
 
 def _meets_one_end(plant: CouplingGraph, group: set[str]) -> bool:
-    """Say whether linear lumped blocks can be merged with the ODEs at one end of the PDE."""
+    """Say whether a group of blocks can be merged with the ODEs at one end of a PDE."""
     if not all(isinstance(plant[name], ODE | Gain | Signal) for name in group):
         return False
     sources = {c.source.block.name for c in plant.couplings if c.target.block.name in group}
     if _has_output(plant) and measured_output(plant) in sources:
         return False
+    ends = set()
+    for port in _pde_ports_linked_to(plant, _lumped_cluster(plant, group)):
+        z = getattr(port, "z", None)
+        if z not in (0, plant[port.block.name].length):
+            return False
+        ends.add((port.block.name, z))
+    return len(ends) == 1
+
+
+def _lumped_cluster(plant: CouplingGraph, group: set[str]) -> set[str]:
+    """Return the lumped blocks that are linked to a group, other than through a PDE or an input."""
     lumped = plant.to_networkx().to_undirected()
     lumped.remove_nodes_from(pde.name for pde in blocks_of(plant, DistributedBlock))
     lumped.remove_nodes_from(plant.inputs)
-    members = set().union(*(nx.node_connected_component(lumped, n) for n in group if n in lumped))
-    places = set()
-    for c in plant.couplings:
-        for port, other in [(c.source, c.target), (c.target, c.source)]:
-            if isinstance(port.block, DistributedBlock) and other.block.name in members:
-                z = getattr(port, "z", None)
-                places.add((port.block.name, z) if z in (0, port.block.length) else None)
-    return len(places) == 1 and None not in places
+    cluster: set[str] = set()
+    for name in group:
+        if name in lumped:
+            cluster |= nx.node_connected_component(lumped, name)
+    return cluster
+
+
+def _pde_ports_linked_to(plant: CouplingGraph, names: set[str]) -> list[Port]:
+    """Return the ports of PDEs that some blocks read or write."""
+    ports: list[Port] = []
+    for coupling in plant.couplings:
+        if coupling.target.block.name in names:
+            ports.append(coupling.source)
+        if coupling.source.block.name in names:
+            ports.append(coupling.target)
+    return [port for port in ports if isinstance(port.block, DistributedBlock)]
 
 
 def _own_growth(plant: CouplingGraph, group: set[str]) -> float:
@@ -92,14 +131,13 @@ def bystanders(plant: CouplingGraph, decay_rate: float) -> set[str]:
     """Return the blocks beside the loop that a design leaves out.
 
     It keeps those that count as part of the actuator or the sensor: ODEs at one end of the PDE
-    whose own modes are at least as fast as `decay_rate`.
+    whose own modes decay faster than `decay_rate`.
     """
-    left_out = (
-        group
-        for group in side_groups(plant)
-        if not _meets_one_end(plant, group) or _own_growth(plant, group) >= -decay_rate
-    )
-    return set().union(*left_out)
+    left_out: set[str] = set()
+    for group in side_groups(plant):
+        if not _meets_one_end(plant, group) or _own_growth(plant, group) >= -decay_rate:
+            left_out |= group
+    return left_out
 
 
 def control_view(
@@ -111,9 +149,11 @@ def control_view(
 ) -> CouplingGraph:
     """Return the plant without its disturbances and extra outputs, which play no part in a design.
 
-    A feedback does not need an `output`, but keeps it if there is one. An observer's error does
-    not depend on the `input`, which then goes too. So do the blocks `without`. By default these
-    are the bystanders; a feedback alone keeps unstable ones, since it may be meant for them.
+    With `output` false, as for a feedback, the plant needs no measured output, but keeps one that
+    it has. With `input` false, as for an observer's error, the control input goes too.
+
+    `without` names the blocks to remove. By default these are the bystanders. For a feedback alone,
+    unstable ODEs at an end of the PDE stay, since the feedback may be meant to stabilise them.
     """
     if not isinstance(plant, CouplingGraph):
         raise ModelError(f"The plant must be a CouplingGraph, but is a {type(plant).__name__}.")
@@ -122,12 +162,14 @@ def control_view(
         kept.append(measured_output(plant))
     if without is None:
         without = bystanders(plant, 0.0 if output else -np.inf)
-    view = plant.without(*without)
-    while idle := [
-        signal.name
-        for signal in blocks_of(view, Signal)
-        if signal.name not in kept
-        and (signal.name not in view.outputs or signal.name in _unread(view))
-    ]:
-        view = view.without(*idle)
-    return view
+    return _without_idle_signals(plant.without(*without), kept)
+
+
+def _without_idle_signals(graph: CouplingGraph, kept: Collection[str]) -> CouplingGraph:
+    """Remove each signal that nothing drives or nothing reads, but for those that are `kept`."""
+    while True:  # removing one signal can leave another idle
+        in_use = set(graph.outputs).difference(_unread(graph)).union(kept)
+        idle = [signal.name for signal in blocks_of(graph, Signal) if signal.name not in in_use]
+        if not idle:
+            return graph
+        graph = graph.without(*idle)

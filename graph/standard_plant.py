@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..blocks.distributed.coefficients import Coefficient
 from ..blocks.distributed.diffusing import ends_of
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.ode import ODE
+from ..blocks.ports import OutputPort
 from ..errors import ModelError
 from ..numerics.arrays import as_matrix, as_square
 from .graph import CouplingGraph
@@ -14,73 +17,148 @@ from .graph import CouplingGraph
 
 def standard_plant(
     *,
-    Lambda: Any,
-    A: Any = 0.0,
-    Q0: Any = None,
-    Q1: Any = None,
-    F0: Any = None,
-    B0: Any = None,
-    C0: Any = None,
-    C: Any = None,
-    F1: Any = None,
-    B1: Any = None,
-    C1: Any = None,
-    B: Any = None,
-    Phi: Any = 0.0,
+    Lambda: Coefficient,
+    A: Coefficient = 0.0,
+    Q0: ArrayLike | None = None,
+    Q1: ArrayLike | None = None,
+    F0: ArrayLike | None = None,
+    B0: ArrayLike | None = None,
+    C0: ArrayLike | None = None,
+    C: ArrayLike | None = None,
+    F1: ArrayLike | None = None,
+    B1: ArrayLike | None = None,
+    C1: ArrayLike | None = None,
+    B: ArrayLike | None = None,
+    Phi: Coefficient = 0.0,
     divergence: bool = False,
     length: float = 1.0,
     left: str = "robin",
     right: str = "robin",
     collocated: bool = False,
 ) -> CouplingGraph:
-    """Return the graph u -> "actuator" <=> "pde" <=> "sensor" -> y of
+    """Return the paper's ODE-PDE-ODE plant, built from its matrices.
 
-        x_t = Lambda(z) x_zz + Phi(z) x_z + A(z) x        on 0 < z < L = length
+    With L = `length`::
+
+        x_t = Lambda(z) x_zz + Phi(z) x_z + A(z) x        on 0 < z < L
         x_z(0) = Q0 x(0) + C0 w0        w0' = F0 w0 + B0 x(0)             y = C w0
         x_z(L) = Q1 x(L) + C1 w1        w1' = F1 w1 + B1 x(L) + B u
 
-    Q0, Q1, C0 and B1 are zero if left out. With `divergence`, the first term is (Lambda x_z)_z.
-    At a "dirichlet" end, x takes the place of x_z - Q x, and the ODE reads x_z. Without F1, u
-    takes the place of C1 w1; without F0, y is what the sensor would read. With `collocated`,
-    y = C w1.
-    """
-    ends = {"left_bc": _end(left, "left", Q0, "Q0"), "right_bc": _end(right, "right", Q1, "Q1")}
-    pde = ParabolicPDE(
-        "pde", Lambda, A, advection=Phi, length=length, divergence=divergence, symbol="x", **ends
-    )
-    n = pde.size
-    at_left, at_right = (
-        pde.slope(z) if end.dirichlet.any() else pde.at(z) for z, end in ends_of(pde).items()
-    )
-    _check_given(
-        "F1", F1, {"B": B, "C1": C1} | {"C": C} if collocated else {"B": B, "C1": C1}, {"B1": B1}
-    )
-    _check_given("F0", F0, {"B0": B0} if collocated else {"B0": B0, "C": C}, {"C0": C0})
+    Parameters
+    ----------
+    Lambda : Coefficient
+        The diffusion, which is diagonal and positive.
+    A : Coefficient
+        The reaction.
+    Q0, Q1 : array_like, optional
+        The Robin coefficients, which are diagonal; by default zero.
+    F0, B0, C : array_like, optional
+        The sensor. Without it, y is what the sensor would read.
+    C0 : array_like, optional
+        How the sensor acts back on the PDE; by default zero.
+    F1, B, C1 : array_like, optional
+        The actuator. Without it, u takes the place of C1 w1.
+    B1 : array_like, optional
+        How the PDE acts back on the actuator; by default zero.
+    Phi : Coefficient
+        The advection.
+    divergence : bool
+        Whether the first term is (Lambda x_z)_z.
+    length : float
+        The right end of the domain.
+    left, right : {"robin", "neumann", "dirichlet"}
+        The kind of each end. At a Dirichlet end, x takes the place of x_z - Q x, and the ODE there
+        reads x_z.
+    collocated : bool
+        Whether the actuator is measured: y = C w1.
 
-    graph = CouplingGraph()
-    if F1 is None:
-        graph = graph.connect("u", pde.right)
-    else:
-        n1 = len(F1 := as_square(F1, "F1", n))
-        actuator = ODE(
-            "actuator", F1, as_matrix(B, "B", n1), as_matrix(C1, "C1", n, n1), symbol="w_1"
-        )
-        graph = graph.connect("u", actuator.input).connect(actuator.output, pde.right)
-        if B1 is not None:
-            graph = graph.connect(at_right, actuator.rate, as_matrix(B1, "B1", n1, n))
-    if F0 is not None:
-        n0 = len(F0 := as_square(F0, "F0", n))
-        output = 1.0 if collocated else as_matrix(C, "C", None, n0)
-        sensor = ODE("sensor", F0, as_matrix(B0, "B0", n0, n), output, symbol="w_0")
-        graph = graph.connect(at_left, sensor.input)
-        if C0 is not None:
-            graph = graph.connect(sensor.state, pde.left, as_matrix(C0, "C0", n, n0))
+    Returns
+    -------
+    CouplingGraph
+        With the input "u", the blocks "actuator", "pde" and "sensor", and the output "y".
+
+    Raises
+    ------
+    ModelError
+        If a matrix has the wrong size, or an ODE is given only in part.
+
+    Examples
+    --------
+    >>> plant = pb.standard_plant(Lambda=1.0, A=2.0, F1=-5.0, B=5.0, C1=1.0)
+    >>> pb.spectrum(plant, 2).real.round(3)
+    array([ 2., -5.])
+    """
+    pde = ParabolicPDE(
+        "pde",
+        Lambda,
+        A,
+        advection=Phi,
+        length=length,
+        divergence=divergence,
+        left_bc=_end(left, "left", Q0, "Q0"),
+        right_bc=_end(right, "right", Q1, "Q1"),
+        symbol="x",
+    )
     if collocated:
-        return graph.connect(actuator.state, "y", as_matrix(C, "C", None, n1))
-    return graph.connect(at_left if F0 is None else sensor.output, "y")
+        _check_whole("F1", F1, needed={"B": B, "C1": C1, "C": C}, optional={"B1": B1})
+        if F1 is None:
+            raise ModelError("F1 is missing, and collocated sensing cannot do without it.")
+        _check_whole("F0", F0, needed={"B0": B0}, optional={"C0": C0})
+    else:
+        _check_whole("F1", F1, needed={"B": B, "C1": C1}, optional={"B1": B1})
+        _check_whole("F0", F0, needed={"B0": B0, "C": C}, optional={"C0": C0})
+
+    if F1 is None:
+        graph = CouplingGraph().connect("u", pde.right)
+    else:
+        graph = _with_actuator(pde, F1, B, C1, B1)
+    if F0 is not None:
+        graph = _with_sensor(graph, pde, F0, B0, None if collocated else C, C0)
+
+    if collocated:
+        actuator = graph["actuator"]
+        return graph.connect(actuator.state, "y", as_matrix(C, "C", columns=actuator.n_states))
+    if F0 is None:
+        return graph.connect(_read_at(pde, 0.0), "y")
+    return graph.connect(graph["sensor"].output, "y")
+
+
+def _read_at(pde: ParabolicPDE, z: float) -> OutputPort:
+    """Return what an ODE reads at an end: the value, or at a Dirichlet end the slope."""
+    return pde.slope(z) if ends_of(pde)[z].dirichlet.any() else pde.at(z)
+
+
+def _with_actuator(pde: ParabolicPDE, F1: Any, B: Any, C1: Any, B1: Any) -> CouplingGraph:
+    """Return the graph in which u drives the right end of the PDE through the actuator."""
+    F1 = as_square(F1, "F1", pde.size)
+    order = len(F1)
+    B = as_matrix(B, "B", rows=order)
+    C1 = as_matrix(C1, "C1", pde.size, order)
+    actuator = ODE("actuator", F1, B, C1, symbol="w_1")
+    graph = CouplingGraph().connect("u", actuator.input).connect(actuator.output, pde.right)
+    if B1 is None:
+        return graph
+    B1 = as_matrix(B1, "B1", order, pde.size)
+    return graph.connect(_read_at(pde, pde.length), actuator.rate, B1)
+
+
+def _with_sensor(
+    graph: CouplingGraph, pde: ParabolicPDE, F0: Any, B0: Any, C: Any, C0: Any
+) -> CouplingGraph:
+    """Add the sensor at the left end of the PDE. Without C, its output is its state."""
+    F0 = as_square(F0, "F0", pde.size)
+    order = len(F0)
+    C = 1.0 if C is None else as_matrix(C, "C", columns=order)
+    B0 = as_matrix(B0, "B0", order, pde.size)
+    sensor = ODE("sensor", F0, B0, C, symbol="w_0")
+    graph = graph.connect(_read_at(pde, 0.0), sensor.input)
+    if C0 is None:
+        return graph
+    return graph.connect(sensor.state, pde.left, as_matrix(C0, "C0", pde.size, order))
 
 
 def _end(kind: str, side: str, Q: Any, symbol: str) -> Any:
+    """Return the PDE's boundary condition for a kind of end and its Robin coefficient Q."""
     word = kind.lower() if isinstance(kind, str) else kind
     if word not in ("robin", "neumann", "dirichlet"):
         raise ModelError(f'{side} must be "robin", "neumann" or "dirichlet", but is {kind!r}.')
@@ -91,13 +169,11 @@ def _end(kind: str, side: str, Q: Any, symbol: str) -> Any:
     return word
 
 
-def _check_given(name: str, matrix: Any, needed: dict[str, Any], optional: dict[str, Any]) -> None:
-    """Make sure that an ODE is given either whole or not at all."""
+def _check_whole(name: str, F: Any, needed: dict[str, Any], optional: dict[str, Any]) -> None:
+    """Make sure that the ODE with the matrix F is given either whole or not at all."""
     given = [key for key, value in (needed | optional).items() if value is not None]
-    if matrix is None and (given or "C" in needed and name == "F1"):
-        raise ModelError(
-            f"{name} is missing, and {', '.join(given) or 'collocated sensing'} "
-            "cannot do without it."
-        )
-    for key in (key for key in needed if matrix is not None and key not in given):
-        raise ModelError(f"{key} is missing, and the ODE with {name} cannot do without it.")
+    missing = [key for key in needed if key not in given]
+    if F is None and given:
+        raise ModelError(f"{name} is missing, and {', '.join(given)} cannot do without it.")
+    if F is not None and missing:
+        raise ModelError(f"{missing[0]} is missing, and the ODE with {name} cannot do without it.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 
@@ -17,6 +16,13 @@ from ..coupling import Coupling
 from .stability import own_stability
 
 VERDICT = {True: "stable", False: "not stable", None: ""}
+_DOT_STYLE = {True: "", False: ', style="dashed,bold"', None: ", style=rounded"}
+
+# An arrow that points left costs as much as this much more length, counted in boxes.
+_COST_OF_POINTING_LEFT = 1.5
+# The search for a good order tries each box in each place, which is slow for more boxes than this.
+_MOST_BOXES_TO_ARRANGE = 30
+_ARRANGING_PASSES = 2
 
 
 def in_ascii(text: str) -> str:
@@ -50,12 +56,9 @@ class Diagram:
 
         lines = ["digraph {", "  rankdir=LR;", "  node [shape=box];"]
         for box in self.boxes:
-            style = {True: "", False: ', style="dashed,bold"', None: ", style=rounded"}[box.stable]
-            shape = style if box.note else ", shape=plaintext"
-            lines.append(
-                f"  {quoted(box.name)} "
-                f"[label={quoted(box.name, box.note, VERDICT[box.stable])}{shape}];"
-            )
+            style = _DOT_STYLE[box.stable] if box.note else ", shape=plaintext"
+            label = quoted(box.name, box.note, VERDICT[box.stable])
+            lines.append(f"  {quoted(box.name)} [label={label}{style}];")
         for (source, target), labels in self.arrows.items():
             lines.append(f"  {quoted(source)} -> {quoted(target)} [label={quoted(*labels)}];")
         # Graphviz reads character references, and with them any file or console takes the text.
@@ -63,54 +66,85 @@ class Diagram:
 
 
 def _place(port: Port) -> str:
-    if isinstance(port, Integral | Source):
-        return "∫ dz" if isinstance(port, Integral) else "profile"
-    z = getattr(port, "z", None)
-    return "" if z is None else f"{'slope at ' * isinstance(port, Slope)}z = {z:.4g}"
+    """Say where on a PDE a port is; nothing for a port of a lumped block."""
+    if isinstance(port, Integral):
+        return "∫ dz"
+    if isinstance(port, Source):
+        return "profile"
+    if isinstance(port, Slope):
+        return f"slope at z = {port.z:.4g}"
+    return f"z = {port.z:.4g}" if hasattr(port, "z") else ""
 
 
 def arrow_label(coupling: Coupling | None) -> str:
     """Say where on a PDE a coupling reads and writes."""
     if coupling is None or isinstance(coupling.source, Field):
         return "along z"
-    places = " → ".join(filter(None, map(_place, (coupling.source, coupling.target))))
-    return f"{'d/dt ' * coupling.derivative}{places}".strip()
+    places = [_place(coupling.source), _place(coupling.target)]
+    derivatives = "d/dt " * coupling.derivative
+    return (derivatives + " → ".join(place for place in places if place)).strip()
 
 
 def _box(name: str, block: Block, component: int | None, stable: bool | None) -> Box:
     if isinstance(block, Signal):
         return Box(name)
-    if not isinstance(block, ODE | DistributedBlock):
-        return Box(name, note=block.describe())
     if isinstance(block, ODE):
-        size, note = str(block.n_states), f"ODE, order {block.n_states}"
+        order = str(block.n_states)
+        note = f"ODE, order {order}"
+    elif isinstance(block, DistributedBlock):
+        order = r"\infty"
+        note = f"PDE, n = {block.size}" if component is None else "PDE component"
     else:
-        size, note = r"\infty", f"PDE, n = {block.size}" if component is None else "PDE component"
-    symbol = (
-        block.symbol
-        if component is None or not block.symbol
-        else f"{{{block.symbol}}}_{{{component + 1}}}"
-    )
-    title = rf"\Sigma_{{{size}}}" + "^{s}" * bool(stable) + (f"({symbol})" if symbol else "")
+        return Box(name, note=block.describe())
+    title = rf"\Sigma_{{{order}}}"
+    if stable:
+        title += "^{s}"
+    if block.symbol and component is not None:
+        title += f"({{{block.symbol}}}_{{{component + 1}}})"
+    elif block.symbol:
+        title += f"({block.symbol})"
     return Box(name, title, note if block.is_linear else f"nonlinear {note}", stable)
+
+
+def _boxes(network: nx.MultiDiGraph, couplings: Sequence[Coupling]) -> dict[str, Box]:
+    """Return the box of each node."""
+    nodes_of_block = defaultdict(list)
+    for name, block in network.nodes(data="block"):
+        nodes_of_block[block.name].append(name)
+    boxes = {}
+    for names in nodes_of_block.values():
+        block = network.nodes[names[0]]["block"]
+        for name, stable in zip(names, own_stability(block, couplings, len(names)), strict=True):
+            boxes[name] = _box(name, block, network.nodes[name].get("component"), stable)
+    return boxes
+
+
+def _arrows(network: nx.MultiDiGraph) -> dict[tuple[str, str], list[str]]:
+    """Return the labels for each pair of nodes that has an edge."""
+    labels = defaultdict(set)
+    for source, target, coupling in network.edges(data="coupling"):
+        labels[source, target].add(arrow_label(coupling))
+    return {ends: sorted(found - {""}) for ends, found in labels.items()}
 
 
 def _left_to_right(network: nx.DiGraph, first: list[str], last: list[str]) -> list[str]:
     """Order the nodes so that arrows are short and point right, by moving one at a time."""
+    root = 0  # a node ahead of all others, which no block can have as its name
     search = nx.DiGraph(network)
-    search.add_edges_from((0, node) for node in [*first, *network])
-    finished = list(nx.dfs_postorder_nodes(search, 0))
-    order = [node for node in reversed(finished[:-1]) if node not in first + last]
+    search.add_edges_from((root, node) for node in [*first, *network])
+    finished = list(nx.dfs_postorder_nodes(search, root))
+    order = [node for node in reversed(finished) if node not in [root, *first, *last]]
 
     def cost(middle: list[str]) -> float:
         place = {node: k for k, node in enumerate(first + middle + last)}
-        return sum(abs(place[b] - place[a]) + 1.5 * (place[b] < place[a]) for a, b in network.edges)
+        lengths = [place[target] - place[source] for source, target in network.edges]
+        return sum(length if length >= 0 else _COST_OF_POINTING_LEFT - length for length in lengths)
 
-    for node in order * 2 if len(order) <= 30 else []:
-        others = [other for other in order if other != node]
-        order = min(
-            [order, *([*others[:k], node, *others[k:]] for k in range(len(order)))], key=cost
-        )
+    if len(order) <= _MOST_BOXES_TO_ARRANGE:
+        for node in order * _ARRANGING_PASSES:
+            others = [other for other in order if other != node]
+            moves = [[*others[:k], node, *others[k:]] for k in range(len(order))]
+            order = min([order, *moves], key=cost)
     return first + order + last
 
 
@@ -122,22 +156,9 @@ def describe(
     like: Diagram | None = None,
 ) -> Diagram:
     """Return the diagram of a graph's network, in the order of `like` if that has its boxes."""
-    arrows: dict[Any, list[str]] = defaultdict(list)
-    for source, target, coupling in network.edges(data="coupling"):
-        labels = arrows[source, target]
-        labels += {arrow_label(coupling)} - {"", *labels}
-    boxes = {}
-    nodes_of_block = defaultdict(list)
-    for name, block in network.nodes(data="block"):
-        nodes_of_block[block.name].append(name)
-    for names in nodes_of_block.values():
-        block = network.nodes[names[0]]["block"]
-        for name, stable in zip(names, own_stability(block, couplings, len(names)), strict=True):
-            boxes[name] = _box(name, block, network.nodes[name].get("component"), stable)
+    boxes = _boxes(network, couplings)
     order = [box.name for box in like.boxes] if like else []
     if sorted(order) != sorted(boxes):
         ends = [name for name in outputs if not network.out_degree(name)]
         order = _left_to_right(nx.DiGraph(network), list(inputs), ends)
-    return Diagram(
-        [boxes[name] for name in order], {pair: sorted(labels) for pair, labels in arrows.items()}
-    )
+    return Diagram([boxes[name] for name in order], _arrows(network))

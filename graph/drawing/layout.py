@@ -8,13 +8,24 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count, pairwise
 
+import numpy as np
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
 from .diagram import VERDICT, Box, Diagram
 
-TITLE, NAME, SMALL = 14.0, 10.0, 8.0  # font sizes
-BOX_HEIGHT, LINE, _LANE, _STUB = 0.92, 0.135, 0.3, 0.16
+# Font sizes, in points.
+TITLE = 14.0
+NAME = 10.0
+SMALL = 8.0
+
+BOX_HEIGHT = 0.92
+LINE = 0.135  # the height of a line of small text
+_LANE = 0.3  # the distance between two lanes
+_STUB = 0.16  # the distance between the ends of two arrows on one box
+
+_POINTS_PER_INCH = 72
+_ROOM_TO_SPARE = 1.06  # a drawn text can be a little wider than its outline
 
 Point = tuple[float, float]
 
@@ -22,10 +33,12 @@ Point = tuple[float, float]
 @lru_cache(maxsize=2048)
 def text_width(text: str, size: float, *, math: bool = False) -> float:
     """Return the width of a text's longest line, with a little to spare."""
-    measure, font = TextToPath().get_text_width_height_descent, FontProperties(size=size)
-    return (
-        max(measure(line, font, math)[0] for line in text.split("\n")) / 72 * 1.06 if text else 0.0
-    )
+    if not text:
+        return 0.0
+    measure = TextToPath().get_text_width_height_descent
+    font = FontProperties(size=size)
+    points = max(measure(line, font, math)[0] for line in text.split("\n"))
+    return points / _POINTS_PER_INCH * _ROOM_TO_SPARE
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,8 @@ class Layout:
         self.gaps = gaps or [self._gap(a.name, b.name) for a, b in pairwise(self.boxes)]
         self.spans, x = {}, 0.0
         for box, width, gap in zip(self.boxes, self.widths, [*self.gaps, 0.0], strict=False):
-            self.spans[box.name], x = (x, x + width), x + width + gap
+            self.spans[box.name] = (x, x + width)
+            x = x + width + gap
         self.width, self.top, self.bottom = x, BOX_HEIGHT / 2, -BOX_HEIGHT / 2
         self._lanes: dict[tuple[int, int], list[Point]] = {}
         self.arrows = [self._straight(ends) for ends in diagram.arrows if ends not in self._routed]
@@ -73,7 +87,7 @@ class Layout:
 
         def key(stub: tuple[tuple[str, str], int]) -> tuple[int, int]:
             distance = self._index[stub[0][1 - stub[1]]] - here
-            return (distance > 0) - (distance < 0), -distance or stub[1]
+            return int(np.sign(distance)), -distance or stub[1]
 
         return sorted(stubs, key=key)
 
@@ -93,9 +107,11 @@ class Layout:
         return max([0.42, *(text_width(label, SMALL) + 0.24 for label in labels)])
 
     def _straight(self, ends: tuple[str, str]) -> Arrow:
-        side, both = self._side(ends), ends[::-1] in self._labels
-        y = 0.07 * side * both
-        start, end = self.spans[ends[0]][side > 0], self.spans[ends[1]][side < 0]
+        side = self._side(ends)
+        has_opposite = ends[::-1] in self._labels
+        y = 0.07 * side if has_opposite else 0.0
+        source, target = self.spans[ends[0]], self.spans[ends[1]]
+        start, end = (source[1], target[0]) if side > 0 else (source[0], target[1])
         lines = self._labels[ends]
         reach = abs(y) + 0.05 + LINE * len(lines)
         self.top, self.bottom = max(self.top, side * reach), min(self.bottom, side * reach)
@@ -131,7 +147,7 @@ class Layout:
         self._lanes.setdefault((side, lane), []).append((low, high))
         tallest = max((len(v) for e, v in self._labels.items() if e not in self._routed), default=0)
         y = side * (max(BOX_HEIGHT / 2, 0.1 + LINE * tallest) + 0.2 + _LANE * lane)
-        reach = y + side * (0.06 + LINE * bool(label))
+        reach = y + side * (0.06 + LINE if label else 0.06)
         self.top, self.bottom = max(self.top, reach), min(self.bottom, reach)
         first, last = (
             side * (BOX_HEIGHT / 2 if self.boxes[self._index[n]].note else 0.16) for n in ends

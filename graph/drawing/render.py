@@ -11,7 +11,10 @@ from ...support.figures import new_figure, plain, shown_once
 from .diagram import Box, Diagram
 from .layout import BOX_HEIGHT, NAME, SMALL, TITLE, Arrow, Layout, note_of, text_width
 
-_INK, _NEW, _MARGIN, _CAPTION_LINE = "#222222", "#b4500a", 0.15, 0.165
+_INK = "#222222"
+_NEW = "#b4500a"  # the colour of an arrow that the diagram above does not have
+_MARGIN = 0.15  # inches around the picture
+_CAPTION_LINE = 0.165  # the height of a line of a caption, in inches
 _STYLES: dict[bool | None, dict[str, Any]] = {
     True: {"facecolor": "#e4eff8", "linewidth": 1.1, "boxstyle": "square,pad=0"},
     False: {
@@ -43,7 +46,8 @@ class _Pen:
         style = _STYLES[box.stable] | {"linewidth": _STYLES[box.stable]["linewidth"] * self.scale}
         corner = tuple(self.offset + (left, -BOX_HEIGHT / 2))
         self.ax.add_patch(FancyBboxPatch(corner, right - left, BOX_HEIGHT, edgecolor=_INK, **style))
-        self.text(middle, 0.25, box.title and f"${box.title}$", TITLE, math_fontfamily="cm")
+        if box.title:
+            self.text(middle, 0.25, f"${box.title}$", TITLE, math_fontfamily="cm")
         self.text(middle, 0.0 if box.title else 0.1, plain(box.name), NAME)
         self.text(
             middle,

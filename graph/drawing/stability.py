@@ -10,28 +10,45 @@ from ...blocks.distributed.galerkin import FieldPart
 from ...blocks.lumped.lumped_part import LumpedPart
 from ...blocks.lumped.ode import ODE
 from ...blocks.parts import Part
+from ...numerics.arrays import Array
 from ...numerics.functions.bases import LegendreBasis
 from ..coupling import Coupling
+
+# Polynomials for each component of a PDE. The verdict needs only the slowest eigenvalues.
+_RESOLUTION = 24
+# A real part within this share of the largest eigenvalue may be a zero, moved by rounding.
+_ROUNDING = 1e-13
 
 
 def own_stability(block: Block, couplings: Iterable[Coupling], pieces: int) -> list[bool | None]:
     """Return a verdict, or None, for each of the equal `pieces` of a block's state."""
     if not block.is_linear or not isinstance(block, ODE | DistributedBlock):
         return [None] * pieces
-    part: Part = (
-        LumpedPart(block)
-        if isinstance(block, ODE)
-        else FieldPart(block, LegendreBasis(24, block.length))
-    )
-    A = np.array(part.A)
-    for c in couplings:
-        if c.source.block.name == c.target.block.name == block.name:
-            rows, through = part.read(c.source)
-            if c.derivative or any(
-                matrix.any() and port.key == c.target.key for port, matrix in through
-            ):
-                return [None] * pieces
-            A += part.write(c.target) @ c.gain @ rows
+    A = _with_self_loops(block, couplings)
+    if A is None:
+        return [None] * pieces
     size = len(A) // pieces
-    spectra = (np.linalg.eigvals(A[k : k + size, k : k + size]) for k in range(0, len(A), size))
-    return [bool(values.real.max() < -1e-13 * abs(values).max()) for values in spectra]
+    return [_is_stable(A[k : k + size, k : k + size]) for k in range(0, len(A), size)]
+
+
+def _with_self_loops(block: ODE | DistributedBlock, couplings: Iterable[Coupling]) -> Array | None:
+    """Return a block's matrix with its self-loops; None if one is algebraic or differentiates."""
+    part: Part
+    if isinstance(block, ODE):
+        part = LumpedPart(block)
+    else:
+        part = FieldPart(block, LegendreBasis(_RESOLUTION, block.length))
+    A = np.array(part.A)
+    for coupling in couplings:
+        if coupling.source.block.name == coupling.target.block.name == block.name:
+            rows, feedthrough = part.read(coupling.source)
+            passed_on = [port.key for port, D in feedthrough if D.any()]
+            if coupling.derivative or coupling.target.key in passed_on:
+                return None
+            A += part.write(coupling.target) @ coupling.gain @ rows
+    return A
+
+
+def _is_stable(A: Array) -> bool:
+    values = np.linalg.eigvals(A)
+    return bool(values.real.max() < -_ROUNDING * abs(values).max())

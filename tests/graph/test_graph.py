@@ -92,9 +92,8 @@ def test_dual_of_the_papers_plant_has_the_matrices_of_the_table(plant):
     assert pde.reaction(0.3) == pytest.approx(
         Lambda @ [[1.2, 0.5], [1, 2.7]] @ np.linalg.inv(Lambda)
     )
-    assert pde.left_bc.robin == pytest.approx([-2, -3]) and pde.right_bc.robin == pytest.approx(
-        [-2.25, -1]
-    )
+    assert pde.left_bc.robin == pytest.approx([-2, -3])
+    assert pde.right_bc.robin == pytest.approx([-2.25, -1])
     assert dual.into(pde.left).gain(dual["actuator"].state) == pytest.approx(
         -np.transpose(PAPER["B1"])
     )
