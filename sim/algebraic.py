@@ -9,6 +9,10 @@ from ..errors import ModelError
 from ..numerics.arrays import Array
 from ..numerics.linalg.eigen import balanced
 
+# I - loop counts as singular if a change of this relative size makes it so. A solve with it would
+# keep at most four digits.
+_SINGULAR = 1e-12
+
 
 def dependencies(direct: Array) -> nx.DiGraph:
     """Return the network with an edge j -> i wherever direct[i, j] is not zero."""
@@ -33,15 +37,20 @@ def solve_direct(direct: Array, owners: Sequence[str]) -> Array:
         solution[rows] += direct[np.ix_(rows, feeding)] @ solution[feeding]
         loop = direct[np.ix_(rows, rows)]
         if loop.any():
-            scaled = balanced(loop)[0]
-            smallest = np.linalg.svd(np.eye(len(rows)) - scaled, compute_uv=False)[-1]
-            if smallest < 1e-12 * max(1, abs(scaled).max()):
+            if _has_gain_one(loop):
                 raise ModelError(
                     f"The algebraic loop through {blocks_on(members, owners)} has no unique "
                     "solution: its loop gain is one. Change a gain, or put a lag into the loop."
                 )
             solution[rows] = np.linalg.solve(np.eye(len(rows)) - loop, solution[rows])
     return solution
+
+
+def _has_gain_one(loop: Array) -> bool:
+    """Say whether I - loop is singular, whatever the units of the signals are."""
+    scaled, _ = balanced(loop)
+    smallest = np.linalg.svd(np.eye(len(loop)) - scaled, compute_uv=False)[-1]
+    return bool(smallest < _SINGULAR * max(1, abs(scaled).max()))
 
 
 def refuse_loops_through(nonlinear: Array, direct: Array, owners: Sequence[str]) -> None:

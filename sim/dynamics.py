@@ -1,6 +1,6 @@
 """The right-hand side of a model with nonlinear blocks, and its Jacobian."""
 
-from typing import Any
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -17,8 +17,29 @@ from ..numerics.linalg.assembly import Assembly
 from .model import Model
 
 
+class Linearisation(NamedTuple):
+    """The derivatives of a block's rate (A, B) and output (C, D) by its state and its input."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+
 class Dynamics:
-    """X' = A X + B w + f(X, w), where the nonlinear blocks fill in their own entries of w."""
+    """X' = A X + B w + f(X, w), where the nonlinear blocks fill in their own entries of w.
+
+    The methods take `known`, which is w with only the entries that inputs and dead times supply.
+
+    Attributes
+    ----------
+    static, dynamic, sampled, delays : list
+        The lumped blocks of each kind. A static block comes after those that feed it.
+    reacting : dict
+        The nonlinear terms of each PDE that has some, by its name.
+    is_affine : bool
+        Whether f is zero, and the inputs alone give w.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -34,7 +55,8 @@ class Dynamics:
         }
         active: list[LumpedBlock] = [*self.static, *self.sampled, *self.dynamic, *self.delays]
         self._inputs = {b.name: model.fed([b]) for b in active}
-        if (self.dynamic or self.reacting) and any(c.derivative for c in model.graph.couplings):
+        differentiates = any(coupling.derivative for coupling in model.graph.couplings)
+        if differentiates and (self.dynamic or self.reacting):
             raise ModelError("Derivative edges cannot be simulated with a nonlinear ODE or PDE.")
         self._sort_static()
         self.is_affine = not (self.static or self.dynamic or self.delays or self.reacting)
@@ -42,11 +64,11 @@ class Dynamics:
     def direct_paths(self) -> nx.DiGraph:
         """Return which static and sampled blocks reach each other with no state in between."""
 
-        def feeds(a: LumpedBlock, b: LumpedBlock) -> bool:
-            C, D = self._inputs[b.name]
-            if isinstance(a, Sampled):
-                return bool(C[:, self.model.states[a.name]].any())
-            return bool(D[:, self.model.free[a.name]].any())
+        def feeds(source: LumpedBlock, target: LumpedBlock) -> bool:
+            C, D = self._inputs[target.name]
+            if isinstance(source, Sampled):  # its output is a held state
+                return bool(C[:, self.model.states[source.name]].any())
+            return bool(D[:, self.model.free[source.name]].any())
 
         blocks: list[LumpedBlock] = [*self.static, *self.sampled]
         network = nx.DiGraph()
@@ -68,41 +90,52 @@ class Dynamics:
         self.static = [named[name] for name in nx.topological_sort(network)]
 
     def is_linear_between_jumps(self, varying: list[int]) -> bool:
-        """Say whether all that is nonlinear is static and fed by held values, like a sampled
-        controller's saturation. `varying` lists the entries of w that change between jumps."""
+        """Say whether every nonlinear block has a constant output between two jumps.
+
+        A saturation after a sampled controller has. `varying` lists the entries of w that change
+        between jumps.
+        """
+        if self.dynamic or self.delays or self.reacting:
+            return False
         moving = np.ones(self.model.size, dtype=bool)
-        for block in self.sampled:
-            moving[self.model.states[block.name]] = False
-        return not (self.dynamic or self.delays or self.reacting) and all(
-            isinstance(block, Saturation | Nonlinearity)
-            and not self._inputs[block.name][0][:, moving].any()
-            and not self._inputs[block.name][1][:, varying].any()
-            for block in self.static
-        )
+        for sampled in self.sampled:
+            moving[self.model.states[sampled.name]] = False
+        for block in self.static:
+            if not isinstance(block, Saturation | Nonlinearity):  # a user's class may depend on t
+                return False
+            C, D = self._inputs[block.name]
+            if C[:, moving].any() or D[:, varying].any():
+                return False
+        return True
 
     def input_of(self, block: LumpedBlock, X: Array, w: Array) -> Array:
         """Return what a block is fed."""
         C, D = self._inputs[block.name]
         return np.asarray(C @ X + D @ w)
 
-    def slopes(self, block: Any, t: float, X: Array, w: Array, how: Slopes) -> list[Array]:
-        """Return the A, B, C and D of a nonlinear lumped block."""
-        n, outputs = block.n_states, (block.n_outputs,)
+    def slopes(
+        self, block: StaticBlock | DynamicBlock, t: float, X: Array, w: Array, how: Slopes
+    ) -> Linearisation:
+        """Return the linearisation of a nonlinear lumped block; `how` takes the differences."""
+        n = block.n_states
 
-        def function(both: Array) -> Array:
+        def rate_and_output(state_and_input: Array) -> Array:
             if isinstance(block, StaticBlock):
-                return checked_result(block.evaluate(t, both), outputs, block.name)
-            rate = checked_result(block.derivative(t, both[:n], both[n:]), (n,), block.name)
-            return np.concatenate(
-                [rate, checked_result(block.measure(t, both[:n]), outputs, block.name)]
-            )
+                value = block.evaluate(t, state_and_input)
+                return checked_result(value, (block.n_outputs,), block.name)
+            state, u = state_and_input[:n], state_and_input[n:]
+            rate = checked_result(block.derivative(t, state, u), (n,), block.name)
+            output = checked_result(block.measure(t, state), (block.n_outputs,), block.name)
+            return np.concatenate([rate, output])
 
-        matrix = how(function, np.r_[X[self.model.states[block.name]], self.input_of(block, X, w)])
-        return [matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]]
+        point = np.concatenate([X[self.model.states[block.name]], self.input_of(block, X, w)])
+        matrix = how(rate_and_output, point)
+        return Linearisation(matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:])
 
     def complete(self, t: float, X: Array, known: Array) -> Array:
         """Return w, given the entries that inputs and dead times supply."""
-        w, model = known.copy(), self.model
+        model = self.model
+        w = known.copy()
         for block in self.dynamic:
             measured = block.measure(t, X[model.states[block.name]])
             w[model.free[block.name]] = checked_result(measured, (block.n_outputs,), block.name)
@@ -113,7 +146,8 @@ class Dynamics:
 
     def rate(self, t: float, X: Array, known: Array) -> Array:
         """Return X'."""
-        model, w = self.model, self.complete(t, X, known)
+        model = self.model
+        w = self.complete(t, X, known)
         rate = model.A @ X + model.B @ w if len(w) else model.A @ X
         for block in self.dynamic:
             own = model.states[block.name]
@@ -125,25 +159,35 @@ class Dynamics:
 
     def jacobian(self, t: float, X: Array, known: Array, how: Slopes = quick_slopes) -> Matrix:
         """Return dX'/dX: exact where linear, and by differences within each other block."""
-        model, w = self.model, self.complete(t, X, known)
-        total, by_state = Assembly(model.size, model.size), np.zeros((model.n_free, model.size))
-        slopes = {
-            block.name: dict(zip("ABCD", self.slopes(block, t, X, w, how), strict=True))
-            for block in [*self.dynamic, *self.static]
-        }
+        model = self.model
+        w = self.complete(t, X, known)
+        blocks: list[StaticBlock | DynamicBlock] = [*self.dynamic, *self.static]
+        slopes = {block.name: self.slopes(block, t, X, w, how) for block in blocks}
+        w_by_X = self._free_by_states(slopes)
+
+        total = Assembly(model.size, model.size)
         for block in self.dynamic:
-            by_state[model.free[block.name], model.states[block.name]] = slopes[block.name]["C"]
-        for static in self.static:
-            C, D = self._inputs[static.name]
-            by_state[model.free[static.name]] = slopes[static.name]["D"] @ (C + D @ by_state)
-        for block in self.dynamic:
-            (C, D), first = self._inputs[block.name], model.states[block.name].start
-            total.add(first, first, slopes[block.name]["A"])
-            total.add(first, 0, slopes[block.name]["B"] @ (C + D @ by_state))
+            C, D = self._inputs[block.name]
+            first = model.states[block.name].start
+            total.add(first, first, slopes[block.name].A)
+            total.add(first, 0, slopes[block.name].B @ (C + D @ w_by_X))
         for name, terms in self.reacting.items():
             own = model.states[name]
             total.add(own.start, own.start, terms.jacobian(X[own], how))
-        as_matrix: Any = sparse.csr_array if model.is_sparse else np.asarray
         total.add(0, 0, model.A)
-        total.add(0, 0, as_matrix(model.B) @ as_matrix(by_state))
+        if model.is_sparse:
+            total.add(0, 0, sparse.csr_array(model.B) @ sparse.csr_array(w_by_X))
+        else:
+            total.add(0, 0, model.B @ w_by_X)
         return total.build(model.is_sparse)
+
+    def _free_by_states(self, slopes: dict[str, Linearisation]) -> Array:
+        """Return dw/dX, by the chain rule through the static blocks in their order."""
+        model = self.model
+        w_by_X = np.zeros((model.n_free, model.size))
+        for block in self.dynamic:
+            w_by_X[model.free[block.name], model.states[block.name]] = slopes[block.name].C
+        for static in self.static:
+            C, D = self._inputs[static.name]
+            w_by_X[model.free[static.name]] = slopes[static.name].D @ (C + D @ w_by_X)
+        return w_by_X

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import ModelError
 from ..numerics.arrays import Array
 
+# The most samples of one block, or draws of one noise, in a run. Each is stored, and costs a step.
 MOST_EVENTS = 2_000_000
 
 # Two short calculations of one time, such as k * period and a typed decimal, differ by a few
@@ -38,7 +39,8 @@ class Timeline:
 
     def __init__(self, outputs: Array, durations: Iterable[float]) -> None:
         self.outputs = outputs
-        self.start, self.end = float(outputs[0]), float(outputs[-1])
+        self.start = float(outputs[0])
+        self.end = float(outputs[-1])
         largest = max(abs(self.start), abs(self.end))
         shortest = min([np.diff(outputs).min(initial=np.inf), *durations])
         self._least_margin = float(rounding(largest))
@@ -49,16 +51,25 @@ class Timeline:
         return self._least_margin + self._drift * abs(t)
 
     def including(self, instants: Array, times: Array) -> Array:
-        """Return sorted instants, together with those times of the run that are none of them."""
+        """Add to sorted instants those of the times that are new instants within the run.
+
+        A time that is the same instant as an output time is replaced by that.
+        """
         times = np.unique(times[(times > self.start) & (times < self.end)])
         outputs = nearest(self.outputs, times)
-        times = np.where(abs(outputs - times) <= self.margin(times), outputs, times)
-        times = times[abs(nearest(instants, times) - times) > self.margin(times)]
-        return np.union1d(instants, times[np.diff(times, prepend=-np.inf) > self.margin(times)])
+        is_output = abs(outputs - times) <= self.margin(times)
+        times = np.where(is_output, outputs, times)
+        is_new = abs(nearest(instants, times) - times) > self.margin(times)
+        return np.union1d(instants, self.without_repeats(times[is_new]))
+
+    def without_repeats(self, times: Array) -> Array:
+        """Return sorted times without those that are the same instant as the one before."""
+        return times[np.diff(times, prepend=-np.inf) > self.margin(times)]
 
     def multiples(self, period: float, what: str) -> Array:
         """Return the multiples of a period that fall into the run."""
-        first, last = self.start - self.margin(self.start), self.end + self.margin(self.end)
+        first = self.start - self.margin(self.start)
+        last = self.end + self.margin(self.end)
         return multiples(period, first, last, what)
 
 

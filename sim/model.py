@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
-from itertools import accumulate
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +20,7 @@ from ..blocks.lumped.timing import Sampled
 from ..blocks.parts import Part
 from ..blocks.ports import Exchange, InputPort, OutputPort, Source
 from ..errors import ModelError, expect
+from ..graph.coupling import Coupling
 from ..graph.graph import CouplingGraph, blocks_of
 from ..graph.readout import Readout, sum_of
 from ..numerics.arrays import Array, Matrix, as_count
@@ -31,33 +31,52 @@ from ..numerics.linalg.derivative_feedback import rate_feedback
 from ..support.names import unknown_name
 from .algebraic import refuse_loops_through, solve_direct
 
-Resolution = int | Mapping[str, int] | None
+Resolution: TypeAlias = int | Mapping[str, int] | None
+"""The number of basis functions for each component: for all PDEs, by name, or the default."""
 
 BASES: dict[str, type[Basis]] = {"legendre": LegendreBasis, "fem": HatBasis}
+
+# Work on dense matrices grows with the cube of the size, so a model with more states is sparse.
 _LARGEST_DENSE = 600
+# Two functions are needed to meet the boundary conditions, and one more for the inside.
+_LOWEST_RESOLUTION = 3
+# Only a few models are kept for another run, since a model can be large.
+_MODELS_KEPT = 4
 
 
 def _slices(sizes: Mapping[Any, int]) -> dict[Any, slice]:
-    ends = accumulate(sizes.values())
-    return {
-        key: slice(end - size, end) for (key, size), end in zip(sizes.items(), ends, strict=True)
-    }
+    """Return the place of each item in a vector that holds them one after the other."""
+    places = {}
+    start = 0
+    for key, size in sizes.items():
+        places[key] = slice(start, start + size)
+        start += size
+    return places
 
 
-def _slot(port: InputPort) -> Any:
+def _indices(places: Iterable[slice]) -> Array:
+    """Return the indices in some slices, one after the other."""
+    return np.array([k for place in places for k in range(place.start, place.stop)], dtype=int)
+
+
+def _slot(port: InputPort) -> Hashable:
+    """Return the key of a port's place in v. Sources do not share one: their profiles differ."""
     return port if isinstance(port, Source) else port.key
 
 
 def _discretise_blocks(
     graph: CouplingGraph, resolution: Resolution, method: str
 ) -> dict[str, Part]:
+    """Return the matrices of each block by itself."""
     expect(graph, CouplingGraph, "a CouplingGraph")
     if method not in BASES:
         raise ModelError(unknown_name("method", method, BASES))
-    basis, names = BASES[method], [pde.name for pde in blocks_of(graph, DistributedBlock)]
-    sizes = resolution if isinstance(resolution, Mapping) else dict.fromkeys(names, resolution)
-    for name in sizes.keys() - names:
-        raise ModelError(unknown_name("PDE block", name, names))
+    basis = BASES[method]
+    pdes = [pde.name for pde in blocks_of(graph, DistributedBlock)]
+    sizes = resolution if isinstance(resolution, Mapping) else dict.fromkeys(pdes, resolution)
+    unknown = [name for name in sizes if name not in pdes]
+    if unknown:
+        raise ModelError(unknown_name("PDE block", unknown[0], pdes))
 
     def part(block: Any) -> Part:
         if not isinstance(block, DistributedBlock):
@@ -65,133 +84,179 @@ def _discretise_blocks(
         given = sizes.get(block.name)
         size = basis.default_size if given is None else given
         what = f"The resolution of the method '{method}'"
-        return FieldPart(block, basis(as_count(size, what, 3, basis.largest_size), block.length))
+        size = as_count(size, what, _LOWEST_RESOLUTION, basis.largest_size)
+        return FieldPart(block, basis(size, block.length))
 
     return {name: part(block) for name, block in graph.blocks.items()}
 
 
 class Model:
-    """A discretised graph. w holds what is fed into each signal from outside, and the outputs of
-    the blocks that are not linear.
+    """A discretised graph: X' = A X + B w.
 
-    Every connected input port has a place in a vector v = C X + J v + W w, which is solved for
-    once. The model knows kinds of blocks and ports, and nothing of what the graph is for.
+    X holds the states of all blocks. w holds the free values, which the linear equations do not
+    give: what is fed into each signal from outside, and the outputs of constants, dead times and
+    nonlinear blocks. A third vector, v, holds what enters each input port::
+
+        X' = own X + writes v
+        v = reads X + direct v + from_free w
+
+    The second equation is solved for v once, which gives A and B.
+
+    Attributes
+    ----------
+    parts, fields : dict
+        The matrices of each block, and of each PDE, by name.
+    states, free : dict
+        The slice of X, and the slice of w, that belongs to each name.
+    size, n_free : int
+        The lengths of X and of w.
+    differentiated : ndarray
+        Marks the entries of w whose time derivative the graph may need.
     """
 
     def __init__(
         self, graph: CouplingGraph, resolution: Resolution = None, method: str = "legendre"
     ) -> None:
-        self.graph, self.parts = graph, _discretise_blocks(graph, resolution, method)
-        self.fields = {
-            b.name: cast(FieldPart, self.parts[b.name]) for b in blocks_of(graph, DistributedBlock)
-        }
+        self.graph = graph
+        self.parts = _discretise_blocks(graph, resolution, method)
+        pdes = blocks_of(graph, DistributedBlock)
+        self.fields = {pde.name: cast(FieldPart, self.parts[pde.name]) for pde in pdes}
         self.states = _slices({name: part.size for name, part in self.parts.items()})
         self.size = sum(part.size for part in self.parts.values())
         self.is_sparse = self.size > _LARGEST_DENSE
+
         lumped = blocks_of(graph, LumpedBlock)
-        self.free = _slices(
-            {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Sampled)}
-        )
-        self.n_free = sum(s.stop - s.start for s in self.free.values())
-        edges = (c for c in graph.couplings if not isinstance(c.target, Exchange))
-        targets = [*(b.input for b in lumped), *(c.target for c in edges)]
+        free = {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Sampled)}
+        self.free = _slices(free)
+        self.n_free = sum(free.values())
+        self.differentiated = np.zeros(self.n_free, dtype=bool)
+
+        targets: list[InputPort] = [block.input for block in lumped]
+        targets += [c.target for c in graph.couplings if not isinstance(c.target, Exchange)]
         self._ports = {_slot(port): port for port in targets}
         self._slots = _slices({key: port.size for key, port in self._ports.items()})
+        # The name of the block behind each entry of v, for messages.
         self._owners = [port.block.name for port in self._ports.values() for _ in range(port.size)]
-        self.differentiated = np.zeros(self.n_free, dtype=bool)
         self._assemble()
 
-    def _local(self, port: OutputPort) -> tuple[Array, Array, Array]:
-        """Return a port's rows on its own block's states, on v and on w."""
-        name = port.block.name
-        on_states, through = self.parts[self.graph[name].name].read(port)
-        on_v, on_w = np.zeros((port.size, len(self._owners))), np.zeros((port.size, self.n_free))
-        for inner, matrix in through:
-            if inner.key in self._slots:
-                on_v[:, self._slots[inner.key]] = matrix
-        if name in self.free and port.key == self.graph[name].output.key:
-            on_w[:, self.free[name]] = np.eye(port.size)
-        return on_states, on_v, on_w
-
     def _assemble(self) -> None:
-        n, m = self.size, len(self._owners)
-        own, writes, reads = Assembly(n, n), Assembly(n, m), Assembly(m, n)
-        direct, from_free = np.zeros((m, m)), np.zeros((m, self.n_free))
+        """Solve for v = v_states X + v_free w, and put that into the equation of X."""
+        own, writes = self._state_equation()
+        reads, direct, from_free = self._port_equation()
+        self._refuse_nonlinear_loops(direct, from_free)
+        solution = solve_direct(direct, self._owners)
+        self._v_states = (sparse.csr_array(solution) if self.is_sparse else solution) @ reads
+        self._v_free = solution @ from_free
+        self.A: Matrix = own + writes @ self._v_states
+        self.B: Array = writes @ self._v_free
+        edges = [coupling for coupling in self.graph.couplings if coupling.derivative]
+        if edges:
+            self._close_derivatives(edges, writes, solution)
+
+    def _state_equation(self) -> tuple[Matrix, Matrix]:
+        """Return the matrices in X' = own X + writes v."""
+        first = {name: place.start for name, place in self.states.items()}
+        own = Assembly(self.size, self.size)
         for name, part in self.parts.items():
-            own.add(self.states[name].start, self.states[name].start, part.A)
-        for key, port in self._ports.items():
-            name = port.block.name
-            writes.add(
-                self.states[name].start, self._slots[key].start, self.parts[name].write(port)
-            )
+            own.add(first[name], first[name], part.A)
         for coupling in self.graph.couplings:
             if isinstance(coupling.target, Exchange):
                 source, target = coupling.source.block.name, coupling.target.block.name
                 matrix = self.fields[target].exchange(self.fields[source], coupling.target.profile)
-                own.add(self.states[target].start, self.states[source].start, matrix)
-            elif not coupling.derivative:
-                rows = self._slots[_slot(coupling.target)]
-                on_states, on_v, on_w = (coupling.gain @ x for x in self._local(coupling.source))
-                reads.add(rows.start, self.states[coupling.source.block.name].start, on_states)
-                direct[rows] += on_v
-                from_free[rows] += on_w
-        self._refuse_nonlinear_loops(direct, from_free)
-        solution = solve_direct(direct, self._owners)
-        spread = sparse.csr_array(solution) if self.is_sparse else solution
-        self._v_states, self._v_free = spread @ reads.build(self.is_sparse), solution @ from_free
-        inputs = writes.build(self.is_sparse)
-        self.A: Matrix = own.build(self.is_sparse) + inputs @ self._v_states
-        self.B: Array = inputs @ self._v_free
-        if any(coupling.derivative for coupling in self.graph.couplings):
-            self._close_derivatives(inputs, solution)
+                own.add(first[target], first[source], matrix)
+        writes = Assembly(self.size, len(self._owners))
+        for key, port in self._ports.items():
+            name = port.block.name
+            writes.add(first[name], self._slots[key].start, self.parts[name].write(port))
+        return own.build(self.is_sparse), writes.build(self.is_sparse)
+
+    def _port_equation(self) -> tuple[Matrix, Array, Array]:
+        """Return the matrices in v = reads X + direct v + from_free w, without derivative edges."""
+        length = len(self._owners)
+        reads = Assembly(length, self.size)
+        direct = np.zeros((length, length))
+        from_free = np.zeros((length, self.n_free))
+        for coupling in self.graph.couplings:
+            if isinstance(coupling.target, Exchange) or coupling.derivative:
+                continue
+            rows = self._slots[_slot(coupling.target)]
+            columns = self.states[coupling.source.block.name]
+            on_states, on_v, on_w = self._rows_of(coupling.source)
+            reads.add(rows.start, columns.start, coupling.gain @ on_states)
+            direct[rows] += coupling.gain @ on_v
+            from_free[rows] += coupling.gain @ on_w
+        return reads.build(self.is_sparse), direct, from_free
+
+    def _rows_of(self, port: OutputPort) -> tuple[Array, Array, Array]:
+        """Return the matrices that give a port from its own block's states, from v and from w."""
+        block = self.graph[port.block.name]
+        on_states, feedthrough = self.parts[block.name].read(port)
+        on_v = np.zeros((port.size, len(self._owners)))
+        for own_input, matrix in feedthrough:
+            if own_input.key in self._slots:
+                on_v[:, self._slots[own_input.key]] = matrix
+        on_w = np.zeros((port.size, self.n_free))
+        if block.name in self.free and port.key == block.output.key:
+            on_w[:, self.free[block.name]] = np.eye(port.size)
+        return on_states, on_v, on_w
 
     def _refuse_nonlinear_loops(self, direct: Array, from_free: Array) -> None:
+        """Refuse an algebraic loop that runs through a static nonlinear block."""
         through = np.zeros(direct.shape, dtype=bool)
-        for block in blocks_of(self.graph, StaticBlock):  # type: ignore[type-abstract]
+        for block in blocks_of(self.graph, StaticBlock):
             readers = from_free[:, self.free[block.name]].any(axis=1)
             through[readers, self._slots[block.input.key]] = True
         if through.any():
             refuse_loops_through(through, direct, self._owners)
 
-    def _close_derivatives(self, inputs: Matrix, solution: Array) -> None:
-        """Replace each differentiated port by what the model says its derivative is."""
-        edges = [coupling for coupling in self.graph.couplings if coupling.derivative]
-        gains = np.zeros((max(c.derivative for c in edges), len(solution), self.size))
-        driven = np.unique(np.r_[tuple(self._slots[_slot(c.target)] for c in edges)])
-        for coupling in edges:
-            if (self._local(coupling.source)[1] @ solution[:, driven]).any():
-                raise ModelError(
-                    f"The coupling {coupling} differentiates a derivative edge's result."
-                )
-            on_states, on_free = self.read(Readout.of(coupling.source))
-            for name, block in self.graph.blocks.items():
-                jumps = isinstance(block, Sampled) and on_states[:, self.states[name]].any()
-                if jumps or (
-                    name in self.free and not block.is_linear and on_free[:, self.free[name]].any()
-                ):
-                    raise ModelError(
-                        f"{coupling}: the output of '{name}' cannot be differentiated."
-                    )
-            self.differentiated |= on_free.any(axis=0) | (coupling.derivative > 1)
-            gains[coupling.derivative - 1, self._slots[_slot(coupling.target)]] += (
-                coupling.gain @ on_states
-            )
-        entering, A = inputs @ solution[:, driven], dense(self.A)
+    def _close_derivatives(self, edges: list[Coupling], writes: Matrix, solution: Array) -> None:
+        """Add the edges that differentiate, with each derivative taken from the model itself."""
+        rows = [self._slots[_slot(edge.target)] for edge in edges]
+        driven = np.unique(_indices(rows))
+        spread = solution[:, driven]  # how the driven entries of v reach all of v
+
+        # The edges add gains[0] X' + gains[1] X'' + ... to v.
+        gains = np.zeros((max(edge.derivative for edge in edges), len(solution), self.size))
+        for edge, row in zip(edges, rows, strict=True):
+            C, D = self._differentiable_source(edge, spread)
+            gains[edge.derivative - 1, row] += edge.gain @ C
+            self.differentiated |= D.any(axis=0)
+            if edge.derivative > 1:  # X'' holds B w'
+                self.differentiated[:] = True
+
+        A = dense(self.A)
+        entering = writes @ spread
         try:
             on_rate = rate_feedback(A, entering, list(gains[:, driven]))
         except np.linalg.LinAlgError:
             raise ModelError(f"The derivative edges {edges} leave X' undetermined.") from None
-        self._v_states = self._v_states + solution[:, driven] @ (on_rate @ A)
-        self._v_free = self._v_free + solution[:, driven] @ (on_rate @ self.B)
-        self.A, self.B = A + entering @ (on_rate @ A), self.B + entering @ (on_rate @ self.B)
+        on_states, on_free = on_rate @ A, on_rate @ self.B
+        self._v_states = self._v_states + spread @ on_states
+        self._v_free = self._v_free + spread @ on_free
+        self.A = A + entering @ on_states
+        self.B = self.B + entering @ on_free
         self.is_sparse = False
 
+    def _differentiable_source(self, edge: Coupling, spread: Array) -> tuple[Array, Array]:
+        """Return C and D of what an edge differentiates, unless the model lacks that derivative."""
+        _, on_v, _ = self._rows_of(edge.source)
+        if (on_v @ spread).any():
+            raise ModelError(f"The coupling {edge} differentiates a derivative edge's result.")
+        C, D = self.read(Readout.of(edge.source))
+        for name, block in self.graph.blocks.items():
+            reads_held = isinstance(block, Sampled) and C[:, self.states[name]].any()
+            reads_free = name in self.free and D[:, self.free[name]].any()
+            if reads_held or (reads_free and not block.is_linear):
+                raise ModelError(f"{edge}: the output of '{name}' cannot be differentiated.")
+        return C, D
+
     def read(self, readout: Readout) -> tuple[Array, Array]:
-        """Return C and D with readout = C X + D w; the orders of derivatives are left aside."""
-        C, D = np.zeros((readout.size, self.size)), np.zeros((readout.size, self.n_free))
+        """Return C and D with readout = C X + D w. A term's `derivative` is ignored."""
+        C = np.zeros((readout.size, self.size))
+        D = np.zeros((readout.size, self.n_free))
         through = np.zeros((readout.size, len(self._owners)))
         for term in readout:
-            on_states, on_v, on_w = self._local(term.port)
+            on_states, on_v, on_w = self._rows_of(term.port)
             C[:, self.states[term.port.block.name]] += term.gain @ on_states
             through += term.gain @ on_v
             D += term.gain @ on_w
@@ -199,7 +264,7 @@ class Model:
 
     def fed(self, blocks: Iterable[LumpedBlock]) -> tuple[Array, Array]:
         """Return C and D of what enters lumped blocks, one below the other."""
-        rows = [k for b in blocks for k in range(len(self._owners))[self._slots[b.input.key]]]
+        rows = _indices(self._slots[block.input.key] for block in blocks)
         return dense(self._v_states[rows]), self._v_free[rows]
 
     def as_readout(self, rows: Array) -> Readout:
@@ -223,34 +288,38 @@ class Model:
 
     def places(self, names: Iterable[str]) -> Array:
         """Return the places in w of the outputs of blocks."""
-        everywhere = range(self.n_free)
-        return np.array([k for name in names for k in everywhere[self.free[name]]], dtype=int)
+        return _indices(self.free[name] for name in names)
 
     def columns(self, signals: Iterable[str]) -> Array:
         """Return the places in w at which signals are fed from outside."""
         names = [self.signal(name).name for name in signals]
-        for name in (name for name in names if self.differentiated[self.free[name]].any()):
-            raise ModelError(f"The graph differentiates '{name}', so nothing can be fed into it.")
+        for name in names:
+            if self.differentiated[self.free[name]].any():
+                raise ModelError(
+                    f"The graph differentiates '{name}', so nothing can be fed into it."
+                )
         return self.places(names)
 
     def read_signals(self, names: Iterable[str]) -> tuple[Array, Array]:
         """Return C and D of signals, one below the other."""
-        readouts = [Readout(0), *(Readout.of(self.signal(name).output) for name in names)]
+        readouts = [Readout(0)]  # so that no names give matrices with no rows
+        readouts += [Readout.of(self.signal(name).output) for name in names]
         on_states, on_free = zip(*map(self.read, readouts), strict=True)
         return np.vstack(on_states), np.vstack(on_free)
 
     def state_space(self, inputs: Iterable[str], outputs: Iterable[str]) -> tuple[Array, ...]:
         """Return dense A, B, C, D between signals."""
-        columns, (C, D) = self.columns(inputs), self.read_signals(outputs)
+        columns = self.columns(inputs)
+        C, D = self.read_signals(outputs)
         return dense(self.A), self.B[:, columns], C, D[:, columns]
 
 
-_recent_model = lru_cache(maxsize=4)(Model)
+_recent_model = lru_cache(maxsize=_MODELS_KEPT)(Model)
 
 
 def discretise(graph: CouplingGraph, resolution: Resolution, method: str) -> Model:
     """Return a graph's model. Graphs never change, so runs of the same one can share it."""
-    simple = isinstance(graph, CouplingGraph) and isinstance(resolution, int | None)
-    return (_recent_model if simple and isinstance(method, str) else Model)(
-        graph, resolution, method
-    )
+    is_hashable = isinstance(resolution, int | None) and isinstance(method, str)
+    if isinstance(graph, CouplingGraph) and is_hashable:
+        return _recent_model(graph, resolution, method)
+    return Model(graph, resolution, method)

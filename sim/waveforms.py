@@ -5,9 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_count, as_positive, as_real
@@ -15,14 +16,24 @@ from ..support.pickling import HoldsFunctions
 from .instants import multiples, rounding
 
 _BATCH = 1024  # draws of noise from one stream; changing it changes every seed's noise
+_STREAMS = 2**32  # a stream's number is taken modulo this, since a seed must not be negative
+_LARGEST_SEED = 2**63
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Piecewise:
-    """A waveform on one run: polynomials of `degree` between `breaks`, right-continuous.
+    """A waveform on one run, as polynomials between breaks.
 
-    `values(t)` has a row for each time. The degree is None where nothing is known of it.
-    `shortest` is the length of the shortest piece that the user asked for.
+    Attributes
+    ----------
+    values : callable
+        Gives a row for each of some times. At a break, it gives the value after it.
+    breaks : ndarray
+        The times of the jumps and corners.
+    degree : int or None
+        The degree of the polynomials; None for a user's function, of which nothing is known.
+    shortest : float
+        The length of the shortest piece that the user asked for.
     """
 
     values: Callable[[Array], Array]
@@ -32,13 +43,29 @@ class Piecewise:
 
 
 class Waveform(ABC):
-    """An input with known corners, which no solver steps over. Waveforms add and scale."""
+    """An input whose jumps and corners are known, so that no solver steps over them.
+
+    `step`, `pulse`, `table` and `noise` make waveforms. A waveform can be multiplied by a number.
+    Another waveform, a constant or a function of t can be added to it or subtracted from it.
+    """
 
     @abstractmethod
     def on_run(self, start: float, end: float, size: int) -> Piecewise:
-        """Return the waveform between two times, for a signal of a size."""
+        """Return the waveform on one run.
 
-    def __add__(self, other: Any) -> Waveform:
+        Parameters
+        ----------
+        start, end : float
+            The first and the last time of the run.
+        size : int
+            The number of components of the signal.
+
+        Returns
+        -------
+        Piecewise
+        """
+
+    def __add__(self, other: InputValue) -> Waveform:
         return _Sum(self, as_waveform(other))
 
     __radd__ = __add__
@@ -51,11 +78,15 @@ class Waveform(ABC):
     def __neg__(self) -> Waveform:
         return self * -1
 
-    def __sub__(self, other: Any) -> Waveform:
+    def __sub__(self, other: InputValue) -> Waveform:
         return self + -as_waveform(other)
 
-    def __rsub__(self, other: Any) -> Waveform:
+    def __rsub__(self, other: InputValue) -> Waveform:
         return -self + other
+
+
+InputValue: TypeAlias = Waveform | Callable[[float], ArrayLike] | ArrayLike
+"""What is fed into a signal: constant numbers, a function of t, or a waveform."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +95,8 @@ class _Sum(Waveform):
     second: Waveform
 
     def on_run(self, start: float, end: float, size: int) -> Piecewise:
-        a, b = self.first.on_run(start, end, size), self.second.on_run(start, end, size)
+        a = self.first.on_run(start, end, size)
+        b = self.second.on_run(start, end, size)
         return Piecewise(
             lambda t: a.values(t) + b.values(t),
             np.union1d(a.breaks, b.breaks),
@@ -124,13 +156,18 @@ class _Noise(Waveform):
     seed: int
 
     def on_run(self, start: float, end: float, size: int) -> Piecewise:
+        # Some draws beyond both ends, so that the run is covered whatever the rounding.
         times = multiples(self.period, start - 2 * self.period, end + self.period, "The noise")
         # Each draw belongs to its instant, so that a run which is continued sees the same noise.
-        batch, place = np.divmod(np.round(times / self.period).astype(int), _BATCH)
-        streams = (np.random.default_rng([self.seed, k % 2**32]) for k in np.unique(batch).tolist())
-        draws = np.vstack([stream.standard_normal((_BATCH, size)) for stream in streams])
-        levels = draws[(batch - batch[0]) * _BATCH + place] * _sized(self.deviations, size)
+        counts = np.round(times / self.period).astype(int)
+        batches = np.unique(counts // _BATCH).tolist()
+        draws = np.vstack([self._draw(batch, size) for batch in batches])
+        levels = draws[counts - batches[0] * _BATCH] * _sized(self.deviations, size)
         return _Staircase(times[1:], levels).on_run(start, end, size)
+
+    def _draw(self, batch: int, size: int) -> Array:
+        stream = np.random.default_rng([self.seed, batch % _STREAMS])
+        return stream.standard_normal((_BATCH, size))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,9 +176,8 @@ class _Function(Waveform, HoldsFunctions):
 
     def on_run(self, start: float, end: float, size: int) -> Piecewise:
         def values(t: Array) -> Array:
-            rows = as_real(
-                [self.function(time) for time in t.tolist()], "An input function's value"
-            )
+            results = [self.function(time) for time in t.tolist()]
+            rows = as_real(results, "An input function's value")
             return _sized(rows.reshape(len(t), -1), size)
 
         values(np.array([start]))  # so that a wrong size is reported with the signal's name
@@ -153,6 +189,7 @@ def _shortest_gap(times: Array) -> float:
 
 
 def _sized(rows: Array, size: int) -> Array:
+    """Return rows with `size` components; one component stands for all."""
     if rows.shape[1] not in (1, size):
         raise ModelError(f"it has {rows.shape[1]} components, but the signal has {size}.")
     return np.broadcast_to(rows, (len(rows), size))
@@ -165,15 +202,50 @@ def _number(value: Any, what: str) -> float:
     return float(number)
 
 
-def step(start: float = 0.0, height: Any = 1.0) -> Waveform:
-    """Return the input that is zero before `start`, and `height` from then on."""
+def step(start: float = 0.0, height: ArrayLike = 1.0) -> Waveform:
+    """Return the input that is zero before `start`, and `height` from then on.
+
+    Parameters
+    ----------
+    start : float
+        The time of the jump.
+    height : array_like
+        A number, or a list with one for each component.
+
+    Returns
+    -------
+    Waveform
+        For the `inputs` of `simulate`. Waveforms add and scale.
+
+    Examples
+    --------
+    >>> graph = pb.CouplingGraph().connect("u", "y")
+    >>> pb.simulate(graph, [0, 1, 2], inputs={"u": 1 + pb.step(1.0, height=3.0)})["y"]
+    array([[1., 4., 4.]])
+    """
     levels = np.outer([0, 1], as_real(height, "height"))
     return _Staircase(np.array([_number(start, "start")]), levels)
 
 
-def pulse(start: float, width: float, height: Any = 1.0) -> Waveform:
-    """Return the input that is `height` from `start` for the time `width`, and zero otherwise."""
-    start, width = _number(start, "start"), as_positive(width, "width")
+def pulse(start: float, width: float, height: ArrayLike = 1.0) -> Waveform:
+    """Return the input that is `height` from `start` for the time `width`, and zero otherwise.
+
+    Parameters
+    ----------
+    start : float
+        The time of the first jump.
+    width : float
+        How long the pulse lasts.
+    height : array_like
+        A number, or a list with one for each component.
+
+    Returns
+    -------
+    Waveform
+        For the `inputs` of `simulate`. Waveforms add and scale.
+    """
+    start = _number(start, "start")
+    width = as_positive(width, "width")
     if width <= rounding(start):
         raise ModelError(
             f"A pulse of width {width:g} at t = {start:g} is lost in the rounding of t. "
@@ -183,12 +255,25 @@ def pulse(start: float, width: float, height: Any = 1.0) -> Waveform:
     return _Staircase(np.array([start, start + width]), levels)
 
 
-def table(timepts: Any, values: Any, *, hold: bool = False) -> Waveform:
-    """Return the input through the given points: linear in between, or constant with `hold`.
+def table(timepts: ArrayLike, values: ArrayLike, *, hold: bool = False) -> Waveform:
+    """Return the input through given points. The first and last values go on beyond them.
 
-    Time is the last axis of `values`. The first and last values continue beyond the table.
+    Parameters
+    ----------
+    timepts : array_like
+        Increasing times.
+    values : array_like
+        A value for each time, or a row of them for each component.
+    hold : bool
+        Hold each value until the next time. By default the points are joined by straight lines.
+
+    Returns
+    -------
+    Waveform
+        For the `inputs` of `simulate`. Waveforms add and scale.
     """
-    times, rows = as_real(timepts, "timepts"), np.atleast_2d(as_real(values, "values")).T
+    times = as_real(timepts, "timepts")
+    rows = np.atleast_2d(as_real(values, "values")).T
     if times.ndim != 1 or not times.size or (np.diff(times) <= 0).any():
         raise ModelError("The timepts of a table must be a list of increasing times.")
     if rows.ndim != 2 or len(rows) != len(times):
@@ -198,13 +283,30 @@ def table(timepts: Any, values: Any, *, hold: bool = False) -> Waveform:
     return _Staircase(times[1:], rows) if hold else _Polygon(times, rows)
 
 
-def noise(deviation: Any, period: float, *, seed: int) -> Waveform:
-    """Return Gaussian noise, drawn anew every `period` and for each component, and held."""
+def noise(deviation: ArrayLike, period: float, *, seed: int) -> Waveform:
+    """Return Gaussian noise, which is drawn at each multiple of a period and held in between.
+
+    Parameters
+    ----------
+    deviation : array_like
+        The standard deviation: a number, or a list with one for each component. The components
+        are independent.
+    period : float
+        The time between two draws.
+    seed : int
+        The same seed gives the same noise, whatever the output times are.
+
+    Returns
+    -------
+    Waveform
+        For the `inputs` of `simulate`. Waveforms add and scale.
+    """
     deviations = as_real(deviation, "deviation").reshape(1, -1)
-    return _Noise(deviations, as_positive(period, "period"), as_count(seed, "seed", 0, 2**63))
+    period = as_positive(period, "period")
+    return _Noise(deviations, period, as_count(seed, "seed", 0, _LARGEST_SEED))
 
 
-def as_waveform(value: Any) -> Waveform:
+def as_waveform(value: InputValue) -> Waveform:
     """Return a waveform for a waveform, a function of t, or constant numbers."""
     if isinstance(value, Waveform):
         return value

@@ -1,5 +1,6 @@
 """Step a linear model without error in time."""
 
+import math
 from collections.abc import Generator
 
 import numpy as np
@@ -12,15 +13,25 @@ from ...numerics.linalg.eigen import balanced
 from ..dynamics import Dynamics
 from .forcing import Forcing
 
+# The most steps that are taken at once. It bounds the memory, and lets the progress be reported.
 _LONGEST_RUN = 4096
+# Fewer steps than this are taken one by one, since blocks would save too few products.
+_SHORTEST_BLOCKED_RUN = 32
+# The times of an even grid are off by up to this many units in the last place.
+_ROUNDING_UNITS = 4
+# An uneven grid needs a transition for every step, and these must not fill the memory.
+_MOST_TRANSITIONS_KEPT = 200
+# Stands for the size of a column of zeros, so that it can be divided by.
+_TINY = 1e-300
 
 
 def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array, Array]:
     """Return Phi, Gamma: X(width) = Phi X(0) + Gamma c, for an input's Legendre series c."""
     n, m = B.shape
-    generator = np.zeros((n + terms * m,) * 2)
+    # The input polynomials are further states, whose equation is differentiation.
+    generator = np.zeros((n + terms * m, n + terms * m))
     # A large B would only make the exponential take needless squarings.
-    sizes = np.maximum(abs(B * width).max(axis=0, initial=0), 1e-300)
+    sizes = np.maximum(abs(B * width).max(axis=0, initial=0), _TINY)
     generator[:n, :n] = A * width
     if m:
         generator[:n, n:] = np.kron(legendre.values(0.0, terms), B * width / sizes)
@@ -36,14 +47,18 @@ def recurrence(Phi: Array, X: Array, added: Array) -> Array:
     A long run is cut into blocks that advance side by side, one matrix product for each step.
     """
     count, n = added.shape
-    length = int(np.sqrt(count / 2)) if count > max(2 * n, 32) else count
-    blocks = np.zeros((-(-count // length), length, n))
+    is_long = count > max(2 * n, _SHORTEST_BLOCKED_RUN)
+    # The loops below take 2 length + count / length steps, which is least for this length.
+    length = int(np.sqrt(count / 2)) if is_long else count
+    blocks = np.zeros((math.ceil(count / length), length, n))
     blocks.reshape(len(blocks) * length, n)[:count] = added
     starts = np.zeros((len(blocks), n))
     starts[0] = X
     if len(blocks) > 1:
-        for k in range(length * added.any()):
-            starts[1:] = starts[1:] @ Phi.T + blocks[:-1, k]
+        # Each block starts from the response of the one before to its inputs, and to its start.
+        if added.any():
+            for k in range(length):
+                starts[1:] = starts[1:] @ Phi.T + blocks[:-1, k]
         leap = np.linalg.matrix_power(Phi, length)
         for k in range(1, len(blocks)):
             starts[k] += leap @ starts[k - 1]
@@ -54,24 +69,33 @@ def recurrence(Phi: Array, X: Array, added: Array) -> Array:
 
 
 class ExactStepper:
-    """The matrix exponential, with the inputs as polynomials on each interval."""
+    """Steps with the matrix exponential, and the inputs as polynomials on each interval.
+
+    The outputs of static blocks must be constant between two stops. They count as further inputs.
+    """
 
     def __init__(self, dynamics: Dynamics, forcing: Forcing, times: Array) -> None:
-        model, self._dynamics, self._forcing = dynamics.model, dynamics, forcing
+        model = dynamics.model
+        self._dynamics = dynamics
+        self._forcing = forcing
         self._held = model.places(block.name for block in dynamics.static)
-        self._A, self._B = dense(model.A), model.B[:, np.append(forcing.columns, self._held)]
+        self._A = dense(model.A)
+        self._B = model.B[:, np.append(forcing.columns, self._held)]
         self._times = forcing.refine(times)[0]
         series = forcing.series(self._times[:-1], self._times[1:])
-        self._series = np.concatenate([series, np.zeros((*series.shape[:2], len(self._held)))], 2)
+        held_series = np.zeros((*series.shape[:2], len(self._held)))  # `advance` fills it in
+        self._series = np.concatenate([series, held_series], axis=2)
+        # A run is a stretch of steps of one width, which share their transition.
         widths = np.diff(self._times)
-        changes = 1 + np.nonzero(abs(np.diff(widths)) > 4 * np.spacing(abs(times).max()))[0]
+        rounding = _ROUNDING_UNITS * np.spacing(abs(times).max())
+        changes = 1 + np.flatnonzero(abs(np.diff(widths)) > rounding)
         self._run_ends = np.union1d(changes, np.arange(len(widths), 0, -_LONGEST_RUN))
         self._known: dict[str, tuple[Array, Array]] = {}
 
     def _transition(self, width: float) -> tuple[Array, Array]:
         key = f"{width:.9e}"  # an even grid's intervals differ only by rounding
         if key not in self._known:
-            if len(self._known) > 200:
+            if len(self._known) > _MOST_TRANSITIONS_KEPT:
                 self._known.clear()
             self._known[key] = transition(self._A, self._B, width, self._forcing.terms)
         return self._known[key]
@@ -81,7 +105,8 @@ class ExactStepper:
         if len(times) == 2:
             return True
         drift = times - np.linspace(times[0], times[-1], len(times))
-        return bool(abs(drift).max() <= 4 * np.spacing(max(abs(times[0]), abs(times[-1]))))
+        largest = max(abs(times[0]), abs(times[-1]))
+        return bool(abs(drift).max() <= _ROUNDING_UNITS * np.spacing(largest))
 
     def advance(
         self, X: Array, start: float, end: float
@@ -98,8 +123,8 @@ class ExactStepper:
             while not self._is_even(first, stop):
                 stop = (first + stop) // 2
             Phi, Gamma = self._transition((self._times[stop] - self._times[first]) / (stop - first))
-            states = recurrence(
-                Phi, X, self._series[first:stop].reshape(stop - first, -1) @ Gamma.T
-            )
+            added = self._series[first:stop].reshape(stop - first, -1) @ Gamma.T
+            states = recurrence(Phi, X, added)
             yield self._times[first + 1 : stop + 1], states
-            X, first = states[-1], stop
+            X = states[-1]
+            first = stop

@@ -17,9 +17,19 @@ from ...support.pickling import HoldsFunctions
 from ..dynamics import Dynamics
 from ..instants import Timeline
 
+# The Legendre terms on one step: degree five, the highest order of the solvers' stiff methods.
 _TERMS = 6
-_CHECKS = np.array([0.002, 0.5, 0.998])  # where in a step its polynomial is tested
+# Where in a step its series is tested: in the middle, and just inside the ends, which may be jumps.
+_CHECKS = np.array([0.002, 0.5, 0.998])
+# A series may miss by this many times the solver's rtol, since the states have errors of that size.
+_SLACK = 10
+# A smaller tolerance than this would take rounding for a fault of the series.
+_LEAST_RTOL = 1e-12
+# No halving fits a series to a jump. So it ends after this many, or when a step is this many units
+# in the last place of t.
 _MOST_HALVINGS = 24
+_NARROWEST_UNITS = 1e3
+# Several dead times can multiply the echoes of a jump. Later ones are left to the solver to find.
 _MOST_ECHOES = 20_000
 
 
@@ -45,22 +55,27 @@ class Past(HoldsFunctions):
             start, end = self.times[index : index + 2]
             local = (t - start) / (end - start)
             return np.asarray(legendre.values(local, _TERMS) @ self.series[index])
-        value = self.given(min(t - self.origin, 0.0)) if callable(self.given) else self.given
+        value = self.given
+        if callable(value):
+            value = value(min(t - self.origin, 0.0))
         return as_vector(value, argument_of(self.delay, "The past"), self.delay.size)
 
     def until(self, now: float) -> Past:
         """Return a copy that ends at `now`. A run that failed may have gone a little further."""
         count = bisect_left(self.times, now)
-        if count == 0 or count == len(self.times):
-            return replace(self, times=self.times[: count or 1], series=self.series[:count])
-        nodes = self.times[count - 1] + (now - self.times[count - 1]) * legendre.gauss(_TERMS)[0]
+        if count == 0:
+            return replace(self, times=self.times[:1], series=[])
+        if count == len(self.times):
+            return replace(self, times=list(self.times), series=list(self.series))
+        # The step that holds `now` is cut there, and needs a new series.
+        start = self.times[count - 1]
+        nodes = start + (now - start) * legendre.gauss(_TERMS)[0]
         last = legendre.projection(_TERMS) @ np.array([self.at(t) for t in nodes])
-        return replace(
-            self, times=[*self.times[:count], now], series=[*self.series[: count - 1], last]
-        )
+        times = [*self.times[:count], now]
+        return replace(self, times=times, series=[*self.series[: count - 1], last])
 
     def ending_at(self, now: float) -> Past:
-        """Return a copy on a clock on which it ends at `now`."""
+        """Return a copy that is shifted in time, so that it ends at `now`."""
         shift = now - self.times[-1]
         earlier = [t + shift for t in self.times[:-1]] if shift else self.times[:-1]
         return replace(
@@ -76,7 +91,8 @@ class History:
     """The inputs of all dead times, as polynomials on the solver's steps or on parts of them."""
 
     def __init__(self, dynamics: Dynamics, pasts: Mapping[str, Past], start: float) -> None:
-        self._dynamics, self._now = dynamics, start
+        self._dynamics = dynamics
+        self._now = start
         self.pasts = {
             delay.name: pasts.get(delay.name, Past(delay, 0.0)).ending_at(start)
             for delay in dynamics.delays
@@ -90,23 +106,22 @@ class History:
     def record(
         self, end: float, at: Callable[[float], tuple[Array, Array]], rtol: float, depth: int = 0
     ) -> None:
-        """Add the step up to `end`, on which `at(t)` gives X and w."""
-        start, dynamics = self._now, self._dynamics
-        if not dynamics.delays:
+        """Add the step up to `end`, on which `at(t)` gives X and w.
+
+        The solver watches only the states, and a signal can change much faster than they do. So a
+        step is halved until a series fits; `depth` counts the halvings.
+        """
+        if not self.pasts:
             return
-        moments = (at(t) for t in start + (end - start) * np.r_[legendre.gauss(_TERMS)[0], _CHECKS])
-        samples = np.array(
-            [
-                np.concatenate([dynamics.input_of(d, X, w) for d in dynamics.delays])
-                for X, w in moments
-            ]
-        )
+        start = self._now
+        places = np.concatenate([legendre.gauss(_TERMS)[0], _CHECKS])
+        samples = np.array([self._entering(*at(t)) for t in start + (end - start) * places])
         series = legendre.projection(_TERMS) @ samples[:_TERMS]
         self._peaks = np.maximum(self._peaks, abs(samples).max(axis=0))
         missed = abs(legendre.values(_CHECKS, _TERMS) @ series - samples[_TERMS:])
-        # The solver watches only the states, and a signal can be far livelier than they are.
-        is_wide = depth < _MOST_HALVINGS and end - start > 1e3 * np.spacing(abs(end))
-        if is_wide and (missed > 10 * max(rtol, 1e-12) * self._peaks).any():
+        allowed = _SLACK * max(rtol, _LEAST_RTOL) * self._peaks
+        is_wide = end - start > _NARROWEST_UNITS * np.spacing(abs(end))
+        if depth < _MOST_HALVINGS and is_wide and (missed > allowed).any():
             self.record((start + end) / 2, at, rtol, depth + 1)
             self.record(end, at, rtol, depth + 1)
             return
@@ -114,6 +129,11 @@ class History:
             past.series.append(own)
             past.times.append(end)
         self._now = end
+
+    def _entering(self, X: Array, w: Array) -> Array:
+        """Return the inputs of all dead times, one after the other."""
+        dynamics = self._dynamics
+        return np.concatenate([dynamics.input_of(delay, X, w) for delay in dynamics.delays])
 
     def fill(self, t: float, w: Array) -> Array:
         """Write the dead times' outputs at t into w."""
@@ -130,14 +150,19 @@ class History:
             return events
         delays = [delay.time for delay in self._dynamics.delays]
         earlier = np.concatenate([past.jumps for past in self.pasts.values()])
-        fresh, found = np.concatenate([earlier, events[:-1]]), np.zeros(0)
-        while len(fresh) and len(found) < _MOST_ECHOES:
-            fresh = np.unique(np.add.outer(fresh, delays))
-            is_new = np.diff(fresh, prepend=-np.inf) > timeline.margin(fresh)
-            fresh = fresh[is_new & (fresh < timeline.end)]
-            found = np.concatenate([found, fresh[fresh > timeline.start]])
-        events = timeline.including(events, found)
+        echoes = _echoes(np.concatenate([earlier, events[:-1]]), delays, timeline)
+        events = timeline.including(events, echoes)
         jumps = np.union1d(earlier, events[:-1])
         for past in self.pasts.values():
             past.jumps = jumps[jumps > timeline.start - max(delays)]
         return events
+
+
+def _echoes(jumps: Array, delays: list[float], timeline: Timeline) -> Array:
+    """Return the times within a run that follow a jump after one or more of the dead times."""
+    found = np.zeros(0)
+    while len(jumps) and len(found) < _MOST_ECHOES:
+        jumps = timeline.without_repeats(np.unique(np.add.outer(jumps, delays)))
+        jumps = jumps[jumps < timeline.end]
+        found = np.concatenate([found, jumps[jumps > timeline.start]])
+    return found

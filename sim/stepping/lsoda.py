@@ -14,7 +14,7 @@ _THREAD = threading.local()
 
 
 def is_available() -> bool:
-    """Say whether a solver may start, which it may not from within another's right side."""
+    """Say whether a solver may start. It may not while this thread is inside another one."""
     return not getattr(_THREAD, "is_solving", False)
 
 
@@ -31,7 +31,7 @@ def running(solver: Any) -> Iterator[None]:
 
 
 def _empty_work_arrays(solver: Any) -> None:
-    """Give back the memory of arrays that scipy 1.17 never lets go of: 8 n^2 bytes for n states."""
+    """Free the arrays that scipy 1.17 leaks for each solver: 8 n^2 bytes for n states."""
     integrator = getattr(getattr(solver, "_lsoda_solver", None), "_integrator", None)
     for name in ("rwork", "iwork"):
         array = getattr(integrator, name, None)

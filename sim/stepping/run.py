@@ -33,13 +33,17 @@ class Run:
         pasts: Mapping[str, Past],
         resumed: float | None,
     ) -> None:
-        self.forcing, self.dynamics = forcing, Dynamics(model)
-        sampled, delays = self.dynamics.sampled, self.dynamics.delays
-        durations = [forcing.shortest, *(b.period for b in sampled), *(b.time for b in delays)]
-        self.timeline = timeline = Timeline(times, durations)
+        self.forcing = forcing
+        self.dynamics = Dynamics(model)
+        sampled = self.dynamics.sampled
+        periods = [block.period for block in sampled]
+        dead_times = [delay.time for delay in self.dynamics.delays]
+        timeline = Timeline(times, [forcing.shortest, *periods, *dead_times])
+        self.timeline = timeline
         self.history = History(self.dynamics, pasts, timeline.start)
         self._sampler = Sampler(self.dynamics) if sampled else None
 
+        # A block's ticks are the times at which it takes a sample.
         ticks = {b.name: timeline.multiples(b.period, f"Block '{b.name}'") for b in sampled}
         # Every time that is known in advance, with each instant written in one way only.
         self._grid = timeline.including(times, np.concatenate([forcing.breaks, *ticks.values()]))
@@ -75,10 +79,13 @@ class Run:
             with closing(stepper.advance(X, start, end)) as batches:
                 for t, rows in batches:
                     if t[-1] == end:
-                        X = rows[-1] = self._sample(end, rows[-1].copy())
-                    yield rows[outputs[outputs.searchsorted(t)] == t]
+                        X = self._sample(end, rows[-1].copy())
+                        rows[-1] = X
+                    is_output = outputs[outputs.searchsorted(t)] == t
+                    yield rows[is_output]
 
     def _sample(self, t: float, X: Array) -> Array:
+        """Return X after the sampled blocks that are due at t have acted."""
         due = [name for name, ticks in self._ticks.items() if t in ticks]
         if self._sampler is None or not due:
             return X
@@ -92,13 +99,23 @@ class Run:
         is_linear = dynamics.is_linear_between_jumps(forcing.varying)
         if is_linear and not dynamics.model.is_sparse and options.name is None:
             exact = ExactStepper(dynamics, forcing, self._grid)
-            return exact, stops_and_breaks if dynamics.static else stops
+            # It steps across the breaks by itself, but a static block's output changes at them.
+            return exact, (stops_and_breaks if dynamics.static else stops)
 
-        stops = timeline.including(stops_and_breaks, forcing.refine(self._grid)[1])
+        _, jumps_of_functions = forcing.refine(self._grid)
+        stops = timeline.including(stops_and_breaks, jumps_of_functions)
         stops = self.history.with_echoes(stops, timeline)
-        longest_step = min((delay.time for delay in dynamics.delays), default=np.inf)
-        if forcing.has_functions or dynamics.static or dynamics.dynamic:
-            # A user's function may act only now and then, which a long step would not notice.
-            longest_step = min(longest_step, np.diff(timeline.outputs).max(initial=0) or np.inf)
+        longest_step = self._longest_step()
         stiff = StiffStepper(dynamics, self.known, self.history, options, timeline, longest_step)
         return stiff, stops
+
+    def _longest_step(self) -> float:
+        """Return the longest step that a solver may take."""
+        dynamics, outputs = self.dynamics, self.timeline.outputs
+        # Within a step, a dead time can only give what entered it before that step.
+        limits = [delay.time for delay in dynamics.delays]
+        has_functions = self.forcing.has_functions or dynamics.static or dynamics.dynamic
+        if has_functions and len(outputs) > 1:
+            # A user's function may act only now and then, which a long step would not notice.
+            limits.append(np.diff(outputs).max())
+        return min(limits, default=np.inf)

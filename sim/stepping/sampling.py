@@ -9,6 +9,21 @@ from ...numerics.arrays import Array
 from ..dynamics import Dynamics
 
 
+def _sampled_network(dynamics: Dynamics) -> nx.DiGraph:
+    """Return which sampled blocks feed which, directly or through static blocks."""
+    paths = dynamics.direct_paths()
+    sampled = [block.name for block in dynamics.sampled]
+    static = [block.name for block in dynamics.static]
+    network = nx.DiGraph()
+    network.add_nodes_from(sampled)
+    for name in sampled:
+        reached = {name} | nx.descendants(paths.subgraph([name, *static]), name)
+        for _, target in paths.out_edges(reached):
+            if target in sampled:
+                network.add_edge(name, target)
+    return network
+
+
 class Sampler:
     """The sampled blocks of a model. Each reads the fresh outputs of those that feed it.
 
@@ -19,23 +34,17 @@ class Sampler:
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
         blocks = {block.name: block for block in dynamics.sampled}
-        network = dynamics.direct_paths()
-        feeds = nx.DiGraph()
-        feeds.add_nodes_from(blocks)
-        static = network.nodes - blocks.keys()
-        for name in blocks:
-            reached = {name} | nx.descendants(network.subgraph({name, *static}), name)
-            feeds.add_edges_from((name, b) for _, b in network.out_edges(reached) if b in blocks)
+        feeds = _sampled_network(dynamics)
 
-        on_loops = [
-            n for loop in nx.strongly_connected_components(feeds) if len(loop) > 1 for n in loop
-        ]
+        groups = nx.strongly_connected_components(feeds)
+        on_loops = [blocks[name] for group in groups if len(group) > 1 for name in group]
         self._known_ahead = [
-            block
-            for block in (blocks[name] for name in on_loops)
-            if isinstance(block, SampledSystem) and not block.D.any()
+            block for block in on_loops if isinstance(block, SampledSystem) and not block.D.any()
         ]
-        feeds.remove_edges_from(list(feeds.out_edges([block.name for block in self._known_ahead])))
+        for system in self._known_ahead:
+            feeds.remove_edges_from(list(feeds.out_edges(system.name)))
+
+        # The blocks of one remaining loop act together, after all that feed them.
         loops = nx.condensation(feeds)
         self._groups: list[list[Sampled]] = [
             [blocks[name] for name in loops.nodes[group]["members"]]

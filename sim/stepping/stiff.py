@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from math import ulp
 from typing import Any
 
@@ -18,6 +19,12 @@ from . import lsoda
 from .history import History
 
 _SOLVERS = ("LSODA", "BDF", "Radau")
+
+# The solvers' own choice of a first step fails on an interval that is nearly rounding. One that is
+# shorter than this many times the rounding of t is tried in a single step.
+_TINY_INTERVAL = 1e3
+# A step of at most this many units in the last place of t makes no progress.
+_STALLED_UNITS = 4
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,10 @@ class SolverOptions:
 
 @dataclass(frozen=True)
 class StiffStepper:
-    """Adaptive steps, started afresh at every known discontinuity."""
+    """Adaptive steps, started afresh at every known jump.
+
+    `known(t)` gives the entries of w that inputs and dead times supply.
+    """
 
     dynamics: Dynamics
     known: Callable[[float], Array]
@@ -50,13 +60,21 @@ class StiffStepper:
         self, X: Array, start: float, end: float
     ) -> Generator[tuple[Array, Array], None, None]:
         """Yield output times after the start, and last the end, with a row of states for each."""
-        dynamics, size, outputs = self.dynamics, len(X), self.timeline.outputs
+        dynamics = self.dynamics
+        outputs = self.timeline.outputs
+        size = len(X)  # the solver has one state more if the graph has none
+        # The inputs are read a margin away from both ends, but in at least half of the interval.
         first = start + min(self.timeline.margin(start), (end - start) / 4)
         last = end - min(self.timeline.margin(end), (end - start) / 4)
 
         def known(t: float) -> Array:
-            """Stay clear of the jumps at both ends."""
+            """Return the inputs as they are inside the interval, whatever jumps at its ends."""
             return self.known(min(max(t, first), last))
+
+        def at(interpolant: Callable[[float], Array], t: float) -> tuple[Array, Array]:
+            """Return X and w within a step."""
+            state = interpolant(t)[:size]
+            return state, dynamics.complete(t, state, known(t))
 
         done = outputs.searchsorted(start, "right")
         with self._solver(X, start, end, known) as solver:
@@ -64,16 +82,13 @@ class StiffStepper:
                 self._step(solver)
                 if solver.t < outputs[done] and not dynamics.delays:
                     continue
-                state = solver.dense_output()
-
-                def at(t: float, state: Any = state) -> tuple[Array, Array]:
-                    return state(t)[:size], dynamics.complete(t, state(t)[:size], known(t))
-
-                self.history.record(solver.t, at, self.options.rtol)
+                interpolant = solver.dense_output()
+                self.history.record(solver.t, partial(at, interpolant), self.options.rtol)
                 wanted = outputs[done : outputs.searchsorted(solver.t, "right")]
-                if len(wanted := wanted[wanted < end]):
+                wanted = wanted[wanted < end]
+                if len(wanted):
                     done += len(wanted)
-                    yield wanted, state(wanted)[:size].T
+                    yield wanted, interpolant(wanted)[:size].T
             final = solver.y[None, :size].copy()
         yield np.array([end]), final
 
@@ -81,26 +96,29 @@ class StiffStepper:
     def _solver(
         self, X: Array, start: float, end: float, known: Callable[[float], Array]
     ) -> Iterator[Any]:
+        """Give one of scipy's solvers, set up for the interval from `start` to `end`."""
         from scipy import integrate  # slow to import
 
         dynamics = self.dynamics
-        name = self.options.name or ("BDF" if dynamics.model.is_sparse else "LSODA")
-        if name == "LSODA" and not lsoda.is_available():
-            name = "BDF"
+        name = self._solver_name()
+
+        def rate(t: float, X: Array) -> Array:
+            return dynamics.rate(t, X, known(t))
 
         def jacobian(t: float, X: Array) -> Any:
             matrix = dynamics.jacobian(t, X, known(t))
             return dense(matrix) if name == "LSODA" else matrix
 
-        # The solvers' own choice of a first step fails on an interval that is nearly rounding.
-        is_tiny = end - start < 1e3 * rounding(max(abs(start), abs(end)))
-        # A graph without states still takes steps, for the sake of its dead times.
+        problem: dict[str, Any]
+        if len(X):
+            problem = {"fun": rate, "y0": X, "jac": jacobian}
+        else:  # a graph without states still takes steps, for the sake of its dead times
+            problem = {"fun": lambda t, X: np.zeros_like(X), "y0": np.zeros(1)}
+        is_tiny = end - start < _TINY_INTERVAL * rounding(max(abs(start), abs(end)))
         solver = getattr(integrate, name)(
-            (lambda t, X: dynamics.rate(t, X, known(t))) if len(X) else (lambda t, X: 0 * X),
-            start,
-            X if len(X) else np.zeros(1),
-            end,
-            jac=jacobian if len(X) else None,
+            **problem,
+            t0=start,
+            t_bound=end,
             rtol=self.options.rtol,
             atol=self.options.atol,
             max_step=self.longest_step,
@@ -109,19 +127,29 @@ class StiffStepper:
         with lsoda.running(solver) if name == "LSODA" else nullcontext():
             yield solver
 
+    def _solver_name(self) -> str:
+        name = self.options.name
+        if name is None:
+            name = "BDF" if self.dynamics.model.is_sparse else "LSODA"
+        if name == "LSODA" and not lsoda.is_available():
+            return "BDF"
+        return name
+
     @staticmethod
     def _step(solver: Any) -> None:
+        """Take one step, and report any failure as a SimulationError."""
         before = solver.t
         try:
             failure = solver.step()
+        except ModelError:  # a fault of a user's block, and not of the solver
+            raise
         # LSODA reports a failure as a warning too, which the user's filters may make an error.
         except (ArithmeticError, RuntimeError, ValueError, UserWarning) as error:
-            if isinstance(error, ModelError):
-                raise
             raise SimulationError(f"the solver failed ({error})", before) from error
         if not np.isfinite(solver.y).all():
             raise SimulationError("the state is no longer finite", before)
-        if failure or (solver.status == "running" and solver.t - before <= 4 * ulp(before)):
+        is_stalled = solver.t - before <= _STALLED_UNITS * ulp(before)
+        if failure or (is_stalled and solver.status == "running"):
             size = np.linalg.norm(solver.y)
             raise SimulationError(
                 f"the solver's steps shrank to nothing, at a norm of {size:.3g}", before

@@ -26,12 +26,10 @@ def test_dead_time_passes_a_short_pulse_whole():
     delay = pb.Delay("delay", 7.3)
     graph = EMPTY.connect("u", delay.input).connect(delay.output, "late")
     inputs = {"u": pb.pulse(40.0, 1e-3, 1e3)}
-    assert pb.simulate(graph, [0, 47.29, 47.3005, 47.31], inputs=inputs)["late"][
-        0
-    ] == pytest.approx([0, 0, 1e3, 0])
-    assert pb.simulate(graph.connect("late", TANK.input), 100.0, inputs=inputs)["tank"][
-        0, -1
-    ] == pytest.approx(1)
+    around_the_pulse = pb.simulate(graph, [0, 47.29, 47.3005, 47.31], inputs=inputs)
+    assert around_the_pulse["late"][0] == pytest.approx([0, 0, 1e3, 0])
+    filled = pb.simulate(graph.connect("late", TANK.input), 100.0, inputs=inputs)
+    assert filled["tank"][0, -1] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("solver", [None, "LSODA"])

@@ -25,10 +25,8 @@ def test_fisher_front_equals_the_travelling_wave(options, error):
         right_bc="dirichlet",
         nonlinearity=lambda z, x: -(x**2),
     )
-    graph, inputs = (
-        EMPTY.connect("a", rod.left).connect("b", rod.right),
-        {"a": lambda t: wave(0, t), "b": lambda t: wave(20, t)},
-    )
+    graph = EMPTY.connect("a", rod.left).connect("b", rod.right)
+    inputs = {"a": lambda t: wave(0, t), "b": lambda t: wave(20, t)}
     response = pb.simulate(
         graph, [0, 2, 4], initial={"rod": lambda z: wave(z, 0)}, inputs=inputs, **options
     )
@@ -40,27 +38,22 @@ def test_jacobian_equals_differences_of_the_whole_right_side(options):
     rod = pb.ParabolicPDE(
         "rod", [1.0, 2.0], nonlinearity=lambda z, x: np.array([x[0] * x[1], z * np.sin(x[0])])
     )
-    soft, ode = (
-        pb.Nonlinearity("soft", np.tanh),
-        pb.NonlinearODE("ode", lambda t, w, u: u * w - w**3, measurement=lambda t, w: w**2),
-    )
+    soft = pb.Nonlinearity("soft", np.tanh)
+    ode = pb.NonlinearODE("ode", lambda t, w, u: u * w - w**3, measurement=lambda t, w: w**2)
     graph = (
         EMPTY.connect(rod.at(0)[0], soft.input)
         .connect(ode.output, soft.input)
         .connect(soft.output, ode.input)
     )
     dynamics = Dynamics(Model(graph.connect(soft.output, rod.right[1]), *options))
-    X, direction = np.random.default_rng(0).normal(size=(2, dynamics.model.size)) / np.sqrt(
-        dynamics.model.size
-    )
-    known, linear = np.zeros(dynamics.model.n_free), dynamics.model.A @ direction
-    expected = (
-        dynamics.rate(0, X + 1e-4 * direction, known)
-        - dynamics.rate(0, X - 1e-4 * direction, known)
-    ) / 2e-4
-    assert dynamics.jacobian(0, X, known) @ direction - linear == pytest.approx(
-        expected - linear, abs=1e-5
-    )
+    model = dynamics.model
+    X, direction = np.random.default_rng(0).normal(size=(2, model.size)) / np.sqrt(model.size)
+    known = np.zeros(model.n_free)
+    ahead = dynamics.rate(0, X + 1e-4 * direction, known)
+    behind = dynamics.rate(0, X - 1e-4 * direction, known)
+    found = dynamics.jacobian(0, X, known) @ direction
+    linear = model.A @ direction
+    assert found - linear == pytest.approx((ahead - behind) / 2e-4 - linear, abs=1e-5)
 
 
 def test_saturated_loop_ramps_and_then_decays():
@@ -79,9 +72,8 @@ def test_loops_are_found_port_by_port():
         .connect(mixer.output[0], clip.input)
         .connect(clip.output, mixer.input[1])
     )
-    assert pb.simulate(chain.connect(mixer.output[1], TANK.input), 2.0, inputs={"u": 5})["tank"][
-        0, -1
-    ] == pytest.approx(2)
+    response = pb.simulate(chain.connect(mixer.output[1], TANK.input), 2.0, inputs={"u": 5})
+    assert response["tank"][0, -1] == pytest.approx(2)
     with pytest.raises(pb.ModelError, match="loop through 'mixer', 'clip' is not linear"):
         pb.simulate(chain.connect(mixer.output[1], clip.input), 1.0)
 

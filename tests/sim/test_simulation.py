@@ -114,9 +114,9 @@ def test_layered_wall_has_the_exact_eigenvalue_and_steady_state(method, error):
 
     def mismatch(rate):
         a, b = np.sqrt(rate / 2), np.sqrt(rate / 0.5)
-        return 3 * a * np.cos(0.4 * a) * np.sin(0.6 * b) + 0.2 * b * np.sin(0.4 * a) * np.cos(
-            0.6 * b
-        )
+        inner_flux = 3 * a * np.cos(0.4 * a) * np.sin(0.6 * b)
+        outer_flux = -0.2 * b * np.sin(0.4 * a) * np.cos(0.6 * b)
+        return inner_flux - outer_flux
 
     assert pb.spectrum(wall, 1, method=method) == pytest.approx(
         [-brentq(mismatch, 1, 14)], rel=error
@@ -124,10 +124,8 @@ def test_layered_wall_has_the_exact_eigenvalue_and_steady_state(method, error):
 
 
 def test_two_pdes_coupled_along_the_domain_equal_one_with_two_components():
-    first, second = (
-        pb.ParabolicPDE("a", 1.0, -1.0),
-        pb.ParabolicPDE("b", lambda z: 2 + z, 0.5, right_bc=-1),
-    )
+    first = pb.ParabolicPDE("a", 1.0, -1.0)
+    second = pb.ParabolicPDE("b", lambda z: 2 + z, 0.5, right_bc=-1)
     apart = (
         EMPTY.connect("u", first.left)
         .exchange(first, second, lambda z: 1 + z)
