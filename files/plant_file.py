@@ -26,7 +26,7 @@ from ..sim.simulate import simulate
 from ..support.names import unknown_name
 from ..transforms.backstepping.targets import diffusion_modes
 from .decoding import read_toml
-from .expressions import FUNCTIONS
+from .expressions.parser import FUNCTIONS
 from .sections import Context, Section
 
 FORMAT = 1

@@ -17,7 +17,7 @@ from ..numerics.functions.tables import TableFit, fit_table
 from ..numerics.linalg.placement import as_poles
 from ..support.names import unknown_name
 from .decoding import check_decoded
-from .expressions import parse
+from .expressions.parser import parse
 
 MOST_COMPONENTS = 12
 HIGHEST_ORDER = 60

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pdeblocks as pb
 import pytest
-from pdeblocks.files.expressions import parse
+from pdeblocks.files.expressions.parser import parse
 from plants import PAPER
 
 EXPECTED = pb.frequency_response(pb.standard_plant(**PAPER), 2.0)

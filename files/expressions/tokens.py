@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from ..errors import PlantFileError
+from ...errors import PlantFileError
 
 MOST_CHARACTERS = 20_000
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.special import erf
 
-from ..errors import PlantFileError
-from ..support.names import unknown_name
+from ...errors import PlantFileError
+from ...support.names import unknown_name
 from .tokens import MOST_CHARACTERS, Token, normalise, tokenise
 
 MOST_TOKENS = 400
