@@ -11,17 +11,35 @@ import numpy as np
 from ..compensator.design import Design, solution_of
 from ..compensator.reporting.summary import headline, remarks
 from ..errors import ModelError, gathered_warnings
-from ..files.plant_file import PlantFile, read_plant_file
+from ..files.plant_file import PlantFile, design_halves, read_plant_file
 from ..files.saved_design import load
 from ..numerics.arrays import as_positive
 from ..sim.response import Response
 from ..support.atomic_files import staged
 from ..support.figures import as_bytes
+from ..transforms.verify import Verification
 
-_OURS = ["controller.*", "compensator.npz", "design.npz", "summary.json", "report.html"]
-_OURS += ["response.csv", "states.png", "odes.png", "norm.png", "inputs.png", "steps.png"]
 MISSED = 3
 """The exit status of a design that was written, but misses its eigenvalues."""
+
+VERIFY_FORMAT = 1
+
+# Patterns for all the files that the commands write.
+_OUR_FILES = (
+    "controller.*",
+    "compensator.npz",
+    "design.npz",
+    "summary.json",
+    "report.html",
+    "response.csv",
+    "states.png",
+    "odes.png",
+    "norm.png",
+    "inputs.png",
+    "steps.png",
+)
+# JSON has no infinity. This stands in for it, near the largest double.
+_HUGE = 1e308
 
 
 def init(options: Namespace) -> int:
@@ -30,48 +48,21 @@ def init(options: Namespace) -> int:
         raise ModelError(
             f"{options.file} exists already, and is left as it is. Choose another name."
         )
+    example = files(__package__) / "two_species.toml"
     with staged(options.file.parent) as folder:
-        (folder / options.file.name).write_bytes(
-            (files(__package__) / "two_species.toml").read_bytes()
-        )
+        (folder / options.file.name).write_bytes(example.read_bytes())
     print(f"Wrote {options.file}. Next: pdeblocks run {options.file} -o out")
     return 0
 
 
-def _read(options: Namespace) -> PlantFile:
-    return read_plant_file(options.file, dict(options.set))
-
-
-def _write_design(file: PlantFile, result: Design, folder: Path) -> None:
-    summary = result.summary() | {"notes": list(file.notes)}
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
-    result.compensator.export(folder / "compensator.npz")
-    result.save(folder / "design.npz")
-
-
-def _write_response(response: Response, folder: Path) -> None:
-    y, u = response["y"], response["u"]
-    names = ["t", *(f"{name}{k + 1}" for name in "yu" for k in range(len(y))), "norm"]
-    table = np.vstack([response.time, y, u, response.norm()]).T
-    np.savetxt(folder / "response.csv", table, "%.15g", ",", header=",".join(names), comments="")
-
-
-def _written(folder: Path, names: list[str]) -> str:
-    """List the new files, and those of ours that lie beside them from an earlier command."""
-    older = [
-        p.name for pattern in _OURS for p in sorted(folder.glob(pattern)) if p.name not in names
-    ]
-    note = f"\nNOT from this run, and left as they were: {', '.join(older)}" if older else ""
-    return f"Wrote into {folder}: {', '.join(names)}{note}"
-
-
 def simulate(options: Namespace) -> int:
     """Simulate the open loop."""
-    from .report import surfaces
+    from .report import surfaces  # matplotlib is slow to import
 
     file = _read(options)
     with staged(options.output) as folder:
-        _write_response(response := file.simulate(), folder)
+        response = file.simulate()
+        _write_response(response, folder)
         (folder / "states.png").write_bytes(as_bytes(lambda: surfaces(response), "png"))
     print(*file.notes, _written(options.output, ["response.csv", "states.png"]), sep="\n")
     return 0
@@ -83,22 +74,12 @@ def design(options: Namespace, *, with_run: bool = False) -> int:
     with staged(options.output) as folder:
         result = file.design()
         _write_design(file, result, folder)
-        lines = [repr(result), *file.notes]
+        paragraphs = [repr(result), *file.notes]
         if with_run:
-            from .report import write_report
-
-            response = file.simulate(result)
-            _write_response(response, folder)
-            write_report(file, result, response, folder)
-            norm = response.norm()
-            lines.append(
-                f"Simulated to t = {response.time[-1]:g}: the norm goes "
-                f"from {norm[0]:.3g} over a peak "
-                f"of {norm.max():.3g} to {norm[-1]:.3g}."
-            )
+            paragraphs.append(_simulate_and_report(file, result, folder))
         names = sorted(path.name for path in folder.iterdir())
-    print(*lines, _written(options.output, names), sep="\n\n")
-    return 0 if solution_of(result).has_its_eigenvalues else MISSED
+    print(*paragraphs, _written(options.output, names), sep="\n\n")
+    return _status_of(result)
 
 
 def run(options: Namespace) -> int:
@@ -109,33 +90,24 @@ def run(options: Namespace) -> int:
 def verify(options: Namespace) -> int:
     """Verify each step."""
     tolerance = as_positive(options.tolerance, "--tolerance")
-    halves = zip(("feedback", "observer"), _read(options)._halves(), strict=True)
-    checks = [(chain, check) for chain, half in halves for check in half.verify(tolerance)]
-    if options.json:
-        steps = [
-            {"chain": chain, "name": c.name, "residual": min(c.residual, 1e308), "passed": c.passed}
-            for chain, c in checks
-        ]
-        print(json.dumps({"format": 1, "tolerance": tolerance, "steps": steps}, indent=2))
-    else:
-        width = max(len(check.name) for _, check in checks)
-        print(f"chain     {'step':{width}}  dynamics   inverse")
-        for chain, c in checks:
-            verdict = "ok" if c.passed else "FAILED"
-            print(f"{chain}  {c.name:{width}}  {c.dynamics:8.1e}  {c.inverse:8.1e}  {verdict}")
-    failed = [check.name for _, check in checks if not check.passed]
+    feedback, observer = design_halves(_read(options))
+    checks = [("feedback", check) for check in feedback.verify(tolerance)]
+    checks += [("observer", check) for check in observer.verify(tolerance)]
+    print(_checks_as_json(checks, tolerance) if options.json else _checks_as_table(checks))
+    failed = ", ".join(check.name for _, check in checks if not check.passed)
     if failed:
-        print(
-            f"error: the residual of {', '.join(failed)} is above {tolerance:g}.", file=sys.stderr
-        )
-    return int(bool(failed))
+        print(f"error: the residual of {failed} is above {tolerance:g}.", file=sys.stderr)
+        return 1
+    return 0
 
 
 def export(options: Namespace) -> int:
     """Write the controller."""
     if options.format == "c" and options.sample_time is None:
         raise ModelError("C code needs --sample-time.")
-    result = load(options.folder / "design.npz" if options.folder.is_dir() else options.folder)
+    # The argument is a folder, or else the saved design itself.
+    source = options.folder / "design.npz" if options.folder.is_dir() else options.folder
+    result = load(source)
     if options.sample_time is not None:
         as_positive(options.sample_time, "--sample-time")
     with gathered_warnings():
@@ -145,15 +117,82 @@ def export(options: Namespace) -> int:
         result = result.sampled(options.sample_time)
     if options.reduce:
         result = result.reduced()
-    folder = options.output or (
-        options.folder if options.folder.is_dir() else options.folder.parent
-    )
-    path = folder / f"controller.{options.format}"
-    written = result.compensator.export(path, title=result.name)
-    print(
-        *headline(solution_of(result)),
-        *remarks(solution_of(result)),
-        f"Wrote {' and '.join(map(str, written))}",
-        sep="\n",
-    )
+    folder = options.output or source.parent
+    written = result.compensator.export(folder / f"controller.{options.format}", title=result.name)
+    solution = solution_of(result)
+    print(*headline(solution), *remarks(solution), sep="\n")
+    print(f"Wrote {' and '.join(map(str, written))}")
+    return _status_of(result)
+
+
+def _read(options: Namespace) -> PlantFile:
+    return read_plant_file(options.file, dict(options.set))
+
+
+def _status_of(result: Design) -> int:
     return 0 if solution_of(result).has_its_eigenvalues else MISSED
+
+
+def _write_design(file: PlantFile, result: Design, folder: Path) -> None:
+    summary = result.summary() | {"notes": list(file.notes)}
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    result.compensator.export(folder / "compensator.npz")
+    result.save(folder / "design.npz")
+
+
+def _write_response(response: Response, folder: Path) -> None:
+    columns = {"t": response.time}
+    for signal in ("y", "u"):
+        for number, values in enumerate(response[signal], start=1):
+            columns[f"{signal}{number}"] = values
+    columns["norm"] = response.norm()
+    table = np.column_stack(list(columns.values()))
+    header = ",".join(columns)
+    np.savetxt(folder / "response.csv", table, "%.15g", ",", header=header, comments="")
+
+
+def _simulate_and_report(file: PlantFile, result: Design, folder: Path) -> str:
+    """Write the loop's response, the figures and the report, and return a sentence on the run."""
+    from .report import write_report  # matplotlib is slow to import
+
+    response = file.simulate(result)
+    _write_response(response, folder)
+    write_report(file, result, response, folder)
+    norm = response.norm()
+    return (
+        f"Simulated to t = {response.time[-1]:g}: the norm goes from {norm[0]:.3g} "
+        f"over a peak of {norm.max():.3g} to {norm[-1]:.3g}."
+    )
+
+
+def _written(folder: Path, names: list[str]) -> str:
+    """List the new files, and those of ours that lie beside them from an earlier command."""
+    present = [path.name for pattern in _OUR_FILES for path in sorted(folder.glob(pattern))]
+    older = [name for name in present if name not in names]
+    text = f"Wrote into {folder}: {', '.join(names)}"
+    if older:
+        text += f"\nNOT from this run, and left as they were: {', '.join(older)}"
+    return text
+
+
+def _checks_as_json(checks: list[tuple[str, Verification]], tolerance: float) -> str:
+    steps = [
+        {
+            "chain": chain,
+            "name": check.name,
+            "residual": min(check.residual, _HUGE),
+            "passed": check.passed,
+        }
+        for chain, check in checks
+    ]
+    return json.dumps({"format": VERIFY_FORMAT, "tolerance": tolerance, "steps": steps}, indent=2)
+
+
+def _checks_as_table(checks: list[tuple[str, Verification]]) -> str:
+    width = max(len(check.name) for _, check in checks)
+    lines = [f"chain     {'step':{width}}  dynamics   inverse"]
+    for chain, check in checks:
+        residuals = f"{check.dynamics:8.1e}  {check.inverse:8.1e}"
+        verdict = "ok" if check.passed else "FAILED"
+        lines.append(f"{chain}  {check.name:{width}}  {residuals}  {verdict}")
+    return "\n".join(lines)

@@ -3,7 +3,7 @@
 import json
 import zipfile
 from os import PathLike
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -14,30 +14,41 @@ from ..compensator.solution import Solution
 from ..errors import DesignFileError
 from ..numerics.arrays import Array
 
+# A small compressed file can unpack to more than the memory holds, so its size is checked first.
 _MOST_BYTES = 2**30
 
 
-def _read(item: Any, built: list[Any], numbers: Array) -> Any:
-    if not isinstance(item, dict):
-        return item
-    ((form, content),) = item.items()
-    if form == "record":
-        return built[content]
-    if form == "array":
-        kind, start, end, shape = content
-        flat = numbers[start:end]
-        flat = [1, 1j] @ flat.reshape(2, -1) if kind == "c" else flat
-        return flat.astype(ARRAY_KINDS[kind]).reshape(shape)[()]
-    if form == "map":
-        return {_read(key, built, numbers): _read(value, built, numbers) for key, value in content}
-    return {"tuple": tuple, "list": list}[form](_read(entry, built, numbers) for entry in content)
-
-
 def load(path: str | PathLike[str]) -> Design:
-    """Return a design that was saved, whole and without solving anything again."""
+    """Return a design that was saved, whole and without solving anything again.
+
+    The file holds only numbers and text, so loading it runs no code.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from `Design.save`, or the design.npz that the command line wrote.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    DesignFileError
+        If the file cannot be read, is damaged, or has a newer format.
+
+    Examples
+    --------
+    >>> design = pb.design(pb.standard_plant(Lambda=1.0, A=5.0), 2.0)
+    >>> design.save("rod.npz")
+    >>> loaded = pb.load("rod.npz")
+    >>> np.array_equal(loaded.compensator.A, design.compensator.A)
+    True
+    """
     try:
         with open(path, "rb") as stream:
-            return _load(stream)
+            records, numbers = _unpack(stream)
+        return design_of(_rebuild(records, numbers))
     except DesignFileError as error:
         raise DesignFileError(f"{path}: {error}") from None
     except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
@@ -46,8 +57,10 @@ def load(path: str | PathLike[str]) -> Design:
         raise DesignFileError(f"{path}: it is damaged, or is not a design.npz.") from error
 
 
-def _load(stream: Any) -> Design:
-    if sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist()) > _MOST_BYTES:
+def _unpack(stream: BinaryIO) -> tuple[list[Any], Array]:
+    """Return the records and the numbers of a file, after checking its size and its format."""
+    size = sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist())
+    if size > _MOST_BYTES:
         raise DesignFileError("it unpacks to more than the limit of 1 GiB.")
     stream.seek(0)
     with np.load(stream, allow_pickle=False) as arrays:
@@ -55,14 +68,45 @@ def _load(stream: Any) -> Design:
             raise DesignFileError(
                 "it holds only a compensator's matrices. The design is in design.npz."
             )
-        if (version := int(arrays["format"])) != DESIGN_FORMAT:
+        version = int(arrays["format"])
+        if version != DESIGN_FORMAT:
             raise DesignFileError(
                 f"expected format {DESIGN_FORMAT}, but found {version}. Please upgrade pdeblocks."
             )
-        numbers, records = arrays["numbers"], json.loads(arrays["records"].tobytes())
+        return json.loads(arrays["records"].tobytes()), arrays["numbers"]
+
+
+def _rebuild(records: list[Any], numbers: Array) -> Solution:
+    """Build the object of each record in turn, and return the last."""
     built: list[Any] = []
     for tag, *fields in records:
-        built.append(RECORDS[tag].put_together([_read(field, built, numbers) for field in fields]))
+        values = [_read(field, built, numbers) for field in fields]
+        built.append(RECORDS[tag].put_together(values))
     if not isinstance(built[-1], Solution):
         raise TypeError("the last record is no design")
-    return design_of(built[-1])
+    return built[-1]
+
+
+def _read(item: Any, built: list[Any], numbers: Array) -> Any:
+    """Return the value of a field: a plain one, or one that is written as {form: content}."""
+    if not isinstance(item, dict):
+        return item
+    ((form, content),) = item.items()
+    if form == "record":
+        return built[content]
+    if form == "array":
+        kind, start, end, shape = content
+        return _array(numbers[start:end], kind, shape)
+    if form == "map":
+        return {_read(key, built, numbers): _read(value, built, numbers) for key, value in content}
+    container = {"tuple": tuple, "list": list}[form]
+    return container(_read(entry, built, numbers) for entry in content)
+
+
+def _array(flat: Array, kind: str, shape: list[int]) -> Any:
+    """Return an array from its stored numbers, or a scalar if it has no axes."""
+    if kind == "c":
+        real, imaginary = flat.reshape(2, -1)
+        flat = real + 1j * imaginary
+    array: Array = flat.astype(ARRAY_KINDS[kind]).reshape(shape)
+    return array if shape else array[()]

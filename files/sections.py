@@ -12,63 +12,61 @@ import numpy as np
 
 from ..errors import ModelError, PlantFileError
 from ..numerics.arrays import Array, as_matrix, as_positive, as_square, as_vector
-from ..numerics.functions.fitting import fit
 from ..numerics.functions.tables import TableFit, fit_table
 from ..numerics.linalg.placement import as_poles
 from ..support.names import unknown_name
-from .decoding import check_decoded
+from .decoding import LONGEST_VALUE, check_decoded
+from .entries import (
+    by_component,
+    constant_entry,
+    finite_number,
+    map_entries,
+    profile_entry,
+    shape_of,
+)
 from .expressions.parser import parse
 
-MOST_COMPONENTS = 12
-HIGHEST_ORDER = 60
-_MOST_PIECES = 24
+# These bound the time and the memory that a file can ask for. The manual lists them.
+_MOST_COMPONENTS = 12
+_HIGHEST_ORDER = 60
+# A matrix has two levels of lists. A third is read too, so that the error can give its shape.
+_DEEPEST_LIST = 3
+# A known key is suggested for an unknown one if it is at least this similar, on a scale to 1.
+_SIMILARITY = 0.5
+# Names that users may try for a key, and the key that they mean.
 _ALIASES = {"L": "length", "diffusion": "Lambda", "reaction": "A", "advection": "Phi"}
 
 
 @dataclass
 class Context:
-    """What all tables of a file share: its text, each key's place, constants, notes."""
+    """What all tables of a file share."""
 
-    text: str
-    homes: dict[str, str]
-    names: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-
-def _shape(value: Any) -> tuple[int, ...]:
-    if not isinstance(value, list):
-        return ()
-    inner = {_shape(entry) for entry in value}
-    if len(inner) > 1:
-        raise PlantFileError("its rows have different lengths.")
-    return (len(value), *next(iter(inner), ()))
+    text: str  # of the whole file
+    homes: dict[str, str]  # where each key belongs, in words such as "in [pde]"
+    names: dict[str, Any] = field(default_factory=dict)  # the constants that expressions may use
+    notes: list[str] = field(default_factory=list)  # on how measured tables were fitted
 
 
-def _each(function: Callable[[Any], Any], value: Any) -> Any:
-    return (
-        [_each(function, entry) for entry in value] if isinstance(value, list) else function(value)
-    )
+def without_none(**values: Any) -> dict[str, Any]:
+    """Return the values whose keys were not left out of the file."""
+    return {name: value for name, value in values.items() if value is not None}
 
 
 class Section:
-    """A table, whose keys must be among the known ones. A key that is left out reads as None."""
+    """A table, whose keys must be among the known ones. A key that is left out reads as None.
+
+    The top of the file, above the first table, has the name "".
+    """
 
     def __init__(self, name: str, table: Any, keys: Collection[str], context: Context) -> None:
-        self.name, self._table, self._context = name, table, context
+        self.name = name
+        self._table = table
+        self._context = context
         if not isinstance(table, dict):
             raise PlantFileError(f"'{name}' must be a table, written [{name}].")
-        for key in (key for key in table if key not in keys):
-            same = [k for k in keys if k.lower() == _ALIASES.get(key, key).lower()]
-            if not same and (home := context.homes.get(key)):
-                raise PlantFileError(
-                    f"{key} belongs {home}, not {f'in [{name}]' if name else 'at the top'}."
-                )
-            place = f"key in [{name}] named" if name else "top-level key or table named"
-            raise PlantFileError(
-                unknown_name(
-                    place, check_decoded(key)[:60], same or keys, cutoff=0 if same else 0.5
-                )
-            )
+        unknown = [key for key in table if key not in keys]
+        if unknown:
+            raise PlantFileError(self._unknown_key(unknown[0], keys))
 
     def __contains__(self, key: str) -> bool:
         return key in self._table
@@ -79,23 +77,10 @@ class Section:
         try:
             yield
         except ModelError as error:
-            line = re.search(
-                rf"^[ \t]*{re.escape(key)}[ \t]*=([^#\n]*)", self._context.text, re.MULTILINE
-            )
-            comma = (
-                line
-                and re.search(r", |\d +\d", line[1])
-                and "point" not in str(error)
-                and re.search(r"\d{1,9},\d{1,9}", line[1])
-            )
-            hint = (
-                f" If {comma[0]} is one number, write {comma[0].replace(',', '.')}."
-                if comma
-                else ""
-            )
-            raise PlantFileError(
-                f"{f'[{self.name}] ' if self.name else ''}{key}: {error}{hint}"
-            ) from None
+            place = f"[{self.name}] {key}" if self.name else key
+            has_that_hint = "point" in str(error)
+            hint = "" if has_that_hint else _decimal_comma_hint(key, self._context.text)
+            raise PlantFileError(f"{place}: {error}{hint}") from None
 
     def get(self, key: str, convert: Callable[[Any], Any], *, required: bool = False) -> Any:
         """Return a key's value, converted."""
@@ -106,72 +91,56 @@ class Section:
                 raise PlantFileError("this key is needed, but is missing.")
         return None
 
-    def _parsed(self, value: Any, depth: int = 0) -> Any:
-        """Return numbers, functions of z, or lists of them."""
-        if isinstance(value, list) and depth < 3:
-            return [self._parsed(entry, depth + 1) for entry in value]
-        if isinstance(value, str):
-            return parse(check_decoded(value), self._context.names)
-        if isinstance(value, dict):
-            table = Section("table", value, ("z", "values", "degree"), self._context)
-            z, values = (table.get(key, self.numbers, required=True) for key in ("z", "values"))
-            return fit_table(z, values, value.get("degree"))
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            found = "lists nested too deeply" if isinstance(value, list) else str(value).lower()
-            raise PlantFileError(f"expected a number or an expression, but found {found}.")
-        if not abs(value) < 1e150:
-            raise PlantFileError(
-                "expected a finite number, but found "
-                f"{value if isinstance(value, float) else 'a huge one'}."
-            )
-        return float(value)
-
-    def numbers(self, value: Any) -> Array:
-        """Convert a value that does not depend on z."""
-
-        def check(entry: Any) -> Any:
-            if callable(entry):
-                raise PlantFileError("expected numbers, but found something that depends on z.")
-            return entry
-
-        parsed = _each(check, self._parsed(value))
-        _shape(parsed)
-        return np.array(parsed)
-
-    def _real(self, value: Any) -> Array:
-        numbers = self.numbers(value)
-        if np.iscomplexobj(numbers) and numbers.imag.any():
-            raise PlantFileError("expected real numbers, but found a complex one.")
-        return numbers.real
-
     def number(self, key: str) -> float | None:
         """Return one real number."""
-        return self.get(key, lambda value: float(as_vector(self._real(value), "it", 1)[0]))
+        return self.get(key, self._one_real)
 
     def positive(self, key: str) -> float | None:
         """Return one positive number."""
-        number = self.number(key)
-        with self.about(key):
-            return None if number is None else as_positive(number, "it")
+        return self.get(key, lambda value: as_positive(self._one_real(value), "it"))
 
     def whole(self, key: str, least: int, most: int) -> int | None:
         """Return a whole number."""
-        number = self.number(key)
-        with self.about(key):
-            if number is not None and not (number.is_integer() and least <= number <= most):
+
+        def convert(value: Any) -> int:
+            number = self._one_real(value)
+            if not (number.is_integer() and least <= number <= most):
                 raise PlantFileError(
                     f"expected a whole number from {least} to {most:,}, but found {number:g}."
                 )
-        return None if number is None else int(number)
+            return int(number)
 
-    def typed(self, key: str, kind: type, expected: str, options: Collection[str] = ()) -> Any:
-        """Return text or a truth value. With `options`, it is one of these, in any letter case."""
+        return self.get(key, convert)
 
-        def convert(value: Any) -> Any:
-            value = value.lower().strip() if options and isinstance(value, str) else value
-            if not isinstance(value, kind) or (options and value not in options):
-                raise PlantFileError(f"expected {expected}, but found {ascii(value)[:60]}.")
-            return check_decoded(value) if isinstance(value, str) else value
+    def flag(self, key: str) -> bool | None:
+        """Return a truth value."""
+
+        def convert(value: Any) -> bool:
+            if not isinstance(value, bool):
+                raise _unexpected(value, "true or false")
+            return value
+
+        return self.get(key, convert)
+
+    def text(self, key: str) -> str | None:
+        """Return any text."""
+
+        def convert(value: Any) -> str:
+            if not isinstance(value, str):
+                raise _unexpected(value, "text in quotes")
+            return check_decoded(value)
+
+        return self.get(key, convert)
+
+    def choice(self, key: str, options: Collection[str]) -> str | None:
+        """Return one of the options, which the file may have in any letter case."""
+
+        def convert(value: Any) -> str:
+            if isinstance(value, str):
+                value = value.lower().strip()
+                if value in options:
+                    return value
+            raise _unexpected(value, " or ".join(map(repr, options)))
 
         return self.get(key, convert)
 
@@ -182,7 +151,7 @@ class Section:
             numbers = self._real(value)
             if numbers.shape != (size, size):
                 return as_vector(numbers, "it", size)
-            if (numbers * (1 - np.eye(size))).any():
+            if (numbers != np.diag(numbers.diagonal())).any():
                 raise PlantFileError(
                     "expected a diagonal matrix, but found entries off the diagonal."
                 )
@@ -200,9 +169,10 @@ class Section:
         """Return an ODE's matrix; a scalar stands for one with `size` states."""
 
         def convert(value: Any) -> Array:
-            if len(matrix := as_square(self._real(value), "it", size)) > HIGHEST_ORDER:
+            matrix = as_square(self._real(value), "it", size)
+            if len(matrix) > _HIGHEST_ORDER:
                 raise PlantFileError(
-                    f"an ODE's order is limited to {HIGHEST_ORDER}, but is {len(matrix)}."
+                    f"an ODE's order is limited to {_HIGHEST_ORDER}, but is {len(matrix)}."
                 )
             return matrix
 
@@ -212,12 +182,13 @@ class Section:
         """Return stable poles in conjugate pairs."""
 
         def convert(value: Any) -> Array:
-            numbers = self.numbers(value)
-            if numbers.size > HIGHEST_ORDER:
+            numbers = self._numbers(value)
+            if numbers.size > _HIGHEST_ORDER:
                 raise PlantFileError(
-                    f"expected at most {HIGHEST_ORDER} poles, but found {numbers.size}."
+                    f"expected at most {_HIGHEST_ORDER} poles, but found {numbers.size}."
                 )
-            return as_poles(numbers.ravel() if 1 in numbers.shape else numbers, "the list")
+            is_row_or_column = 1 in numbers.shape
+            return as_poles(numbers.ravel() if is_row_or_column else numbers, "the list")
 
         return self.get(key, convert)
 
@@ -225,9 +196,10 @@ class Section:
         """Return the number of components that a key is written for, or 0 if it suits any."""
 
         def convert(value: Any) -> int:
-            if (size := max(_shape(self._parsed(value)), default=0)) > MOST_COMPONENTS:
+            size = max(shape_of(self._parsed(value)), default=0)
+            if size > _MOST_COMPONENTS:
                 raise PlantFileError(
-                    f"the number of components is limited to {MOST_COMPONENTS}, but is {size}."
+                    f"the number of components is limited to {_MOST_COMPONENTS}, but is {size}."
                 )
             return size
 
@@ -239,30 +211,68 @@ class Section:
         """Return a list of `size` profiles in z or, if `matrix`, perhaps a square matrix."""
 
         def profile(entry: Any) -> Any:
-            if not callable(entry):
-                if np.imag(entry):
-                    raise PlantFileError("expected real values, but found a complex number.")
-                return float(np.real(entry))
             if isinstance(entry, TableFit):
-                if entry.span[1] - entry.span[0] > 2 * length:
-                    raise PlantFileError(
-                        f"the table spans z = {entry.span[0]:g} to {entry.span[1]:g}, but the "
-                        f"length is {length:g}. Check its unit, and `length`."
-                    )
                 self._context.notes.append(f"[{self.name}] {key}: a table, taken as its {entry}.")
-            return fit(lambda z: entry(z)[:, None, None], np.array([0, length]), "it", _MOST_PIECES)
+            return profile_entry(entry, length)
 
         def convert(value: Any) -> Any:
-            parsed = self._parsed(value)
-            shape = _shape(parsed)
-            if shape in [(size, 1), (1, size)]:
-                parsed, shape = [entry for row in parsed for entry in row], (size,)
-            if shape not in [(), (size,), *[(size, size)] * matrix]:
-                options = f"one value, a list of {size}" + f" or a {size} x {size} matrix" * matrix
-                raise PlantFileError(
-                    f"expected {options}, but found {' x '.join(map(str, shape))} entries."
-                )
-            profiles = _each(profile, parsed)
-            return profiles if shape else [profiles] * size
+            entries = by_component(self._parsed(value), size, may_be_matrix=matrix)
+            profiles = map_entries(profile, entries)
+            return profiles if isinstance(profiles, list) else [profiles] * size
 
         return self.get(key, convert, required=required)
+
+    def _parsed(self, value: Any, depth: int = 0) -> Any:
+        """Return numbers, functions of z, or lists of them."""
+        if isinstance(value, list) and depth < _DEEPEST_LIST:
+            return [self._parsed(entry, depth + 1) for entry in value]
+        if isinstance(value, str):
+            return parse(check_decoded(value), self._context.names)
+        if isinstance(value, dict):
+            table = Section("table", value, ("z", "values", "degree"), self._context)
+            z = table.get("z", self._numbers, required=True)
+            values = table.get("values", self._numbers, required=True)
+            return fit_table(z, values, value.get("degree"))
+        return finite_number(value)
+
+    def _numbers(self, value: Any) -> Array:
+        numbers = map_entries(constant_entry, self._parsed(value))
+        shape_of(numbers)  # refuses rows of different lengths
+        return np.array(numbers)
+
+    def _real(self, value: Any) -> Array:
+        numbers = self._numbers(value)
+        if np.iscomplexobj(numbers) and numbers.imag.any():
+            raise PlantFileError("expected real numbers, but found a complex one.")
+        return numbers.real
+
+    def _one_real(self, value: Any) -> float:
+        return float(as_vector(self._real(value), "it", 1)[0])
+
+    def _unknown_key(self, key: str, keys: Collection[str]) -> str:
+        """Say which key was probably meant, or in which table this one belongs."""
+        meant = _ALIASES.get(key, key).lower()
+        same = [known for known in keys if known.lower() == meant]
+        if not same and key in self._context.homes:
+            here = f"in [{self.name}]" if self.name else "at the top"
+            return f"{key} belongs {self._context.homes[key]}, not {here}."
+        what = f"key in [{self.name}] named" if self.name else "top-level key or table named"
+        shown = check_decoded(key)[:LONGEST_VALUE]
+        if same:
+            return unknown_name(what, shown, same, cutoff=0)
+        return unknown_name(what, shown, keys, cutoff=_SIMILARITY)
+
+
+def _unexpected(value: Any, expected: str) -> PlantFileError:
+    return PlantFileError(f"expected {expected}, but found {ascii(value)[:LONGEST_VALUE]}.")
+
+
+def _decimal_comma_hint(key: str, text: str) -> str:
+    """Return a hint if a key's line is like [2,25, 1], with a space between its other entries."""
+    line = re.search(rf"^[ \t]*{re.escape(key)}[ \t]*=([^#\n]*)", text, re.MULTILINE)
+    if not line or not re.search(r", |\d +\d", line[1]):
+        return ""
+    number = re.search(r"\d{1,9},\d{1,9}", line[1])
+    if not number:
+        return ""
+    return f" If {number[0]} is one number, write {number[0].replace(',', '.')}."

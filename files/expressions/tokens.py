@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 from ...errors import PlantFileError
 
-MOST_CHARACTERS = 20_000
-
 _SPELLINGS: dict[str, str | int | None] = {
     **dict.fromkeys("−–—‐‑﹣", "-"),
     **dict.fromkeys("×·⋅∗∙", "*"),
@@ -17,6 +15,9 @@ _SPELLINGS: dict[str, str | int | None] = {
     "’": "'",
     "√": "sqrt",
 }
+_SYNONYMS = {"**": "^", "π": "pi"}
+_SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴-⁹]+")
+# A prefix such as "np." is dropped, and so is the dot of MATLAB's .* ./ and .^
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[ij](?!\w))?)
       | (?:(?:np|numpy|math)\.)?(?P<name>π|[^\W\dπ][^\Wπ]*)
@@ -39,27 +40,26 @@ class Token:
 
 def normalise(text: str) -> str:
     """Replace typographic characters by those on a keyboard."""
-    text = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda found: f"^({found[0]})", text)
-    return (
-        unicodedata.normalize("NFKC", text.translate(str.maketrans(_SPELLINGS)))
-        .replace("−", "-")
-        .strip()
-    )
+    text = _SUPERSCRIPTS.sub(lambda found: f"^({found[0]})", text)
+    text = text.translate(str.maketrans(_SPELLINGS))
+    text = unicodedata.normalize("NFKC", text)
+    # NFKC turns a superscript minus into the Unicode minus, not into the keyboard's.
+    return text.replace("−", "-").strip()
 
 
 def tokenise(text: str) -> list[Token]:
     """Return the tokens of normalised text, and a last one of the kind "end"."""
-    tokens, position, after_space = [], 0, False
+    tokens = []
+    position = 0
+    after_space = False
     while position < len(text):
         found = _TOKEN.match(text, position)
         if not found or not found.lastgroup:
             raise PlantFileError(f"{text[position]!r} has no meaning in an expression.")
-        word = found[found.lastgroup]
-        if found.lastgroup != "space":
-            tokens.append(
-                Token(
-                    found.lastgroup, {"**": "^", "π": "pi"}.get(word, word), position, after_space
-                )
-            )
-        position, after_space = found.end(), found.lastgroup == "space"
+        kind = found.lastgroup
+        if kind != "space":
+            word = _SYNONYMS.get(found[kind], found[kind])
+            tokens.append(Token(kind, word, position, after_space))
+        position = found.end()
+        after_space = kind == "space"
     return [*tokens, Token("end", "", len(text), False)]

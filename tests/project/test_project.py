@@ -8,7 +8,7 @@ from pathlib import Path
 import pdeblocks as pb
 import programs
 import pytest
-from pdeblocks.files.plant_file import _KEYS
+from pdeblocks.files.format_1 import KEYS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,7 +47,7 @@ def test_no_released_name_has_gone():
 
 def test_every_key_of_a_plant_file_is_documented():
     page = (ROOT / "docs" / "plant-files.md").read_text("utf-8")
-    assert [key for keys in _KEYS.values() for key in keys if f"`{key}`" not in page] == []
+    assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in page] == []
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")

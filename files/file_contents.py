@@ -1,0 +1,17 @@
+"""What the reader of a format makes of a plant file's tables."""
+
+from typing import Any, NamedTuple
+
+from ..graph.graph import CouplingGraph
+
+
+class FileContents(NamedTuple):
+    """The checked data from which a `PlantFile` is made."""
+
+    name: str | None
+    plant: CouplingGraph
+    initial: dict[str, Any]
+    notes: tuple[str, ...]
+    decay_rate: float | None
+    # The keys that were given in "feedback", "observer", "compensator" and "simulation".
+    options: dict[str, dict[str, Any]]
