@@ -47,8 +47,9 @@ from .sim.response import Response
 from .sim.simulate import simulate
 from .sim.steady import SteadyState, steady_state
 from .sim.waveforms import noise, pulse, step, table
+from .studies.compare import compare
 from .studies.results import Results
-from .studies.sweeps import compare, monte_carlo, sweep
+from .studies.sweeps import monte_carlo, sweep
 from .transforms.backstepping.kernel_steps import Backstepping, Triangularisation
 from .transforms.backstepping.law.actuator_decoupling import ActuatorDecoupling
 from .transforms.backstepping.law.actuator_form import ActuatorNormalForm

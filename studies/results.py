@@ -11,26 +11,61 @@ import numpy as np
 
 from ..errors import ModelError
 from ..numerics.arrays import Array
-from ..support.figures import panels, plain
+from ..support.figures import Panels
 from ..support.names import unknown_name
 from ..support.optional import require
+from .plots import plot_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NOTES = ("error", "warning")
+_WIDEST_CELL = 70  # characters in the printed table; `rows` keeps a long error whole
 
 
 class Results:
-    """A dict in `rows` for each case. `results["order"]` is a column, NaN where a case failed.
+    """The table that `sweep`, `monte_carlo` and `compare` return, with a row for each case.
 
-    A row has the case's `parameters`, and an "error" and a "warning", which may be empty.
+    ``results["order"]`` is a column as an array, with NaN where a case failed. A loop over the
+    table gives its rows, and ``len`` their number. It prints as a table.
+
+    Parameters
+    ----------
+    parameters : sequence of str
+        The names of the columns that were varied.
+    rows : sequence of dict
+        For each case, its values by column.
+
+    Attributes
+    ----------
+    parameters : tuple of str
+        The names of the columns that were varied.
+    rows : list of dict
+        For each case: its parameters, its results, and the texts "error" and "warning", which are
+        empty if all went well. A case that failed has no results.
+    columns : tuple of str
+        The names of the parameters, then those of the results, then "error" and "warning".
+
+    Examples
+    --------
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> with ThreadPoolExecutor(1) as executor:
+    ...     results = pb.sweep(lambda x: 1 / x, {"x": [0, 2]}, executor=executor)
+    >>> results.columns
+    ('x', 'value', 'error', 'warning')
+    >>> print(results["value"])
+    [nan 0.5]
+    >>> [row["x"] for row in results if row["error"]]
+    [0]
     """
 
     def __init__(self, parameters: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
-        self.parameters, self.rows = tuple(parameters), list(rows)
-        keys = dict.fromkeys([*parameters, *(key for row in rows for key in row)])
-        self.columns = (*(key for key in keys if key not in _NOTES), *_NOTES)
+        self.parameters = tuple(parameters)
+        self.rows = list(rows)
+        names = dict.fromkeys(parameters)  # a set that keeps its order
+        for row in self.rows:
+            names.update(dict.fromkeys(row))
+        self.columns = tuple(name for name in names if name not in _NOTES) + _NOTES
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -48,81 +83,86 @@ class Results:
         if column not in self.columns:
             raise ModelError(unknown_name("column", column, self.columns))
         values = [row.get(column, np.nan) for row in self.rows]
-        numeric = all(isinstance(value, Real | np.bool_) for value in values)
-        return np.array(values) if numeric else np.fromiter(values, object)
+        if all(isinstance(value, Real | np.bool_) for value in values):
+            return np.array(values)
+        return np.fromiter(values, object)
 
     def to_pandas(self) -> Any:
-        """Return the rows as a DataFrame."""
+        """Return the table as a DataFrame. This needs the package pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return require("pandas", "pandas").DataFrame(self.rows, columns=list(self.columns))
 
-    def plot(self, *columns: str, ax: Any = None) -> Figure:
-        """Draw numeric columns, by default all, over the first one or two parameters."""
-        numeric = [c for c in self.columns if c not in self.parameters and self[c].dtype != object]
-        if not (shown := list(columns) or numeric):
-            raise ModelError("There is nothing to plot: no case gave a number.")
-        across = min(len(shown), 3) if ax is None else len(shown)
-        figure, axes = panels(ax, -(-len(shown) // across), across, (4.2, 3.0))
-        for column, panel in zip(shown, axes.flat, strict=False):
-            self._panel(column, panel)
-        for spare in axes.flat[len(shown) :]:
-            spare.remove()
-        return figure
+    def plot(self, *columns: str, ax: Panels | None = None) -> Figure:
+        """Draw columns of numbers over the first one or two parameters.
 
-    def _panel(self, column: str, ax: Any) -> None:
-        values, (first, *others) = self[column].astype(float), self.parameters
-        x, title, failed = self[first], plain(column.replace("_", " ")), ~np.isfinite(values)
-        if x.dtype == object:
-            names = [plain(", ".join(str(row[p]) for p in self.parameters)) for row in self.rows]
-            bars = ax.barh(range(len(x)), np.where(failed, 0, values), tick_label=names)
-            ax.bar_label(
-                bars,
-                ["failed" if bad else f"{v:.4g}" for v, bad in zip(values, failed, strict=True)],
-                padding=3,
-            )
-            ax.set(title=title, ylim=(len(x) - 0.4, -0.6))
-            ax.margins(x=0.25)
-        elif others and (y := self[others[0]]).dtype != object:
-            peak, signed = (
-                abs(values[~failed]).max(initial=0),
-                (values < 0).any() and (values > 0).any(),
-            )
-            colours = {"cmap": "RdBu", "vmin": -peak, "vmax": peak} if signed else {}
-            ax.figure.colorbar(
-                ax.scatter(x, y, c=values, edgecolors="k", linewidths=0.4, **colours),
-                ax=ax,
-                label=title,
-            )
-            ax.plot(x[failed], y[failed], "kx")
-            ax.set(xlabel=plain(first), ylabel=plain(others[0]))
-        else:
-            order = np.argsort(x)
-            ax.plot(x[order], values[order], "o" if others else "o-", markersize=4)
-            ax.plot(x[failed], 0 * x[failed] + 0.04, "kx", transform=ax.get_xaxis_transform())
-            ax.set(xlabel=plain(first), ylabel=title)
-            ax.grid(alpha=0.3)
+        One numeric parameter gives a curve, and two give coloured dots. A first parameter that is
+        not a number gives bars. Cases that failed are marked.
+
+        Parameters
+        ----------
+        *columns : str
+            The columns to draw; by default, all results that are numbers.
+        ax : Panels, optional
+            One axes for each column; by default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        ModelError
+            If a column is unknown, or if no case gave a number.
+        """
+        names = columns or self._numeric_results()
+        if not names:
+            raise ModelError("There is nothing to plot: no case gave a number.")
+        drawn = [(name, self[name].astype(float)) for name in names]
+        parameters = {name: self[name] for name in self.parameters}
+        labels = [self._label(row) for row in self.rows]
+        return plot_columns(drawn, parameters, labels, ax)
+
+    def _numeric_results(self) -> list[str]:
+        results = [name for name in self.columns if name not in self.parameters]
+        return [name for name in results if self[name].dtype != object]
+
+    def _label(self, row: dict[str, Any]) -> str:
+        return ", ".join(str(row.get(name, "")) for name in self.parameters)
 
     def _cells(self) -> list[list[str]]:
-        def text(value: Any) -> str:
-            return f"{value:.4g}" if isinstance(value, float) else str(value)
-
-        shown = [c for c in self.columns if c not in _NOTES or any(row[c] for row in self.rows)]
-        return [shown, *([text(row.get(column, "")) for column in shown] for row in self.rows)]
+        """Return the head and the rows as text, without a column of notes that is empty."""
+        empty = [name for name in _NOTES if not any(row[name] for row in self.rows)]
+        head = [name for name in self.columns if name not in empty]
+        body = [[_cell(row.get(name, "")) for name in head] for row in self.rows]
+        return [head, *body]
 
     def _repr_html_(self) -> str:
         head, *body = self._cells()
-        rows = [("th", head), *(("td", cells) for cells in body)]
-        return (
-            "<table>"
-            + "".join(
-                f"<tr>{''.join(f'<{t}>{escape(c)}</{t}>' for c in cells)}</tr>" for t, cells in rows
-            )
-            + "</table>"
-        )
+        rows = [html_row("th", head), *(html_row("td", cells) for cells in body)]
+        return f"<table>{''.join(rows)}</table>"
 
     def __repr__(self) -> str:
-        cells = [
-            [cell if len(cell) <= 70 else f"{cell[:67]}..." for cell in row]
-            for row in self._cells()
-        ]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+        rows = [[_shortened(cell) for cell in row] for row in self._cells()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = []
+        for row in rows:
+            padded = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+            lines.append("  ".join(padded).rstrip())
+        return "\n".join(lines)
+
+
+def html_row(tag: str, cells: Sequence[str]) -> str:
+    """Return a row of an HTML table, with each text escaped and within the tag "th" or "td"."""
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _cell(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _shortened(cell: str) -> str:
+    return cell if len(cell) <= _WIDEST_CELL else f"{cell[: _WIDEST_CELL - 3]}..."

@@ -1,6 +1,6 @@
 """Run independent cases on an executor or in local processes, so that each fails alone."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from itertools import islice
 from typing import Any
@@ -18,6 +18,7 @@ def _run(task: Task | Portable, ticket: str) -> Any:
 
 
 def _submit(executor: Executor, task: Task) -> Future[Any]:
+    """Submit a task. If the executor is broken, return a future that has failed."""
     try:
         return executor.submit(_run, Portable(task), uuid4().hex)
     except BrokenExecutor as error:
@@ -44,25 +45,29 @@ def in_local_processes(tasks: Mapping[int, Task]) -> Iterator[Outcome]:
 
     A pool is lost as a whole when one of its processes dies, so each process is a pool of its own.
     """
-    import loky  # unlike the standard pool, it does not run the user's script again
+    # Unlike the standard pool, loky does not run the user's script again.
+    import loky  # slow to import
 
     waiting = iter(tasks.items())
     running: dict[Future[Any], tuple[int, Any]] = {}
     pools: set[Any] = set()
 
-    def start(batch: Iterable[tuple[int, Task]], pool: Any = None) -> None:
-        for number, task in batch:
-            own = pool or loky.ProcessPoolExecutor(1)
-            pools.add(own)
-            running[_submit(own, task)] = number, own
+    def start(number: int, task: Task, pool: Any = None) -> None:
+        if pool is None:
+            pool = loky.ProcessPoolExecutor(1)
+            pools.add(pool)
+        running[_submit(pool, task)] = number, pool
 
     try:
-        start(islice(waiting, loky.cpu_count()))
+        for number, task in islice(waiting, loky.cpu_count()):
+            start(number, task)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 number, pool = running.pop(future)
-                is_dead = isinstance(future.exception(), BrokenExecutor)
-                start(islice(waiting, 1), None if is_dead else pool)
+                following = next(waiting, None)
+                if following is not None:
+                    is_dead = isinstance(future.exception(), BrokenExecutor)
+                    start(*following, pool=None if is_dead else pool)
                 yield number, future.exception() or future.result()
     finally:
         for pool in pools:
