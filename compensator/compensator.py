@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..blocks.lumped.conversions import to_state_space
-from ..blocks.lumped.gain import Constant
-from ..blocks.lumped.nonlinear import Saturation
-from ..blocks.lumped.ode import ODE
-from ..blocks.lumped.timing import SampledSystem
 from ..errors import DesignError, ModelError, expect
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
@@ -23,17 +19,48 @@ from ..numerics.linalg.eigen import transfer
 from ..sim.states import States
 from ..support.breakdown import analysing
 from .export.matrices import export
+from .wiring import Controller, InputGains, Limits, wire_loop
+
+_MATRICES = ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Compensator:
-    """xi' = A xi + B y,  u = C xi + D y, in the plant's own signals; note the plus signs.
+    """A linear controller from the plant's output y to its input u. A `Design` has one.
 
-    With a `sample_time`, xi[k+1] takes the place of xi', and u is held. With `uses_derivative`,
-    the input is y above y'. A set-point r adds B_reference r and D_reference r; these are None if
-    the plant has a zero at the origin. If the input that was applied is not u, their difference
-    adds B_applied (u_applied - u), so that the observer follows the plant. `C_expected` xi is the y
-    that the controller expects; it is None if that is not known.
+    It works on the plant's own signals, so all its signs are plus::
+
+        xi' = A xi + B y + B_reference r + B_applied (u_applied - u)
+        u   = C xi + D y + D_reference r
+
+    Here r is the set-point, and u_applied the input that really reached the plant.
+
+    Parameters
+    ----------
+    A, B, C, D : ndarray
+        The matrices from y to u.
+    B_applied : ndarray
+        It keeps the observer on the plant's state while the input saturates.
+    B_reference, D_reference : ndarray or None
+        The gains of the set-point. They are None if no constant input holds y at every constant
+        value, as for a plant with a zero at the origin.
+    sample_time : float, optional
+        The period of a sampled controller. Then xi[k+1] takes the place of xi', and u is held.
+    uses_derivative : bool
+        Whether B and D act on y stacked above y'.
+    names : tuple of str
+        The names of y and of u.
+    C_expected : ndarray, optional
+        ``C_expected xi`` is the y that the controller expects. It is None if that is not known.
+
+    Examples
+    --------
+    >>> plant = pb.standard_plant(Lambda=1.0, A=5.0)
+    >>> compensator = pb.design(plant, 2.0).compensator
+    >>> loop = compensator.close_loop(plant, reference=True)
+    >>> response = pb.simulate(loop, 8.0, inputs={"r": 1.5})
+    >>> print(response["y"][0, -1].round(2))
+    1.5
     """
 
     A: Array
@@ -66,108 +93,160 @@ class Compensator:
     @property
     def is_stable(self) -> bool:
         """Whether the compensator is stable by itself, with the loop open."""
-        return bool(np.all(abs(self.poles) < 1 if self.sample_time else self.poles.real < 0))
+        if self.sample_time:
+            return bool(np.all(abs(self.poles) < 1))
+        return bool(np.all(self.poles.real < 0))
 
     @analysing()
-    def frequency_response(self, omega: Any) -> Array:
-        """Return the transfer matrix from y to u, with the axes output, input, frequency."""
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        """Return the transfer matrix from y to u.
+
+        Parameters
+        ----------
+        omega : array_like
+            Angular frequencies.
+
+        Returns
+        -------
+        ndarray
+            Complex, with the axes output, input, frequency.
+
+        Raises
+        ------
+        ModelError
+            If the compensator has a pole at one of the frequencies.
+        """
         s = rate_operator(1j * as_real(omega, "omega").ravel(), self.sample_time)
         try:
             values = transfer(*rate_matrices(self), self.C, s) + self.D
         except np.linalg.LinAlgError:
             raise ModelError("The compensator has a pole at one of these frequencies.") from None
         if self.uses_derivative:
-            plain, by_rate = np.split(values, 2, axis=2)
-            values = plain + s[:, None, None] * by_rate
+            from_y, from_rate = np.split(values, 2, axis=2)
+            values = from_y + s[:, None, None] * from_rate
         return np.moveaxis(values, 0, -1)
 
     def to_control(self) -> Any:
-        """Return a labelled python-control StateSpace from y to u."""
-        (y, u), (n_inputs, n_outputs) = self.names, signal_sizes(self)
-        inputs = {y: n_outputs, f"d{y}": n_outputs} if self.uses_derivative else {y: n_outputs}
+        """Return the compensator from y to u for the package python-control.
+
+        Returns
+        -------
+        control.StateSpace
+            With labelled signals. Close its loop with positive feedback.
+        """
+        y, u = self.names
+        u_size, y_size = signal_sizes(self)
+        inputs = {y: y_size}
+        if self.uses_derivative:
+            inputs[f"d{y}"] = y_size
         matrices = self.A, self.B, self.C, self.D
-        return to_state_space(matrices, self.sample_time, inputs=inputs, outputs={u: n_inputs})
+        return to_state_space(matrices, self.sample_time, inputs=inputs, outputs={u: u_size})
 
     def export(self, path: str | PathLike[str], *, title: str = "") -> list[Path]:
-        """Write the matrices as .npz or .mat, or a sampled compensator as .c with its header.
+        """Write the matrices for numpy or MATLAB, or a sampled compensator as C with its header.
 
-        Return the paths of the files that were written.
+        Parameters
+        ----------
+        path : str or path
+            The file. Its ending chooses the kind: ".npz", ".mat" or ".c".
+        title : str
+            The comment at the top of the C code.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+
+        Raises
+        ------
+        ModelError
+            For another ending, or for C from a compensator that is not sampled.
         """
-        names = ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected")
-        matrices = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        return export(path, matrices, self.sample_time, self.uses_derivative, title)
-
-    def _reference(self) -> tuple[Array, Array]:
-        if self.B_reference is None or self.D_reference is None:
-            n_inputs, n_outputs = signal_sizes(self)
-            if n_outputs > n_inputs:
-                raise DesignError(
-                    f"{n_inputs} input(s) cannot hold {n_outputs} outputs at their set-points."
-                )
-            raise DesignError(
-                "The plant has a zero at the origin: no constant input holds y at every constant "
-                "value, so there can be no set-point. Measure something that does not fade at rest."
-            )
-        return self.B_reference, self.D_reference
+        matrices = {name: getattr(self, name) for name in _MATRICES}
+        present = {name: matrix for name, matrix in matrices.items() if matrix is not None}
+        return export(path, present, self.sample_time, self.uses_derivative, title)
 
     def close_loop(
         self,
         plant: CouplingGraph,
         *,
         reference: bool = False,
-        limits: Any = None,
+        limits: Limits | None = None,
         about: States | None = None,
     ) -> CouplingGraph:
-        """Return the plant, linear or not, with this controller as the block "compensator".
+        """Return the plant with this controller as the block "compensator".
 
-        `reference` adds the set-point signal "r". `limits` = (lower, upper) saturates the input
-        and tells the observer so. `about` is the steady state at which the plant was linearised:
-        the controller, and r, then work on deviations from it.
+        Parameters
+        ----------
+        plant : CouplingGraph
+            Any plant, linear or not, whose u and y have the controller's sizes.
+        reference : bool
+            Add the set-point as the input signal "r".
+        limits : (lower, upper), optional
+            Saturate the input, and tell the observer so. Each limit is a number or a list. The
+            input before the saturation is the signal "u_demanded".
+        about : SteadyState, optional
+            The state at which the plant was linearised. The controller, and r, then work on
+            deviations from it.
+
+        Returns
+        -------
+        CouplingGraph
+
+        Raises
+        ------
+        ModelError
+            If the plant's signals have other sizes, or it uses a name that the loop needs.
+        DesignError
+            If a set-point is asked for, but this controller can have none.
         """
-        (u, y), size = signals_of(plant, self), len(self.C)
-        parts = [(self.B, self.D), self._reference()] if reference else [(self.B, self.D)]
-        if limits is not None:
-            # A sampled controller learns of the last period's saturation at the next instant.
-            late = (self.A @ self.B_applied, self.C @ self.B_applied)
-            parts.append(late if self.sample_time else (self.B_applied, np.zeros((size, size))))
-        B, D = map(np.hstack, zip(*parts, strict=True))
-        block: Any = ODE("compensator", self.A, B, self.C, D, symbol=r"\xi")
-        if self.sample_time:
-            block = SampledSystem(block.name, self.sample_time, self.A, B, self.C, D, symbol=r"\xi")
-        widths = [b.shape[1] for b, _ in parts]
-        if self.uses_derivative:
-            widths[:1] = [plant[y].size] * 2
-        slots = (block.input[a:b] for a, b in pairwise(accumulate(widths, initial=0)))
-        demand = u if limits is None else f"{u}_demanded"
-        for name in ["r"] * reference + [demand] * (limits is not None):
-            if name in plant:
-                raise ModelError(f"The loop needs the name '{name}', which the plant uses.")
-
-        loop = plant.connect(y, measured := next(slots)).connect(block.output, demand)
-        if self.uses_derivative:
-            loop = loop.connect(y, next(slots), derivative=1)
+        signals_of(plant, self)
+        inputs = self._measurement_gains()
         if reference:
-            loop = loop.connect("r", next(slots))
-        if about is not None:
-            loop = loop.connect(Constant(f"{y}_steady", about[y]).output, measured, -1.0)
-            loop = loop.connect(Constant(f"{u}_steady", about[u]).output, demand)
+            inputs["reference"] = self._reference_gains()
         if limits is not None:
-            clip = _saturation(limits, size)
-            loop = loop.connect(demand, clip.input).connect(clip.output, u)
-            loop = loop.connect(clip.output, excess := next(slots)).connect(demand, excess, -1.0)
-        return loop
+            inputs["excess"] = self._excess_gains()
+        return wire_loop(plant, Controller(self.A, self.C, inputs, self.sample_time), limits, about)
+
+    def _measurement_gains(self) -> dict[str, InputGains]:
+        if not self.uses_derivative:
+            return {"y": InputGains(self.B, self.D)}
+        B_y, B_rate = np.hsplit(self.B, 2)
+        D_y, D_rate = np.hsplit(self.D, 2)
+        return {"y": InputGains(B_y, D_y), "rate": InputGains(B_rate, D_rate)}
+
+    def _reference_gains(self) -> InputGains:
+        if self.B_reference is not None and self.D_reference is not None:
+            return InputGains(self.B_reference, self.D_reference)
+        n_inputs, n_outputs = signal_sizes(self)
+        if n_outputs > n_inputs:
+            raise DesignError(
+                f"{n_inputs} input(s) cannot hold {n_outputs} outputs at their set-points."
+            )
+        raise DesignError(
+            "The plant has a zero at the origin: no constant input holds y at every constant "
+            "value, so there can be no set-point. Measure something that does not fade at rest."
+        )
+
+    def _excess_gains(self) -> InputGains:
+        """Return how u_applied - u enters the controller."""
+        if self.sample_time:
+            # A sampled controller learns of the last period's saturation at the next instant.
+            return InputGains(self.A @ self.B_applied, self.C @ self.B_applied)
+        size = len(self.C)
+        return InputGains(self.B_applied, np.zeros((size, size)))
 
     def __repr__(self) -> str:
+        y, u = self.names
         timing = f", sampled every {self.sample_time:g}" if self.sample_time else ""
-        return (
-            f"<Compensator of order {self.order} from {self.names[0]} to {self.names[1]}{timing}>"
-        )
+        return f"<Compensator of order {self.order} from {y} to {u}{timing}>"
 
 
 def signal_sizes(compensator: Compensator) -> tuple[int, int]:
     """Return the sizes of the plant's u and y."""
     n_inputs, n_read = compensator.D.shape
-    return n_inputs, n_read // 2 if compensator.uses_derivative else n_read
+    n_outputs = n_read // 2 if compensator.uses_derivative else n_read
+    return n_inputs, n_outputs
 
 
 def signals_of(plant: CouplingGraph, compensator: Compensator) -> tuple[str, str]:
@@ -184,18 +263,11 @@ def signals_of(plant: CouplingGraph, compensator: Compensator) -> tuple[str, str
 
 def rate_matrices(compensator: Compensator) -> tuple[Array, Array]:
     """Return A and B of xi', or of (xi[k+1] - xi[k]) / sample_time."""
-    A, B, period = compensator.A, compensator.B, compensator.sample_time
-    return (A, B) if period is None else ((A - np.eye(len(A))) / period, B / period)
-
-
-def _saturation(limits: Any, size: int) -> Saturation:
-    try:
-        lower, upper = (np.broadcast_to(limit, size) for limit in limits)
-    except (TypeError, ValueError):
-        raise ModelError(
-            f"limits must be (lower, upper), each a number or a list of {size}."
-        ) from None
-    return Saturation("saturation", lower, upper)
+    A, B = compensator.A, compensator.B
+    period = compensator.sample_time
+    if period is None:
+        return A, B
+    return (A - np.eye(len(A))) / period, B / period
 
 
 def rate_operator(s: Any, sample_time: float | None) -> Array:

@@ -1,0 +1,108 @@
+"""Connect a controller, given by its matrices, to a plant."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..blocks.lumped.gain import Constant
+from ..blocks.lumped.nonlinear import Saturation
+from ..blocks.lumped.ode import ODE
+from ..blocks.lumped.timing import SampledSystem
+from ..errors import ModelError
+from ..graph.graph import CouplingGraph
+from ..graph.signals import control_input, measured_output
+from ..numerics.arrays import Array
+from ..sim.states import States
+
+Limits: TypeAlias = Sequence[ArrayLike] | Array
+"""The pair (lower, upper), each a number or a list with one number for each input."""
+
+
+class InputGains(NamedTuple):
+    """The columns of B and of D for one of the signals that a controller reads."""
+
+    B: Array
+    D: Array
+
+
+class Controller(NamedTuple):
+    """A controller with its inputs by name.
+
+    They are "y", and perhaps "rate" for y', "reference" for the set-point, and "excess" for the
+    input that was applied less the one that was demanded.
+    """
+
+    A: Array
+    C: Array
+    inputs: Mapping[str, InputGains]
+    sample_time: float | None
+
+
+def wire_loop(
+    plant: CouplingGraph, controller: Controller, limits: Limits | None, about: States | None
+) -> CouplingGraph:
+    """Return the plant under the controller. With `limits`, that needs the input "excess"."""
+    u = control_input(plant)
+    y = measured_output(plant)
+    block = _block(controller)
+    ports = _input_ports(block, controller.inputs)
+
+    # With limits, the controller drives a signal of its own, and a saturation passes that on to u.
+    demand = u if limits is None else f"{u}_demanded"
+    if "reference" in ports:
+        _check_unused("r", plant)
+    if limits is not None:
+        _check_unused(demand, plant)
+
+    loop = plant.connect(y, ports["y"]).connect(block.output, demand)
+    if "rate" in ports:
+        loop = loop.connect(y, ports["rate"], derivative=1)
+    if "reference" in ports:
+        loop = loop.connect("r", ports["reference"])
+    if about is not None:
+        loop = loop.connect(Constant(f"{y}_steady", about[y]).output, ports["y"], -1.0)
+        loop = loop.connect(Constant(f"{u}_steady", about[u]).output, demand)
+    if limits is not None:
+        saturation = _saturation(limits, plant[u].size)
+        loop = loop.connect(demand, saturation.input).connect(saturation.output, u)
+        loop = loop.connect(saturation.output, ports["excess"])
+        loop = loop.connect(demand, ports["excess"], -1.0)
+    return loop
+
+
+def _block(controller: Controller) -> ODE | SampledSystem:
+    """Return the controller as one block, whose input holds all its signals in turn."""
+    A, C = controller.A, controller.C
+    B = np.hstack([gains.B for gains in controller.inputs.values()])
+    D = np.hstack([gains.D for gains in controller.inputs.values()])
+    if controller.sample_time:
+        return SampledSystem("compensator", controller.sample_time, A, B, C, D, symbol=r"\xi")
+    return ODE("compensator", A, B, C, D, symbol=r"\xi")
+
+
+def _input_ports(block: ODE | SampledSystem, inputs: Mapping[str, InputGains]) -> dict[str, Any]:
+    """Return the part of the block's input that each signal goes to."""
+    ports = {}
+    start = 0
+    for name, gains in inputs.items():
+        end = start + gains.B.shape[1]
+        ports[name] = block.input[start:end]
+        start = end
+    return ports
+
+
+def _check_unused(name: str, plant: CouplingGraph) -> None:
+    if name in plant:
+        raise ModelError(f"The loop needs the name '{name}', which the plant uses.")
+
+
+def _saturation(limits: Limits, size: int) -> Saturation:
+    try:
+        lower, upper = (np.broadcast_to(limit, size) for limit in limits)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"limits must be (lower, upper), each a number or a list of {size}."
+        ) from None
+    return Saturation("saturation", lower, upper)
