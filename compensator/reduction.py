@@ -1,6 +1,7 @@
 """Smaller models for the observer: the slow modes exactly, and a few states for all the others."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -9,14 +10,16 @@ from ..numerics.arrays import Array
 from ..numerics.linalg.slow_modes import SlowModes, shift_for
 from .tuning.youla import Family
 
+# A gain is taken not to act on some modes if its share on them is below this: rounding, made larger
+# by the change to the modes' coordinates.
+_NEGLIGIBLE = 1e-7
 
-def _krylov(step: Array, start: Array, count: int) -> Array:
-    """Return `count` orthonormal columns that span step @ start, step @ step @ start, and so on."""
-    basis = np.zeros((len(step), 0))
-    while basis.shape[1] < count:
-        basis = np.linalg.qr(np.hstack([basis, step @ start]))[0]
-        start = basis[:, -start.shape[1] :]
-    return basis[:, :count]
+
+class _Modes(NamedTuple):
+    """Some modes of a model: its state is `right` times theirs, and theirs is `left` times it."""
+
+    right: Array
+    left: Array
 
 
 def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
@@ -26,36 +29,59 @@ def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
     slowest assigned eigenvalue. So they are replaced by a model with the same first derivatives
     there; truncating by Hankel singular values would spend its accuracy elsewhere.
     """
-    A, B, C, K, L = family.A, family.B, family.C, family.K, family.L
     slowest = assigned.real.max()
-    modes = SlowModes(A, shift_for(A, -slowest))
-    for count in filter(modes.is_gap, range(1, len(A))):
-        V = np.hstack([modes.subspace(count), modes.subspace(count, fast=True)])
-        W = np.linalg.inv(V)
-        if (
-            max(
-                np.linalg.norm(K @ V[:, count:]) / (np.linalg.norm(K) or 1),
-                np.linalg.norm(W[count:] @ L) / (np.linalg.norm(L) or 1),
-            )
-            < 1e-7
-        ):
-            break
-    else:
+    split = _slow_and_fast(family, -slowest)
+    if split is None:
         return
-    slow, fast = (V[:, :count], W[:count]), (V[:, count:], W[count:])
-    A_slow, A_fast = (left @ A @ right for right, left in (slow, fast))
-    B_fast, C_fast = fast[1] @ B, C @ fast[0]
-    step = np.linalg.inv(slowest * np.eye(len(A_fast)) - A_fast)
+    slow, fast = split
+    A, B, C, K, L = family.A, family.B, family.C, family.K, family.L
+    A_slow = slow.left @ A @ slow.right
+    A_fast = fast.left @ A @ fast.right
+    B_fast = fast.left @ B
+    C_fast = C @ fast.right
+    resolvent = np.linalg.inv(slowest * np.eye(len(A_fast)) - A_fast)
+
     n_inputs, n_outputs = B.shape[1], len(C)
     stride = min(n_inputs, n_outputs)
     for order in range(0, len(A_fast) - stride + 1, stride):
-        right, left = _krylov(step, B_fast, order), _krylov(step.T, C_fast.T, order).T
-        left = np.linalg.lstsq(left @ right, left)[0] if order else left
+        right = _krylov(resolvent, B_fast, order)
+        left = _krylov(resolvent.T, C_fast.T, order).T
+        if order:
+            left = np.linalg.lstsq(left @ right, left)[0]  # so that left @ right = I
         yield Family(
             block_diag(A_slow, left @ A_fast @ right),
-            np.vstack([slow[1] @ B, left @ B_fast]),
-            np.hstack([C @ slow[0], C_fast @ right]),
-            np.hstack([K @ slow[0], np.zeros((n_inputs, order))]),
-            np.vstack([slow[1] @ L, np.zeros((order, n_outputs))]),
+            np.vstack([slow.left @ B, left @ B_fast]),
+            np.hstack([C @ slow.right, C_fast @ right]),
+            np.hstack([K @ slow.right, np.zeros((n_inputs, order))]),
+            np.vstack([slow.left @ L, np.zeros((order, n_outputs))]),
             family.sample_time,
         )
+
+
+def _slow_and_fast(family: Family, rate: float) -> tuple[_Modes, _Modes] | None:
+    """Return the fewest slow modes that K and L act on, and the others. None if they act on all."""
+    A, K, L = family.A, family.K, family.L
+    modes = SlowModes(A, shift_for(A, rate))
+    for count in range(1, len(A)):
+        if not modes.is_gap(count):
+            continue
+        right = np.hstack([modes.subspace(count), modes.subspace(count, fast=True)])
+        left = np.linalg.inv(right)
+        slow = _Modes(right[:, :count], left[:count])
+        fast = _Modes(right[:, count:], left[count:])
+        if _is_negligible(K @ fast.right, K) and _is_negligible(fast.left @ L, L):
+            return slow, fast
+    return None
+
+
+def _is_negligible(part: Array, whole: Array) -> bool:
+    return bool(np.linalg.norm(part) <= _NEGLIGIBLE * np.linalg.norm(whole))
+
+
+def _krylov(step: Array, start: Array, count: int) -> Array:
+    """Return `count` orthonormal columns that span step @ start, step @ step @ start, and so on."""
+    basis = np.zeros((len(step), 0))
+    while basis.shape[1] < count:
+        basis = np.linalg.qr(np.hstack([basis, step @ start]))[0]
+        start = basis[:, -start.shape[1] :]
+    return basis[:, :count]

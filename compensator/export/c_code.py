@@ -12,7 +12,9 @@ from scipy.linalg import block_diag
 from ...numerics.arrays import Array
 from .c_names import SIGNATURE, choose_name
 
+# The title is one line of a comment, and C99 promises only lines of limited length.
 _LONGEST_TITLE = 200
+# A double takes up to 24 characters, so three of them fill a line of readable width.
 _NUMBERS_PER_LINE = 3
 
 # The lines that only a controller with a set-point has.
@@ -35,14 +37,17 @@ _REFERENCE = {
 
 
 def _definition(name: str, values: Array) -> str:
-    rows = []
-    for row in values:
-        parts = np.split(row, range(_NUMBERS_PER_LINE, len(row), _NUMBERS_PER_LINE))
-        lines = (", ".join(map(repr, part.tolist())) for part in parts)
-        rows.append("    {" + ",\n     ".join(lines) + "},\n")
-    return (
-        f"static const double {name}[{len(values)}][{values.shape[1]}] = {{\n{''.join(rows)}}};\n"
-    )
+    """Return a matrix as a constant array of C, with every digit."""
+    rows, columns = values.shape
+    body = "".join(_row(row.tolist()) for row in values)
+    return f"static const double {name}[{rows}][{columns}] = {{\n{body}}};\n"
+
+
+def _row(numbers: list[float]) -> str:
+    lines = []
+    for start in range(0, len(numbers), _NUMBERS_PER_LINE):
+        lines.append(", ".join(map(repr, numbers[start : start + _NUMBERS_PER_LINE])))
+    return "    {" + ",\n     ".join(lines) + "},\n"
 
 
 def _holding_last_sample(matrices: Mapping[str, Array]) -> dict[str, Array]:
@@ -64,7 +69,8 @@ def c_files(
     predicts = "C_expected" in matrices
     if not predicts:
         matrices = _holding_last_sample(matrices)
-    name, (inputs, outputs) = choose_name(path), matrices["D"].shape
+    name = choose_name(path)
+    inputs, outputs = matrices["D"].shape
     # Without *, /, ? and \, no text can end the comment, splice a line or form a trigraph.
     safe_title = re.sub(r"[^A-Za-z0-9 .,:;()=+_-]", "_", title)[:_LONGEST_TITLE]
     fields = {

@@ -8,6 +8,9 @@ SIGNATURE = "Written by pdeblocks"
 
 # C99 promises that linkers tell names apart by 31 characters, and "_init" and "_step" need five.
 _LONGEST = 24
+# A name with a digest has that length too: its beginning, an underscore, and the digest.
+_DIGEST = 8
+_BEFORE_DIGEST = _LONGEST - _DIGEST - 1
 _DEFINITION = re.compile(r"^void (\w+)_init\(\1_state \*state\)\s*\{", re.MULTILINE)
 
 
@@ -18,8 +21,9 @@ def choose_name(path: Path) -> str:
     identifier, or else one that ends in a digest. A file that is written again keeps its name.
     """
     whole = re.sub(r"[^A-Za-z0-9]+", "_", path.stem).strip("_")
-    short, digest = _identifier(whole[:_LONGEST]), sha256(ascii(path.stem).encode()).hexdigest()
-    candidates = [short, _identifier(whole), f"{short[:15]}_{digest[:8]}"]
+    short = _identifier(whole[:_LONGEST])
+    digest = sha256(ascii(path.stem).encode()).hexdigest()
+    candidates = [short, _identifier(whole), f"{short[:_BEFORE_DIGEST]}_{digest[:_DIGEST]}"]
     present = _defined_name(path)
     if present in candidates:
         candidates.insert(0, present)
@@ -36,6 +40,7 @@ def choose_name(path: Path) -> str:
 
 
 def _identifier(word: str) -> str:
+    """Return a word that begins with a letter, as a name in C must."""
     return word if word[:1].isalpha() else f"controller_{word}".rstrip("_")
 
 
@@ -44,11 +49,13 @@ def _is_same_file(first: Path, second: Path) -> bool:
 
 
 def _defined_name(source: Path) -> str:
+    """Return the name of the controller in a source file, or "" if it has none."""
     found = _DEFINITION.search(_text(source))
     return found[1] if found else ""
 
 
 def _text(path: Path) -> str:
+    """Return a file's text, or "" if it cannot be read."""
     try:
         return path.read_text("ascii", errors="replace") if path.is_file() else ""
     except OSError:

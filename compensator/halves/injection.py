@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ...blocks.block import Signal, with_fields
+from ...blocks.block import Block, Signal, with_fields
 from ...blocks.ports import Rate, Source
 from ...errors import ModelError
 from ...graph.coupling import Coupling, couplings_into
@@ -21,7 +21,7 @@ INNOVATION = "innovation"
 
 def injected_edges(graph: CouplingGraph) -> list[Coupling]:
     """Return the edges that start at the innovation."""
-    return [c for c in graph.couplings if c.source.block.name == INNOVATION]
+    return [edge for edge in graph.couplings if edge.source.block.name == INNOVATION]
 
 
 def injection(plant: CouplingGraph, dual_law: Readout) -> CouplingGraph:
@@ -33,46 +33,51 @@ def injection(plant: CouplingGraph, dual_law: Readout) -> CouplingGraph:
     if INNOVATION in plant:
         raise ModelError(f"The observer needs the name '{INNOVATION}', which the plant uses.")
     signal = Signal(INNOVATION, dual_law.size)
-    graph = dual(extended(dual(plant), [signal], couplings_into(-dual_law, signal.input)))
-    graph = extended(plant, [signal], injected_edges(graph))
-    if any(edge.derivative > 1 for edge in injected_edges(graph)):
-        return graph
-    shifts = (
-        Shift(edge.target, edge.gain @ Readout.of(signal.output), tolerance=1e-9)
-        for edge in injected_edges(graph)
-        if edge.derivative and isinstance(edge.target, Source | Rate)
-    )
-    return extended(plant, [signal], injected_edges(Composition(tuple(shifts)).rewrite(graph)))
+    dual_loop = extended(dual(plant), [signal], couplings_into(-dual_law, signal.input))
+    injected = extended(plant, [signal], injected_edges(dual(dual_loop)))
+    edges = injected_edges(injected)
+    if any(edge.derivative > 1 for edge in edges):  # one shift removes only a first derivative
+        return injected
+    shifts = [
+        Shift(edge.target, edge.gain @ Readout.of(signal.output))
+        for edge in edges
+        if edge.derivative == 1 and isinstance(edge.target, Source | Rate)
+    ]
+    shifted = Composition(tuple(shifts)).rewrite(injected)
+    return extended(plant, [signal], injected_edges(shifted))
 
 
 def error_graph(plant: CouplingGraph, injected: CouplingGraph) -> CouplingGraph:
     """Return the dynamics of the plant's state less its estimate."""
     output = plant[measured_output(plant)].output
-    return extended(
-        plant, couplings=(replace(c, source=output, gain=-c.gain) for c in injected_edges(injected))
-    )
+    edges = [replace(edge, source=output, gain=-edge.gain) for edge in injected_edges(injected)]
+    return extended(plant, couplings=edges)
 
 
 def estimator_graph(plant: CouplingGraph, injected: CouplingGraph) -> CouplingGraph:
     """Return the plant and its observer, which knows the control input but no other."""
-    shared = [name for name in plant.inputs if name == "u" or len(plant.inputs) == 1]
-    copied = plant.without(*(name for name in plant.inputs if name not in shared))
-    twins = {
-        name: block
-        if name in shared
-        else with_fields(
-            block, name=f"{name}_hat", symbol=block.symbol and rf"\widehat{{{block.symbol}}}"
-        )
-        for name, block in copied.blocks.items()
-    } | {INNOVATION: injected[INNOVATION]}
+    known = [name for name in plant.inputs if name == "u" or len(plant.inputs) == 1]
+    unknown = [name for name in plant.inputs if name not in known]
+    copied = plant.without(*unknown)
+    # The observer has a twin of each block, but reads the plant's own control input.
+    twins = {}
+    for name, block in copied.blocks.items():
+        twins[name] = block if name in known else _estimate_of(block)
+    twins[INNOVATION] = injected[INNOVATION]
 
-    def moved(port: Any) -> Any:
+    def on_twin(port: Any) -> Any:
         return replace(port, block=twins[port.block.name])
 
-    edges = (
-        replace(c, source=moved(c.source), target=moved(c.target))
-        for c in [*copied.couplings, *injected_edges(injected)]
-    )
-    output = measured_output(plant)
+    edges = [
+        replace(edge, source=on_twin(edge.source), target=on_twin(edge.target))
+        for edge in [*copied.couplings, *injected_edges(injected)]
+    ]
     both = extended(plant.add(*twins.values()), couplings=edges)
-    return both.connect(output, INNOVATION).connect(f"{output}_hat", INNOVATION, -1.0)
+    y = measured_output(plant)
+    return both.connect(y, INNOVATION).connect(f"{y}_hat", INNOVATION, -1.0)
+
+
+def _estimate_of(block: Block) -> Block:
+    """Return a copy of a block, with a hat on its name and on its symbol."""
+    symbol = rf"\widehat{{{block.symbol}}}" if block.symbol else block.symbol
+    return with_fields(block, name=f"{block.name}_hat", symbol=symbol)

@@ -11,7 +11,11 @@ from ...numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near, t
 from ...numerics.linalg.slow_modes import hold
 from ..compensator import Compensator, rate_matrices, rate_operator
 
+# A response is followed in this many equal steps, and then the step is doubled. So it is resolved
+# equally well at every time scale, and each doubling costs one product of matrices.
 _STEPS_OF_ONE_WIDTH = 16
+# A sampled mode at zero has no logarithm. This stands in for it, near the smallest double.
+_NEARLY_ZERO = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,33 +29,38 @@ class Loop:
 
     @cached_property
     def _plant(self) -> tuple[Array, Array]:
+        """A and B of the plant's rate, which is the forward difference if the loop is sampled."""
         period = self.compensator.sample_time
         return hold(self.A, self.B, period) if period else (self.A, self.B)
 
     def _matrix(self, factor: float = 1.0) -> Array:
-        (A, B), control = self._plant, self.compensator
-        own, reads = rate_matrices(control)
-        y = np.vstack([self.C, self.C @ A]) if control.uses_derivative else self.C
-        return np.block(
-            [[A + factor * B @ control.D @ y, factor * B @ control.C], [reads @ y, own]]
-        )
+        """Return the matrix of the rate of (X, xi), with every input multiplied by a factor."""
+        control = self.compensator
+        A, B = self._plant
+        A_control, B_control = rate_matrices(control)
+        measured = np.vstack([self.C, self.C @ A]) if control.uses_derivative else self.C
+        plant_rows = [A + factor * B @ control.D @ measured, factor * B @ control.C]
+        control_rows = [B_control @ measured, A_control]
+        return np.block([plant_rows, control_rows])
 
     def is_stable(self, factor: float) -> bool:
         """Say whether the loop is stable with every input multiplied by a factor."""
-        values, period = np.linalg.eigvals(self._matrix(factor)), self.compensator.sample_time or 0
+        values = np.linalg.eigvals(self._matrix(factor))
+        period = self.compensator.sample_time or 0
+        # This is |1 + period * value| < 1, in a form that holds for a period of zero too.
         return bool((2 * values.real + period * abs(values) ** 2 < 0).all())
 
     def eigenvalues(self, rate: float) -> Array:
         """Return the eigenvalues in continuous time; those near `rate` in size, accurately."""
-        matrix, control = self._matrix(), self.compensator
+        matrix = self._matrix()
         if not np.isfinite(matrix).all():
             return np.full(len(matrix), np.inf, dtype=complex)
-        values, period = eigenvalues_near(matrix, rate), control.sample_time
+        values = eigenvalues_near(matrix, rate)
+        period = self.compensator.sample_time
         if period:
-            values = (
-                np.log(np.where(abs(1 + period * values) > 1e-300, 1 + period * values, 1e-300))
-                / period
-            )
+            sampled = 1 + period * values
+            sampled = np.where(abs(sampled) > _NEARLY_ZERO, sampled, _NEARLY_ZERO)
+            values = np.log(sampled) / period
         return by_real_part(values)
 
     def _set_point(self) -> tuple[Array, Array]:
@@ -59,15 +68,18 @@ class Loop:
         control = self.compensator
         if control.B_reference is None or control.D_reference is None:
             return np.zeros((len(self.A) + control.order, 0)), np.zeros((len(control.C), 0))
-        own = control.B_reference / (control.sample_time or 1)
-        return np.vstack([self._plant[1] @ control.D_reference, own]), control.D_reference
+        _, B = self._plant
+        into_plant = B @ control.D_reference
+        into_control = control.B_reference / (control.sample_time or 1)
+        return np.vstack([into_plant, into_control]), control.D_reference
 
     def settling_on_set_point(self) -> "Loop":
         """Return the loop with the set-point's gain scaled, so that y settles on it here."""
         control = self.compensator
         if control.B_reference is None or control.D_reference is None:
             return self
-        at_rest = -np.linalg.solve(self._matrix(), self._set_point()[0])
+        into_states, _ = self._set_point()
+        at_rest = -np.linalg.solve(self._matrix(), into_states)
         scale = np.linalg.inv(self.C @ at_rest[: len(self.A)])
         scaled = replace(
             control,
@@ -82,29 +94,39 @@ class Loop:
         There is a start for each column of plant states, and then one for a step of each set-point.
         The times run from zero to `longest`, in steps that grow from `shortest` or the sample time.
         """
-        enters, direct = self._set_point()
-        control, size = self.compensator, direct.shape[1]
+        control = self.compensator
+        into_states, into_u = self._set_point()
+        n_states, n_set_points = into_states.shape
         # The set-point joins the loop as a state that stays constant.
-        matrix = np.block([[self._matrix(), enters], [np.zeros((size, len(enters) + size))]])
-        read = np.hstack([control.D @ self.C, control.C, direct])
-        states = block_diag(starts, np.zeros((control.order, 0)), np.eye(size))
-        matrix, scaling = balanced(matrix)
-        read, states = read * scaling, states / scaling[:, None]
+        constant_rows = np.zeros((n_set_points, n_states + n_set_points))
+        matrix = np.block([[self._matrix(), into_states], [constant_rows]])
+        to_u = np.hstack([control.D @ self.C, control.C, into_u])
+        states = block_diag(starts, np.zeros((control.order, 0)), np.eye(n_set_points))
 
-        width = control.sample_time or shortest
-        step = np.eye(len(matrix)) + width * matrix if control.sample_time else expm(width * matrix)
-        inputs, elapsed = [read @ states], 0.0
+        matrix, scaling = balanced(matrix)
+        to_u = to_u * scaling
+        states = states / scaling[:, None]
+
+        if control.sample_time:
+            width = control.sample_time
+            step = np.eye(len(matrix)) + width * matrix
+        else:
+            width = shortest
+            step = expm(width * matrix)
+        inputs = [to_u @ states]
+        elapsed = 0.0
         while elapsed < longest:
             for _ in range(_STEPS_OF_ONE_WIDTH):
                 states = step @ states
-                inputs.append(read @ states)
+                inputs.append(to_u @ states)
             elapsed += _STEPS_OF_ONE_WIDTH * width
-            step, width = step @ step, 2 * width
+            step = step @ step
+            width = 2 * width
         return np.array(inputs)
 
     def responses(self, omega: Array) -> tuple[Array, Array]:
         """Return the transfer matrices of the plant and of the compensator, frequency first."""
         s = rate_operator(1j * omega, self.compensator.sample_time)
-        return transfer(*self._plant, self.C, s), np.moveaxis(
-            self.compensator.frequency_response(omega), -1, 0
-        )
+        plant = transfer(*self._plant, self.C, s)
+        control = np.moveaxis(self.compensator.frequency_response(omega), -1, 0)
+        return plant, control

@@ -10,17 +10,56 @@ from ...numerics.arrays import Array
 from .frequencies import frequency_grid
 from .loop import Loop
 
+# Above this peak sensitivity, an error of 10% in the plant's response can make the loop unstable.
 FRAGILE = 10.0
+
+# Neighbouring frequencies differ by 6%. Peaks and crossings are then refined between them.
+_PER_DECADE = 40
+# A zoom puts its points on two intervals, so it makes them four times shorter: 0.4% after both.
+_ZOOMS = 2
+_POINTS_OF_ZOOM = 9
+# The relative accuracy of a crossover frequency, far beyond the digits that are printed.
+_CROSSOVER_TOLERANCE = 1e-7
+# The search for a gain margin lets the factor's logarithm grow by half in each step, and takes a
+# loop that survives the largest factor for one with no limit. The bisections then leave 1/256 of
+# the last step.
+_GROWTH = 1.5
+_LARGEST_FACTOR = 1e4
+_BISECTIONS = 8
+# From this factor on, a gain margin is easier to read as a multiple than in per cent.
+_SHOWN_AS_MULTIPLE = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robustness:
-    """Measures of the loop, with G the plant, C the compensator and S = (I - G C)^-1.
+    """How far a design's loop is from instability. It is `Design.robustness`, and prints itself.
 
-    `peak_sensitivity` is the peak of S, at `peak_frequency`, and `noise_gain` that of C S, from
-    noise on y to u. The loop stays stable with every input multiplied by one factor within
-    `gain_margins`, or delayed by less than `delay_margin`. `singular_values` holds those of "G",
-    "C", "S" and "CS" at the frequencies `omega`, which are the last axis.
+    With G the plant and C the compensator from y to u, the sensitivity is::
+
+        S = (I - G C)^-1
+
+    The size of a matrix is its largest singular value. All measures are taken on a finer model
+    than the observer's. Frequencies are in radians for each unit of time.
+
+    Attributes
+    ----------
+    peak_sensitivity : float
+        The peak of S. A relative error in G of about its inverse can make the loop unstable.
+    peak_frequency : float
+        The frequency of that peak.
+    noise_gain : float
+        The peak of C S, which leads from noise on y to u. It is infinite if C is fed y'.
+    gain_margins : tuple of float
+        The least and the largest factor on all inputs together for which the loop stays stable.
+        They are 0 and infinity if no limit is found within a factor of 10,000.
+    delay_margin : float
+        The shortest delay of all inputs together that makes the loop unstable; perhaps infinite.
+    compensator_is_stable : bool
+        Whether the compensator is stable by itself, with the loop open.
+    omega : ndarray
+        The frequencies of `singular_values`.
+    singular_values : dict of ndarray
+        Those of "G", "C", "S" and "CS". The largest is the first row, and the last axis is `omega`.
     """
 
     peak_sensitivity: float
@@ -48,14 +87,35 @@ def lines_on(measures: Robustness) -> list[str]:
         f"peak sensitivity    {measures.peak_sensitivity:.4g} at "
         f"{measures.peak_frequency:.3g} rad per unit of time",
         f"noise gain, y to u  {measures.noise_gain:.3g}",
-        f"gain margins        {_percent(low)} to {_percent(high)}",
+        f"gain margins        {_as_change(low)} to {_as_change(high)}",
         f"delay margin        {measures.delay_margin:.3g}",
         f"compensator alone   {'stable' if measures.compensator_is_stable else 'unstable'}",
     ]
 
 
-def _percent(factor: float) -> str:
-    return f"{100 * (factor - 1):+.3g}%" if factor < 10 else f"{factor:.3g} times"
+def _as_change(factor: float) -> str:
+    if factor < _SHOWN_AS_MULTIPLE:
+        return f"{100 * (factor - 1):+.3g}%"
+    return f"{factor:.3g} times"
+
+
+def analyse(loop: Loop, assigned: Array) -> Robustness:
+    """Measure a stable loop."""
+    omega = frequency_grid(assigned, loop.compensator.sample_time, _PER_DECADE)
+    transfers = _transfers(loop, omega)
+    values = {name: np.linalg.svd(matrix, compute_uv=False).T for name, matrix in transfers.items()}
+    peak, frequency = _peak(loop, "S", omega, values["S"][0])
+    noise_peak, _ = _peak(loop, "CS", omega, values["CS"][0])
+    return Robustness(
+        peak_sensitivity=peak,
+        peak_frequency=frequency,
+        noise_gain=max(noise_peak, _noise_gain_at_highest_frequency(loop)),
+        gain_margins=(_gain_margin(loop, peak, -1), _gain_margin(loop, peak, +1)),
+        delay_margin=_delay_margin(loop, omega, transfers["G"] @ transfers["C"]),
+        compensator_is_stable=loop.compensator.is_stable,
+        omega=omega,
+        singular_values=values,
+    )
 
 
 def _transfers(loop: Loop, omega: Array) -> dict[str, Array]:
@@ -65,67 +125,68 @@ def _transfers(loop: Loop, omega: Array) -> dict[str, Array]:
 
 
 def _peak(loop: Loop, name: str, omega: Array, gains: Array) -> tuple[float, float]:
-    """Return a peak and its frequency, by zooming in twice on the highest sample."""
-    for _ in range(2):
-        k = int(gains.argmax())
-        omega = np.geomspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], 9)
+    """Return a peak and its frequency, by zooming in on the highest sample."""
+    for _ in range(_ZOOMS):
+        highest = int(gains.argmax())
+        below = omega[max(highest - 1, 0)]
+        above = omega[min(highest + 1, len(omega) - 1)]
+        omega = np.geomspace(below, above, _POINTS_OF_ZOOM)
         gains = np.linalg.norm(_transfers(loop, omega)[name], 2, axis=(1, 2))
     return float(gains.max()), float(omega[gains.argmax()])
+
+
+def _noise_gain_at_highest_frequency(loop: Loop) -> float:
+    """Return the size of C S at infinity or, if the loop is sampled, at the Nyquist frequency."""
+    control = loop.compensator
+    if control.sample_time:
+        nyquist = np.array([np.pi / control.sample_time])
+        return float(np.linalg.norm(_transfers(loop, nyquist)["CS"][0], 2))
+    if control.uses_derivative:
+        return np.inf
+    return float(np.linalg.norm(control.D, 2))
 
 
 def _delay_margin(loop: Loop, omega: Array, loop_gains: Array) -> float:
     """Return the least delay that turns an eigenvalue of G C of size one onto +1."""
     from scipy.optimize import brentq  # slow to import
 
-    def locus(frequency: float, rank: int) -> complex:
+    def eigenvalue(frequency: float, rank: int) -> complex:
         G, C = loop.responses(np.array([frequency]))
         return complex(sorted(np.linalg.eigvals(G[0] @ C[0]), key=abs)[rank])
 
-    outside, delays = np.sort(abs(np.linalg.eigvals(loop_gains)), axis=1) > 1, [np.inf]
-    for k, rank in np.argwhere(outside[1:] != outside[:-1]):
-        ends = omega[k : k + 2]
-        crossing = brentq(
-            lambda w, r: abs(locus(w, r)) - 1, *ends, args=(rank,), xtol=1e-7 * ends[0]
-        )
-        delays.append(np.angle(locus(crossing, rank)) % (2 * np.pi) / crossing)
-    return float(min(delays))
+    def size_above_one(frequency: float, rank: int) -> float:
+        return abs(eigenvalue(frequency, rank)) - 1
+
+    is_outside = np.sort(abs(np.linalg.eigvals(loop_gains)), axis=1) > 1
+    delays = []
+    for k, rank in np.argwhere(is_outside[1:] != is_outside[:-1]):
+        low, high = omega[k], omega[k + 1]
+        crossover = brentq(size_above_one, low, high, args=(rank,), xtol=_CROSSOVER_TOLERANCE * low)
+        phase = np.angle(eigenvalue(crossover, rank)) % (2 * np.pi)
+        delays.append(phase / crossover)
+    return float(min(delays, default=np.inf))
 
 
 def _gain_margin(loop: Loop, peak: float, direction: int) -> float:
-    """Return the factor on the input, below or above one, at which the loop becomes unstable."""
-    good, bad = 0.0, np.log1p(1 / peak)  # the peak of S guarantees about this much
-    while loop.is_stable(np.exp(direction * bad)):
-        good, bad = bad, 1.5 * bad
-        if good > np.log(1e4):
+    """Return the factor on the input at which the loop becomes unstable.
+
+    It is exp(direction * distance): below one for the direction -1, and above one for +1.
+    """
+
+    def is_stable(distance: float) -> bool:
+        return loop.is_stable(np.exp(direction * distance))
+
+    good = 0.0
+    bad = np.log1p(1 / peak)  # the peak of S guarantees about this much
+    while is_stable(bad):
+        good = bad
+        bad = _GROWTH * bad
+        if good > np.log(_LARGEST_FACTOR):
             return np.inf if direction > 0 else 0.0
-    for _ in range(8):
+    for _ in range(_BISECTIONS):
         middle = (good + bad) / 2
-        good, bad = (middle, bad) if loop.is_stable(np.exp(direction * middle)) else (good, middle)
+        if is_stable(middle):
+            good = middle
+        else:
+            bad = middle
     return float(np.exp(direction * good))
-
-
-def analyse(loop: Loop, assigned: Array) -> Robustness:
-    """Measure a stable loop."""
-    omega = frequency_grid(assigned, loop.compensator.sample_time, 40)
-    transfers = _transfers(loop, omega)
-    values = {name: np.linalg.svd(matrix, compute_uv=False).T for name, matrix in transfers.items()}
-    peak, frequency = _peak(loop, "S", omega, values["S"][0])
-    return Robustness(
-        peak_sensitivity=peak,
-        peak_frequency=frequency,
-        noise_gain=max(_peak(loop, "CS", omega, values["CS"][0])[0], _at_infinity(loop)),
-        gain_margins=(_gain_margin(loop, peak, -1), _gain_margin(loop, peak, +1)),
-        delay_margin=_delay_margin(loop, omega, transfers["G"] @ transfers["C"]),
-        compensator_is_stable=loop.compensator.is_stable,
-        omega=omega,
-        singular_values=values,
-    )
-
-
-def _at_infinity(loop: Loop) -> float:
-    control = loop.compensator
-    if control.sample_time:
-        return float(
-            np.linalg.norm(_transfers(loop, np.array([np.pi / control.sample_time]))["CS"][0], 2)
-        )
-    return np.inf if control.uses_derivative else float(np.linalg.norm(control.D, 2))

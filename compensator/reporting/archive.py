@@ -24,51 +24,65 @@ from ..tuning.tuning import UnsavedTuning, as_tunings
 from .design_schema import RECORDS
 
 DESIGN_FORMAT = 1
+# The type that an array is read back as, by numpy's letter for its kind.
 ARRAY_KINDS = {"f": float, "c": complex, "i": int, "u": int, "b": bool}
 
 
 class _Writer:
+    """Collects the records and the numbers of an object, and of all that it refers to."""
+
     def __init__(self) -> None:
         self.records: list[list[Any]] = []
         self.numbers: list[Array] = []
-        self._filled, self._seen = 0, dict[int, tuple[int, Any]]()
+        self._count = 0  # of the numbers so far
+        self._places: dict[int, int] = {}  # from an object's id to the place of its record
+        self._written: list[Any] = []  # kept alive, or another object could be given the same id
 
     def write(self, item: Any) -> Any:
+        """Return the JSON data that stands for a value in a record."""
         if item is None or isinstance(item, bool | int | float | str):
             return item
-        if (
-            isinstance(item, np.ndarray | np.generic | complex)
-            and np.asarray(item).dtype.kind in ARRAY_KINDS
-        ):
-            return self._array(np.asarray(item))
-        if isinstance(item, list | tuple):
-            return {
-                "tuple" if isinstance(item, tuple) else "list": [
-                    self.write(entry) for entry in item
-                ]
-            }
+        if isinstance(item, np.ndarray | np.generic | complex):
+            array = np.asarray(item)
+            if array.dtype.kind in ARRAY_KINDS:
+                return {"array": self._array(array)}
+        if isinstance(item, tuple):
+            return {"tuple": [self.write(entry) for entry in item]}
+        if isinstance(item, list):
+            return {"list": [self.write(entry) for entry in item]}
         if isinstance(item, Mapping):
             return {"map": [[self.write(key), self.write(value)] for key, value in item.items()]}
-        if id(item) not in self._seen:
-            tag = next(
-                (tag for tag, record in RECORDS.items() if isinstance(item, record.kind)), None
-            )
-            if tag is None:
-                raise ModelError(
-                    f"A {type(item).__name__} cannot be saved. A step's results may be numbers, "
-                    "text, arrays, profiles, kernels and readouts, and lists and dicts of these."
-                )
-            self.records.append([tag, *map(self.write, RECORDS[tag].take_apart(item))])
-            self._seen[id(item)] = len(self.records) - 1, item
-        return {"record": self._seen[id(item)][0]}
+        return {"record": self._record(item)}
 
-    def _array(self, array: Array) -> Any:
+    def _record(self, item: Any) -> int:
+        """Return the place of an object's record, and write that if the object is new."""
+        if id(item) not in self._places:
+            tag = _tag_of(item)
+            fields = [self.write(field) for field in RECORDS[tag].take_apart(item)]
+            self._places[id(item)] = len(self.records)
+            self.records.append([tag, *fields])
+            self._written.append(item)
+        return self._places[id(item)]
+
+    def _array(self, array: Array) -> list[Any]:
+        """Store an array's numbers, and return its kind, their start and end, and its shape."""
         kind = array.dtype.kind
-        self.numbers.append(
-            np.ravel([array.real, array.imag] if kind == "c" else array).astype(float)
-        )
-        start, self._filled = self._filled, self._filled + len(self.numbers[-1])
-        return {"array": [kind, start, self._filled, array.shape]}
+        parts = [array.real, array.imag] if kind == "c" else [array]
+        flat = np.ravel(parts).astype(float)
+        start = self._count
+        self.numbers.append(flat)
+        self._count += len(flat)
+        return [kind, start, self._count, array.shape]
+
+
+def _tag_of(item: Any) -> str:
+    for tag, record in RECORDS.items():
+        if isinstance(item, record.kind):
+            return tag
+    raise ModelError(
+        f"A {type(item).__name__} cannot be saved. A step's results may be numbers, "
+        "text, arrays, profiles, kernels and readouts, and lists and dicts of these."
+    )
 
 
 def _without_code(solution: Solution) -> Solution:
@@ -91,7 +105,8 @@ def _without_code(solution: Solution) -> Solution:
 
 def write_archive(solution: Solution, path: str | PathLike[str]) -> None:
     """Write a design."""
-    writer, path = _Writer(), Path(path)
+    path = Path(path)
+    writer = _Writer()
     writer.write(_without_code(solution))
     records = np.frombuffer(json.dumps(writer.records).encode(), np.uint8)
     with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:

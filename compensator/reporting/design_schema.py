@@ -59,10 +59,10 @@ class Record:
     def put_together(self, values: list[Any]) -> Any:
         """Return the object with these fields."""
         names = self.keywords.split()
-        first = len(self.fields.split()) - len(names)
-        return (self.build or self.kind)(
-            *values[:first], **dict(zip(names, values[first:], strict=True))
-        )
+        n_positional = len(self.fields.split()) - len(names)
+        keywords = dict(zip(names, values[n_positional:], strict=True))
+        build = self.build or self.kind
+        return build(*values[:n_positional], **keywords)
 
 
 def _graph(blocks: dict[str, Any], couplings: Any) -> CouplingGraph:

@@ -19,6 +19,17 @@ from ..solution import Solution
 
 SUMMARY_FORMAT = 1
 
+# The filter that a fragile loop is advised to try, if it has a lower one.
+_ADVISED_FILTER_ORDER = 4
+# A reduced loop whose eigenvalues are off by more than this gets a remark, since the table of
+# assigned and achieved ones would otherwise look like a failure.
+_VISIBLE_ERROR = 0.02
+# The plant's eigenvalues that are listed: enough to show their spacing, and no more than a line
+# or two.
+_FEWEST_MODES = 4
+_MOST_MODES = 12
+_LINE_WIDTH = 92  # of a remark in the terminal
+
 
 def open_loop_spectrum(solution: Solution) -> Array:
     """Return the plant's eigenvalues, the most unstable first."""
@@ -33,13 +44,14 @@ def spectra_by_half(solution: Solution) -> tuple[SpectrumCheck, SpectrumCheck]:
 
 def fragility(solution: Solution) -> str:
     """Say that a loop is fragile and what to try, or nothing if it is not."""
-    measures, settings = solution.robustness, solution.settings
+    measures = solution.robustness
+    settings = solution.settings
     if not measures.is_fragile:
         return ""
     if settings.use_derivative:
-        options = ["a filter in the place of y', such as filter_order = 4"]
-    elif settings.filter_order < 4:
-        options = ["a filter, such as filter_order = 4"]
+        options = [f"a filter in the place of y', such as filter_order = {_ADVISED_FILTER_ORDER}"]
+    elif settings.filter_order < _ADVISED_FILTER_ORDER:
+        options = [f"a filter, such as filter_order = {_ADVISED_FILTER_ORDER}"]
     else:
         options = []
     options += ["a slower decay rate or observer", "a mu nearer to the PDE's own rate"]
@@ -53,39 +65,69 @@ def fragility(solution: Solution) -> str:
 
 def remarks(solution: Solution) -> list[str]:
     """Return what a user should know before relying on the design."""
-    conditions = solution.synthesis.feedback.conditions + solution.synthesis.observer.conditions
-    lines = [f"{c.name}: {c.statement}" for c in conditions if not c.holds or c.notable]
-    lines = list(dict.fromkeys(lines))  # the two chains may have found the same
-    halves = (solution.synthesis.feedback, solution.synthesis.observer)
-    lines += [
-        mismatch(h.spectrum, role_of(h), h.diagnosis) for h in halves if badness(h.spectrum) > 1
+    lines = [
+        *_on_conditions(solution),
+        *_on_missed_eigenvalues(solution),
+        _on_roll_off(solution),
+        _on_blocks_left_out(solution),
+        _on_reduction(solution),
+        fragility(solution),
     ]
+    return [line for line in lines if line]
+
+
+def _on_conditions(solution: Solution) -> list[str]:
+    lines = []
+    for half in solution.halves:
+        for condition in half.conditions:
+            line = f"{condition.name}: {condition.statement}"
+            is_worth_saying = not condition.holds or condition.notable
+            if is_worth_saying and line not in lines:  # both halves may have found the same
+                lines.append(line)
+    return lines
+
+
+def _on_missed_eigenvalues(solution: Solution) -> list[str]:
+    lines = []
+    for half in solution.halves:
+        if badness(half.spectrum) > 1:
+            lines.append(mismatch(half.spectrum, role_of(half), half.diagnosis))
     if not solution.meets_its_promise:
         lines.append(mismatch(solution.spectrum, "the closed loop", solution.diagnosis))
-    if solution.settings.roll_off and (plain := solution.without_roll_off):
-        cost, without = solution.robustness, plain.robustness
-        lines.append(
-            f"The roll-off changes the peak sensitivity from {without.peak_sensitivity:.4g} to "
-            f"{cost.peak_sensitivity:.4g}, the noise gain from {without.noise_gain:.3g} to "
-            f"{cost.noise_gain:.3g}, and the order from {plain.compensator.order} to "
-            f"{solution.compensator.order}."
-        )
-    left_out = [
-        n
-        for n in solution.synthesis.left_out
-        if not isinstance(solution.synthesis.plant[n], Signal)
-    ]
-    if left_out:
-        lines.append(
-            f"Left out of the design, and of its figures: {', '.join(map(repr, left_out))}. These "
-            "blocks only watch or disturb the loop, so no controller changes their own modes."
-        )
-    if solution.settings.rate_loss and solution.spectrum.error > 0.02:
-        lines.append(
+    return lines
+
+
+def _on_roll_off(solution: Solution) -> str:
+    if not solution.settings.roll_off or solution.without_roll_off is None:
+        return ""
+    without = solution.without_roll_off
+    before, after = without.robustness, solution.robustness
+    return (
+        f"The roll-off changes the peak sensitivity from {before.peak_sensitivity:.4g} to "
+        f"{after.peak_sensitivity:.4g}, the noise gain from {before.noise_gain:.3g} to "
+        f"{after.noise_gain:.3g}, and the order from {without.compensator.order} to "
+        f"{solution.compensator.order}."
+    )
+
+
+def _on_blocks_left_out(solution: Solution) -> str:
+    plant = solution.synthesis.plant
+    names = [name for name in solution.synthesis.left_out if not isinstance(plant[name], Signal)]
+    if not names:
+        return ""
+    return (
+        f"Left out of the design, and of its figures: {', '.join(map(repr, names))}. These "
+        "blocks only watch or disturb the loop, so no controller changes their own modes."
+    )
+
+
+def _on_reduction(solution: Solution) -> str:
+    if solution.settings.rate_loss and solution.spectrum.error > _VISIBLE_ERROR:
+        return (
             "A reduced loop keeps the decay rate and the response, and not every assigned "
             'eigenvalue. "Achieved" is the nearest that it has.'
         )
-    return [*lines, *filter(None, [fragility(solution)])]
+    return ""
 
 
 def headline(solution: Solution) -> list[str]:
@@ -103,7 +145,8 @@ def headline(solution: Solution) -> list[str]:
 def leading_modes(solution: Solution) -> Array:
     """Return the plant's unstable eigenvalues and the next: from four to twelve in all."""
     values = open_loop_spectrum(solution)
-    return values[: min(max(int(np.sum(values.real >= 0)) + 1, 4), 12)]
+    n_unstable = np.count_nonzero(values.real >= 0)
+    return values[: np.clip(n_unstable + 1, _FEWEST_MODES, _MOST_MODES)]
 
 
 def _lines_on_steps(half: HalfDesign) -> list[str]:
@@ -116,16 +159,17 @@ def _lines_on_steps(half: HalfDesign) -> list[str]:
 
 def as_text(solution: Solution) -> str:
     """Return the summary for a terminal."""
-    lines = [solution.name] * bool(solution.name) + [
-        f"Open-loop spectrum: {format_numbers(leading_modes(solution), 6)}, ..."
-    ]
-    halves = {"Feedback": solution.synthesis.feedback, "Observer": solution.synthesis.observer}
-    for (title, half), spectrum in zip(halves.items(), spectra_by_half(solution), strict=True):
+    lines = [solution.name] if solution.name else []
+    lines.append(f"Open-loop spectrum: {format_numbers(leading_modes(solution), 6)}, ...")
+    titles = ("Feedback", "Observer")
+    for title, half, spectrum in zip(
+        titles, solution.halves, spectra_by_half(solution), strict=True
+    ):
         text = "\n".join([*_lines_on_steps(half), repr(spectrum)])
         lines += ["", title, textwrap.indent(text, "  ")]
     lines += ["", "Compensator", *(f"  {line}" for line in headline(solution))]
     for remark in remarks(solution):
-        lines += ["", textwrap.fill(remark, 92)]
+        lines += ["", textwrap.fill(remark, _LINE_WIDTH)]
     return "\n".join(lines)
 
 
@@ -137,7 +181,7 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _half(half: HalfDesign, spectrum: SpectrumCheck) -> dict[str, Any]:
+def _half_as_data(half: HalfDesign, spectrum: SpectrumCheck) -> dict[str, Any]:
     return {
         "steps": [
             {"name": s.name, "results": list(s.results), "removed": s.removed, "added": s.added}
@@ -157,6 +201,8 @@ def _half(half: HalfDesign, spectrum: SpectrumCheck) -> dict[str, Any]:
 def as_data(solution: Solution) -> dict[str, Any]:
     """Return the summary as JSON data: complex numbers are pairs, and infinity is null."""
     measures = solution.robustness
+    feedback, observer = solution.halves
+    feedback_spectrum, observer_spectrum = spectra_by_half(solution)
     return {
         "format": SUMMARY_FORMAT,
         "name": solution.name,
@@ -175,6 +221,6 @@ def as_data(solution: Solution) -> dict[str, Any]:
         "fragile": measures.is_fragile,
         "remarks": remarks(solution),
         "open_loop_spectrum": _pairs(leading_modes(solution)),
-        "feedback": _half(solution.synthesis.feedback, spectra_by_half(solution)[0]),
-        "observer": _half(solution.synthesis.observer, spectra_by_half(solution)[1]),
+        "feedback": _half_as_data(feedback, feedback_spectrum),
+        "observer": _half_as_data(observer, observer_spectrum),
     }
