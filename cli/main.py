@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .. import __version__
-from ..errors import (
-    PdeblocksError,
-    PlantFileError,
-    warnings_sent_to,
-)
+from ..errors import PdeblocksError, PlantFileError, warnings_sent_to
+
+# As in a shell, the exit status after a signal is 128 plus its number: SIGINT is 2, and SIGPIPE 13.
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -37,24 +37,26 @@ def _parser() -> argparse.ArgumentParser:
 
     init = command("init", "write the commented example as a plant file")
     init.add_argument("file", type=Path, metavar="FILE", help="the file to create")
+
     design = command("design", "design a compensator, and write it with a summary")
+    _add_plant_file(design)
+    _add_output(design)
+
     run = command("run", "design, simulate the loop, and write figures and a report too")
+    _add_plant_file(run)
+    _add_output(run)
+
     verify = command("verify", "check every step of the feedback and the observer")
-    simulate = command("simulate", "simulate the plant alone, also one that has no design")
-    for reader in (design, run, verify, simulate):
-        reader.add_argument("file", type=Path, metavar="FILE", help="a plant file")
-        reader.add_argument(
-            "--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
-            help="override an entry of [parameters]; may be repeated",
-        )  # fmt: skip
-    for writer in (design, run, simulate):
-        writer.add_argument(
-            "-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out"
-        )
+    _add_plant_file(verify)
     verify.add_argument("--json", action="store_true", help="print JSON, not a table")
     verify.add_argument(
         "--tolerance", type=float, default=1e-5, help="largest residual; default: 1e-5"
     )
+
+    simulate = command("simulate", "simulate the plant alone, also one that has no design")
+    _add_plant_file(simulate)
+    _add_output(simulate)
+
     export = command("export", "write the controller of a design, sampled or not")
     export.add_argument("folder", type=Path, metavar="DIR", help="what `design` or `run` wrote")
     export.add_argument("--sample-time", type=float, metavar="T", help="needed for C")
@@ -64,6 +66,24 @@ def _parser() -> argparse.ArgumentParser:
     )
     export.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: the same DIR")
     return parser
+
+
+def _add_plant_file(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", type=Path, metavar="FILE", help="a plant file")
+    command.add_argument(
+        "--set",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="override an entry of [parameters]; may be repeated",
+    )
+
+
+def _add_output(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out"
+    )
 
 
 @contextmanager
@@ -94,6 +114,14 @@ def _without_inherited_backend() -> Iterator[None]:
             os.environ["MPLBACKEND"] = inherited
 
 
+def _with_file_name(error: PdeblocksError, options: argparse.Namespace) -> str:
+    """Return an error's message after the name of the plant file, unless it names that itself."""
+    reads_plant_file = "file" in options and options.command != "init"
+    if reads_plant_file and not isinstance(error, PlantFileError):
+        return f"{options.file}: {error}"
+    return str(error)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = _parser().parse_args(arguments)
@@ -101,21 +129,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a plant's name on a narrow code page
     try:
-        from . import commands
+        from . import commands  # numpy and scipy are slow to import
 
         with _printing_warnings(), _without_inherited_backend():
             return int(getattr(commands, options.command)(options))
     except PdeblocksError as error:
-        subject = getattr(options, "file", None)
-        named = isinstance(error, PlantFileError) or subject is None or options.command == "init"
-        print(f"error: {'' if named else f'{subject}: '}{error}", file=sys.stderr)
+        print(f"error: {_with_file_name(error, options)}", file=sys.stderr)
         return 1
     except MemoryError:
         print("error: there is not enough memory. Ask for fewer points.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("\ninterrupted", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
+        # Python flushes stdout as it ends, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _BROKEN_PIPE

@@ -80,7 +80,8 @@ def test_report_renders_alone_and_keeps_the_users_text_as_text(run, tmp_path):
         f"--user-data-dir={tmp_path / 'profile'}",
         *(f"--disable-{q}" for q in quiet),
     ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
     dom = subprocess.run(
         [CHROMIUM, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120
     )
