@@ -20,7 +20,9 @@ from threadpoolctl import threadpool_limits
 
 def _four_kernels(solver: Any) -> tuple[float, float]:
     """Return the time for the kernels alone, and the largest error of a simple eigenvalue."""
-    plant, problems, errors = pb.standard_plant(**PAPER), [], [0.0]
+    plant = pb.standard_plant(**PAPER)
+    problems = []
+    errors = [0.0]
 
     def recording(problem: Any, tolerance: float) -> Any:
         problems.append((problem, tolerance))
@@ -33,13 +35,20 @@ def _four_kernels(solver: Any) -> tuple[float, float]:
         with warnings.catch_warnings(action="ignore"):
             check = design(plant, pipeline(plant, **goal, solver=recording)).spectrum
         errors += list(abs(check.achieved - check.assigned)[2:])
+
+    def solve_all() -> None:
+        RECENT.clear()
+        for problem, tolerance in problems:
+            solver(problem, tolerance)
+
     with threadpool_limits(1):
-        return seconds(lambda: (RECENT.clear(), [solver(*p) for p in problems]), 3), max(errors)
+        return seconds(solve_all, 3), max(errors)
 
 
 def kernels(picture: Path) -> Iterator[Row]:
     """Compare the two solvers at equal error, and plot error against time."""
-    figure, best = Figure((6, 3.8), layout="constrained"), []
+    best = []
+    figure = Figure((6, 3.8), layout="constrained")
     ax = figure.subplots()
     for kind, degrees in [
         (pb.SpectralSolver, (10, 11, 12, 14, 16, 20)),
@@ -82,9 +91,11 @@ def whole() -> Iterator[Row]:
     )
     for name, allowed in [("actuator_poles", 0), ("sensor_poles", 1)]:
         paper_design()
-        before, start = set(RECENT), time.perf_counter()
+        before = set(RECENT)
+        start = time.perf_counter()
         paper_design(forget=False, **{name: [-5.5, -6.5, -7]})
-        duration, solved = time.perf_counter() - start, len(set(RECENT) - before)
+        duration = time.perf_counter() - start
+        solved = len(set(RECENT) - before)
         target = "only M" if allowed else "no kernel"
         yield Row(
             f"Redesign for other `{name}`",
@@ -116,7 +127,9 @@ def growth() -> Iterator[Row]:
     found = {n: process(__file__, str(n)).split() for n in (2, 3, 5, 8)}
     for n, limit, target in [(5, 4, "4 s"), (8, 30, "30 s, 1 GB")]:
         duration, megabytes, converged = map(float, found[n])
-        measured = f"{show(duration)}, {megabytes:.0f} MB" + ", not converged" * (not converged)
+        measured = f"{show(duration)}, {megabytes:.0f} MB"
+        if not converged:
+            measured += ", not converged"
         yield Row(
             f"Design for n = {n}",
             measured,
@@ -137,7 +150,6 @@ if __name__ == "__main__":
     pb.design(large_plant(1), 1.5)
     begin = time.perf_counter()
     result = pb.design(large_plant(int(sys.argv[1])), 1.5)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
+    units_in_megabyte = 1e6 if sys.platform == "darwin" else 1e3
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units_in_megabyte
     print(time.perf_counter() - begin, peak, int(result.converged))

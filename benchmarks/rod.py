@@ -66,8 +66,8 @@ def peer(
     """
     from scipy.integrate import solve_ivp
 
-    (field, equation), banded = _equation(cells, cubic), {"lband": 1, "uband": 1}
-    options = {"method": "LSODA", "rtol": rtol, "atol": rtol, **banded}
+    field, equation = _equation(cells, cubic)
+    options = {"method": "LSODA", "rtol": rtol, "atol": rtol, "lband": 1, "uband": 1}
     if bare:
         rate = _compiled(cells, cubic, backend)
         x = solve_ivp(lambda t, x: rate(x, t), (0, 1), field.data, t_eval=[1], **options).y[:, -1]
@@ -78,4 +78,9 @@ def peer(
 
 if __name__ == "__main__":
     size, *rest = sys.argv[1:]
-    print(linear_error(*(peer(int(size), float(rest[0]), rest[1]) if rest else ours(int(size)))))
+    if rest:
+        rtol, backend = rest[:2]
+        z, x = peer(int(size), float(rtol), backend)
+    else:
+        z, x = ours(int(size))
+    print(linear_error(z, x))

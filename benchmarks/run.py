@@ -20,5 +20,7 @@ GROUPS = {
 print("| work | measured | target | |\n|---|---|---|---|")
 for name in sys.argv[1:] or GROUPS:
     for row in GROUPS[name]():
-        verdict = "" if not row.target else "met" if row.met else "**missed**"
+        verdict = ""
+        if row.target:
+            verdict = "met" if row.met else "**missed**"
         print(f"| {row.work} | {row.measured} | {row.target} | {verdict} |", flush=True)

@@ -49,7 +49,8 @@ def linear() -> Iterator[Row]:
 
 def nonlinear() -> Iterator[Row]:
     """A front of x_t = 0.02 x_zz + 12 (x - x^3), against a cosine series."""
-    z, waves = (np.arange(256) + 0.5) / 256, np.pi * np.arange(256)
+    z = (np.arange(256) + 0.5) / 256
+    waves = np.pi * np.arange(256)
 
     def rate(_: float, x: Any) -> Any:
         return fft.idct(-0.02 * waves**2 * fft.dct(x)) + 12 * (x - x**3)
@@ -77,10 +78,8 @@ def nonlinear() -> Iterator[Row]:
 
 def _differences(control: pb.Compensator, points: int, rtol: float, times: Any) -> Any:
     """Return y of the paper's loop, from central differences with ghost points and BDF."""
-    (z, h), given = (
-        np.linspace(0, 1, points, retstep=True),
-        {k: np.array(v) for k, v in PAPER.items()},
-    )
+    z, h = np.linspace(0, 1, points, retstep=True)
+    given = {name: np.array(value) for name, value in PAPER.items()}
     diffusion = sparse.diags_array(np.concatenate([f(z) for f in PAPER["Lambda"]]))
     second = sparse.diags_array(
         [np.r_[np.ones(points - 2), 2], -2 * np.ones(points), np.r_[2, np.ones(points - 2)]],
@@ -120,7 +119,8 @@ def _differences(control: pb.Compensator, points: int, rtol: float, times: Any) 
 
 def closed_loop() -> Iterator[Row]:
     """The paper's loop, against extrapolated finite differences, relative to the peak of y."""
-    design, times = paper_design(), np.linspace(0, 6, 501)
+    design = paper_design()
+    times = np.linspace(0, 6, 501)
     coarse, fine = (_differences(design.compensator, n, 1e-9, times) for n in (1001, 2001))
     exact = (4 * fine - coarse) / 3
 
