@@ -15,7 +15,7 @@ from ..errors import DesignError, ModelError, expect
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, frozen
-from ..numerics.linalg.eigen import transfer
+from ..numerics.linalg.transfer_matrix import transfer
 from ..sim.states import States
 from ..support.breakdown import analysing
 from .export.matrices import export

@@ -14,8 +14,9 @@ import numpy as np
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, control_view, measured_output, side_groups
 from ..numerics.arrays import Array
-from ..numerics.linalg.eigen import transfer
-from ..numerics.linalg.slow_modes import gain_through_hold, hold, restrict_gain
+from ..numerics.linalg.slow_modes import restrict_gain
+from ..numerics.linalg.transfer_matrix import transfer
+from ..numerics.linalg.zero_order_hold import gain_through_hold, hold
 from .compensator import Compensator
 from .halves.half_design import HalfDesign, checked_gain, checked_resolution
 from .halves.plant_model import PlantModel, discretised, units_of

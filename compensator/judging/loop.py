@@ -7,8 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 from ...numerics.arrays import Array
-from ...numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near, transfer
-from ...numerics.linalg.slow_modes import hold
+from ...numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near
+from ...numerics.linalg.transfer_matrix import transfer
+from ...numerics.linalg.zero_order_hold import hold
 from ..compensator import Compensator, rate_matrices, rate_operator
 
 # A response is followed in this many equal steps, and then the step is doubled. So it is resolved

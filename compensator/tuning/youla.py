@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...numerics.arrays import Array
-from ...numerics.linalg.eigen import right_inverse, transfer
+from ...numerics.linalg.transfer_matrix import right_inverse, transfer
 from ..compensator import Compensator, rate_operator
 
 # A plant whose gain at rest is below this share of that near its slowest mode has a zero there.

@@ -1,12 +1,11 @@
-"""Let a state feedback act on the slow modes alone, in continuous time or through a hold."""
+"""Let a state feedback act on the slow modes alone."""
 
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import expm, schur
+from scipy.linalg import schur
 
 from ..arrays import Array
-from ..functions import legendre
 from .eigen import resolvent
 
 
@@ -67,28 +66,3 @@ def restrict_gain(A: Array, B: Array, K: Array, keep: Array) -> tuple[Array, Arr
     return next(
         pair for pair in [*options[1:], options[0]] if np.linalg.norm(pair[0]) <= 1.5 * smallest
     )
-
-
-def hold(A: Array, B: Array, period: float) -> tuple[Array, Array]:
-    """Return the sampled system as (X[k+1] - X[k]) / period = A X[k] + B u[k].
-
-    In this form a short period loses no digits, and formulas for continuous time carry over.
-    """
-    n = len(A)
-    mean = expm(np.block([[A * period, np.eye(n)], [np.zeros((n, 2 * n))]]))[:n, n:]
-    return mean @ A, mean @ B
-
-
-def gain_through_hold(A: Array, B: Array, K: Array, period: float) -> Array:
-    """Return the gain for which the sampled loop is similar to exp((A + B K) period).
-
-    With int_0^T exp(A (T - t)) X exp((A + B K) t) dt = int_0^T exp(A t) dt, that gain is K X^-1.
-    """
-    n, closed = len(A), A + B @ K
-    stiffness = period * max(abs(np.linalg.eigvals(A)).max(), abs(np.linalg.eigvals(closed)).max())
-    t, weights = legendre.gauss(int(8 + 3 * np.sqrt(stiffness)))
-    before = np.array([expm(A * period * (1 - point)) for point in t]) * weights[:, None, None]
-    after = np.array([expm(closed * period * point) for point in t])
-    operator = np.tensordot(before, after, (0, 0)).transpose(0, 3, 1, 2).reshape(n * n, n * n)
-    X = np.linalg.solve(operator, before.sum(axis=0).ravel()).reshape(n, n)
-    return np.asarray(np.linalg.solve(X.T, K.T).T)
