@@ -1,11 +1,19 @@
 """The package's exceptions and warnings."""
 
+from __future__ import annotations
+
 import inspect
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeAlias
+
+PartialResponse: TypeAlias = Any
+"""The `Response` of a simulation, up to the time at which it stopped."""
+
+# A warning points at the first caller whose module is none of these.
+_OWN_MODULES = ("pdeblocks.", "contextlib", "functools")
 
 _LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
@@ -35,11 +43,26 @@ class ConvergenceError(DesignError):
 
 
 class SimulationError(PdeblocksError):
-    """A simulation stopped at `time`. `response` holds the results up to there."""
+    """A simulation stopped before its end.
 
-    def __init__(self, message: str, time: float | None = None, response: Any = None) -> None:
+    The parameters `time` and `response` are kept as attributes.
+
+    Parameters
+    ----------
+    message : str
+        Why it stopped.
+    time : float, optional
+        When it stopped.
+    response : Response, optional
+        The results up to that time.
+    """
+
+    def __init__(
+        self, message: str, time: float | None = None, response: PartialResponse | None = None
+    ) -> None:
         super().__init__(message)
-        self.time, self.response = time, response
+        self.time = time
+        self.response: PartialResponse = response
 
 
 class DesignWarning(UserWarning):
@@ -76,12 +99,13 @@ def expect(value: Any, kind: Any, what: str) -> None:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line, however deep in the package it arose."""
-    if listener := _LISTENER.get():
+    listener = _LISTENER.get()
+    if listener is not None:
         listener(message)
         return
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(
-        ("pdeblocks.", "contextlib", "functools")
-    ):
-        level, frame = level + 1, frame.f_back
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(_OWN_MODULES):
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)

@@ -24,6 +24,7 @@ class _Swap:
     old: Path | None
 
     def undo(self) -> None:
+        """Put the old file back, or remove the new one if there was none."""
         if self.old:
             self.old.replace(self.target)
         else:
@@ -64,7 +65,9 @@ def _scratch_folder(parent: Path, cleanup: ExitStack) -> Path:
 
 
 def _reason(error: OSError) -> str:
-    return "it is a file" if isinstance(error, FileExistsError) else error.strerror or str(error)
+    if isinstance(error, FileExistsError):
+        return "it is a file"
+    return error.strerror or str(error)
 
 
 def _prepare(file: Path, shown: Path, cleanup: ExitStack) -> _Swap:
@@ -100,6 +103,7 @@ def _copy_permissions(source: Path, target: Path) -> None:
 
 
 def _commit(swaps: list[_Swap]) -> None:
+    """Move every new file into place. If one move fails, undo those before it."""
     for done, swap in enumerate(swaps):
         try:
             swap.new.replace(swap.target)

@@ -9,19 +9,22 @@ from ..errors import ConvergenceError, DesignError, ModelError, PdeblocksError, 
 from .threads import one_thread
 
 _SMALLER = "Ask for a lower resolution, or for fewer times or points."
+_LOOK_FOR_HUGE = "Look for a gain or a coefficient that is huge beside the others."
 
 
 def is_breakdown(error: BaseException) -> bool:
     """Say whether numpy or scipy gave up on a singular matrix, or on one that has overflowed."""
-    return isinstance(error, np.linalg.LinAlgError) or (
-        type(error) is ValueError and "infs or NaNs" in str(error)
-    )
+    if isinstance(error, np.linalg.LinAlgError):
+        return True
+    # scipy has no class for this error, so it is known only by its text.
+    return type(error) is ValueError and "infs or NaNs" in str(error)
 
 
 @contextmanager
 def _reported(
     broke_down: type[PdeblocksError], too_large: type[PdeblocksError], work: str, advice: str
 ) -> Iterator[None]:
+    """Run `work` on one BLAS thread. Raise `broke_down` or `too_large` if it fails."""
     try:
         with one_thread():
             yield
@@ -37,7 +40,7 @@ def _reported(
 
 @contextmanager
 def designing() -> Iterator[None]:
-    """Mark a part of a design. Overflow passes in silence, since every result is checked."""
+    """Mark a part of a design. Overflow gives no warning, since every result is checked."""
     advice = "Ask for a slower decay rate, or for a smaller mu and slower poles."
     with _reported(ConvergenceError, DesignError, "this design", advice), np.errstate(all="ignore"):
         yield
@@ -46,14 +49,12 @@ def designing() -> Iterator[None]:
 @contextmanager
 def analysing() -> Iterator[None]:
     """Mark work on a graph's model, or on a result."""
-    advice = "Look for a gain or a coefficient that is huge beside the others."
-    with _reported(ModelError, ModelError, "this model", advice):
+    with _reported(ModelError, ModelError, "this model", _LOOK_FOR_HUGE):
         yield
 
 
 @contextmanager
 def simulating() -> Iterator[None]:
     """Mark a simulation, or the search for a steady state."""
-    advice = "Look for a gain or a coefficient that is huge beside the others."
-    with _reported(SimulationError, SimulationError, "this simulation", advice):
+    with _reported(SimulationError, SimulationError, "this simulation", _LOOK_FOR_HUGE):
         yield

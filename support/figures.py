@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from functools import partial
 from io import BytesIO
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -14,25 +14,29 @@ from ..errors import ModelError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
 Panels: TypeAlias = "Axes | Sequence[Axes] | NDArray[np.object_]"
 """matplotlib axes: one, or a list or an array with one for each panel."""
 
+_DOTS_PER_INCH = 130
+_MOST_LEGEND_ENTRIES = 12  # a longer legend would hide the plot
+
 _DETACHED = ContextVar("detached", default=False)
 
 
-def new_figure(width: float, height: float, layout: str | None = "constrained") -> Figure:
+def new_figure(
+    width: float, height: float, layout: Literal["constrained"] | None = "constrained"
+) -> Figure:
     """Return a pyplot figure; or, within `detached`, one that opens no window."""
     if _DETACHED.get():
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        return FigureCanvasAgg(Figure((width, height), layout=layout)).figure  # type: ignore[arg-type]
+        figure = Figure((width, height), layout=layout)
+        FigureCanvasAgg(figure)  # attaches itself to the figure
+        return figure
     from matplotlib import pyplot
 
     return shown_once(pyplot.figure(figsize=(width, height), layout=layout))
@@ -85,9 +89,9 @@ def detached(draw: Callable[[], Figure]) -> Figure:
 def as_bytes(draw: Callable[[], Figure], kind: str) -> bytes:
     """Return a plot as the contents of a "png" or an "svg" file."""
     stream = BytesIO()
-    detached(draw).savefig(
-        stream, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
-    )
+    # Without a date, the same plot always gives the same file.
+    metadata = {"Date": None} if kind == "svg" else None
+    detached(draw).savefig(stream, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
     return stream.getvalue()
 
 
@@ -104,7 +108,8 @@ def plain(text: str) -> str:
 def legend(ax: Any, **options: Any) -> None:
     """Add a legend of all labelled lines, also those whose label starts with an underscore."""
     lines = [line for line in ax.get_lines() if not line.get_label().startswith("_child")]
-    if 0 < len(lines) <= 12:
+    if 0 < len(lines) <= _MOST_LEGEND_ENTRIES:
+        # matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
         box = ax.legend(lines, ["x"] * len(lines), fontsize="small", **options)
         for text, line in zip(box.get_texts(), lines, strict=True):
             text.set_text(line.get_label())

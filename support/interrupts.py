@@ -19,8 +19,10 @@ def _handling(numbers: Iterable[int], handler: Callable[[int, Any], None]) -> It
     with ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
             for number in numbers:
-                if signal.getsignal(number) is not None:  # None: it was not set from Python
-                    restore.callback(signal.signal, number, signal.signal(number, handler))
+                if signal.getsignal(number) is None:
+                    continue  # it was not set from Python, and could not be restored
+                previous = signal.signal(number, handler)
+                restore.callback(signal.signal, number, previous)
         yield
 
 

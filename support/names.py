@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str], cutoff: float = 0.6) -> str:
-    """Word the error for a name that is not among the known ones.
+    """Return the message for a name that is not among the known ones.
 
     A known name is suggested if it is alike to at least `cutoff`, from 0 to 1.
     """
     known = list(known)
-    close = difflib.get_close_matches(str(name), known, 1, cutoff)
+    close = difflib.get_close_matches(str(name), known, n=1, cutoff=cutoff)
     if close:
         hint = f"Did you mean '{close[0]}'?"
     elif known:

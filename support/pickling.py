@@ -39,7 +39,7 @@ def portable(value: Any) -> Any:
 
 
 def portable_or_none(value: Any) -> Any:
-    """Return the same, or None for a value that does not pickle in any form."""
+    """Return `portable(value)`, or None for a value that does not pickle in any form."""
     if not _IN_CLOUDPICKLE.get():
         try:
             dumps(value)

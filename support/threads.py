@@ -10,17 +10,23 @@ from threadpoolctl import ThreadpoolController
 
 _controller = cache(ThreadpoolController)
 _LOCK = Lock()
-_USERS: list[Any] = []  # the limit is the process's, so the first sets it and the last lifts it
+# The limit holds for the whole process, so the first user sets it and the last one lifts it.
+# The first entry is that limit; each further user adds None.
+_USERS: list[Any] = []
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Limit BLAS to one thread inside a `with` block or a decorated function."""
     with _LOCK:
-        _USERS.append(None if _USERS else _controller().limit(limits=1, user_api="blas"))
+        if _USERS:
+            _USERS.append(None)
+        else:
+            _USERS.append(_controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
         with _LOCK:
-            if limit := _USERS.pop():
+            limit = _USERS.pop()
+            if limit is not None:
                 limit.restore_original_limits()
