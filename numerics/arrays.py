@@ -10,6 +10,9 @@ from ..errors import ModelError
 Array = NDArray[Any]
 Matrix = Any  # a dense array or a sparse one
 
+REAL_KINDS = "biuf"  # numpy's codes for booleans, signed and unsigned integers, and floats
+TINY = 1e-300  # stands in for a divisor that is zero; its inverse is still a finite double
+
 
 def frozen(values: Any) -> Array:
     """Return a copy that cannot be written to."""
@@ -24,7 +27,7 @@ def as_real(value: Any, what: str) -> Array:
         array = np.asarray(value)
     except ValueError:
         raise ModelError(f"{what} has rows of different lengths.") from None
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in REAL_KINDS:
         raise ModelError(f"{what} must hold real numbers, but is {value!r}.")
     if not np.isfinite(array).all():
         raise ModelError(f"{what} must be finite, but holds NaN or infinity.")
@@ -34,7 +37,7 @@ def as_real(value: Any, what: str) -> Array:
 def as_positive(value: Any, what: str) -> float:
     """Return `value` as one positive number."""
     array = as_real(value, what)
-    if array.ndim or array <= 0:
+    if array.ndim > 0 or array <= 0:
         raise ModelError(f"{what} must be a positive number, but is {value!r}.")
     return float(array)
 
@@ -62,36 +65,47 @@ def as_matrix(value: Any, what: str, rows: int | None = None, columns: int | Non
     A scalar is that multiple of the identity. A flat list is a column or a row, whichever fits.
     """
     array = as_real(value, what)
-    if array.ndim == 0 and (rows is None or columns is None or rows == columns):
+    may_be_square = rows is None or columns is None or rows == columns
+    if array.ndim == 0 and may_be_square:
         return frozen(array * np.eye(rows or columns or 1))
     options = [array[:, None], array[None, :]] if array.ndim == 1 else [array]
     for option in options:
-        fits = option.ndim == 2 and rows in (None, len(option))
-        if fits and option.size and columns in (None, option.shape[1]):
+        if _has_sizes(option, rows, columns):
             return option
-    found = (
-        " x ".join(map(str, array.shape))
-        if array.ndim > 1
-        else f"a list of {array.size}"
-        if array.ndim
-        else "a scalar"
-    )
-    raise ModelError(f"{what} must be a {rows or 'k'} x {columns or 'k'} matrix, but is {found}.")
+    wanted = f"{rows or 'k'} x {columns or 'k'}"
+    raise ModelError(f"{what} must be a {wanted} matrix, but is {_shape_in_words(array)}.")
+
+
+def _has_sizes(array: Array, rows: int | None, columns: int | None) -> bool:
+    if array.ndim != 2 or array.size == 0:
+        return False
+    return rows in (None, array.shape[0]) and columns in (None, array.shape[1])
+
+
+def _shape_in_words(array: Array) -> str:
+    if array.ndim == 0:
+        return "a scalar"
+    if array.ndim == 1:
+        return f"a list of {array.size}"
+    return " x ".join(map(str, array.shape))
 
 
 def as_square(value: Any, what: str, size: int = 1) -> Array:
     """Return a square matrix of any size. A flat list, or a scalar `size` times, is a diagonal."""
     array = as_real(value, what)
-    if array.ndim < 2 and array.size:
-        return frozen(np.diag(array if array.ndim else np.full(size, array)))
+    if array.ndim == 0:
+        return frozen(np.diag(np.full(size, array)))
+    if array.ndim == 1 and array.size > 0:
+        return frozen(np.diag(array))
     return as_matrix(array, what, len(array), len(array))
 
 
 def format_number(value: complex, digits: int = 4) -> str:
     """Write a real or complex number as a plant file would."""
-    if abs(value.imag) <= 10.0**-digits * abs(value) / 10:
-        return f"{value.real + 0.0:.{digits}g}"
-    return f"{value.real + 0.0:.{digits}g}{value.imag:+.{digits}g}j"
+    real = f"{value.real + 0.0:.{digits}g}"  # adding zero turns -0 into 0
+    if abs(value.imag) <= 10.0**-digits * abs(value) / 10:  # too small to show in these digits
+        return real
+    return f"{real}{value.imag:+.{digits}g}j"
 
 
 def format_numbers(values: Any, digits: int = 4) -> str:

@@ -8,6 +8,19 @@ from .arrays import Array
 
 Function = Callable[[Array], Array]
 
+# A central difference is best for a relative step near the cube root of the rounding error.
+_QUICK_STEP = 1e-6
+# A variable near zero has no size of its own. It counts as this share of the largest, or of one.
+_LEAST_SIZE = 1e-3
+# The steps to try, a decade apart: as shares of a variable, or in any units for one that is zero.
+_RELATIVE_STEPS = np.logspace(-9, -2, 8)
+_STEPS_AT_ZERO = np.logspace(-18, 3, 22)
+_STEP_RATIO = 10
+# The relative error of a function's value: about ten roundings.
+_ROUNDING = 2e-15
+# Two slopes that differ by this share agree. It is about the best that a central difference gives.
+_AGREEMENT = 1e-11
+
 
 def _central(function: Function, at: Array, k: int, width: float) -> Array:
     above, below = at.copy(), at.copy()
@@ -18,29 +31,41 @@ def _central(function: Function, at: Array, k: int, width: float) -> Array:
 
 def quick_slopes(function: Function, at: Array) -> Array:
     """Return the slopes by each row of `at`, along axis 1: good enough to steer a solver."""
-    floor = 1e-3 * max(abs(at).max(initial=0), 1)
-    widths = (1e-6 * max(np.max(abs(row)), floor) for row in at)
-    columns = [_central(function, at, k, width) for k, width in enumerate(widths)]
-    return np.stack(columns, axis=1) if columns else np.zeros((len(function(at)), 0))
+    if len(at) == 0:
+        return np.zeros((len(function(at)), 0))
+    least_size = _LEAST_SIZE * max(abs(at).max(initial=0), 1)
+    columns = []
+    for k, row in enumerate(at):
+        size = max(np.max(abs(row)), least_size)
+        columns.append(_central(function, at, k, _QUICK_STEP * size))
+    return np.stack(columns, axis=1)
 
 
 def careful_slopes(function: Function, at: Array) -> Array:
-    """Return the same in any units, with the longest step that agrees with all shorter ones."""
+    """Return the slopes as `quick_slopes` does, but accurately in any units."""
     slopes = quick_slopes(function, at)
     # At rest the function is zero, but its terms are not, and they set the rounding.
-    rounding = 2e-15 * (abs(function(at)) + np.nan_to_num(abs(slopes) * abs(at)).sum(axis=1))
-    for k, row in enumerate(at):
-        size = np.max(abs(row))
-        widths = size * np.logspace(-9, -2, 8) if size else np.logspace(-18, 3, 22)
-        best, growing = _central(function, at, k, widths[0]), np.ones(rounding.shape, bool)
-        for width in widths[1:]:
-            try:
-                estimate = _central(function, at, k, width)
-            except (ValueError, ArithmeticError):  # the step has left the function's domain
-                break
-            growing &= abs(estimate - best) <= 10 * rounding / width + 1e-11 * abs(best)
-            if not growing.any():
-                break
-            best = np.where(growing, estimate, best)
-        slopes[:, k] = best
+    terms = np.nan_to_num(abs(slopes) * abs(at)).sum(axis=1)
+    rounding = _ROUNDING * (abs(function(at)) + terms)
+    for k in range(len(at)):
+        slopes[:, k] = _careful_column(function, at, k, rounding)
     return slopes
+
+
+def _careful_column(function: Function, at: Array, k: int, rounding: Array) -> Array:
+    """Return the slopes by row k, each from the longest step that agrees with all shorter ones."""
+    size = np.max(abs(at[k]))
+    widths = size * _RELATIVE_STEPS if size else _STEPS_AT_ZERO
+    best = _central(function, at, k, widths[0])
+    agrees = np.ones(rounding.shape, bool)
+    for width in widths[1:]:
+        try:
+            estimate = _central(function, at, k, width)
+        except (ValueError, ArithmeticError):  # the step has left the function's domain
+            break
+        error_of_best = _STEP_RATIO * rounding / width
+        agrees &= abs(estimate - best) <= error_of_best + _AGREEMENT * abs(best)
+        if not agrees.any():
+            break
+        best = np.where(agrees, estimate, best)
+    return best

@@ -7,6 +7,9 @@ from scipy.special import legendre_p_all
 
 from ..arrays import Array, frozen
 
+# Values at up to this many points are cached. That covers the Gauss rules of a fitted profile.
+_MOST_CACHED_POINTS = 128
+
 
 @lru_cache(maxsize=256)
 def gauss(size: int) -> tuple[Array, Array]:
@@ -27,7 +30,9 @@ def composite_gauss(breaks: Array, size: int) -> tuple[Array, Array]:
 def values(t: Array | float, size: int) -> Array:
     """Return p_k(t) for k < size, along a new last axis."""
     t = np.asarray(t, dtype=float)
-    return _few_values(t.tobytes(), t.shape, size) if t.size <= 128 else _values(t, size)
+    if t.size <= _MOST_CACHED_POINTS:
+        return _few_values(t.tobytes(), t.shape, size)
+    return _values(t, size)
 
 
 def _values(t: Array, size: int) -> Array:
@@ -52,7 +57,9 @@ def projection(size: int) -> Array:
 def differentiation(size: int) -> Array:
     """Return the matrix that turns the coefficients of f into those of f'."""
     j, k = np.ogrid[:size, :size]
-    return frozen(2 * np.sqrt((2 * j + 1) * (2 * k + 1)) * ((k > j) & ((k - j) % 2 == 1)))
+    # The slope of p_k holds the lower polynomials of the other parity.
+    present = (k > j) & ((k - j) % 2 == 1)
+    return frozen(np.where(present, 2 * np.sqrt((2 * j + 1) * (2 * k + 1)), 0.0))
 
 
 @lru_cache(maxsize=256)

@@ -8,27 +8,56 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import ModelError
 from ..arrays import Array, frozen
 from . import legendre
+from .profile_plot import plot_profile, points_on_pieces
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Sampler = Callable[[Array], Array]
+
+# A point may lie outside an interval by this share of it, so that rounding at an end is no error.
+END_SLACK = 1e-9
+# Breaks that are closer than this share of the length differ only by rounding.
+_SAME_BREAK = 1e-13
+# The share of its size by which a fitted profile may miss the user's function.
+_FIT_ERROR = 1e-11
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile:
     """A matrix that depends on z in [0, length].
 
-    `profile(z)` has the shape `z.shape + (rows, columns)`. Profiles add and subtract, scale by a
-    number, multiply with `@` by each other or by a matrix, and index like a matrix.
+    Blocks hold their coefficients as profiles, and a design returns its functions of z as
+    profiles. They add and subtract, scale by a number, multiply with ``@`` by each other or by a
+    matrix, and take a row and a column as index. On piece i, with the Legendre polynomials p_k
+    that are orthonormal on [0, 1]::
+
+        f(z) = sum_k coefficients[i, k] p_k(t),   t = (z - breaks[i]) / (breaks[i + 1] - breaks[i])
+
+    Parameters
+    ----------
+    breaks : ndarray
+        The ends of the pieces, rising from 0 to the length.
+    coefficients : ndarray
+        Indexed by piece, degree, row and column.
+
+    Examples
+    --------
+    >>> diffusion = pb.ParabolicPDE("rod", lambda z: 1 + z**2).diffusion
+    >>> print(diffusion(0.5).round(3), diffusion.derivative()(0.5).round(3))
+    [[1.25]] [[1.]]
+    >>> print(diffusion.integral().round(3))
+    [[1.333]]
     """
 
     breaks: Array
-    coefficients: Array  # piece, degree, row, column
+    coefficients: Array
 
     __array_ufunc__ = None  # so that numpy leaves `matrix @ profile` to us
     __iter__ = None  # it is indexed by a row and a column, so iteration is a TypeError
@@ -68,13 +97,29 @@ class Profile:
         """Whether every entry off the diagonal is zero."""
         return not (self.magnitude * (1 - np.eye(*self.shape))).any()
 
-    def __call__(self, z: Any) -> Array:
-        """Return the matrix at each z."""
+    def __call__(self, z: ArrayLike) -> Array:
+        """Return the matrix at each z.
+
+        Parameters
+        ----------
+        z : array_like
+            Points from 0 to the length.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``z.shape + (rows, columns)``.
+
+        Raises
+        ------
+        ModelError
+            If a point lies outside the interval.
+        """
         z = np.asarray(z, dtype=float)
         flat = z.ravel()
-        if not (abs(flat / self.length - 0.5) <= 0.5 + 1e-9).all():
+        if not (abs(flat / self.length - 0.5) <= 0.5 + END_SLACK).all():
             raise ModelError(f"z must lie between 0 and {self.length:g}.")
-        if len(self.breaks) == 2:
+        if len(self.breaks) == 2:  # one piece
             series = self.coefficients.reshape(self.terms, -1)
             flat_values = legendre.values(flat / self.length, self.terms) @ series
             return flat_values.reshape(*z.shape, *self.shape)
@@ -87,13 +132,39 @@ class Profile:
             result[here] = basis[here] @ self.coefficients[index].reshape(self.terms, -1)
         return result.reshape(*z.shape, *self.shape)
 
-    def diagonal(self, z: Any) -> Array:
-        """Return the diagonal entries at z, along the last axis."""
+    def diagonal(self, z: ArrayLike) -> Array:
+        """Return the diagonal entries at each z.
+
+        Parameters
+        ----------
+        z : array_like
+            Points from 0 to the length.
+
+        Returns
+        -------
+        ndarray
+            The entries run along a new last axis.
+        """
         return np.diagonal(self(z), axis1=-2, axis2=-1)
 
     def series(self, terms: int) -> Array:
-        """Return the first Legendre moments, int_0^1 f(length t) p_k(t) dt, k along axis 0."""
-        if len(self.breaks) == 2:
+        """Return the first Legendre moments over the whole interval.
+
+        ::
+
+            series[k] = int_0^1 f(length t) p_k(t) dt
+
+        Parameters
+        ----------
+        terms : int
+            The number of moments.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``(terms, rows, columns)``.
+        """
+        if len(self.breaks) == 2:  # one piece, whose coefficients are the moments
             series = np.zeros((terms, *self.shape), self.coefficients.dtype)
             series[: self.terms] = self.coefficients[0, :terms]
             return series
@@ -102,55 +173,113 @@ class Profile:
         return np.tensordot(basis, self(z), (0, 0))
 
     def derivative(self) -> Profile:
-        """Return the derivative on each piece; `jumps` gives what lies between them."""
+        """Return the derivative on each piece. It leaves out the `jumps` between them.
+
+        Returns
+        -------
+        Profile
+        """
         slopes = np.einsum("jk,pkrc->pjrc", legendre.differentiation(self.terms), self.coefficients)
         return Profile(self.breaks, slopes / np.diff(self.breaks)[:, None, None, None])
 
     def antiderivative(self) -> Profile:
-        """Return int_0^z f."""
+        """Return the integral from 0 to z, as a function of z.
+
+        Returns
+        -------
+        Profile
+        """
         scaled = self.coefficients * np.diff(self.breaks)[:, None, None, None]
         result = np.einsum("jk,pkrc->pjrc", legendre.integration(self.terms), scaled)
         result[1:, 0] += np.cumsum(scaled[:-1, 0], axis=0)
         return Profile(self.breaks, result)
 
     def integral(self) -> Array:
-        """Return int_0^length f."""
+        """Return the integral over the whole interval.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``(rows, columns)``.
+        """
         return np.tensordot(np.diff(self.breaks), self.coefficients[:, 0], 1)
 
     def jumps(self) -> list[tuple[float, Array]]:
-        """Return each inner break with the value just right of it minus the value just left."""
+        """Return the jump at each break between two pieces.
+
+        Returns
+        -------
+        list of (float, ndarray)
+            The break, and the value just right of it minus the value just left.
+        """
         basis = legendre.values(np.array([0.0, 1.0]), self.terms)
         starts, ends = np.tensordot(basis, self.coefficients, (1, 1))
         return list(zip(self.breaks[1:-1].tolist(), starts[1:] - ends[:-1], strict=True))
 
     def reflected(self) -> Profile:
-        """Return f(length - z)."""
+        """Return the mirror image, f(length - z).
+
+        Returns
+        -------
+        Profile
+        """
         signs = (-1.0) ** np.arange(self.terms)[:, None, None]
         return Profile(self.length - self.breaks[::-1], self.coefficients[::-1] * signs)
 
     def stretched(self, length: float) -> Profile:
-        """Return the same values spread over [0, length]."""
+        """Return the same values spread over [0, length].
+
+        Parameters
+        ----------
+        length : float
+            The new length.
+
+        Returns
+        -------
+        Profile
+        """
         return Profile(
             np.append(self.breaks[:-1] * length / self.length, length), self.coefficients
         )
 
     def padded(self, length: float) -> Profile:
-        """Return the profile continued by zero up to a greater length."""
+        """Return the profile continued by zero up to a greater length.
+
+        Parameters
+        ----------
+        length : float
+            The new length. One that is no greater changes nothing.
+
+        Returns
+        -------
+        Profile
+        """
         if length <= self.length:
             return self
-        coefficients = np.concatenate([self.coefficients, 0 * self.coefficients[:1]])
+        coefficients = np.concatenate([self.coefficients, np.zeros_like(self.coefficients[:1])])
         return Profile(np.append(self.breaks, length), coefficients)
 
-    def plot(self, *, ax: Any = None, name: str = "f") -> Figure:
-        """Draw each entry over z."""
-        from ..kernels.kernel_plot import plot_profile
+    def plot(self, *, ax: Axes | None = None, name: str = "f") -> Figure:
+        """Draw each entry over z.
 
-        return plot_profile(self, name, ax)
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        name : str
+            The symbol in the labels.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        z = points_on_pieces(self.breaks)
+        return plot_profile(z, self(z), self.length, name, ax)
 
     def __getitem__(self, key: tuple[Any, Any]) -> Profile:
-        rows, columns = (
-            np.atleast_1d(np.arange(n)[k]) for n, k in zip(self.shape, key, strict=True)
-        )
+        row_key, column_key = key
+        rows = np.atleast_1d(np.arange(self.shape[0])[row_key])
+        columns = np.atleast_1d(np.arange(self.shape[1])[column_key])
         return Profile(self.breaks, self.coefficients[:, :, rows[:, None], columns])
 
     def __add__(self, other: Profile) -> Profile:
@@ -219,16 +348,18 @@ def merge_breaks(*lists: Array) -> Array:
     if all(breaks.tolist() == lists[0].tolist() for breaks in lists[1:]):
         return lists[0]
     breaks = np.unique(np.concatenate(lists))
-    kept = breaks[np.diff(breaks, prepend=-np.inf) > 1e-13 * breaks[-1]]
+    kept = breaks[np.diff(breaks, prepend=-np.inf) > _SAME_BREAK * breaks[-1]]
     kept[-1] = breaks[-1]
     return kept
 
 
 def first_jump(profile: Profile, tolerance: float = 1e-8, derivative: int = 0) -> float | None:
     """Return where a profile, or its derivative, first jumps by more than a share of its size."""
-    # A fit is good to about 1e-11. Each derivative multiplies that by terms^2 / width.
-    steepness = profile.terms**2 / np.diff(profile.breaks).min()
-    noise = 1e-11 * profile.magnitude * steepness**derivative if derivative else 0
+    noise = np.zeros(profile.shape)
+    if derivative > 0:
+        # Each derivative multiplies the error of a fit by terms^2 / width.
+        steepness = profile.terms**2 / np.diff(profile.breaks).min()
+        noise = _FIT_ERROR * profile.magnitude * steepness**derivative
     for _ in range(derivative):
         profile = profile.derivative()
     for z, jump in profile.jumps():

@@ -1,68 +1,57 @@
-"""Plots of profiles and kernels."""
+"""Draw a kernel from its values on the triangle."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...support.figures import legend, panels, plain
+from ...support.figures import Panels, panels
+from ..arrays import Array
+from ..functions.profile_plot import entry_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..functions.profile import Profile
-    from .kernel import Kernel
+Curve = tuple[Array, Array]  # the z and the s of its points
+
+_POINTS_ALONG_SIDE = 49
+_LEVELS = 42  # even, so that zero lies inside a band and its rounding errors draw no contour
+# A colour scale spans at least this share of the largest entry, so that rounding stays blank.
+_LEAST_SCALE = 1e-9
 
 
-def _entry(name: str, shape: tuple[int, int], i: int, j: int) -> str:
-    return plain(name) + (f"$_{{{i + 1},{j + 1}}}$" if shape != (1, 1) else "")
+def points_on_triangle(length: float) -> tuple[Array, Array]:
+    """Return the z and the s at which to draw, as flat lists."""
+    grid = np.linspace(0, length, _POINTS_ALONG_SIDE)
+    rows, columns = np.tril_indices(len(grid))
+    return grid[rows], grid[columns]
 
 
-def plot_profile(profile: Profile, name: str, ax: Any) -> Figure:
-    """Draw a line for each entry, with a gap at each break."""
-    figure, ((ax,),) = panels(ax)
-    inside = np.linspace(1e-9, 1 - 1e-9, max(2, 200 // len(profile.breaks)))
-    z = profile.breaks[:-1, None] + np.diff(profile.breaks)[:, None] * inside
-    z, values = (np.insert(x, len(inside), np.nan, axis=1) for x in (z, profile(z)))
-    for i, j in np.ndindex(profile.shape):
-        style = ["-", "--", ":", "-."][j % 4]
-        ax.plot(
-            z.ravel(),
-            values[..., i, j].ravel(),
-            style,
-            color=f"C{i}",
-            label=_entry(name, profile.shape, i, j),
-        )
-    ax.set(xlabel="$z$", ylabel=f"{plain(name)}$(z)$", xlim=(0, profile.length))
-    ax.grid(alpha=0.3)
-    if profile.shape != (1, 1):
-        legend(ax, ncols=profile.shape[1])
-    return figure
-
-
-def plot_kernel(kernel: Kernel, name: str, ax: Any) -> Figure:
-    """Draw filled contours of each entry."""
-    size, length = kernel.diffusion.shape[0], kernel.diffusion.length
+def plot_kernel(
+    z: Array,
+    s: Array,
+    values: Array,
+    kinks: Mapping[tuple[int, int], list[Curve]],
+    name: str,
+    ax: Panels | None,
+) -> Figure:
+    """Draw filled contours of each entry of `values`, which is indexed by point, row and column."""
+    size, length = values.shape[1], z.max()
     figure, axes = panels(ax, size, size, (3.5, 2.8), sharex=True, sharey=True)
-    grid = np.linspace(0, length, 49)
-    z, s = (grid[index] for index in np.tril_indices(len(grid)))
-    values = kernel(z, s)
-    for (i, j), ax in np.ndenumerate(axes):
-        peak = max(abs(values[:, i, j]).max(), 1e-9 * abs(values).max()) or 1.0
-        filled = ax.tricontourf(z, s, values[:, i, j], np.linspace(-peak, peak, 42), cmap="RdBu_r")
-        figure.colorbar(filled, ax=ax, ticks=[-peak, 0, peak], format="%.3g")
-        for curve in kernel.kinks(i, j):
-            ax.plot(*curve, "k--", linewidth=0.9)
-        ax.plot([0, length], [0, length], "k", linewidth=0.8)
-        ax.text(
-            0.06,
-            0.92,
-            f"{_entry(name, (size, size), i, j)}$(z, s)$",
-            transform=ax.transAxes,
-            va="top",
-            size="large",
-        )
-        ax.set(xlabel="$z$" * (i == size - 1), ylabel="$s$" * (j == 0), aspect="equal")
-        ax.spines[["top"]].set_visible(False)
+    for (i, j), panel in np.ndenumerate(axes):
+        entry = values[:, i, j]
+        peak = max(abs(entry).max(), _LEAST_SCALE * abs(values).max()) or 1.0
+        filled = panel.tricontourf(z, s, entry, np.linspace(-peak, peak, _LEVELS), cmap="RdBu_r")
+        figure.colorbar(filled, ax=panel, ticks=[-peak, 0, peak], format="%.3g")
+        for curve in kinks[i, j]:
+            panel.plot(*curve, "k--", linewidth=0.9)
+        panel.plot([0, length], [0, length], "k", linewidth=0.8)
+        label = f"{entry_label(name, (size, size), i, j)}$(z, s)$"
+        panel.text(0.06, 0.92, label, transform=panel.transAxes, va="top", size="large")
+        panel.set_xlabel("$z$" if i == size - 1 else "")
+        panel.set_ylabel("$s$" if j == 0 else "")
+        panel.set_aspect("equal")
+        panel.spines["top"].set_visible(False)
     return figure

@@ -82,7 +82,8 @@ class SectorKernel(Kernel):
                 result[here, i] = row[k].at(z[here], s[here], derivative)
         return result
 
-    def _values(self, z: Array, s: Array, derivative: str = "") -> Array:
+    def values_inside(self, z: Array, s: Array, derivative: str = "") -> Array:
+        """Return K, or with `derivative` "z" its derivative, at flat lists of points."""
         return self.weighted(z, s, derivative) / self.diffusion.diagonal(s)[:, None, :]
 
     def cuts(self, row: int) -> list[Profile]:
@@ -121,7 +122,7 @@ class SectorKernel(Kernel):
     def section(self, z: float, derivative: str = "") -> Profile:
         """Return K(z, s), or K_z(z, s), as a profile in s; it breaks at every cut."""
         return interpolate(
-            lambda s: self._values(np.full_like(s, z), s, derivative),
+            lambda s: self.values_inside(np.full_like(s, z), s, derivative),
             self.crossings(np.array([z])),
             self.degree + 12,
         )

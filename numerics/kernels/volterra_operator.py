@@ -92,8 +92,10 @@ class InverseKernel(Kernel):
     def __init__(self, kernel: SectorKernel) -> None:
         self.kernel, self.diffusion = kernel, kernel.diffusion
 
-    def _values(self, z: Array, s: Array) -> Array:
-        result, operator = self.kernel(z, s), VolterraOperator(self.kernel)
+    def values_inside(self, z: Array, s: Array) -> Array:
+        """Return K_I at flat lists of points. Each different z costs a matrix inversion."""
+        result = self.kernel(z, s)
+        operator = VolterraOperator(self.kernel)
         for top in np.unique(z[z > 1e-12 * self.diffusion.length]):
             matrix = operator._matrix_on(top)
             correction = np.linalg.inv(matrix) - np.eye(len(matrix))
