@@ -12,6 +12,15 @@ from ..functions import legendre
 from ..functions.fitting import diagonal_power, fit
 from ..functions.profile import Profile, constant
 
+# Linear interpolation on this grid inverts a smooth profile to about 1e-5. Each of Newton's steps
+# then doubles the digits, so four leave a margin.
+_POINTS_FOR_GUESS = 257
+_NEWTON_STEPS = 4
+# Diffusion coefficients are compared on a grid as fine as that on which they were fitted.
+_COMPARED_POINTS = 1001
+# Two that differ by less than this share are equal, since a fit is no more accurate.
+_SAME_DIFFUSION = 1e-11
+
 
 def travel_time(diffusion: Profile) -> Profile:
     """Return phi(z) = int_0^z diffusion^(-1/2), in which the characteristics are straight."""
@@ -20,10 +29,10 @@ def travel_time(diffusion: Profile) -> Profile:
 
 def invert(increasing: Profile, targets: Array) -> Array:
     """Return the z at which an increasing scalar profile takes the given values."""
-    grid = np.linspace(0, increasing.length, 257)
+    grid = np.linspace(0, increasing.length, _POINTS_FOR_GUESS)
     z = np.interp(targets, increasing(grid).ravel(), grid)
     slope = increasing.derivative()
-    for _ in range(4):  # Newton's method, from an error of about 1e-5
+    for _ in range(_NEWTON_STEPS):
         step = (increasing(z)[..., 0, 0] - targets) / slope(z)[..., 0, 0]
         z = np.clip(z - step, 0, increasing.length)
     return z
@@ -31,11 +40,13 @@ def invert(increasing: Profile, targets: Array) -> Array:
 
 def compare_diffusion(diffusion: Profile) -> Array:
     """Return sign(lambda_i - lambda_j), which must not depend on z."""
-    z = np.linspace(0, diffusion.length, 1001)
+    z = np.linspace(0, diffusion.length, _COMPARED_POINTS)
     values = diffusion.diagonal(z)
     gaps = values[:, :, None] / values[:, None, :] - 1
-    signs = np.sign(gaps) * (abs(gaps) > 1e-11)
-    for i, j in np.argwhere((signs != signs[0]).any(axis=0)):
+    signs = np.where(abs(gaps) > _SAME_DIFFUSION, np.sign(gaps), 0)
+    meeting = np.argwhere((signs != signs[0]).any(axis=0))
+    if len(meeting) > 0:
+        i, j = meeting[0]
         raise DesignError(
             f"The diffusion coefficients of components {i + 1} and {j + 1} meet near "
             f"z = {z[abs(gaps[:, i, j]).argmin()]:.3g}. Backstepping needs them apart on the whole "
@@ -53,6 +64,7 @@ class Sector:
 
     @cached_property
     def _edges(self) -> list[Profile]:
+        """The row [lower edge, height], and its first two derivatives."""
         edges = self.lower @ np.array([[1.0, -1.0]]) + self.upper @ np.array([[0.0, 1.0]])
         return [edges, edges.derivative(), edges.derivative().derivative()]
 
@@ -81,6 +93,7 @@ def row_sectors(times: Profile, order: Array, row: int) -> tuple[list[Sector], A
     The cuts are phi_j(s) = phi_row(z) for the components j that diffuse more slowly. The second
     result gives, for each component, the sector whose lower edge is its cut, or -1.
     """
+    # A rank counts the components that diffuse faster. Those of equal rank share one cut.
     ranks = (order < 0).sum(axis=1)
     slower = np.unique(ranks[order[row] > 0])
 

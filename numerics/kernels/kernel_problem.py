@@ -30,8 +30,8 @@ class KernelProblem:
     diffusion: Profile
     reaction: Profile
     mu: Array
-    robin: Array
-    dirichlet: Array
+    robin: Array  # q
+    dirichlet: Array  # for each component, whether it has a Dirichlet end at 0
     trace_term: Profile  # H
     carried: bool = True  # whether the condition at s = 0 has its integral
 
@@ -52,13 +52,14 @@ class KernelProblem:
 
     @cached_property
     def _accumulated(self) -> Profile:
+        """int_0^z Lambda^(-1/2) (A + mu)."""
         shifted = self.reaction + constant(np.diag(self.mu), self.length)
         return (diagonal_power(self.diffusion, -0.5) @ shifted).antiderivative()
 
     @property
     def _corner(self) -> Array:
         """G(0, 0) as a Dirichlet end prescribes it."""
-        return np.asarray(self.trace_term(0.0) * self.dirichlet)
+        return np.where(self.dirichlet, self.trace_term(0.0), 0.0)
 
     def jump(self, row: int, column: int, z: Array, s: Array) -> Array:
         """Return G below minus G above the curve phi_j(s) = phi_i(z), at points of that curve.
@@ -75,7 +76,7 @@ class KernelProblem:
         at_zero = self.diffusion.diagonal(0.0)
         start = (np.diag(self.robin * at_zero) + self._corner) / np.sqrt(at_zero)
         root = np.sqrt(self.diffusion.diagonal(z))[..., None]
-        return (self.order == 0) * root * (start - self._accumulated(z) / 2)
+        return np.where(self.order == 0, root * (start - self._accumulated(z) / 2), 0.0)
 
     def diagonal_slopes(self, z: Array) -> Array:
         """Return G_s(z, z) = A_ij lambda_j / (lambda_i - lambda_j), where these differ."""

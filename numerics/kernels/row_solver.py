@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from hashlib import blake2b
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +12,35 @@ from .characteristics import Sector, row_sectors
 from .kernel_problem import KernelProblem
 from .sector_kernel import Patch, SectorKernel
 
-Attempt = tuple[float, tuple[Patch, ...]]
-
+# The degrees to try. Each is about a third above the last, since the cost grows steeply.
 _DEGREES = (14, 18, 24, 32, 40)
+# The range of a degree that the user fixes. A sector has about degree^2 / 2 unknowns for each
+# component, and its matrices are dense.
+_LOWEST_DEGREE = 4
+_HIGHEST_DEGREE = 60
+# A design has four kernels, so those of the last four designs are kept.
 _REMEMBERED = 16
-RECENT: dict[object, SectorKernel] = {}
+
+RECENT: dict[object, SectorKernel] = {}  # the one used last comes last
+
+
+class Attempt(NamedTuple):
+    """One row of a kernel at one degree, and its relative residual."""
+
+    residual: float
+    patches: tuple[Patch, ...]
 
 
 def _fingerprint(problem: KernelProblem) -> bytes:
-    profiles = (problem.diffusion, problem.reaction, problem.trace_term)
+    """Return a hash of all the data of a problem."""
     arrays = [problem.mu, problem.robin, problem.dirichlet, np.array(problem.carried)]
-    arrays += [array for profile in profiles for array in (profile.breaks, profile.coefficients)]
-    return blake2b(
-        b"".join(str(array.shape).encode() + array.tobytes() for array in arrays)
-    ).digest()
+    for profile in (problem.diffusion, problem.reaction, problem.trace_term):
+        arrays += [profile.breaks, profile.coefficients]
+    digest = blake2b()
+    for array in arrays:
+        digest.update(str(array.shape).encode())
+        digest.update(array.tobytes())
+    return digest.digest()
 
 
 @dataclass(frozen=True)
@@ -35,32 +51,73 @@ class RowSolver(ABC):
 
     def __post_init__(self) -> None:
         if self.degree is not None:
-            as_count(self.degree, "degree", 4, 60)
+            as_count(self.degree, "degree", _LOWEST_DEGREE, _HIGHEST_DEGREE)
 
     @abstractmethod
-    def _attempt(
+    def solve_row(
         self, problem: KernelProblem, row: int, sectors: list[Sector], kinks: Array, degree: int
     ) -> Attempt:
-        """Return a row's relative residual at one degree, and the row."""
+        """Solve one row of the kernel equations at one degree.
+
+        Parameters
+        ----------
+        problem : KernelProblem
+            The equations.
+        row : int
+            Counted from 0.
+        sectors : list of Sector
+            The parts of the triangle on which the row is smooth, from the diagonal down.
+        kinks : ndarray
+            For each component, the sector whose lower edge is its kink, or -1.
+        degree : int
+            The degree of the polynomials.
+
+        Returns
+        -------
+        Attempt
+            The relative residual, and a polynomial for each sector.
+        """
 
     def __call__(self, problem: KernelProblem, tolerance: float) -> SectorKernel:
-        """Return the best kernel found; its `residual` says whether it meets the tolerance."""
+        """Solve the kernel equations, or return a recent solution of the same ones.
+
+        Parameters
+        ----------
+        problem : KernelProblem
+            The equations.
+        tolerance : float
+            The relative residual at which the degree stops rising.
+
+        Returns
+        -------
+        Kernel
+            The best one found. Its `residual` says whether it meets the tolerance.
+        """
         key = self, _fingerprint(problem), tolerance
-        if (kernel := RECENT.pop(key, None)) is None:
-            rows = [self._solve_row(problem, row, tolerance) for row in range(len(problem.mu))]
-            residuals, patches = zip(*rows, strict=True)
-            kernel = SectorKernel(problem.diffusion, patches, max(residuals))
+        kernel = RECENT.pop(key, None)
+        if kernel is None:
+            best = [self._best_attempt(problem, row, tolerance) for row in range(len(problem.mu))]
+            rows = tuple(attempt.patches for attempt in best)
+            residual = max(attempt.residual for attempt in best)
+            kernel = SectorKernel(problem.diffusion, rows, residual)
         RECENT[key] = kernel
         for oldest in list(RECENT)[:-_REMEMBERED]:
             RECENT.pop(oldest, None)
         return kernel
 
-    def _solve_row(self, problem: KernelProblem, row: int, tolerance: float) -> Attempt:
+    def _degrees(self, problem: KernelProblem) -> tuple[int, ...]:
+        if self.degree is not None:
+            return (self.degree,)
+        if len(problem.mu) == 1:
+            return _DEGREES[1:]  # one component costs so little that it may start higher
+        return _DEGREES
+
+    def _best_attempt(self, problem: KernelProblem, row: int, tolerance: float) -> Attempt:
         sectors, kinks = row_sectors(problem.travel_time, problem.order, row)
         attempts = []
-        # A single component costs so little that it may as well start higher.
-        for degree in (self.degree,) if self.degree else _DEGREES[len(problem.mu) == 1 :]:
-            attempts.append(self._attempt(problem, row, sectors, kinks, degree))
-            if attempts[-1][0] <= tolerance:
+        for degree in self._degrees(problem):
+            attempt = self.solve_row(problem, row, sectors, kinks, degree)
+            attempts.append(attempt)
+            if attempt.residual <= tolerance:
                 break
-        return min(attempts, key=lambda attempt: attempt[0])
+        return min(attempts, key=lambda attempt: attempt.residual)

@@ -8,12 +8,24 @@ from typing import Any
 import numpy as np
 
 from ...errors import ModelError
-from ..arrays import Array, as_matrix
+from ..arrays import TINY, Array, as_matrix
 from ..functions import legendre
 from ..functions.profile import Profile, interpolate, merge_breaks
 from .characteristics import Sector, whole_triangle
 from .kernel import Kernel
 from .triangle_basis import triangle_basis
+
+# Along a line, a kernel is no polynomial: the sectors are curved, and G is divided by Lambda.
+# A profile along it gets this many terms beyond the kernel's degree.
+EXTRA_TERMS = 12
+_POINTS_ON_KINK = 65  # enough for a curve that looks smooth in a plot
+# Two sectors differ along their cut by the solver's error. A true jump must stand clear of that:
+# above this multiple of the residual, and above the share of the row that rounding can explain.
+_JUMP_OVER_RESIDUAL = 1e3
+_LEAST_JUMP = 1e-10
+# The degrees tried on a user's formula, and the relative error that counts as exact.
+_FORMULA_DEGREES = (16, 26, 40)
+_FORMULA_ACCURACY = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +37,8 @@ class Patch:
 
     def _across(self, z: Array, d_z: int, d_theta: int) -> Array:
         """Return, at each z, the coefficients in theta of G or of a derivative."""
-        terms, length = len(self.tensor), self.sector.lower.length
+        terms = len(self.tensor)
+        length = self.sector.lower.length
         derive = legendre.differentiation(terms)
         radial = legendre.values(z / length, terms) @ np.linalg.matrix_power(derive / length, d_z)
         return np.linalg.matrix_power(derive, d_theta) @ np.tensordot(radial, self.tensor, 1)
@@ -37,7 +50,7 @@ class Patch:
     def at(self, z: Array, s: Array, derivative: str = "") -> Array:
         """Return G, or its derivative by "z" or "s", at points of the sector."""
         lower, height = self.sector.extent(z)
-        theta = np.clip((s - lower) / np.maximum(height, 1e-300), 0, 1)
+        theta = np.clip((s - lower) / np.maximum(height, TINY), 0, 1)
         basis = legendre.values(theta, len(self.tensor))
 
         def part(d_z: int, d_theta: int) -> Array:
@@ -74,9 +87,11 @@ class SectorKernel(Kernel):
         """Return G = K Lambda(s), or its derivative by "z" or "s", at flat lists of points."""
         result = np.zeros((len(z), *self.diffusion.shape))
         for i, row in enumerate(self.rows):
+            # A point's sector is the number of cuts that lie above it.
             index = np.zeros(len(z), dtype=int)
             for patch in row[:-1]:
-                index += s < patch.sector.extent(z)[0]
+                lower, _ = patch.sector.extent(z)
+                index[s < lower] += 1
             for k in np.unique(index):
                 here = index == k
                 result[here, i] = row[k].at(z[here], s[here], derivative)
@@ -92,60 +107,70 @@ class SectorKernel(Kernel):
 
     def kinks(self, row: int, column: int) -> list[tuple[Array, Array]]:
         """Return the cuts of the entry's row."""
-        z = np.linspace(0, self.diffusion.length, 65)
+        z = np.linspace(0, self.diffusion.length, _POINTS_ON_KINK)
         return [(z, cut(z).ravel()) for cut in self.cuts(row)]
 
     def crossings(self, z: Array) -> Array:
-        """Return the sorted values of s at which any cut meets any of the given z, and the z."""
+        """Return, as sorted breaks in s: zero, the given z, and each cut at each of these z."""
         cuts = [cut for row in range(len(self.rows)) for cut in self.cuts(row)]
         return merge_breaks(np.zeros(1), z, *(np.maximum(cut(z).ravel(), 0) for cut in cuts))
 
     def moving_jumps(self, z: float) -> list[tuple[float, Array]]:
         """Return each s and J for which d/dz int K x has a term J x(s), because K jumps there."""
-        terms, point = [], np.array([z])
+        terms = []
+        point = np.array([z])
         for i, row in enumerate(self.rows):
             for above, below in pairwise(row):
-                s, speed = (above.sector.extent(point, order)[0] for order in (0, 1))
+                s, _ = above.sector.extent(point)
+                speed, _ = above.sector.extent(point, 1)
                 jump = (below.at(point, s) - above.at(point, s))[0]
-                jump *= abs(jump) > (1e3 * self.residual + 1e-10) * self.row_sizes[i]
+                noise = (_JUMP_OVER_RESIDUAL * self.residual + _LEAST_JUMP) * self.row_sizes[i]
+                jump[abs(jump) <= noise] = 0
                 if jump.any():
-                    gain = jump * speed / self.diffusion.diagonal(s[0])
-                    terms.append((float(s[0]), np.outer(np.eye(len(jump))[i], gain)))
+                    gain = np.zeros(self.diffusion.shape)
+                    gain[i] = jump * speed / self.diffusion.diagonal(s[0])
+                    terms.append((float(s[0]), gain))
         return terms
 
     def bottom(self, derivative: str = "") -> Profile:
         """Return G(z, 0), or G_s(z, 0), as a profile in z."""
         whole = np.array([0, self.diffusion.length])
-        terms = self.degree + 12
-        return interpolate(lambda z: self.weighted(z, 0 * z, derivative), whole, terms)
+        terms = self.degree + EXTRA_TERMS
+        return interpolate(lambda z: self.weighted(z, np.zeros_like(z), derivative), whole, terms)
 
     def section(self, z: float, derivative: str = "") -> Profile:
         """Return K(z, s), or K_z(z, s), as a profile in s; it breaks at every cut."""
         return interpolate(
             lambda s: self.values_inside(np.full_like(s, z), s, derivative),
             self.crossings(np.array([z])),
-            self.degree + 12,
+            self.degree + EXTRA_TERMS,
         )
 
 
 def smooth_kernel(function: Callable[[float, float], Any], diffusion: Profile) -> SectorKernel:
     """Return a kernel that has no kinks, and is given by a formula, as polynomials."""
-    size, whole = diffusion.shape[0], whole_triangle(diffusion.length)
-    for degree in (16, 26, 40):
-        basis, t = triangle_basis(degree), legendre.gauss(degree + 3)[0]
-        z, s = np.broadcast_arrays(t[:, None] * diffusion.length, np.outer(t, t) * diffusion.length)
-        points = zip(z.ravel().tolist(), s.ravel().tolist(), strict=True)
-        K = np.array(
-            [as_matrix(function(*point), "The kernel's value", size, size) for point in points]
-        )
-        G = (K * diffusion.diagonal(s.ravel())[:, None, :]).swapaxes(0, 1)
+    whole = whole_triangle(diffusion.length)
+    for degree in _FORMULA_DEGREES:
+        basis = triangle_basis(degree)
+        G = _weighted_samples(function, diffusion, basis.nodes)
         coefficients = basis.projection @ G
-        residual = abs(basis.gauss_table().reshape(z.size, -1) @ coefficients - G).max() / (
-            abs(G).max() or 1
-        )
-        if residual < 1e-10:
+        fitted = basis.gauss_table().reshape(G.shape[1], -1) @ coefficients
+        residual = abs(fitted - G).max() / (abs(G).max() or 1)
+        if residual < _FORMULA_ACCURACY:
             rows = tuple((Patch(whole, basis.to_tensor(row.T)),) for row in coefficients)
             return SectorKernel(diffusion, rows, float(residual))
     raise ModelError(
-        f"The kernel is not smooth: polynomials of degree 40 miss it by {residual:.1e}."
+        f"The kernel is not smooth: polynomials of degree {degree} miss it by {residual:.1e}."
     )
+
+
+def _weighted_samples(
+    function: Callable[[float, float], Any], diffusion: Profile, nodes: Array
+) -> Array:
+    """Return G = K Lambda(s) on the triangle's Gauss grid, indexed by row, point and column."""
+    size = diffusion.shape[0]
+    z = np.repeat(nodes, len(nodes)) * diffusion.length
+    s = np.outer(nodes, nodes).ravel() * diffusion.length
+    points = zip(z.tolist(), s.tolist(), strict=True)
+    K = [as_matrix(function(*point), "The kernel's value", size, size) for point in points]
+    return (np.array(K) * diffusion.diagonal(s)[:, None, :]).swapaxes(0, 1)

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..functions import legendre
 from .chain_least_squares import ChainLeastSquares
 from .characteristics import Sector
@@ -15,31 +16,76 @@ from .row_solver import Attempt, RowSolver
 from .sector_kernel import Patch
 from .triangle_basis import triangle_basis
 
+# A smooth state feels only the residual's low moments, and its values at the ends of each edge.
+# With this extra weight on them, the assigned eigenvalues move about 1e4 times less at one degree.
 _STRESS = 300.0
+# GMRES goes on to near rounding. If its limit of two rounds stops it first, the row's residual
+# shows that.
+_GMRES_TOLERANCE = 1e-13
+_GMRES_STEPS = 80
+_GMRES_ROUNDS = 2
 
 
 @dataclass(frozen=True)
 class SpectralSolver(RowSolver):
-    """The default kernel solver: least squares for polynomials on the sectors between the kinks."""
+    """The default kernel solver: least squares for polynomials on the sectors between the kinks.
 
-    def _attempt(
+    Where the equations leave an entry open, it takes a small and smooth solution.
+
+    Parameters
+    ----------
+    degree : int, optional
+        The degree of the polynomials, from 4 to 60. By default it rises, up to 40, until the
+        residual meets the design's tolerance.
+
+    Examples
+    --------
+    >>> plant = pb.standard_plant(Lambda=1, A=10)
+    >>> kernel = pb.Backstepping(2.0, solver=pb.SpectralSolver(20)).apply(plant)["K"]
+    >>> print(kernel.degree, kernel(1.0, 0.5).round(3))
+    20 [[-15.813]]
+    """
+
+    def solve_row(
         self, problem: KernelProblem, row: int, sectors: list[Sector], kinks: Array, degree: int
     ) -> Attempt:
+        """Solve one row by least squares, as `RowSolver.solve_row` describes.
+
+        Parameters
+        ----------
+        problem, row, sectors, kinks, degree
+            The equations, the row, its sectors and kinks, and the degree.
+
+        Returns
+        -------
+        Attempt
+        """
         return _Row(problem, row, sectors, kinks, degree).solve()
+
+
+class _Edge(NamedTuple):
+    """The basis, and its derivative by s, along one edge of a sector."""
+
+    value: Array
+    slope: Array
 
 
 @lru_cache(maxsize=8)
 def _stressed_moments(degree: int) -> dict[int, Array]:
-    """Return, for an edge and for a sector (by their numbers of points), what to weight more.
+    """Return orthonormal columns that pick the parts of a residual which get extra weight.
 
-    A smooth state feels only the residual's low moments, and its values at the ends of each edge.
-    Making these small moves the assigned eigenvalues about 1e4 times less, at the same degree.
+    There is one matrix for a sector and one for an edge. The key is their number of points.
     """
-    basis, (t, weights) = triangle_basis(degree), legendre.gauss(degree + 3)
-    area, line = np.sqrt(np.outer(weights * t, weights))[..., None], np.sqrt(weights)[:, None]
-    inside = (area * basis.gauss_table()[..., basis.total <= degree // 2]).reshape(len(t) ** 2, -1)
+    basis = triangle_basis(degree)
+    t, weights = basis.nodes, basis.weights
+    area = np.sqrt(np.outer(weights * t, weights))[..., None]
+    is_low = basis.total <= degree // 2
+    inside = (area * basis.gauss_table()[..., is_low]).reshape(len(t) ** 2, -1)
+
+    line = np.sqrt(weights)[:, None]
+    low_moments = line * legendre.values(t, degree // 2 + 1)
     ends = legendre.values(np.array([0.0, 1.0]), len(t)) @ legendre.projection(len(t))
-    edge = np.linalg.qr(np.hstack([line * legendre.values(t, degree // 2 + 1), ends.T / line]))[0]
+    edge = np.linalg.qr(np.hstack([low_moments, ends.T / line]))[0]
     return {len(inside): inside, len(edge): edge}
 
 
@@ -47,64 +93,75 @@ class _Row:
     """One row's equations at Gauss points, each scaled so that its residual compares with G.
 
     Components meet only in terms without derivatives. So each has a factorisation of its own,
-    and GMRES finds the coefficients that reproduce themselves through those terms.
+    and GMRES finds the coefficients that reproduce themselves through those terms. Coefficients
+    are indexed by component, sector and basis function.
     """
 
     def __init__(
         self, problem: KernelProblem, row: int, sectors: list[Sector], kinks: Array, degree: int
     ) -> None:
-        self.problem, self.row, self.sectors = problem, row, sectors
+        self.problem = problem
+        self.row = row
+        self.sectors = sectors
         self.basis = triangle_basis(degree)
-        self.t, weights = legendre.gauss(degree + 3)
-        self.z = z = self.t * problem.length
-        self.on_values = np.sqrt(weights)[:, None]
+        self.z = self.basis.nodes * problem.length
+
+        # The weights of conditions along an edge. A slope is about degree / length times a value.
+        self.on_values = np.sqrt(self.basis.weights)[:, None]
         self.on_slopes = self.on_values * problem.length / degree
         self.on_bottom = np.where(problem.dirichlet, self.on_values, self.on_slopes)
-        self.values = self.basis.gauss_table()
 
-        size = len(problem.mu)
-        self.inside: list[list[Array]] = []  # by sector, then by component
-        self.reactions, self.trace_terms = [], []
+        # These three have an item for each sector.
+        self.inside: list[list[Array]] = []  # the PDE of each component, without the others
+        self.reactions: list[Array] = []  # how the other components enter it
+        self.trace_terms: list[Array] = []  # the sector's share of int_0^z K H
         for sector in sectors:
-            s, ds = sector.quadrature(z, len(z))
-            own, other = (
-                problem.diffusion.diagonal(z)[:, row, None, None],
-                problem.diffusion.diagonal(s),
-            )
-            weight = np.sqrt(weights[:, None] * ds / problem.length)[..., None]
-            weight *= (problem.length / degree) ** 2
-            reaction = problem.reaction(s) + problem.mu[row] * np.eye(size)
-            reaction *= (weight * other / own)[..., None, :] / other[..., :, None]
-            along, across = self.basis.second_derivatives(sector)
-            self.inside.append([
-                weight * (along - other[..., j, None] / own * across)
-                - reaction[..., j, j, None] * self.values
-                for j in range(size)
-            ])  # fmt: skip
-            self.reactions.append(reaction * (1 - np.eye(size)))
-            self.trace_terms.append(
-                problem.trace_term(s) * (problem.carried * ds[..., None] / other)[..., None]
-            )
+            self._add_sector(sector)
 
-        self.diagonal_values = problem.diagonal_values(z)[:, row] * self.on_values
-        self.diagonal_slopes = problem.diagonal_slopes(z)[:, row] * self.on_slopes
-        self.trace_term = problem.trace_term(z)[:, row]
+        self.diagonal_values = problem.diagonal_values(self.z)[:, row] * self.on_values
+        self.diagonal_slopes = problem.diagonal_slopes(self.z)[:, row] * self.on_slopes
+        self.trace_term = problem.trace_term(self.z)[:, row]
         self.tops = [self._edge(sector, 1.0) for sector in sectors]
         self.bottoms = [self._edge(sector, 0.0) for sector in sectors]
-        self.equations = [self._equations(j) for j in range(size)]
+        self.equations = [self._equations(j) for j in range(len(problem.mu))]
         self.links = [self._links(kink) for kink in kinks]
-        self.jumps = {
-            (j, k): self._stressed(
-                -problem.jump(row, j, z, sectors[k].extent(z)[0]) * self.on_values[:, 0]
-            )
-            for j, k in enumerate(kinks)
-            if k >= 0
-        }
+        self.jumps = {(j, k): self._jump(j, k) for j, k in enumerate(kinks) if k >= 0}
 
-    def _edge(self, sector: Sector, theta: float) -> tuple[Array, Array]:
-        """Return the basis and its derivative by s along one edge of a sector."""
-        value, slope = (self.basis.table(self.t, np.array([theta]), 0, d)[:, 0] for d in (0, 1))
-        return value, slope / sector.extent(self.z)[1][:, None]
+    def _add_sector(self, sector: Sector) -> None:
+        """Add the terms inside one sector. The PDE is divided by lambda_i(z)."""
+        problem, basis, z = self.problem, self.basis, self.z
+        identity = np.eye(len(problem.mu))
+        s, ds = sector.quadrature(z, len(z))
+        own = problem.diffusion.diagonal(z)[:, self.row, None, None]
+        other = problem.diffusion.diagonal(s)
+        weight = np.sqrt(basis.weights[:, None] * ds / problem.length)[..., None]
+        weight *= (problem.length / basis.degree) ** 2
+        reaction = problem.reaction(s) + problem.mu[self.row] * identity
+        reaction *= (weight * other / own)[..., None, :] / other[..., :, None]
+
+        by_zz, by_ss = basis.second_derivatives(sector)
+        equations = []
+        for j in range(len(identity)):
+            derivatives = weight * (by_zz - other[..., j, None] / own * by_ss)
+            equations.append(derivatives - reaction[..., j, j, None] * basis.gauss_table())
+        self.inside.append(equations)
+        self.reactions.append(reaction * (1 - identity))
+        if problem.carried:
+            self.trace_terms.append(problem.trace_term(s) * (ds[..., None] / other)[..., None])
+        else:
+            self.trace_terms.append(np.zeros_like(reaction))
+
+    def _edge(self, sector: Sector, theta: float) -> _Edge:
+        t, at = self.basis.nodes, np.array([theta])
+        value = self.basis.table(t, at)[:, 0]
+        by_theta = self.basis.table(t, at, d_theta=1)[:, 0]
+        _, height = sector.extent(self.z)
+        return _Edge(value, by_theta / height[:, None])
+
+    def _jump(self, j: int, k: int) -> Array:
+        """Return the right side for component j across the lower edge of sector k."""
+        s, _ = self.sectors[k].extent(self.z)
+        return self._stressed(-self.problem.jump(self.row, j, self.z, s) * self.on_values[:, 0])
 
     def _arrange(
         self, j: int, inside: list[Array], value: Array, slope: Array, bottom: Array
@@ -112,99 +169,109 @@ class _Row:
         """Stack, sector by sector, those equations (or right sides) that hold for component j."""
         order = self.problem.order[self.row, j]
         parts = [[block] for block in inside]
-        parts[0] += [value] if order == 0 else [value, slope]
-        parts[-1] += [bottom] if order >= 0 else []
+        parts[0].append(value)
+        if order != 0:
+            parts[0].append(slope)
+        if order >= 0:
+            parts[-1].append(bottom)
         return [np.concatenate([self._stressed(rows) for rows in part]) for part in parts]
 
     def _stressed(self, rows: Array) -> Array:
+        """Give the low moments of these equations their extra weight."""
         tests = _stressed_moments(self.basis.degree)[len(rows)]
         return rows + tests @ (_STRESS * (tests.T @ rows))
 
     def _equations(self, j: int) -> list[Array]:
-        (value, slope), (floor, floor_slope) = self.tops[0], self.bottoms[-1]
+        """Return the matrix of component j on each sector."""
+        diagonal, floor = self.tops[0], self.bottoms[-1]
         inside = [blocks[j].reshape(-1, len(self.basis.m)) for blocks in self.inside]
-        bottom = (
-            -floor if self.problem.dirichlet[j] else floor_slope - self.problem.robin[j] * floor
+        if self.problem.dirichlet[j]:
+            bottom = -floor.value
+        else:
+            bottom = floor.slope - self.problem.robin[j] * floor.value
+        return self._arrange(
+            j,
+            inside,
+            self.on_values * diagonal.value,
+            self.on_slopes * diagonal.slope,
+            self.on_bottom[:, j, None] * bottom,
         )
-        bottom = self.on_bottom[:, j, None] * bottom
-        return self._arrange(j, inside, self.on_values * value, self.on_slopes * slope, bottom)
 
     def _links(self, kink: int) -> list[tuple[Array, Array]]:
         """Join neighbouring sectors in value, and in slope except across the component's kink."""
 
-        def traces(edge: tuple[Array, Array], cut: int) -> Array:
-            value, slope = (
-                self._stressed(self.on_values * edge[0]),
-                self._stressed(self.on_slopes * edge[1]),
-            )
-            return value if cut == kink else np.vstack([value, slope])
+        def traces(edge: _Edge, cut: int) -> Array:
+            value = self._stressed(self.on_values * edge.value)
+            if cut == kink:
+                return value
+            return np.vstack([value, self._stressed(self.on_slopes * edge.slope)])
 
         cuts = range(len(self.sectors) - 1)
         return [(traces(self.bottoms[k], k), traces(self.tops[k + 1], k)) for k in cuts]
 
-    def _right_sides(self, coefficients: Array, data: float) -> list[list[Array]]:
-        """Return each component's right sides: the terms from the others, plus data x the rest."""
-        grids = [self.values @ block.T for block in coefficients.swapaxes(0, 1)]
-        inside = [
-            np.einsum("ztk,ztkj->jzt", *pair) for pair in zip(grids, self.reactions, strict=True)
-        ]
-        integral = sum(
-            np.einsum("ztk,ztkj->zj", *pair) for pair in zip(grids, self.trace_terms, strict=True)
-        )
-        edges = (
-            data * self.diagonal_values,
-            data * self.diagonal_slopes,
-            self.on_bottom * (integral - data * self.trace_term),
-        )
-        sides = [
-            self._arrange(
-                j, [block[j].ravel() for block in inside], *(edge[:, j] for edge in edges)
-            )
-            for j in range(len(coefficients))
-        ]
+    def _right_sides(self, coefficients: Array, share_of_data: float) -> list[list[Array]]:
+        """Return the right sides by component and sector.
+
+        They are the terms that depend on the coefficients, plus a share of the boundary data.
+        """
+        inside = []
+        integral = np.zeros_like(self.trace_term)
+        for k in range(len(self.sectors)):
+            G = self.basis.gauss_table() @ coefficients[:, k].T
+            inside.append(np.einsum("ztk,ztkj->jzt", G, self.reactions[k]))
+            integral += np.einsum("ztk,ztkj->zj", G, self.trace_terms[k])
+        values = share_of_data * self.diagonal_values
+        slopes = share_of_data * self.diagonal_slopes
+        bottom = self.on_bottom * (integral - share_of_data * self.trace_term)
+        sides = []
+        for j in range(len(coefficients)):
+            blocks = [block[j].ravel() for block in inside]
+            sides.append(self._arrange(j, blocks, values[:, j], slopes[:, j], bottom[:, j]))
         for (j, k), jump in self.jumps.items():
-            sides[j][k] = np.concatenate([sides[j][k], data * jump])
+            sides[j][k] = np.concatenate([sides[j][k], share_of_data * jump])
         return sides
 
     def _factorise(self, j: int) -> ChainLeastSquares:
-        if self.problem.order[self.row, j] >= 0:
-            return ChainLeastSquares(self.equations[j], self.links[j])
-        penalty = np.diag(self.basis.penalty)
-        return ChainLeastSquares(
-            [np.vstack([e, penalty]) for e in self.equations[j]], self.links[j]
-        )
+        equations = self.equations[j]
+        if self.problem.order[self.row, j] < 0:  # no condition at s = 0, so the entry is not unique
+            penalty = np.diag(self.basis.penalty)
+            equations = [np.vstack([matrix, penalty]) for matrix in equations]
+        return ChainLeastSquares(equations, self.links[j])
 
     def solve(self) -> Attempt:
         """Return the relative residual and the row."""
         shape = (len(self.equations), len(self.sectors), len(self.basis.m))
         factors = [self._factorise(j) for j in range(shape[0])]
 
-        def respond(flat: Array, data: float) -> Array:
-            sides = self._right_sides(flat.reshape(shape), data)
+        def respond(flat: Array, share_of_data: float) -> Array:
+            sides = self._right_sides(flat.reshape(shape), share_of_data)
             return np.ravel([f.solve(side) for f, side in zip(factors, sides, strict=True)])
 
+        # c = respond(c, 1) is the linear system c - respond(c, 0) = respond(0, 1).
         count = int(np.prod(shape))
         operator = LinearOperator((count, count), lambda c: c - respond(c, 0), dtype=float)
-        start = respond(np.zeros(count), 1)
-        coefficients = gmres(operator, start, rtol=1e-13, restart=80, maxiter=2)[0].reshape(shape)
-        patches = (
+        target = respond(np.zeros(count), 1)
+        solution, _ = gmres(
+            operator, target, rtol=_GMRES_TOLERANCE, restart=_GMRES_STEPS, maxiter=_GMRES_ROUNDS
+        )
+        coefficients = solution.reshape(shape)
+        patches = tuple(
             Patch(sector, self.basis.to_tensor(coefficients[:, k]))
             for k, sector in enumerate(self.sectors)
         )
-        return self._residual(coefficients), tuple(patches)
+        return Attempt(self._residual(coefficients), patches)
 
     def _residual(self, coefficients: Array) -> float:
+        """Return the norm of the errors in all equations, relative to that of the row."""
+        sides = self._right_sides(coefficients, 1)
         errors = []
-        for c, equations, links, sides in zip(
-            coefficients,
-            self.equations,
-            self.links,
-            self._right_sides(coefficients, 1),
-            strict=True,
-        ):
-            gaps = [left @ c[k] - right @ c[k + 1] for k, (left, right) in enumerate(links)]
-            for matrix, part, gap, side in zip(equations, c, [*gaps, []], sides, strict=True):
-                errors.append(np.concatenate([matrix @ part, gap]))
-                errors[-1][: len(side)] -= side
+        for j, parts in enumerate(coefficients):
+            for k, part in enumerate(parts):
+                error = self.equations[j][k] @ part
+                if k + 1 < len(parts):
+                    left, right = self.links[j][k]
+                    error = np.concatenate([error, left @ part - right @ parts[k + 1]])
+                error[: len(sides[j][k])] -= sides[j][k]
+                errors.append(error)
         size = np.linalg.norm(coefficients) / np.sqrt(len(self.sectors))
-        return float(np.linalg.norm(np.concatenate(errors)) / max(size, 1e-300))
+        return float(np.linalg.norm(np.concatenate(errors)) / max(size, TINY))

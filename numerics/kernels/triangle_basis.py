@@ -9,9 +9,19 @@ from ..arrays import Array
 from ..functions import legendre
 from .characteristics import Sector
 
+# The penalty at degree 16. It leaves a residual of about 2e-6 there, and falls tenfold with every
+# six degrees, so that a higher degree can reach a smaller one.
+_PENALTY = 2e-8
+_PENALTY_DEGREE = 16
+_DEGREES_PER_DECADE = 6
+
 
 class TriangleBasis:
-    """The functions with m + k <= degree; every method puts them along its last axis."""
+    """The functions with m + k <= degree; every method puts them along its last axis.
+
+    `m` and `total` hold each function's m and m + k. `nodes` and `weights` are a Gauss rule with
+    two points more than the polynomials need, so that least squares also sees what they miss.
+    """
 
     def __init__(self, degree: int) -> None:
         self.degree = degree
@@ -41,21 +51,20 @@ class TriangleBasis:
         A small, smooth choice makes a far more robust loop than the analytic continuation, which
         a weaker penalty tends to. It sets a floor to the residual, so it falls with the degree.
         """
-        return 2e-8 * 10 ** ((16 - self.degree) / 6) * (1.0 + self.total) ** 3
+        decades = (_PENALTY_DEGREE - self.degree) / _DEGREES_PER_DECADE
+        return _PENALTY * 10**decades * (1.0 + self.total) ** 3
 
     @cached_property
     def projection(self) -> Array:
         """The matrix from values on the Gauss grid to coefficients."""
-        t, weights = self.nodes, self.weights
-        return (
-            (self.gauss_table() * np.outer(weights * t, weights)[..., None])
-            .reshape(len(t) ** 2, -1)
-            .T
-        )
+        areas = np.outer(self.weights * self.nodes, self.weights)
+        weighted = self.gauss_table() * areas[..., None]
+        return weighted.reshape(areas.size, -1).T
 
     def sums(self, t: Array, theta: Array, weights: Array) -> Array:
         """Return, for each row of points, the weighted sum of the functions over those points."""
-        radial, angular = (legendre.values(x, self.degree + 1) for x in (t, theta))
+        radial = legendre.values(t, self.degree + 1)
+        angular = legendre.values(theta, self.degree + 1)
         products = (radial * weights[..., None]).swapaxes(1, 2) @ angular
         return np.einsum("pak,ak->pk", products[:, :, self.m], self._radial)
 
@@ -65,11 +74,13 @@ class TriangleBasis:
 
     def second_derivatives(self, sector: Sector) -> tuple[Array, Array]:
         """Return d^2/dz^2 at constant s, and d^2/ds^2, on the Gauss grid."""
-        t = theta = self.nodes
         length = sector.lower.length
-        (_, h), (a_z, h_z), (a_zz, h_zz) = (
-            sector.extent(t[:, None, None] * length, derivative) for derivative in range(3)
-        )
+        z = self.nodes[:, None, None] * length
+        theta = self.nodes
+        # With s = a(z) + theta h(z), theta changes with z at constant s.
+        _, h = sector.extent(z)
+        a_z, h_z = sector.extent(z, 1)
+        a_zz, h_zz = sector.extent(z, 2)
         theta_z = -(a_z + theta[:, None] * h_z) / h
         theta_zz = -(a_zz + theta[:, None] * h_zz + 2 * theta_z * h_z) / h
         across = self.gauss_table(0, 2)

@@ -10,7 +10,14 @@ from ..functions import legendre
 from ..functions.profile import Profile, from_series, interpolate
 from .characteristics import invert
 from .kernel import Kernel
-from .sector_kernel import SectorKernel
+from .sector_kernel import EXTRA_TERMS, SectorKernel
+
+# The matrix holds products of the kernel with smooth functions: twice its degree, and this margin.
+_SPARE_TERMS = 16
+# Gauss points beyond those for a polynomial, since the sectors are curved and Lambda varies.
+_SPARE_POINTS = 4
+# Below this share of the length, the integral from 0 to z is too short to matter, and K_I = K.
+_AT_ORIGIN = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +29,15 @@ class VolterraOperator:
     @property
     def terms(self) -> int:
         """The number of Legendre polynomials for each component."""
-        return 2 * self.kernel.degree + 16
+        return 2 * self.kernel.degree + _SPARE_TERMS
 
     def _matrix_on(self, length: float) -> Array:
         """Return T on [0, length], integrated sector by sector, with the degree running fastest."""
-        kernel, terms, size = self.kernel, self.terms, len(self.kernel.rows)
-        t, weights = legendre.gauss(terms + kernel.degree // 2 + 4)
-        theta = legendre.gauss((terms + kernel.degree) // 2 + 4)[0]
+        kernel = self.kernel
+        terms = self.terms
+        size = len(kernel.rows)
+        t, weights = legendre.gauss(terms + kernel.degree // 2 + _SPARE_POINTS)
+        theta = legendre.gauss((terms + kernel.degree) // 2 + _SPARE_POINTS)[0]
         images = np.zeros((len(t), size, size, terms))
         for i, row in enumerate(kernel.rows):
             for patch in row:
@@ -48,6 +57,7 @@ class VolterraOperator:
         return np.linalg.inv(self._matrix)
 
     def _multiply(self, matrix: Array, columns: Profile) -> Profile:
+        """Apply a matrix on Legendre coefficients to each column of a profile."""
         stacked = columns.series(self.terms).swapaxes(0, 1)
         product = (matrix @ stacked.reshape(len(matrix), -1)).reshape(stacked.shape)
         return from_series(product.swapaxes(0, 1), columns.length)
@@ -61,13 +71,14 @@ class VolterraOperator:
 
         The true V may jump. The result is the polynomial with the same first moments.
         """
-        return self._multiply((self._inverse if inverse else self._matrix).T, weight.T).T
+        matrix = self._inverse if inverse else self._matrix
+        return self._multiply(matrix.T, weight.T).T
 
     def pull_back_pointwise(self, weight: Profile) -> Profile:
         """Return V(s) = weight(s) - int_s^length weight(z) K(z, s) dz, with all its breaks."""
         kernel = self.kernel
         cuts = [cut for row in range(len(kernel.rows)) for cut in kernel.cuts(row)]
-        points = (weight.terms + kernel.degree) // 2 + 4
+        points = (weight.terms + kernel.degree) // 2 + _SPARE_POINTS
 
         def value(s: float, crossings: Array) -> Array:
             breaks = np.unique(np.maximum([*weight.breaks, *crossings], s))
@@ -78,7 +89,7 @@ class VolterraOperator:
             crossings = np.reshape([invert(cut, s) for cut in cuts], (len(cuts), len(s)))
             return np.array([value(*pair) for pair in zip(s, crossings.T, strict=True)])
 
-        terms = max(weight.terms, kernel.degree + 12)
+        terms = max(weight.terms, kernel.degree + EXTRA_TERMS)
         return interpolate(values, kernel.crossings(weight.breaks), terms)
 
 
@@ -90,13 +101,14 @@ class InverseKernel(Kernel):
     """
 
     def __init__(self, kernel: SectorKernel) -> None:
-        self.kernel, self.diffusion = kernel, kernel.diffusion
+        self.kernel = kernel
+        self.diffusion = kernel.diffusion
 
     def values_inside(self, z: Array, s: Array) -> Array:
         """Return K_I at flat lists of points. Each different z costs a matrix inversion."""
         result = self.kernel(z, s)
         operator = VolterraOperator(self.kernel)
-        for top in np.unique(z[z > 1e-12 * self.diffusion.length]):
+        for top in np.unique(z[z > _AT_ORIGIN * self.diffusion.length]):
             matrix = operator._matrix_on(top)
             correction = np.linalg.inv(matrix) - np.eye(len(matrix))
             difference = operator._multiply(correction.T, self.kernel.section(top).T).T
