@@ -24,14 +24,24 @@ class Assembly:
 
     def build(self, as_sparse: bool) -> Matrix:
         """Return the sum."""
-        if not as_sparse:
-            matrix = np.zeros(self._shape)
-            for row, column, block in self._blocks:
-                matrix[row : row + block.shape[0], column : column + block.shape[1]] += dense(block)
-            return matrix
-        entries = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        return self._build_sparse() if as_sparse else self._build_dense()
+
+    def _build_dense(self) -> Array:
+        matrix = np.zeros(self._shape)
+        for row, column, block in self._blocks:
+            height, width = block.shape
+            matrix[row : row + height, column : column + width] += dense(block)
+        return matrix
+
+    def _build_sparse(self) -> Matrix:
+        # Each list starts with an empty array, for a matrix that has no blocks.
+        values = [np.zeros(0)]
+        rows = [np.zeros(0, int)]
+        columns = [np.zeros(0, int)]
         for row, column, block in self._blocks:
             part = sparse.coo_array(block)
-            entries.append((part.data, part.row + row, part.col + column))
-        data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        return sparse.csr_array((data, (rows, columns)), shape=self._shape)
+            values.append(part.data)
+            rows.append(part.row + row)
+            columns.append(part.col + column)
+        places = np.concatenate(rows), np.concatenate(columns)
+        return sparse.csr_array((np.concatenate(values), places), shape=self._shape)

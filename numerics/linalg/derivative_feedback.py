@@ -9,7 +9,8 @@ from ..arrays import Array
 
 def rate_feedback(A: Array, B: Array, gains: Sequence[Array]) -> Array:
     """Return Y such that v = Y A X solves X' = A X + B v, v = sum_j gains[j] X^(j + 1)."""
-    closed, solved = A, np.zeros_like(B.T)
+    closed = A
+    solved = np.zeros_like(B.T)
     # Each pass settles one more derivative of the loop that the answer itself closes.
     for _ in gains:
         on_rate = np.zeros(B.T.shape)

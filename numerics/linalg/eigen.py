@@ -7,6 +7,15 @@ from ..arrays import Array
 
 # Orthogonal methods lose about this factor in accuracy on states that differ by it.
 _WIDEST_UNITS = 1e4
+# A double has 53 bits. With this many dropped, the product of two numbers fits into one exactly.
+_DROPPED_BITS = 28
+# The inverse gives each eigenvalue with an error of rounding times its largest. So it is trusted
+# only down to this share of the largest, and the others are taken from the matrix itself.
+_TRUSTED_SHARE = 1e-4
+# In a matching, relative distances beyond this count alike, so that one missing eigenvalue does not
+# disturb the other pairs. A power above one prefers two small distances to one large one.
+_FARTHEST = 10
+_DISTANCE_POWER = 1.5
 
 
 def by_real_part(values: Array) -> Array:
@@ -29,7 +38,9 @@ def state_units(A: Array) -> Array:
     Otherwise they are all one, so that results are in the user's own units.
     """
     scaling = balanced(A)[1]
-    return scaling if scaling.max() > _WIDEST_UNITS * scaling.min() else np.ones(len(A))
+    if scaling.max() > _WIDEST_UNITS * scaling.min():
+        return scaling
+    return np.ones(len(A))
 
 
 def resolvent(A: Array, shift: float) -> tuple[Array, Array]:
@@ -40,19 +51,18 @@ def resolvent(A: Array, shift: float) -> tuple[Array, Array]:
 
 def _split(matrix: Array, axis: int) -> tuple[Array, Array]:
     """Return a leading part, so short that sums of products of two are exact, and the rest."""
-    lost = 28 + np.ceil(np.log2(matrix.shape[axis]) / 2)
+    lost = _DROPPED_BITS + np.ceil(np.log2(matrix.shape[axis]) / 2)
     offset = 2.0 ** (np.frexp(abs(matrix).max(axis=axis, keepdims=True))[1] + lost)
-    leading = (matrix + offset) - offset
+    leading = (matrix + offset) - offset  # the sum rounds the last bits away
     return leading, matrix - leading
 
 
 def _nearly_triangular(A: Array) -> Array:
     """Return A in its Schur basis, with what the QR algorithm rounded away put back."""
     T, Z = schur(A)
-    (left, left_rest), (right, right_rest) = (
-        _split(np.hstack([A, Z]), 1),
-        _split(np.vstack([Z, -T]), 0),
-    )
+    # The residual A Z - Z T is the product of these two. Its large part has no rounding error.
+    left, left_rest = _split(np.hstack([A, Z]), 1)
+    right, right_rest = _split(np.vstack([Z, -T]), 0)
     residual = left @ right + (left @ right_rest + left_rest @ (right + right_rest))
     return np.asarray(T + Z.T @ residual)
 
@@ -66,9 +76,11 @@ def eigenvalues_near(A: Array, shift: float) -> Array:
     eigenvalues the large ones.
     """
     refined = _nearly_triangular(balanced(A)[0])
-    direct, inverse = np.linalg.eigvals(refined), np.linalg.eigvals(resolvent(refined, shift)[0])
-    near = shift - 1 / inverse[abs(inverse) > 1e-4 * abs(inverse).max()]
-    return by_real_part(np.concatenate([near, direct[abs(direct - shift).argsort()[len(near) :]]]))
+    direct = np.linalg.eigvals(refined)
+    inverse = np.linalg.eigvals(resolvent(refined, shift)[0])
+    near = shift - 1 / inverse[abs(inverse) > _TRUSTED_SHARE * abs(inverse).max()]
+    by_distance = direct[abs(direct - shift).argsort()]
+    return by_real_part(np.concatenate([near, by_distance[len(near) :]]))
 
 
 def match(wanted: Array, found: Array) -> Array:
@@ -76,4 +88,5 @@ def match(wanted: Array, found: Array) -> Array:
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     distances = abs(wanted[:, None] - found) / abs(wanted)[:, None]
-    return np.asarray(found[linear_sum_assignment(np.minimum(distances, 10) ** 1.5)[1]])
+    _, chosen = linear_sum_assignment(np.minimum(distances, _FARTHEST) ** _DISTANCE_POWER)
+    return np.asarray(found[chosen])

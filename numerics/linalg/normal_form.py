@@ -1,12 +1,24 @@
 """The Byrnes-Isidori normal form of a square system w' = F w + B u, g = C w."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from .eigen import state_units
+
+# A singular value below this share of the terms that formed it is taken for their cancellation.
+_RANK_TOLERANCE = 1e-9
+
+
+class _Output(NamedTuple):
+    """A mix of the outputs, and how often it is differentiated until the input appears."""
+
+    mix: Array
+    degree: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +41,13 @@ class NormalForm:
 
 
 def _rank(matrix: Array, bound: Array) -> int:
-    """Count the independent rows, after scaling out the units of rows and columns."""
-    rows = np.maximum(bound.max(axis=1, keepdims=True), 1e-300)
-    columns = np.maximum((bound / rows).max(axis=0), 1e-300)
-    return int(np.linalg.matrix_rank(matrix / rows / columns, tol=1e-9))
+    """Count the independent rows, after scaling out the units of rows and columns.
+
+    `bound` is the size that each entry would have if none of its terms cancelled.
+    """
+    rows = np.maximum(bound.max(axis=1, keepdims=True), TINY)
+    columns = np.maximum((bound / rows).max(axis=0), TINY)
+    return int(np.linalg.matrix_rank(matrix / rows / columns, tol=_RANK_TOLERANCE))
 
 
 def normal_form(F: Array, B: Array, C: Array) -> NormalForm | None:
@@ -49,33 +64,61 @@ def normal_form(F: Array, B: Array, C: Array) -> NormalForm | None:
 
 
 def _in_these_units(F: Array, B: Array, C: Array) -> NormalForm | None:
-    outputs: list[tuple[Array, int]] = []
-    left, rows, bounds = np.eye(len(C)), [C], [abs(C)]
-    while len(left) and len(rows) <= len(F):
-        reached = left @ rows[-1] @ B
-        rank = _rank(reached, abs(left) @ bounds[-1] @ abs(B))
-        first = np.sort(qr(reached.T, pivoting=True)[2][:rank])
-        later = np.setdiff1d(np.arange(len(left)), first)
-        outputs += [(row, len(rows)) for row in left[first]]
-        left = left[later] - reached[later] @ np.linalg.pinv(reached[first]) @ left[first]
-        rows.append(rows[-1] @ F)
-        bounds.append(bounds[-1] @ abs(F))
-    if len(left):
+    """Return the normal form without rescaling the states."""
+    found = _relative_degrees(F, B, C)
+    if found is None:
         return None
-    last = np.array([mix @ rows[degree - 1] for mix, degree in outputs])
+    outputs, powers = found
+    last = np.array([mix @ powers[degree - 1] for mix, degree in outputs])
     if _rank(last @ B, abs(last) @ abs(B)) < len(C):
         return None
 
-    places = [
-        (i, k) for k in range(len(rows)) for i, (_, degree) in enumerate(outputs) if k < degree
-    ]
-    chains = tuple(tuple(p for p, (j, _) in enumerate(places) if j == i) for i in range(len(C)))
-    T = np.array([outputs[i][0] @ rows[k] for i, k in places])
-    taken = np.vstack([B.T, *(T[list(chain[:-1])] for chain in chains)])
+    rows: list[Array] = []
+    chains: list[list[int]] = [[] for _ in outputs]
+    for derivative, power in enumerate(powers):
+        for chain, output in zip(chains, outputs, strict=True):
+            if derivative < output.degree:
+                chain.append(len(rows))
+                rows.append(output.mix @ power)
+    T = _with_internal_coordinates(np.array(rows), chains, F, B)
+    mixing = np.array([output.mix for output in outputs])
+    return NormalForm(T, mixing, tuple(tuple(chain) for chain in chains))
+
+
+def _relative_degrees(F: Array, B: Array, C: Array) -> tuple[list[_Output], list[Array]] | None:
+    """Return the mixed outputs and the matrices C F^k, or None if the input misses an output."""
+    outputs: list[_Output] = []
+    waiting = np.eye(len(C))  # the mixes in whose derivatives the input has not yet appeared
+    powers = [C]
+    bound = abs(C)
+    while len(waiting) > 0 and len(powers) <= len(F):
+        reached = waiting @ powers[-1] @ B
+        rank = _rank(reached, abs(waiting) @ bound @ abs(B))
+        _, _, pivots = qr(reached.T, pivoting=True)
+        now = np.sort(pivots[:rank])
+        later = np.setdiff1d(np.arange(len(waiting)), now)
+        outputs += [_Output(mix, len(powers)) for mix in waiting[now]]
+        # The other mixes are changed so that the input cancels in this derivative.
+        waiting = waiting[later] - reached[later] @ np.linalg.pinv(reached[now]) @ waiting[now]
+        powers.append(powers[-1] @ F)
+        bound = bound @ abs(F)
+    if len(waiting) > 0:
+        return None
+    return outputs, powers
+
+
+def _with_internal_coordinates(T: Array, chains: list[list[int]], F: Array, B: Array) -> Array:
+    """Complete the rows of the chains by rows that see neither the input nor a derivative."""
+    first_internal = len(T)
+    taken = np.vstack([B.T, *(T[chain[:-1]] for chain in chains)])
     taken = taken / np.linalg.norm(taken, axis=1, keepdims=True)
-    T = np.vstack([T, np.linalg.svd(taken)[2][len(taken) :]])
-    for chain in chains if len(T) > len(places) else ():
+    orthogonal = np.linalg.svd(taken)[2][len(taken) :]
+    T = np.vstack([T, orthogonal])
+    if len(orthogonal) == 0:
+        return T
+    for chain in chains:
         # A derivative of an output leaves the internal dynamics if the one below it is subtracted.
-        for upper, lower in zip(chain[:0:-1], chain[-2::-1], strict=True):
-            T[len(places) :] -= np.outer((T @ F @ np.linalg.inv(T))[len(places) :, upper], T[lower])
-    return NormalForm(T, np.array([mix for mix, _ in outputs]), chains)
+        for upper, lower in pairwise(reversed(chain)):
+            dynamics = T @ F @ np.linalg.inv(T)
+            T[first_internal:] -= np.outer(dynamics[first_internal:, upper], T[lower])
+    return T

@@ -8,10 +8,19 @@ from scipy.linalg import null_space, schur
 from ...errors import ModelError
 from ..arrays import Array, format_number, frozen
 from .eigen import balanced
+from .krylov import krylov_space
 
 # scipy's defaults for its search: the change at which it has settled, and at most 30 sweeps.
 _SETTLED = 1e-3
 _SWEEPS = (2, 4, 8, 16, 30)
+# A mode within this share of a pole is at that pole, but for rounding.
+_IN_PLACE = 1e-10
+# An input direction below this share of the strongest is a mix of the others.
+_DEPENDENT_INPUT = 1e-10
+# Poles closer than this share of the fastest count as repeated: their eigenvectors nearly agree.
+_REPEATED = 1e-4
+# scipy's gain is taken if it gives the characteristic polynomial to half the digits of a double.
+_PLACED = 1e-8
 
 
 def as_poles(value: Any, what: str) -> Array:
@@ -42,14 +51,8 @@ def split_reachable(A: Array, B: Array, tolerance: float = 1e-8) -> tuple[Array,
     A, scaling = balanced(A)
     B = B / scaling[:, None]
     lengths = np.linalg.norm(B, axis=0)
-    candidates, basis = B[:, lengths > 0] / lengths[lengths > 0], np.zeros((order, 0))
-    while candidates.size and basis.shape[1] < order:
-        for _ in range(2):  # once is not enough when most of a candidate cancels
-            candidates = candidates - basis @ (basis.T @ candidates)
-        directions, sizes, _ = np.linalg.svd(candidates, full_matrices=False)
-        new = directions[:, sizes > tolerance]
-        basis = np.hstack([basis, new])
-        candidates = A @ new / (np.linalg.norm(A, 2) or 1)
+    inputs = B[:, lengths > 0] / lengths[lengths > 0]
+    basis = krylov_space(A / (np.linalg.norm(A, 2) or 1), inputs, tolerance)
     if basis.shape[1] == order:
         return np.eye(order), np.zeros(0)
     rest = null_space(basis.T) if basis.size else np.eye(order)
@@ -62,10 +65,12 @@ def place(A: Array, B: Array, poles: Array) -> Array:
     A mode that is already where it should be costs no gain.
     """
     modes = np.linalg.eigvals(A)
-    agree = abs(poles[:, None] - modes) <= 1e-10 * abs(modes)
+    agree = abs(poles[:, None] - modes) <= _IN_PLACE * abs(modes)
+    # Only a simple mode stays, and only for a simple pole.
     agree &= (agree.sum(axis=0) == 1) & (agree.sum(axis=1, keepdims=True) == 1)
-    stays, moved = np.asarray(agree.any(axis=0)), poles[~agree.any(axis=1)]
-    if not len(moved):
+    stays = np.asarray(agree.any(axis=0))
+    moved = poles[~agree.any(axis=1)]
+    if len(moved) == 0:
         return np.zeros(B.T.shape)
     rest = np.eye(len(A))
     if stays.any():
@@ -75,20 +80,24 @@ def place(A: Array, B: Array, poles: Array) -> Array:
 
 
 def _place_all(A: Array, B: Array, poles: Array) -> Array:
+    """Move every mode: by scipy's robust method where it works, and else by deflation."""
     # Time and inputs are scaled to order one, because scipy's thresholds are absolute.
     rate = abs(poles).max()
     directions, sizes, mixing = np.linalg.svd(B / rate, full_matrices=False)
-    rank = int(np.sum(sizes > 1e-10 * sizes[0]))
-    A, B, poles = A / rate, directions[:, :rank], poles / rate
-    alike = abs(poles[:, None] - poles) < 1e-4
-    if alike.sum(axis=1).max() <= rank:
+    rank = int(np.sum(sizes > _DEPENDENT_INPUT * sizes[0]))
+    to_inputs = mixing[:rank].T / sizes[:rank]
+    A = A / rate
+    B = directions[:, :rank]
+    poles = poles / rate
+    repeats = (abs(poles[:, None] - poles) < _REPEATED).sum(axis=1)
+    if repeats.max() <= rank:
         try:
             gain = _place_robustly(A, B, np.real_if_close(poles))
         except ValueError:
             gain = np.zeros(B.T.shape)
-        if np.allclose(np.poly(A - B @ gain), np.poly(poles), rtol=1e-8, atol=0):
-            return mixing[:rank].T / sizes[:rank] @ gain
-    return mixing[:rank].T / sizes[:rank] @ _place_by_deflation(A, B, poles)
+        if np.allclose(np.poly(A - B @ gain), np.poly(poles), rtol=_PLACED, atol=0):
+            return to_inputs @ gain
+    return to_inputs @ _place_by_deflation(A, B, poles)
 
 
 def _place_robustly(A: Array, B: Array, poles: Array) -> Array:
@@ -104,7 +113,7 @@ def _place_robustly(A: Array, B: Array, poles: Array) -> Array:
             trial = place_poles(A, B, poles, rtol=0, maxiter=sweeps)
             # scipy's own test for stopping, on real vectors in the place of each conjugate pair.
             volume = abs(np.linalg.det(trial.X)) / 2 ** np.sum(poles.imag > 0)
-            if not trial.nb_iter > 0:  # there was nothing to choose
+            if not trial.nb_iter > 0:  # zero or NaN: there was nothing to choose
                 break
             if trial.rtol < _SETTLED and volume > np.sqrt(np.finfo(float).eps):
                 return place_poles(A, B, poles, rtol=_SETTLED, maxiter=sweeps).gain_matrix
@@ -116,19 +125,32 @@ def _place_by_deflation(A: Array, B: Array, poles: Array) -> Array:
 
     This needs no full set of eigenvectors, so a pole may repeat more often than B has columns.
     """
-    gain, rest = np.zeros(B.T.shape), np.eye(len(A))
+    gain = np.zeros(B.T.shape)
+    rest = np.eye(len(A))  # spans the states whose poles are not yet placed
     for pole in poles[poles.imag >= 0]:
-        size = rest.shape[1]
-        shifted = rest.T @ (A - B @ gain) @ rest - (pole if pole.imag else pole.real) * np.eye(size)
-        pairs = np.linalg.svd(np.hstack([shifted, -rest.T @ B]))[2][size:].conj().T
-        options = (pairs @ np.linalg.svd(pairs[:size])[2].conj().T).T
-        if pole.imag:
-            # The real and imaginary parts must span a plane; a mix of two options may be needed.
-            mixed = [*options, options[0] + 1j * options[1 % len(options)]]
-            planes = [np.c_[v.real, v.imag] / np.linalg.norm(v) for v in mixed]
-            best = max(planes, key=lambda plane: np.linalg.svd(plane[:size])[1][-1])
-        else:
-            best = options[0][:, None]
-        gain = gain + best[size:] @ np.linalg.pinv(best[:size]) @ rest.T
-        rest = rest @ np.linalg.svd(best[:size])[0][:, best.shape[1] :]
+        states, inputs = _eigenvector_and_input(rest.T @ (A - B @ gain) @ rest, rest.T @ B, pole)
+        gain = gain + inputs @ np.linalg.pinv(states) @ rest.T
+        rest = rest @ np.linalg.svd(states)[0][:, states.shape[1] :]
     return gain
+
+
+def _eigenvector_and_input(A: Array, B: Array, pole: complex) -> tuple[Array, Array]:
+    """Return x and a small u with (A - pole) x = B u, so that K x = u places the pole.
+
+    They are single columns for a real pole, and the real and imaginary parts for a complex one.
+    """
+    size = len(A)
+    is_real = pole.imag == 0
+    shifted = A - (pole.real if is_real else pole) * np.eye(size)
+    solutions = np.linalg.svd(np.hstack([shifted, -B]))[2][size:].conj().T
+    # Each option is a vector [x, u] of length one. The first has the longest x.
+    options = (solutions @ np.linalg.svd(solutions[:size])[2].conj().T).T
+    if is_real:
+        best = options[0][:, None]
+    else:
+        # The real and imaginary parts must span a plane; a mix of two options may be needed.
+        second = options[1] if len(options) > 1 else options[0]
+        mixed = [*options, options[0] + 1j * second]
+        planes = [np.column_stack([v.real, v.imag]) / np.linalg.norm(v) for v in mixed]
+        best = max(planes, key=lambda plane: np.linalg.svd(plane[:size])[1][-1])
+    return best[:size], best[size:]

@@ -1,6 +1,6 @@
 """State-space forms of transfer functions, whatever the units of time and of the signals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
 from .eigen import balanced
+from .krylov import krylov_space
 
 Fraction = tuple[Array, Array]  # numerator and denominator, with the highest power of s first
 
@@ -64,11 +65,7 @@ def realise(fractions: Sequence[Sequence[Fraction]]) -> StateSpace:
         return separate
 
     # Each group of poles is treated at its own speed, so that the groups may be decades apart.
-    poles = np.concatenate([np.linalg.eigvals(entry.A) for entry in entries.values()])
-    poles = poles.real + 1j * abs(poles.imag)
-    count, groups = connected_components(abs(poles[:, None] - poles) <= _NEAR * abs(poles))
-    slowest = abs(poles[poles != 0]).min() if poles.any() else 1.0
-    rates = [abs(poles[groups == group]).max() or slowest for group in range(count)]
+    poles, groups, rates = _groups_of_poles(entries.values())
     parts = []
     for group, rate in enumerate(rates):
         own = {place: _part(entry, poles, groups == group) for place, entry in entries.items()}
@@ -84,6 +81,19 @@ def realise(fractions: Sequence[Sequence[Fraction]]) -> StateSpace:
     return separate
 
 
+def _groups_of_poles(entries: Iterable[StateSpace]) -> tuple[Array, Array, list[float]]:
+    """Return all poles folded into the upper half plane, the group of each, and the groups' rates.
+
+    Poles that lie near each other form a group. One at zero takes the slowest other rate.
+    """
+    poles = np.concatenate([np.linalg.eigvals(entry.A) for entry in entries])
+    poles = poles.real + 1j * abs(poles.imag)
+    count, groups = connected_components(abs(poles[:, None] - poles) <= _NEAR * abs(poles))
+    slowest = abs(poles[poles != 0]).min() if poles.any() else 1.0
+    rates = [abs(poles[groups == group]).max() or slowest for group in range(count)]
+    return poles, groups, rates
+
+
 def _balanced(system: StateSpace) -> StateSpace:
     A, scaling = balanced(system.A)
     return StateSpace(A, system.B / scaling[:, None], system.C * scaling, system.D)
@@ -91,23 +101,33 @@ def _balanced(system: StateSpace) -> StateSpace:
 
 def _side_by_side(entries: dict[tuple[int, int], StateSpace], D: Array) -> StateSpace:
     """Return the system in which each entry (output, input) has states of its own."""
-    outputs, inputs = np.eye(D.shape[0]), np.eye(D.shape[1])
-    return StateSpace(
-        block_diag(np.zeros((0, 0)), *(entry.A for entry in entries.values())),
-        np.vstack([inputs[:0], *(entry.B * inputs[j] for (_, j), entry in entries.items())]),
-        np.hstack([outputs[:, :0], *(outputs[:, [i]] * e.C for (i, _), e in entries.items())]),
-        D,
-    )
+    outputs, inputs = D.shape
+    order = sum(len(entry.A) for entry in entries.values())
+    A = np.zeros((order, order))
+    B = np.zeros((order, inputs))
+    C = np.zeros((outputs, order))
+    start = 0
+    for (i, j), entry in entries.items():
+        own = slice(start, start + len(entry.A))
+        A[own, own] = entry.A
+        B[own, j] = entry.B[:, 0]
+        C[i, own] = entry.C[0]
+        start = own.stop
+    return StateSpace(A, B, C, D)
 
 
 def _part(entry: StateSpace, poles: Array, chosen: Array) -> StateSpace:
     """Return the term of an entry's partial fractions that has the chosen poles."""
-    T, Z, k = schur(entry.A, sort=lambda re, im: chosen[abs(poles - re - 1j * abs(im)).argmin()])
+
+    def is_chosen(real: float, imaginary: float) -> bool:
+        return chosen[abs(poles - real - 1j * abs(imaginary)).argmin()]
+
+    T, Z, k = schur(entry.A, sort=is_chosen)
     B, C = Z.T @ entry.B, entry.C @ Z
-    if 0 < k < len(T):
+    if 0 < k < len(T):  # decouple the chosen modes from the others
         B[:k] += solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:]) @ B[k:]
     length = np.linalg.norm(B[:k]) or 1.0
-    return StateSpace(T[:k, :k], B[:k] / length, C[:, :k] * length, 0 * entry.D)
+    return StateSpace(T[:k, :k], B[:k] / length, C[:, :k] * length, np.zeros_like(entry.D))
 
 
 def _unit_factors(sizes: Array) -> tuple[Array, Array]:
@@ -125,23 +145,11 @@ def _merged(entries: dict[tuple[int, int], StateSpace], sizes: Array, rate: floa
         (i, j): entry._replace(C=entry.C * by_output[i] * by_input[j] / rate)
         for (i, j), entry in entries.items()
     }
-    A, B, C, D = _side_by_side(scaled, 0 * sizes)
-    reached = _krylov_space(A / rate, B)
+    A, B, C, D = _side_by_side(scaled, np.zeros_like(sizes))
+    reached = krylov_space(A / rate, B, _NEGLIGIBLE)
     A, B, C = reached.T @ A @ reached, reached.T @ B, C @ reached
-    seen = _krylov_space(A.T / rate, C.T)
+    seen = krylov_space(A.T / rate, C.T, _NEGLIGIBLE)
     return StateSpace(seen.T @ A @ seen, seen.T @ B / by_input, C @ seen * rate / by_output, D)
-
-
-def _krylov_space(A: Array, B: Array) -> Array:
-    """Return orthonormal columns that span B, A B, A^2 B, ..."""
-    basis, candidates = np.zeros((len(A), 0)), B
-    while candidates.size and basis.shape[1] < len(A):
-        for _ in range(2):  # once is not enough when most of a candidate cancels
-            candidates = candidates - basis @ (basis.T @ candidates)
-        directions, sizes, _ = np.linalg.svd(candidates, full_matrices=False)
-        new = directions[:, sizes > _NEGLIGIBLE]
-        basis, candidates = np.hstack([basis, new]), A @ new
-    return basis
 
 
 def _agree(parts: list[StateSpace], whole: StateSpace, rate: float) -> bool:

@@ -5,8 +5,23 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import schur
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from .eigen import resolvent
+
+# Modes are split only where their distances from the shift differ by more than this ratio. So a
+# conjugate pair or a multiple eigenvalue stays together.
+_GAP = 0.98
+# The shift lies beyond the most unstable eigenvalue by this factor, so that shift - A is regular.
+_SHIFT_MARGIN = 1.5
+# The computed eigenvalues differ a little from those to keep, so the reach is widened by this.
+_REACH_MARGIN = 1.001
+# A mode that is left alone must decay this many times faster than the slowest one that is kept.
+_FASTER = 3
+# The numbers of modes to try, beyond one for each input.
+_EXTRA_TRIALS = 2
+# Fewer modes are preferred as long as their gain is within this factor of the smallest. A larger
+# gain shows that the wrong modes of A and A + B K were paired.
+_GAIN_MARGIN = 1.5
 
 
 class SlowModes:
@@ -15,27 +30,31 @@ class SlowModes:
     def __init__(self, A: Array, shift: float) -> None:
         inverse, scaling = resolvent(A, shift)
         self._triangle, vectors = schur(inverse)
-        self._vectors, inverse = scaling[:, None] * vectors, np.linalg.eigvals(self._triangle)
-        inverse = inverse[np.argsort(-abs(inverse))]
-        self._sizes = np.append(abs(inverse), 0)
-        self.values = shift - 1 / np.where(inverse == 0, 1e-300, inverse)
+        self._vectors = scaling[:, None] * vectors
+        inverted = np.linalg.eigvals(self._triangle)  # 1 / (shift - eigenvalue)
+        inverted = inverted[np.argsort(-abs(inverted))]
+        self._sizes = np.append(abs(inverted), 0)
+        self.values = shift - 1 / np.where(inverted == 0, TINY, inverted)
 
     def is_gap(self, count: int) -> bool:
         """Say whether the first `count` stand apart from the others."""
-        return bool(self._sizes[count] < 0.98 * self._sizes[count - 1])
+        return bool(self._sizes[count] < _GAP * self._sizes[count - 1])
 
     def subspace(self, count: int, *, fast: bool = False) -> Array:
         """Return orthonormal columns that span the first `count` modes, or else all the others."""
         cut = self._sizes[count - 1 : count + 1].mean()
-        _, vectors, found = schur(
-            self._triangle, sort=lambda re, im: (np.hypot(re, im) > cut) != fast
-        )
+
+        def is_wanted(real: float, imaginary: float) -> bool:
+            is_slow = np.hypot(real, imaginary) > cut
+            return not is_slow if fast else is_slow
+
+        _, vectors, found = schur(self._triangle, sort=is_wanted)
         return np.asarray(np.linalg.qr(self._vectors @ vectors[:, :found])[0])
 
 
 def shift_for(A: Array, rate: float) -> float:
     """Return a real shift right of A's spectrum, to which the slow modes are nearest."""
-    return float(max(np.linalg.eigvals(A).real.max(), 0) * 1.5 + rate)
+    return float(max(np.linalg.eigvals(A).real.max(), 0) * _SHIFT_MARGIN + rate)
 
 
 def restrict_gain(A: Array, B: Array, K: Array, keep: Array) -> tuple[Array, Array]:
@@ -45,24 +64,27 @@ def restrict_gain(A: Array, B: Array, K: Array, keep: Array) -> tuple[Array, Arr
     eigenvalues. K is unbounded, and this form of it is not: it has no large terms that must cancel.
     """
     shift = shift_for(A, -keep.real.max())
-    plant, loop = SlowModes(A.T, shift), SlowModes(A + B @ K, shift)
-    reach = abs(keep - shift).max() * 1.001
+    plant = SlowModes(A.T, shift)
+    loop = SlowModes(A + B @ K, shift)
+    reach = abs(keep - shift).max() * _REACH_MARGIN
     least = max(len(keep), int(np.sum(abs(loop.values - shift) <= reach)))
     counts = [
         count
         for count in range(least, len(A))
         if plant.is_gap(count)
         and loop.is_gap(count)
-        and plant.values[count:].real.max() < 3 * keep.real.max()
+        and plant.values[count:].real.max() < _FASTER * keep.real.max()
     ]
-    options = [(K, np.eye(len(A)))]
-    for count in counts[: B.shape[1] + 2]:
-        W, V = plant.subspace(count).T, loop.subspace(count)
+    options = []
+    for count in counts[: B.shape[1] + _EXTRA_TRIALS]:
+        W = plant.subspace(count).T
+        V = loop.subspace(count)
         if W.shape == V.T.shape:
             with suppress(np.linalg.LinAlgError):  # a slow mode of the loop is a fast one of A
                 options.append((np.linalg.solve((W @ V).T, (K @ V).T).T, W))
-    # A count that pairs the wrong modes of A and A + B K shows in a large gain.
-    smallest = min(np.linalg.norm(gain) for gain, _ in options)
-    return next(
-        pair for pair in [*options[1:], options[0]] if np.linalg.norm(pair[0]) <= 1.5 * smallest
-    )
+    unrestricted = K, np.eye(len(A))
+    smallest = min(np.linalg.norm(gain) for gain, _ in [unrestricted, *options])
+    for gain, W in options:
+        if np.linalg.norm(gain) <= _GAIN_MARGIN * smallest:
+            return gain, W
+    return unrestricted

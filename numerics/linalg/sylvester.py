@@ -8,6 +8,12 @@ from ..functions import legendre
 from ..functions.profile import Profile, constant, from_series, trimmed
 from .eigen import balanced
 
+# The series is doubled until its tail is this small beside its largest coefficient, which is near
+# rounding. The tail has three coefficients, since every second one may be zero by symmetry.
+_TERMS = (40, 80, 160)
+_ACCURACY = 1e-12
+_TAIL = 3
+
 
 def solve_sylvester(P: Array, Q: Array, F: Array, R: Array) -> Array:
     """Solve P X - Q X F = R for a small F.
@@ -19,9 +25,8 @@ def solve_sylvester(P: Array, Q: Array, F: Array, R: Array) -> Array:
     triangle, rotation = schur(F, output="complex")
     X = (R * scaling) @ rotation
     for k in range(len(F)):
-        X[:, k] = np.linalg.solve(
-            P - triangle[k, k] * Q, X[:, k] + Q @ (X[:, :k] @ triangle[:k, k])
-        )
+        known = X[:, k] + Q @ (X[:, :k] @ triangle[:k, k])
+        X[:, k] = np.linalg.solve(P - triangle[k, k] * Q, known)
     return np.asarray((X @ rotation.conj().T).real / scaling)
 
 
@@ -32,10 +37,12 @@ def solve_initial_value_problem(
 
     The unknown is N'', so that the initial values hold exactly and nothing is differentiated.
     """
-    length, size = diffusion.length, len(value)
+    length = diffusion.length
+    size = len(value)
+    # N is this line plus the double integral of N''. The equation is imposed at Gauss points.
     line = constant(value, length) + constant(slope, length).antiderivative()
     rest = line @ F - reaction @ line - forcing
-    for terms in (40, 80, 160):
+    for terms in _TERMS:
         t = legendre.gauss(terms)[0]
         twice = legendre.integration(terms + 1) @ legendre.integration(terms) * length**2
         integrated = legendre.values(t, terms + 2) @ twice
@@ -44,6 +51,6 @@ def solve_initial_value_problem(
         R = rest(t * length).swapaxes(0, 1).reshape(size * terms, -1)
         X = solve_sylvester(P.reshape(len(R), -1), np.kron(np.eye(size), integrated), F, R)
         series = X.reshape(size, terms, -1).swapaxes(0, 1)
-        if abs(series[-3:]).max() <= 1e-12 * abs(series).max():
+        if abs(series[-_TAIL:]).max() <= _ACCURACY * abs(series).max():
             break
     return trimmed(line + from_series(series, length).antiderivative().antiderivative())

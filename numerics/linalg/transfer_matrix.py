@@ -4,14 +4,17 @@ import numpy as np
 
 from ..arrays import Array
 
+# The entries of s - A that are held at once: 32 MB of complex numbers.
+_MOST_ENTRIES = 2_000_000
+
 
 def transfer(A: Array, B: Array, C: Array, s: Array) -> Array:
     """Return C (s - A)^-1 B at each s, along axis 0."""
-    chunks = np.array_split(s, 1 + len(s) * A.size // 2_000_000)
     identity = np.eye(len(A))
-    return np.concatenate(
-        [C @ np.linalg.solve(c[:, None, None] * identity - A, B[None]) for c in chunks]
-    )
+    values = []
+    for chunk in np.array_split(s, 1 + len(s) * A.size // _MOST_ENTRIES):
+        values.append(C @ np.linalg.solve(chunk[:, None, None] * identity - A, B[None]))
+    return np.concatenate(values)
 
 
 def right_inverse(matrix: Array) -> Array:

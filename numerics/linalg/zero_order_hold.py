@@ -6,6 +6,11 @@ from scipy.linalg import expm
 from ..arrays import Array
 from ..functions import legendre
 
+# A fast mode makes a layer of width 1 / stiffness at an end of the period. Gauss points crowd there
+# as 1 / count^2, so their number grows with the root of the stiffness.
+_LEAST_POINTS = 8
+_POINTS_PER_ROOT = 3
+
 
 def hold(A: Array, B: Array, period: float) -> tuple[Array, Array]:
     """Return the sampled system as (X[k+1] - X[k]) / period = A X[k] + B u[k].
@@ -13,6 +18,7 @@ def hold(A: Array, B: Array, period: float) -> tuple[Array, Array]:
     In this form a short period loses no digits, and formulas for continuous time carry over.
     """
     n = len(A)
+    # The upper right block of this exponential is the mean of exp(A t) over one period.
     mean = expm(np.block([[A * period, np.eye(n)], [np.zeros((n, 2 * n))]]))[:n, n:]
     return mean @ A, mean @ B
 
@@ -22,11 +28,13 @@ def gain_through_hold(A: Array, B: Array, K: Array, period: float) -> Array:
 
     With int_0^T exp(A (T - t)) X exp((A + B K) t) dt = int_0^T exp(A t) dt, that gain is K X^-1.
     """
-    n, closed = len(A), A + B @ K
+    n = len(A)
+    closed = A + B @ K
     stiffness = period * max(abs(np.linalg.eigvals(A)).max(), abs(np.linalg.eigvals(closed)).max())
-    t, weights = legendre.gauss(int(8 + 3 * np.sqrt(stiffness)))
+    t, weights = legendre.gauss(int(_LEAST_POINTS + _POINTS_PER_ROOT * np.sqrt(stiffness)))
     before = np.array([expm(A * period * (1 - point)) for point in t]) * weights[:, None, None]
     after = np.array([expm(closed * period * point) for point in t])
+    # The left side of the equation, as a matrix on the entries of X.
     operator = np.tensordot(before, after, (0, 0)).transpose(0, 3, 1, 2).reshape(n * n, n * n)
     X = np.linalg.solve(operator, before.sum(axis=0).ravel()).reshape(n, n)
     return np.asarray(np.linalg.solve(X.T, K.T).T)
