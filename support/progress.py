@@ -1,6 +1,7 @@
 """A progress bar that appears only on a terminal, and only once the work has taken a while."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -52,11 +53,11 @@ def _new_bar(label: str, fraction: float) -> Any:
 @cache
 def _bar_class() -> Any:
     """Return a kind of tqdm bar that does not disturb the user's own worker processes."""
-    from tqdm.std import TqdmDefaultWriteLock, tqdm  # slow to import
+    from tqdm import tqdm  # slow to import
 
     class Bar(tqdm):
         monitor_interval = 0  # no background thread, which would make a later fork unsafe
 
     # The default lock is also one between processes, and making it fixes their start method.
-    Bar.set_lock(TqdmDefaultWriteLock.th_lock)
+    Bar.set_lock(threading.RLock())
     return Bar

@@ -101,19 +101,16 @@ def _balanced(system: StateSpace) -> StateSpace:
 
 def _side_by_side(entries: dict[tuple[int, int], StateSpace], D: Array) -> StateSpace:
     """Return the system in which each entry (output, input) has states of its own."""
-    outputs, inputs = D.shape
-    order = sum(len(entry.A) for entry in entries.values())
-    A = np.zeros((order, order))
-    B = np.zeros((order, inputs))
-    C = np.zeros((outputs, order))
-    start = 0
+    outputs, inputs = np.eye(D.shape[0]), np.eye(D.shape[1])
+    # Each list starts with an empty block, for a matrix whose entries are all constant.
+    A = [np.zeros((0, 0))]
+    B = [inputs[:0]]
+    C = [outputs[:, :0]]
     for (i, j), entry in entries.items():
-        own = slice(start, start + len(entry.A))
-        A[own, own] = entry.A
-        B[own, j] = entry.B[:, 0]
-        C[i, own] = entry.C[0]
-        start = own.stop
-    return StateSpace(A, B, C, D)
+        A.append(entry.A)
+        B.append(entry.B * inputs[j])
+        C.append(outputs[:, [i]] * entry.C)
+    return StateSpace(block_diag(*A), np.vstack(B), np.hstack(C), D)
 
 
 def _part(entry: StateSpace, poles: Array, chosen: Array) -> StateSpace:
