@@ -43,7 +43,7 @@ from .numerics.kernels.kernel import Kernel
 from .numerics.kernels.spectral_solver import SpectralSolver
 from .numerics.kernels.successive_solver import SuccessiveApproximation
 from .sim.analysis import frequency_response, spectrum, to_control
-from .sim.response import Response
+from .sim.results.response import Response
 from .sim.simulate import simulate
 from .sim.steady import SteadyState, steady_state
 from .sim.waveforms import noise, pulse, step, table

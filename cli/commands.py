@@ -14,7 +14,7 @@ from ..errors import ModelError, gathered_warnings
 from ..files.plant_file import PlantFile, design_halves, read_plant_file
 from ..files.saved_design import load
 from ..numerics.arrays import as_positive
-from ..sim.response import Response
+from ..sim.results.response import Response
 from ..support.atomic_files import staged
 from ..support.figures import as_bytes
 from ..transforms.verify import Verification

@@ -16,7 +16,7 @@ from ..compensator.judging.spectrum_check import SpectrumCheck
 from ..compensator.reporting.summary import headline, leading_modes, remarks, spectra_by_half
 from ..files.plant_file import PlantFile
 from ..numerics.arrays import format_number, format_numbers
-from ..sim.response import Response
+from ..sim.results.response import Response
 from ..studies.results import html_row
 from ..support.figures import as_bytes, panels
 

@@ -16,7 +16,7 @@ from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, frozen
 from ..numerics.linalg.transfer_matrix import transfer
-from ..sim.states import States
+from ..sim.results.states import States
 from ..support.breakdown import analysing
 from .export.matrices import export
 from .wiring import Controller, InputGains, Limits, wire_loop

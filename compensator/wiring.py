@@ -14,7 +14,7 @@ from ..errors import ModelError
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array
-from ..sim.states import States
+from ..sim.results.states import States
 
 Limits: TypeAlias = Sequence[ArrayLike] | Array
 """The pair (lower, upper), each a number or a list with one number for each input."""

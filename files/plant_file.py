@@ -18,7 +18,7 @@ from ..compensator.halves.observer import Observer
 from ..compensator.halves.state_feedback import StateFeedback
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph
-from ..sim.response import Response
+from ..sim.results.response import Response
 from ..sim.simulate import simulate
 from .decoding import read_toml
 from .format_1 import read_format_1

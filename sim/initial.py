@@ -13,7 +13,7 @@ from ..numerics.arrays import Array
 from ..support.names import unknown_name
 from .model import Model
 from .resolution import check_initial
-from .states import States, as_initial
+from .results.states import States, as_initial
 from .stepping.history import Past
 
 InitialState: TypeAlias = Mapping[str, Coefficient] | States

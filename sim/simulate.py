@@ -12,11 +12,11 @@ from ..numerics.arrays import Array, as_positive, as_real
 from ..support.breakdown import simulating
 from ..support.progress import progress
 from .initial import InitialState, initial_state
-from .instants import distinct
 from .model import Resolution, discretise
 from .resolution import check_states
-from .response import Response
+from .results.response import Response
 from .stepping.forcing import Forcing
+from .stepping.instants import distinct
 from .stepping.run import Run
 from .stepping.stiff import SolverOptions
 from .waveforms import InputValue

@@ -21,7 +21,7 @@ from .dynamics import Dynamics
 from .initial import InitialState, initial_state
 from .model import Model, Resolution
 from .resolution import check_states
-from .states import States, as_initial, contents_of
+from .results.states import States, as_initial, contents_of
 from .stepping.forcing import Forcing
 from .waveforms import InputValue
 

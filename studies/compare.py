@@ -18,8 +18,8 @@ from ..graph.graph import CouplingGraph, blocks_of
 from ..graph.signals import control_input
 from ..numerics.kernels.row_solver import RECENT
 from ..sim.initial import InitialState
+from ..sim.results.states import names_with_state
 from ..sim.simulate import simulate
-from ..sim.states import names_with_state
 from ..transforms.pipeline import Pipeline
 from .cases import columns_from, run_case
 from .results import Results

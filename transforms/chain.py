@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from ..errors import DesignError, ModelError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
-from ..sim.response import Response
+from ..sim.results.response import Response
 from ..support.breakdown import analysing
 from ..support.figures import as_svg
 from ..support.names import unknown_name

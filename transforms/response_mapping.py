@@ -15,8 +15,8 @@ from ..numerics.arrays import Array
 from ..numerics.functions.profile import from_series
 from ..sim.dynamics import Dynamics
 from ..sim.model import Model
-from ..sim.response import Response
-from ..sim.states import contents_of
+from ..sim.results.response import Response
+from ..sim.results.states import contents_of
 from .verify import moments
 
 Translate: TypeAlias = Callable[[Readout], Readout]

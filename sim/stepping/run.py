@@ -8,11 +8,11 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ..dynamics import Dynamics
-from ..instants import Timeline, nearest
 from ..model import Model
 from .exact import ExactStepper
 from .forcing import Forcing
 from .history import History, Past
+from .instants import Timeline, nearest
 from .sampling import Sampler
 from .stiff import SolverOptions, StiffStepper
 

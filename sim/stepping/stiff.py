@@ -14,9 +14,9 @@ from ...numerics.arrays import Array, as_positive
 from ...numerics.linalg.assembly import dense
 from ...support.names import unknown_name
 from ..dynamics import Dynamics
-from ..instants import Timeline, rounding
 from . import lsoda
 from .history import History
+from .instants import Timeline, rounding
 
 _SOLVERS = ("LSODA", "BDF", "Radau")
 

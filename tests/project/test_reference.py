@@ -11,6 +11,10 @@ import pdeblocks as pb
 import pytest
 
 
+def is_method(member):
+    return inspect.isfunction(member) or inspect.ismethod(member)
+
+
 def public_items():
     """Yield each public function and class, and each method that one of the classes has."""
     seen = set()
@@ -20,11 +24,7 @@ def public_items():
         for owner in item.__mro__ if inspect.isclass(item) else ():
             for key in vars(owner) if owner.__module__.startswith("pdeblocks") else ():
                 is_public = not key.startswith("_") or key == "__call__"
-                if (
-                    is_public
-                    and inspect.isroutine(getattr(owner, key))
-                    and (owner, key) not in seen
-                ):
+                if is_public and is_method(getattr(owner, key)) and (owner, key) not in seen:
                     seen.add((owner, key))
                     yield f"{owner.__name__}.{key}", getattr(owner, key)
 

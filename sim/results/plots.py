@@ -9,10 +9,10 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..blocks.lumped.conversions import labels
-from ..errors import ModelError
-from ..numerics.arrays import Array
-from ..support.figures import legend, panels, plain, shown_once
+from ...blocks.lumped.conversions import labels
+from ...errors import ModelError
+from ...numerics.arrays import Array
+from ...support.figures import legend, panels, plain, shown_once
 from .plot_data import FieldData, LineData
 
 _LINES_IN_LEGEND_COLUMN = 5

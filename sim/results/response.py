@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..blocks.distributed.distributed_block import DistributedBlock
-from ..blocks.lumped.conversions import labels
-from ..errors import ModelError
-from ..numerics.arrays import Array, as_count
-from ..support.breakdown import analysing
-from ..support.figures import Panels
-from ..support.optional import require
-from .model import Model
+from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.lumped.conversions import labels
+from ...errors import ModelError
+from ...numerics.arrays import Array, as_count
+from ...support.breakdown import analysing
+from ...support.figures import Panels
+from ...support.optional import require
+from ..model import Model
+from ..stepping.history import Past
 from .plot_data import FieldData, LineData
 from .states import States, contents_of, names_with_state
-from .stepping.history import Past
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..blocks.distributed.coefficients import position_on
-from ..blocks.lumped.timing import Delay, Sampled
-from ..blocks.ports import OutputPort, Selection
-from ..errors import ModelError
-from ..graph.graph import CouplingGraph, blocks_of
-from ..graph.readout import Readout
-from ..numerics.arrays import Array, as_real
-from ..support.breakdown import analysing
-from .model import Model
+from ...blocks.distributed.coefficients import position_on
+from ...blocks.lumped.timing import Delay, Sampled
+from ...blocks.ports import OutputPort, Selection
+from ...errors import ModelError
+from ...graph.graph import CouplingGraph, blocks_of
+from ...graph.readout import Readout
+from ...numerics.arrays import Array, as_real
+from ...support.breakdown import analysing
+from ..model import Model
 
 DEFAULT_POINTS = 101
 

@@ -1,0 +1,1 @@
+"""Responses, read by name or by port, and their plots."""
