@@ -19,7 +19,7 @@ add_module_names = False
 autodoc_typehints = "none"  # the docstrings give the types, in words
 autodoc_member_order = "groupwise"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 
 

@@ -12,7 +12,7 @@ from ..blocks.distributed.parabolic import ParabolicPDE
 from ..compensator.design import Design
 from ..compensator.designer import design
 from ..compensator.halves.half_design import HalfDesign
-from ..errors import expect
+from ..errors import ModelError, expect
 from ..files.trial_run import trial_duration, trial_resolution, trial_shape
 from ..graph.graph import CouplingGraph, blocks_of
 from ..graph.signals import control_input
@@ -91,6 +91,8 @@ def _design_arguments(candidate: Candidate) -> Mapping[str, Any]:
         return candidate
     if isinstance(candidate, Pipeline):
         return {"feedback": candidate}
+    if not isinstance(candidate, Sequence) or len(candidate) not in (1, 2):
+        raise ModelError("A candidate is a pipeline, a pair (feedback, observer), or a dict.")
     return dict(zip(("feedback", "observer"), candidate, strict=False))
 
 

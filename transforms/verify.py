@@ -74,7 +74,7 @@ def moments(pde: DistributedBlock, count: int) -> Readout:
 def _probes(graph: CouplingGraph) -> list[Readout]:
     """Return a readout of each block's state, and of each output that no block reads."""
     read = {coupling.source.block.name for coupling in graph.couplings}
-    probes = [moments(pde, _MOMENTS) for pde in blocks_of(graph, ParabolicPDE)]
+    probes = [moments(pde, _MOMENTS) for pde in blocks_of(graph, DistributedBlock)]
     probes += [Readout.of(ode.state) for ode in blocks_of(graph, ODE)]
     probes += [Readout.of(graph[name].output) for name in graph.outputs if name not in read]
     return probes

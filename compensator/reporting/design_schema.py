@@ -71,7 +71,7 @@ def _graph(blocks: dict[str, Any], couplings: Any) -> CouplingGraph:
 
 def _feedback(signal: Signal, law: Readout, traced: Readout) -> Feedback:
     change = Feedback(signal, law)
-    change._traced = traced
+    change.traced_law = traced
     return change
 
 
@@ -112,12 +112,12 @@ RECORDS = {
     "readout": Record(Readout, "size terms"),
     "graph": Record(CouplingGraph, "blocks couplings", build=_graph),
     "axis map": Record(AxisMap, "old length reflect order"),
-    "remap": Record(Remap, "_forward"),
+    "remap": Record(Remap, "forward"),
     "scaling": Record(Scaling, "pde exponent symbol", "symbol"),
     "similarity": Record(Similarity, "old T new.symbol", "symbol"),
     "shift": Record(Shift, "place amount expand tolerance symbol", "expand tolerance symbol"),
     "volterra": Record(Volterra, "pde kernel pde.reaction tolerance", "tolerance"),
-    "feedback": Record(Feedback, "signal law _traced", build=_feedback),
+    "feedback": Record(Feedback, "signal law traced_law", build=_feedback),
     "composition": Record(Composition, "changes"),
     "condition": Record(Condition, "name statement holds notable"),
     "step": Record(

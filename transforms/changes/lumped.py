@@ -177,7 +177,7 @@ class Feedback(Change):
             raise ModelError(f"The law for '{signal.name}' cannot read '{signal.name}' itself.")
         self.signal = signal
         self.law = law
-        self._traced = law  # the form for `pointwise`; see `feedback_from_boundary`
+        self.traced_law = law  # the form for `pointwise`; see `feedback_from_boundary`
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         """Return u - law for the new input.
@@ -195,7 +195,7 @@ class Feedback(Change):
         """
         if port.key != self.signal.output.key:
             return None
-        law = self._traced if pointwise else self.law
+        law = self.traced_law if pointwise else self.law
         return Readout.of(port) - law
 
     def port_to_new(self, port: OutputPort) -> Readout | None:
@@ -237,5 +237,5 @@ def feedback_from_boundary(signal: Signal, law: Readout, equations: Equations) -
     the same weights from it with their jumps.
     """
     change = Feedback(signal, simplified(equations.resolve(law)))
-    change._traced = law
+    change.traced_law = law
     return change

@@ -148,7 +148,7 @@ class Remap(Change):
     """Reflect or stretch a PDE's axis, or reorder its components."""
 
     def __init__(self, forward: AxisMap) -> None:
-        self._forward = forward
+        self.forward = forward
         self._backward = forward.inverse()
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout:
@@ -158,13 +158,13 @@ class Remap(Change):
 
     def port_to_new(self, port: OutputPort) -> Readout:
         """Return the port at the same place on the new axis, times its factor."""
-        moved, factor = self._forward.port(port)
+        moved, factor = self.forward.port(port)
         return factor @ Readout.of(moved)
 
     def carry_equations(self, equations: Equations) -> Equations:
         """Move everything that is written into the PDE to its place on the new axis."""
         writes = []
         for port, fed in equations.writes:
-            moved, factor = self._forward.port(port)
+            moved, factor = self.forward.port(port)
             writes.append((moved, factor @ fed))
-        return equations.edited(block=self._forward.new, remove=lambda _: True, add=writes)
+        return equations.edited(block=self.forward.new, remove=lambda _: True, add=writes)
