@@ -42,9 +42,10 @@ from .numerics.functions.tables import fit_table
 from .numerics.kernels.kernel import Kernel
 from .numerics.kernels.spectral_solver import SpectralSolver
 from .numerics.kernels.successive_solver import SuccessiveApproximation
-from .sim.analysis import frequency_response, spectrum, to_control
+from .sim.analysis import frequency_response, to_control
 from .sim.results.response import Response
 from .sim.simulate import simulate
+from .sim.spectrum import spectrum
 from .sim.steady import SteadyState, steady_state
 from .sim.waveforms import noise, pulse, step, table
 from .studies.compare import compare

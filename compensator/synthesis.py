@@ -18,8 +18,9 @@ from ..numerics.linalg.slow_modes import restrict_gain
 from ..numerics.linalg.transfer_matrix import transfer
 from ..numerics.linalg.zero_order_hold import gain_through_hold, hold
 from .compensator import Compensator
+from .halves.chain_half import ChainHalf
 from .halves.half_design import HalfDesign, checked_gain, checked_resolution
-from .halves.plant_model import PlantModel, discretised, units_of
+from .halves.plant_model import PlantModel, accurate_model, discretised, plant_model, units_of
 from .judging.cold_start import ColdStart
 from .judging.loop import Loop
 from .judging.spectrum_check import SpectrumCheck, badness, compare_spectra
@@ -83,14 +84,22 @@ class Synthesis:
     def _models(self) -> dict[int, PlantModel]:
         return {}
 
+    @cached_property
+    def _accurate_models(self) -> dict[int, PlantModel]:
+        return {}
+
     def _model(self, resolution: int) -> PlantModel:
         if resolution not in self._models:
-            self._models[resolution] = PlantModel(self._view, resolution)
+            has_chain = isinstance(self.feedback, ChainHalf) or isinstance(self.observer, ChainHalf)
+            self._models[resolution] = plant_model(self._view, resolution, for_chains=has_chain)
         return self._models[resolution]
 
     def _finer_model(self, resolution: int = 0) -> PlantModel:
-        """Return a model finer than `resolution`, and as fine as the halves' own checks needed."""
-        return self._model(max(resolution + _FINER_BY, self._checked_resolution))
+        """Return an accurate model, finer than `resolution` and than the halves' checks needed."""
+        finer = max(resolution + _FINER_BY, self._checked_resolution)
+        if finer not in self._accurate_models:
+            self._accurate_models[finer] = accurate_model(self._view, finer, self.assigned)
+        return self._accurate_models[finer]
 
     @property
     def _checked_resolution(self) -> int:

@@ -9,7 +9,7 @@ from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph
 from ..graph.standard_plant import standard_plant
 from ..numerics.arrays import Array
-from ..sim.model import BASES
+from ..sim.accuracy.first_bases import BASES
 from ..transforms.backstepping.targets import diffusion_modes
 from .file_contents import FileContents
 from .parameters import define_parameters

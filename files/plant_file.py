@@ -23,7 +23,7 @@ from ..sim.simulate import simulate
 from .decoding import read_toml
 from .format_1 import read_format_1
 from .sections import Context, Section
-from .trial_run import trial_duration, trial_resolution
+from .trial_run import trial_duration
 
 # For each format, the function that turns a file's tables into `FileContents`.
 _READERS = {1: read_format_1}
@@ -99,8 +99,6 @@ class PlantFile:
         if result:
             graph = result.closed_loop
             duration = trial_duration(result)
-            if options.get("method", "legendre") == "legendre":
-                options.setdefault("resolution", trial_resolution(result))
         else:
             graph = self.plant
             pde = self.plant["pde"]

@@ -5,6 +5,7 @@ import sys
 import networkx as nx
 
 from ..blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from ..numerics.functions.profile import is_constant
 from .coupling import Coupling
 from .drawing.diagram import arrow_label, in_ascii
 from .graph import CouplingGraph, blocks_of
@@ -34,7 +35,8 @@ def _own_terms(block: DistributedBlock) -> list[str]:
     is_constant_diagonal = reaction.is_diagonal and reaction.terms == 1
     if not is_constant_diagonal or (reaction.diagonal(0.0) > 0).any():
         phrases.append(f"reaction of {block.name}")
-    if terms.total("value", "slope").magnitude.any():
+    has_drift = terms.conductivity is not None and not is_constant(terms.conductivity)
+    if has_drift or terms.total("value", "slope").magnitude.any():
         phrases.append(f"advection of {block.name}")
     for z, end in terms.ends.items():
         if end.robin.any():

@@ -1,18 +1,20 @@
 """The state from which a simulation, or the search for a steady state, starts."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..blocks.block import Block, LumpedBlock
 from ..blocks.distributed.coefficients import Coefficient, as_state_profile
+from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.lumped.timing import Delay
-from ..errors import ModelError
-from ..graph.graph import blocks_of
+from ..errors import ModelError, expect
+from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
+from ..numerics.functions.profile import Profile
 from ..support.names import unknown_name
-from .model import Model
-from .resolution import check_initial
+from .modelling.model import Model
 from .results.states import States, as_initial
 from .stepping.history import Past
 
@@ -20,24 +22,37 @@ InitialState: TypeAlias = Mapping[str, Coefficient] | States
 """States by block name, a steady state, or a response to go on from."""
 
 
-def initial_state(model: Model, initial: InitialState | None) -> tuple[Array, dict[str, Past]]:
-    """Return X, and the past of each dead time, for values by block name; the rest is zero."""
-    if isinstance(initial, States):
-        initial = as_initial(initial)
-    if not isinstance(initial, Mapping | None):
-        raise ModelError('initial must map the names of blocks to states, as in {"rod": 1.0}.')
-    X, past = np.zeros(model.size), {}
-    delays = {delay.name: delay for delay in blocks_of(model.graph, Delay)}
-    stateful = [name for name, part in model.parts.items() if part.size]
-    for name, value in (initial or {}).items():
-        if name in delays:
-            past[name] = value if isinstance(value, Past) else Past(delays[name], value)
-        elif name not in stateful:
-            raise ModelError(unknown_name("block with a state named", name, [*stateful, *delays]))
-        elif part := model.fields.get(name):
-            profile = as_state_profile(part.block, value)
-            X[model.states[name]] = part.project(profile)
-            check_initial(part, profile, X[model.states[name]])
-        else:
+class Start:
+    """An initial state, checked against a graph and ready for any model of it."""
+
+    def __init__(self, graph: CouplingGraph, initial: InitialState | None) -> None:
+        expect(graph, CouplingGraph, "a CouplingGraph")
+        if isinstance(initial, States):
+            initial = as_initial(initial)
+        if not isinstance(initial, Mapping | None):
+            raise ModelError('initial must map the names of blocks to states, as in {"rod": 1.0}.')
+        self.profiles: dict[str, Profile] = {}
+        self.pasts: dict[str, Past] = {}
+        self._vectors: dict[str, Any] = {}
+        for name, value in (initial or {}).items():
+            block = graph.blocks.get(name)
+            if isinstance(block, Delay):
+                self.pasts[name] = value if isinstance(value, Past) else Past(block, value)
+            elif isinstance(block, DistributedBlock):
+                self.profiles[name] = as_state_profile(block, value)
+            elif block is not None and _has_state(block):
+                self._vectors[name] = value
+            else:
+                names = [name for name, block in graph.blocks.items() if _has_state(block)]
+                raise ModelError(unknown_name("block with a state named", name, names))
+
+    def on(self, model: Model) -> Array:
+        """Return X. What was not given is zero."""
+        X = np.zeros(model.size)
+        for name, value in (self._vectors | self.profiles).items():
             X[model.states[name]] = model.parts[name].project(value)
-    return X, past
+        return X
+
+
+def _has_state(block: Block) -> bool:
+    return not isinstance(block, LumpedBlock) or isinstance(block, Delay) or block.n_states > 0

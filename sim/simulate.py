@@ -1,7 +1,7 @@
 """Integrate any graph in time."""
 
 from collections.abc import Mapping
-from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,22 +10,23 @@ from ..errors import ModelError, SimulationError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_positive, as_real
 from ..support.breakdown import simulating
-from ..support.progress import progress
-from .initial import InitialState, initial_state
-from .model import Resolution, discretise
-from .resolution import check_states
+from .accuracy.first_bases import Resolution, first_bases
+from .accuracy.search import DEFAULT_ERROR, as_tolerance, search
+from .accuracy.solving import Error, solve_accurately
+from .accuracy.trial import Trial
+from .initial import InitialState, Start
 from .results.response import Response
-from .stepping.forcing import Forcing
-from .stepping.instants import distinct
-from .stepping.run import Run
+from .results.states import set_error
 from .stepping.stiff import SolverOptions
+from .time_problem import TimeProblem
 from .waveforms import InputValue
 
 DEFAULT_TIMES = 501  # 500 even intervals, which is enough for a smooth plot
-_MOST_VALUES = 250_000_000  # 2 GB of doubles
-_MOST_CHECKED_TIMES = 2000  # the check of the resolution copies the states that it looks at
-_DEFAULT_ATOL = 1e-9  # for states and inputs of size one or more
-_TIMES_FOR_INPUT_SIZE = 20  # only the inputs' order of magnitude is needed
+# The solver's error adds up over its steps, so its tolerance lies this far below the result's.
+_SHARE_FOR_SOLVER = 0.01
+# A blow-up at a given resolution is the plant's if the chosen one has it within this share of the
+# time.
+_SAME_BLOW_UP = 0.05
 
 
 @simulating()
@@ -40,6 +41,7 @@ def simulate(
     solver: str | None = None,
     rtol: float = 1e-7,
     atol: float | None = None,
+    tolerance: float | None = None,
 ) -> Response:
     """Return the response of a graph over time.
 
@@ -59,7 +61,8 @@ def simulate(
         For a signal's name: numbers, a function of t, or a `step`, `pulse`, `table` or `noise`.
         These add to whatever else drives the signal.
     resolution : int or dict, optional
-        The number of polynomials (24) or nodes (151) for each component: for all PDEs, or by name.
+        The number of polynomials or nodes for each component: for all PDEs, or by name. By default
+        it is chosen to meet `tolerance`.
     method : {"legendre", "fem"}
         Whether a PDE is discretised by Legendre polynomials or by linear finite elements.
     solver : {"LSODA", "BDF", "Radau"}, optional
@@ -69,10 +72,14 @@ def simulate(
     atol : float, optional
         Its absolute tolerance; by default 1e-9, or less if the initial state and the inputs are
         small.
+    tolerance : float, optional
+        The error that is accepted, relative to each quantity's range; by default 1e-4, or 100
+        `rtol` if that is more. The solver's tolerances are lowered where it needs that.
 
     Returns
     -------
     Response
+        With its `resolution` and its estimated `error`.
 
     Raises
     ------
@@ -82,7 +89,7 @@ def simulate(
     Warns
     -----
     ResolutionWarning
-        If the resolution is too low for the initial state or for the solution.
+        If the tolerance is out of reach, or a given resolution is far too low.
 
     Examples
     --------
@@ -94,64 +101,43 @@ def simulate(
     >>> response["mean"].round(3)
     array([[20., 21., 22.]])
     """
-    resumed = initial.time[-1] if isinstance(initial, Response) else None
-    model = discretise(graph, resolution, method)
-    asked = _as_times(timepts, resumed or 0.0)
-    if len(asked) * model.size > _MOST_VALUES:
-        raise ModelError(
-            f"{len(asked):,} times of {model.size:,} states are more than the limit of "
-            f"{_MOST_VALUES:,} values. Ask for fewer times or a lower resolution."
-        )
-    times, places = distinct(asked)
-    X, pasts = initial_state(model, initial)
-    run = Run(model, times, Forcing(model, inputs, times[0], times[-1]), pasts, resumed)
-    if atol is None:
-        atol = _default_atol(run, X)
+    resumed = float(initial.time[-1]) if isinstance(initial, Response) else None
+    options = SolverOptions(solver, rtol, atol)
+    if tolerance is None:
+        tolerance = max(DEFAULT_ERROR, rtol / _SHARE_FOR_SOLVER)
+    else:
+        tolerance = as_tolerance(tolerance)
+        options = replace(options, rtol=min(rtol, _SHARE_FOR_SOLVER * tolerance))
+    times = _as_times(timepts, resumed or 0.0)
+    problem = TimeProblem(graph, times, Start(graph, initial), inputs, options, resumed)
     with np.errstate(all="ignore"):
-        states, failure = _integrate(run, X, SolverOptions(solver, rtol, atol))
-        free = run.free(states)
-    if len(times) < len(asked):  # some of the times that were asked for are one instant
-        places = places[places < len(states)]
-        states, free = states[places], free[places]
-    response = Response(model, asked[: len(states)], states.T, free.T, run.history.pasts)
-    if failure:
-        raise SimulationError(
-            f"The simulation stopped at t = {failure.time:.6g}: {failure}. This error's `response` "
-            "holds the results up to there.",
-            failure.time,
-            response,
-        ) from failure.__cause__
-    checked = states[1 :: 1 + len(states) // _MOST_CHECKED_TIMES]
-    check_states(model, checked.T, "the solution", each=False)
-    return response
+        trial, error = solve_accurately(problem, resolution, method, tolerance)
+        set_error(trial.result, error)
+        if trial.failure:
+            doubt = _doubt(problem, trial, error, method, tolerance)
+            raise SimulationError(
+                f"The simulation stopped at t = {trial.failure.time:.6g}: {trial.failure}. {doubt}"
+                "This error's `response` holds the results up to there.",
+                trial.failure.time,
+                trial.result,
+            ) from trial.failure.__cause__
+    return trial.result
 
 
-def _default_atol(run: Run, X: Array) -> float:
-    """Return the absolute tolerance, scaled down if the initial state and the inputs are small."""
-    times = run.timeline.outputs
-    inputs = run.forcing(times[:: 1 + len(times) // _TIMES_FOR_INPUT_SIZE])
-    scale = max(abs(X).max(initial=0), abs(inputs).max(initial=0))
-    return _DEFAULT_ATOL * scale if 0 < scale < 1 else _DEFAULT_ATOL
-
-
-def _integrate(run: Run, X: Array, options: SolverOptions) -> tuple[Array, SimulationError | None]:
-    """Return a row of states for each output time that was reached, and what stopped the run."""
-    times = run.timeline.outputs
-    states = np.empty((len(times), len(X)))
-    done = 0
-    with progress("Simulating") as report, closing(run.states(X, options)) as batches:
-        try:
-            for rows in batches:
-                states[done : done + len(rows)] = rows
-                if not np.isfinite(rows).all():
-                    bad_rows = np.flatnonzero(~np.isfinite(rows).all(axis=1))
-                    done += int(bad_rows[0])
-                    raise SimulationError("the state is no longer finite", times[done])
-                done += len(rows)
-                report(done / len(times))
-        except SimulationError as error:
-            return states[:done], error
-    return states, None
+def _doubt(problem: TimeProblem, trial: Trial, error: Error, method: str, tolerance: float) -> str:
+    """Return a sentence if a failure may be that of the resolution, and not of the plant."""
+    if not trial.model.fields or error() <= tolerance:
+        return ""
+    if not np.isnan(error()):  # the resolution was chosen
+        return "That time changes with the resolution, so the plant may not do the same. "
+    bases = first_bases(problem.graph, None, method, problem.initial_profiles())
+    chosen = search(problem, bases, tolerance).trial
+    if problem.shift_of_failure(trial, chosen) <= _SAME_BLOW_UP:
+        return ""
+    return (
+        "The plant does not do that: the resolution is too low. "
+        "Raise `resolution`, or leave it out. "
+    )
 
 
 def _as_times(timepts: ArrayLike, start: float) -> Array:

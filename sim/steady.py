@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,26 +15,22 @@ from ..graph.graph import CouplingGraph, blocks_of, extended
 from ..numerics.arrays import Array
 from ..numerics.differences import careful_slopes
 from ..support.breakdown import simulating
-from .analysis import solve_shifted
-from .dynamics import Dynamics
-from .initial import InitialState, initial_state
-from .model import Model, Resolution
-from .resolution import check_states
-from .results.states import States, as_initial, contents_of
+from .accuracy.comparison import AT_REST
+from .accuracy.first_bases import Resolution
+from .accuracy.problem import Problem
+from .accuracy.search import as_tolerance
+from .accuracy.solving import solve_accurately
+from .accuracy.trial import Discrepancy, Level, Trial
+from .initial import InitialState, Start
+from .modelling.dynamics import Dynamics, dynamics_of
+from .modelling.model import discretise
+from .newton import find_rest
+from .results.states import States, as_initial, contents_of, set_error
 from .stepping.forcing import Forcing
 from .waveforms import InputValue
 
-# Newton's method needs a few steps near a solution. These limits end a search that finds none.
-_MOST_STEPS = 100
-_MOST_HALVINGS = 30
-# The search ends with a correction below this share of each state, which it still applies.
-_TOLERANCE = 1e-9
-# If no step helps and the correction is below this share of the whole state, it is rounding.
-_STALLED_TOLERANCE = 1e-6
-# A state that is zero needs a size too: this share of the whole state's norm.
-_LEAST_SIZE = 1e-6
-# A solve with a Jacobian of a worse condition keeps fewer than three digits.
-_WORST_CONDITION = 1e13
+# How often the bases are refined for no other reason than that no steady state was found.
+_RETRIES = 2
 
 
 def _timed(graph: CouplingGraph) -> list[Delay | SampleHold]:
@@ -101,6 +96,7 @@ def steady_state(
     guess: InitialState | None = None,
     resolution: Resolution = None,
     method: str = "legendre",
+    tolerance: float | None = None,
 ) -> SteadyState:
     """Return a state at rest for constant inputs, whether it is stable or not.
 
@@ -116,18 +112,27 @@ def steady_state(
     guess : dict, SteadyState or Response, optional
         Where the search starts, in the form of the `initial` of `simulate`; by default at zero.
     resolution : int or dict, optional
-        The number of polynomials (24) or nodes (151) for each component: for all PDEs, or by name.
+        The number of polynomials or nodes for each component: for all PDEs, or by name. By default
+        it is chosen to meet `tolerance`.
     method : {"legendre", "fem"}
         Whether a PDE is discretised by Legendre polynomials or by linear finite elements.
+    tolerance : float, optional
+        The error that is accepted, relative to each PDE's range along z; by default 1e-4.
 
     Returns
     -------
     SteadyState
+        With its `resolution` and its estimated `error`.
 
     Raises
     ------
     SimulationError
         If none is found, or it is not unique because the graph has an eigenvalue at zero.
+
+    Warns
+    -----
+    ResolutionWarning
+        If the tolerance is out of reach, or a given resolution is far too low.
 
     Examples
     --------
@@ -148,66 +153,51 @@ def steady_state(
     gains = {block.name: Gain(block.name, np.eye(block.size)) for block in _timed(graph)}
     if isinstance(guess, States):
         guess = {name: state for name, state in as_initial(guess).items() if name not in gains}
-    model = Model(extended(graph, gains.values()), resolution, method)
-    dynamics = Dynamics(model)
-    forcing = Forcing(model, inputs, start=0.0, end=1.0)
-    known = forcing(np.zeros(1))[0]
+    problem = _SteadyProblem(extended(graph, gains.values()), inputs, guess, resolution is None)
     with np.errstate(all="ignore"):
-        X = _newton(dynamics, initial_state(model, guess)[0], known)
-    check_states(model, X[:, None], "the steady state")
-    return SteadyState(graph, dynamics, X, dynamics.complete(0.0, X, known))
+        trial, error = solve_accurately(problem, resolution, method, as_tolerance(tolerance))
+    if trial.failure:
+        raise trial.failure
+    point = SteadyState(graph, dynamics_of(trial.model), trial.X[:, 0], trial.w[:, 0])
+    set_error(point, error)
+    return point
 
 
-def _newton(dynamics: Dynamics, X: Array, known: Array) -> Array:
-    """Return the X at which X' is zero, by Newton's method.
+class _SteadyProblem(Problem):
+    """A state at rest. Each search starts from the last one found, and so stays on its branch."""
 
-    Each step is damped until the next correction is smaller. Unlike a test on X' itself, this does
-    not depend on the units of the equations.
-    """
-    if not len(X):
-        return X
-    for _ in range(_MOST_STEPS):
-        jacobian = dynamics.jacobian(0.0, X, known, careful_slopes)
-        correction = _solve(jacobian, dynamics.rate(0.0, X, known))
-        length = np.linalg.norm(correction)
-        if (abs(correction) <= _TOLERANCE * _sizes(dynamics.model, X)).all():
-            return np.asarray(X + correction)
-        for damping in 0.5 ** np.arange(_MOST_HALVINGS):
-            trial = X + damping * correction
-            left = np.linalg.norm(solve_shifted(jacobian, 0.0, dynamics.rate(0.0, trial, known)))
-            # A linear graph would leave 1 - damping. A quarter of that progress is enough.
-            if left <= (1 - damping / 4) * length:
-                break
-        else:  # no damping helped
-            if length <= _STALLED_TOLERANCE * np.linalg.norm(X):
-                return X
-            break
-        X = trial
-    raise SimulationError(
-        "Newton's method found no steady state. There may be none for these inputs; "
-        "otherwise give a nearer `guess`, such as the response of a long simulation."
-    )
+    what = "the steady state"
+    measure = AT_REST
 
+    def __init__(
+        self,
+        graph: CouplingGraph,
+        inputs: Mapping[str, InputValue] | None,
+        guess: InitialState | None,
+        may_refine: bool,
+    ) -> None:
+        super().__init__(graph)
+        self._inputs, self._start = inputs, Start(graph, guess)
+        self._retries = _RETRIES if may_refine else 0
 
-def _sizes(model: Model, X: Array) -> Array:
-    """Return what each state's error is measured against: itself, or its PDE's norm."""
-    sizes = abs(X)
-    for name in model.fields:
-        sizes[model.states[name]] = np.linalg.norm(X[model.states[name]])
-    return sizes + _LEAST_SIZE * np.linalg.norm(X)
+    def solve(self, level: Level, checked: Trial | None = None) -> Trial:
+        model = discretise(self.graph, level.bases)
+        dynamics = dynamics_of(model)
+        known = Forcing(model, self._inputs, start=0.0, end=1.0)(np.zeros(1))[0]
+        X, failure = self._start.on(model), None
+        try:
+            X = find_rest(dynamics, X, known)
+        except SimulationError as error:
+            failure = error
+        w = dynamics.complete(0.0, X, known)
+        if not failure:
+            self._start = Start(self.graph, States(model, X, w))
+        return Trial(model, X[:, None], w[:, None], failure=failure)
 
-
-def _solve(jacobian: Any, rate: Array) -> Array:
-    """Return the Newton correction, unless the Jacobian is singular but for rounding."""
-    probe = np.cos(np.arange(len(rate)) ** 2)  # an irregular right side of size one
-    try:
-        correction, probed = solve_shifted(jacobian, 0.0, np.c_[rate, probe]).T
-        # For the probe's solution X, the size of |A| |X| estimates the condition.
-        if (abs(jacobian) @ abs(probed)).max() < _WORST_CONDITION:
-            return np.asarray(correction)
-    except (np.linalg.LinAlgError, RuntimeError):
-        pass
-    raise SimulationError(
-        "There is no unique steady state here: the graph has an eigenvalue at zero, as an "
-        "integrator or an insulated rod has. For a nonlinear graph, another `guess` may help."
-    )
+    def compare(self, trial: Trial, check: Trial) -> Discrepancy:
+        if not trial.failure and not check.failure:
+            return super().compare(trial, check)
+        # A basis that is too coarse can keep Newton's method from a state that exists.
+        self._retries -= 1
+        is_final = trial.failure and check.failure and self._retries < 0
+        return Discrepancy(0.0 if is_final else np.inf, "its existence")

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_count, as_positive, as_real
 from ..support.pickling import HoldsFunctions
-from .stepping.instants import multiples, rounding
+from .instants import multiples, rounding
 
 _BATCH = 1024  # draws of noise from one stream; changing it changes every seed's noise
 _STREAMS = 2**32  # a stream's number is taken modulo this, since a seed must not be negative

@@ -13,7 +13,7 @@ from ..compensator.design import Design
 from ..compensator.designer import design
 from ..compensator.halves.half_design import HalfDesign
 from ..errors import ModelError, expect
-from ..files.trial_run import trial_duration, trial_resolution, trial_shape
+from ..files.trial_run import trial_duration, trial_shape
 from ..graph.graph import CouplingGraph, blocks_of
 from ..graph.signals import control_input
 from ..numerics.kernels.row_solver import RECENT
@@ -100,8 +100,7 @@ def _peaks(result: Design, initial: InitialState, timepts: ArrayLike | None) -> 
     """Simulate a design's loop, and return the peaks of the plant's norm and of its input."""
     if timepts is None:
         timepts = np.linspace(0, trial_duration(result), _POINTS)
-    resolution = trial_resolution(result)
-    response = simulate(result.closed_loop, timepts, initial=initial, resolution=resolution)
+    response = simulate(result.closed_loop, timepts, initial=initial)
     plant_states = [name for name in result.plant.blocks if name in names_with_state(response)]
     return {
         "peak_norm": response.norm(*plant_states).max(),

@@ -127,6 +127,8 @@ class Chain:
             The same motion, in the graph after that step.
         """
         steps = self._steps_through(name)
+        if not steps:
+            return response
         change = change_of(steps)
         last = steps[-1]
         if last.dual is not None:
@@ -150,6 +152,8 @@ class Chain:
             The same motion, in the graph `start`.
         """
         steps = self._steps_through(name)
+        if not steps:
+            return response
         change = change_of(steps)
         last = steps[-1]
         if last.dual is not None:

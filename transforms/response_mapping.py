@@ -13,8 +13,8 @@ from ..graph.graph import CouplingGraph
 from ..graph.readout import Readout, terms_of_order, terms_where
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import from_series
-from ..sim.dynamics import Dynamics
-from ..sim.model import Model
+from ..sim.modelling.dynamics import Dynamics
+from ..sim.modelling.model import Model, polynomial_model
 from ..sim.results.response import Response
 from ..sim.results.states import contents_of
 from .verify import moments
@@ -63,7 +63,7 @@ def map_response(response: Response, graph: CouplingGraph, translate: Translate)
     def read(readout: Readout) -> Array:
         return _evaluate(response, translate(readout))
 
-    model = Model(graph, _RESOLUTION)
+    model = polynomial_model(graph, _RESOLUTION)
     X = _coordinates(model, read)
     w = np.zeros((model.n_free, len(response.time)))
     for name in graph.inputs:
@@ -103,11 +103,11 @@ def map_error(
     boundary removes that delta, so it is left out. Give `to_source` when mapping away from the
     plant's coordinates: it finds what the injection changes there.
     """
-    source_model = Model(source, _RESOLUTION)
-    target_model = Model(target, _RESOLUTION)
+    source_model = polynomial_model(source, _RESOLUTION)
+    target_model = polynomial_model(target, _RESOLUTION)
     X = _coordinates(source_model, lambda readout: response[readout])
 
-    dual_source = Model(dual(source), _RESOLUTION)
+    dual_source = polynomial_model(dual(source), _RESOLUTION)
     states = dual_source.as_readout(mirrored(source_model, dual_source, np.eye(source_model.size)))
     mapped = to_target(states)
     if any(term.derivative for term in mapped):
@@ -116,7 +116,7 @@ def map_error(
         injected = _point_values(to_source(_point_values(mapped)))
         mapped = to_target(states - injected)
 
-    dual_target = Model(dual(target), _RESOLUTION)
+    dual_target = polynomial_model(dual(target), _RESOLUTION)
     rows, _ = dual_target.read(mapped - _point_values(mapped))
     matrix = mirrored(target_model, dual_target, rows)
     no_inputs = np.zeros((target_model.n_free, X.shape[1]))

@@ -13,8 +13,8 @@ from ..graph.graph import CouplingGraph, blocks_of
 from ..graph.readout import Readout, terms_of_order
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import from_series
-from ..sim.analysis import solve_shifted
-from ..sim.model import Model
+from ..numerics.linalg.transfer_matrix import solve_shifted
+from ..sim.modelling.model import Model, polynomial_model
 from ..support.breakdown import designing
 from .changes.change import Change
 from .step import Step
@@ -123,8 +123,8 @@ def _typical_rate(model: Model) -> float:
 
 def _residuals(before: CouplingGraph, after: CouplingGraph, change: Change) -> tuple[float, float]:
     """Return the residual of the dynamics and that of the inverse."""
-    old_model = Model(before, _RESOLUTION)
-    new_model = Model(after, _RESOLUTION)
+    old_model = polynomial_model(before, _RESOLUTION)
+    new_model = polynomial_model(after, _RESOLUTION)
     inputs = [Readout.of(before[name].output) for name in sorted(before.inputs)]
     unit_inputs = np.eye(sum(readout.size for readout in inputs))
     new_inputs = [change.to_old(readout) for readout in inputs]

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_real
 from ...numerics.functions.fitting import as_profile
-from ...numerics.functions.profile import Profile, constant
+from ...numerics.functions.profile import Profile, constant, is_constant
 from ...support.pickling import portable_or_none, unwrapped
 
 Entry: TypeAlias = float | Callable[[Any], Any]
@@ -129,7 +129,7 @@ class GivenCoefficient:
             return self
         if self.source is not None:
             return GivenCoefficient.of(self.source, length, what)
-        if self.profile.terms == 1 and len(self.profile.breaks) == 2:
+        if is_constant(self.profile):
             return GivenCoefficient(constant(self.profile(0.0), length), self.axes, None)
         raise ModelError(
             f"{what} is known only on [0, {self.profile.length:g}]. Give it again with the length."

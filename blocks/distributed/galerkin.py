@@ -1,11 +1,11 @@
 """A distributed block's weak form on a basis: matrices, and rows and columns for its ports."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ...errors import ModelError
 from ...numerics.arrays import Array, Matrix
@@ -13,18 +13,24 @@ from ...numerics.functions.bases import Basis
 from ...numerics.functions.profile import (
     Profile,
     exact_product,
-    from_series,
-    interpolate,
     merge_breaks,
     trimmed,
 )
 from ...numerics.linalg.assembly import Assembly, dense
 from ..parts import Part, Reading
-from ..ports import Boundary, InputPort, Integral, OutputPort, PointSource, Source, Value
+from ..ports import Boundary, InputPort, Integral, OutputPort, PointSource, Slope, Source, Value
 from .coefficients import as_state_profile
 from .diffusion_ends import DiffusionEnd
 from .distributed_block import DistributedBlock, terms_of_block
-from .terms import Factor, PointTerm
+from .terms import Factor, PointTerm, Terms
+
+# An initial state counts as resolved by the nodes if its interpolant's content is this near.
+_MOST_STRETCH = 1e-3
+
+
+def _root(mass: Matrix) -> Matrix:
+    """Return R with R' R = mass. A sparse mass is diagonal."""
+    return mass.sqrt() if sparse.issparse(mass) else np.linalg.cholesky(mass).T
 
 
 class FieldPart(Part):
@@ -34,10 +40,12 @@ class FieldPart(Part):
     `transform` takes the states X to the coefficients in the plain basis, component by component.
     """
 
-    def __init__(self, block: DistributedBlock, basis: Basis) -> None:
+    def __init__(self, block: DistributedBlock, basis: Basis, terms: Terms | None = None) -> None:
         self.block, self.basis = block, basis
-        self.terms = terms = terms_of_block(block)
-        self.nodes, self._quadrature, values, slopes = basis.quadrature(terms.breaks())
+        self.terms = terms = terms or terms_of_block(block)
+        self._inner_product = terms.weight @ terms.mass  # in which the states are orthonormal
+        rule = basis.quadrature(terms.breaks(), self._inner_product.terms)
+        self.nodes, self._quadrature, values, slopes = rule
         self.node_values, self._tables = values, {"value": values, "slope": slopes}
         self.node_weights = self._quadrature[:, None] * terms.weight.diagonal(self.nodes)
         self._ends = {z: self._diffusion_end(z) for z in terms.ends}
@@ -46,9 +54,10 @@ class FieldPart(Part):
 
     def _diffusion_end(self, z: float) -> DiffusionEnd:
         terms = self.terms
-        conductivity = cast(Profile, terms.conductivity).diagonal(z)
+        profile = cast(Profile, terms.conductivity)
+        conductivity = profile.diagonal(z)
         advection = terms.weight.diagonal(z) * terms.total("value", "slope").diagonal(z)
-        penalty = np.full(self.block.size, self.basis.penalty)
+        penalty = self.basis.penalty(z, profile)
         outward = 1 if z else -1
         return DiffusionEnd(terms.ends[z], outward, conductivity, advection / conductivity, penalty)
 
@@ -146,20 +155,17 @@ class FieldPart(Part):
 
     def exchange(self, other: "FieldPart", rate: Profile) -> Matrix:
         """Return the matrix through which rate(z) times another block's state enters X'."""
-        finer = max(self.basis, other.basis, key=lambda basis: basis.size)
-        z, weights, _, _ = finer.quadrature(merge_breaks(rate.breaks, self.terms.weight.breaks))
+        breaks = merge_breaks(rate.breaks, self.terms.weight.breaks, other.basis.corners())
+        z, weights, tests, _ = self.basis.quadrature(breaks, rate.terms + other.basis.degree)
+        trials = tests
+        if other.basis != self.basis:
+            tests, trials = self.basis.values(z), other.basis.values(z)
         samples = rate(z) * (weights[:, None] * self.terms.weight.diagonal(z))[..., None]
-        tests, trials = self.basis.values(z), other.basis.values(z)
         weak = Assembly(self.size, other.size)
         for i, j in np.argwhere(rate.magnitude):
             block = tests.T @ (trials * samples[:, i, j, None])
             weak.add(i * self.basis.size, j * other.basis.size, block)
         return self.transform.T @ weak.build(self.basis.is_sparse) @ other.transform
-
-    @cached_property
-    def _inner_product(self) -> Profile:
-        """The weight in which the states are orthonormal."""
-        return self.terms.weight @ self.terms.mass
 
     def coordinates(self, columns: Profile) -> Array:
         """Return X for the orthogonal projection of each column."""
@@ -167,21 +173,60 @@ class FieldPart(Part):
 
     def project(self, value: Any) -> Array:
         """Return X for the projection of an initial state."""
-        return self.coordinates(as_state_profile(self.block, value))[:, 0]
+        profile = as_state_profile(self.block, value)
+        projection = self.coordinates(profile)[:, 0]
+        return self._interpolated(profile, projection) if self.basis.is_sparse else projection
+
+    def _interpolated(self, profile: Profile, projection: Array) -> Array:
+        """Return the values at the nodes, stretched to hold as much as the projection does.
+
+        Lumped masses smear a projection, and shift it by a third of an element at each end. It is
+        still the better choice for a shape that the nodes do not resolve.
+        """
+        shape = self.block.size, -1
+        roots = 1 / self.transform.diagonal().reshape(shape)  # of the nodes' masses
+        values, states = (
+            profile(self.basis.probe_points())[..., 0].T,
+            projection.reshape(shape).copy(),
+        )
+        for root, value, state in zip(roots, values, states, strict=True):
+            above = value - value.min()
+            missing, held = root @ state - root**2 @ value, root**2 @ above
+            if abs(missing) < _MOST_STRETCH * held:
+                state[:] = root * (value + above * missing / held)
+        return states.ravel()
+
+    def norm(self, states: Array) -> Array:
+        """Return the block's share of the norm, for each column of states."""
+        if self.terms.norm is not None:
+            weights = self._quadrature[:, None] * self.terms.norm.diagonal(self.nodes)
+            masses = (self._form("value", own, "value") for own in weights.T)
+            pairs = zip(masses, self.coefficients(states), strict=True)
+            scaled = np.vstack([_root(mass) @ coefficients for mass, coefficients in pairs])
+            states = scaled.reshape(states.shape)
+        return np.hypot.reduce(states, axis=0, initial=0)  # squares could overflow
+
+    def end_defects(self) -> Iterator[tuple[Slope, Array, Array]]:
+        """Yield each end's slope, the rows of the states' own slope, and a length.
+
+        The boundary condition gives the first. The two differ where a layer is not resolved, and
+        their difference times the length bounds the error of x there.
+        """
+        for z, end in self._ends.items():
+            yield self.block.slope(z), self._trace(z, slope=1), 1 / end.penalty
 
     def coefficients(self, states: Array) -> Array:
         """Return the coefficients in the plain basis: component, function, column."""
         return np.asarray(self.transform @ states).reshape(self.block.size, self.basis.size, -1)
 
     def weight(self, rows: Array) -> Profile:
-        """Return the W for which int W x is rows @ X, in a Legendre basis."""
-        series = from_series(self.coefficients(rows.T).transpose(1, 2, 0), self.block.length)
+        """Return the W for which int W x is rows @ X."""
+        series = self.basis.profile(self.coefficients(rows.T).transpose(1, 2, 0))
         return trimmed(series) @ self._inner_product
 
     def profile(self, state: Array) -> Profile:
         """Return the x of one state, as a column."""
-        breaks, terms = self.basis.pieces()
-        return interpolate(lambda z: self.evaluate(state, z).swapaxes(0, 1), breaks, terms)
+        return self.basis.profile(self.coefficients(state).swapaxes(0, 1))
 
     def evaluate(self, states: Array, z: Array) -> Array:
         """Return x for each column of states: component, point, column."""

@@ -10,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import ModelError
+from ...errors import DesignError, ModelError
 from ...numerics.arrays import Array, as_positive
 from ...numerics.functions.fitting import diagonal_power
-from ...numerics.functions.profile import Profile, first_jump
+from ...numerics.functions.profile import Profile, first_jump, is_constant
 from ..block import argument_of, remember_typed, store, typed_arguments, with_fields
 from .coefficients import Coefficient, GivenCoefficient, as_coefficient
 from .diffusing import DiffusingBlock
-from .distributed_block import terms_of_block
+from .distributed_block import DistributedBlock, terms_of_block
 from .ends import BoundaryCondition, End, as_end
 from .nonlinear_terms import slope_of_nonlinearities
 from .weak_form import WeakForm
@@ -52,7 +52,8 @@ class ParabolicPDE(DiffusingBlock):
         each component. g is the port `left` or `right`, and is zero if nothing is connected. The
         slope x_z is taken toward larger z at both ends.
     divergence : bool
-        If true, the first term is (diffusion x_z)_z.
+        If true, the first term is (diffusion x_z)_z. Its flux is continuous even where the
+        diffusion jumps.
     nonlinearity : callable, optional
         Gets an array of points and x there, with a row for each component, and returns an array
         of that shape. It must act on each point by itself.
@@ -120,11 +121,6 @@ class ParabolicPDE(DiffusingBlock):
         what = argument_of(self, "diffusion")
         if not self.diffusion.is_diagonal:
             raise ModelError(f"{what} must be diagonal.")
-        if self.divergence and (place := first_jump(self.diffusion)) is not None:
-            raise ModelError(
-                f"{what} jumps at z = {place:.4g}, where the flux must be "
-                "continuous. Make two blocks, and connect them with `join`."
-            )
         z = np.linspace(0, self.length, _CHECKED_POINTS)
         values = self.diffusion.diagonal(z)
         too_small = np.argwhere(values <= _SMALLEST_DIFFUSION * abs(values).max(axis=0))
@@ -162,15 +158,20 @@ class ParabolicPDE(DiffusingBlock):
         return self.nonlinearity is None
 
     def weak_form(self) -> WeakForm:
-        """Return the equation, divided by the diffusion.
+        """Return the equation in a form that conserves whatever the PDE conserves.
 
         Returns
         -------
         WeakForm
         """
-        form = WeakForm(self, weight=diagonal_power(self.diffusion, -1))
-        form.add_diffusion(1.0, self.left_bc, self.right_bc)
-        form.add(drift_of(self), trial="slope")
+        inverse = diagonal_power(self.diffusion, -1)
+        if self.divergence and not is_constant(self.diffusion):
+            form = WeakForm(self, norm=inverse)
+            form.add_diffusion(self.diffusion, self.left_bc, self.right_bc)
+        else:
+            form = WeakForm(self, weight=inverse)
+            form.add_diffusion(1.0, self.left_bc, self.right_bc)
+        form.add(self.advection, trial="slope")
         form.add(self.reaction)
         if self.nonlinearity:
             form.add_nonlinearity(self.nonlinearity)
@@ -206,4 +207,24 @@ class ParabolicPDE(DiffusingBlock):
 
 def drift_of(pde: ParabolicPDE) -> Profile:
     """Return the whole coefficient of x_z, once a divergence is multiplied out."""
+    if has_interfaces(pde):
+        raise DesignError(
+            f"The diffusion of block '{pde.name}' jumps at z = {first_jump(pde.diffusion):.4g}, "
+            "and this step needs a smooth one. The plant can be simulated as it is."
+        )
     return pde.advection + pde.diffusion.derivative() if pde.divergence else pde.advection
+
+
+def with_drift(block: DistributedBlock) -> DistributedBlock:
+    """Return a block with its divergence multiplied out, if it has one and its diffusion allows.
+
+    Backstepping works in that form, in which the model of the dual is the transposed model.
+    """
+    if not isinstance(block, ParabolicPDE) or not block.divergence or has_interfaces(block):
+        return block
+    return with_fields(block, advection=drift_of(block), divergence=False)
+
+
+def has_interfaces(pde: ParabolicPDE) -> bool:
+    """Say whether the slope jumps somewhere, because a diffusion in divergence form does."""
+    return pde.divergence and first_jump(pde.diffusion) is not None

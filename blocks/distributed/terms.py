@@ -47,6 +47,7 @@ class Terms:
 
     mass: Profile
     weight: Profile
+    norm: Profile | None = None
     integrals: list[IntegralTerm] = field(default_factory=list)
     points: list[PointTerm] = field(default_factory=list)
     inputs: dict[Any, list[PointTerm]] = field(default_factory=dict)
@@ -75,15 +76,30 @@ class Terms:
         np.fill_diagonal(pattern, False)
         return pattern
 
-    def breaks(self) -> Array:
-        """Return where any coefficient, or a nonlinearity as a function of z, is not smooth."""
+    def profiles(self) -> list[Profile]:
+        """Return every coefficient, and each nonlinearity as a function of z."""
         profiles = [self.mass, self.weight, *(term.coefficient for term in self.integrals)]
         if self.conductivity is not None:
             profiles.append(self.conductivity)
         for function in self.nonlinearities:
             with suppress(ValueError, TypeError, ArithmeticError):  # the state may not be valid
                 profiles.append(self._probed(function))
-        return merge_breaks(*(profile.breaks for profile in profiles))
+        return profiles
+
+    def breaks(self) -> Array:
+        """Return where any of the `profiles` is not smooth."""
+        return merge_breaks(*(profile.breaks for profile in self.profiles()))
+
+    def typical_rate(self) -> float:
+        """Return the rate at which the slowest component evens out, or crosses the domain."""
+        length, masses = self.mass.length, self.mass.magnitude.diagonal()
+        rates = self.total("value", "slope").magnitude.diagonal() / length
+        if self.conductivity is not None:
+            spread = self.conductivity.magnitude.diagonal() / self.weight.magnitude.diagonal()
+            rates = rates + spread / length**2
+        if not rates.any():
+            rates = self.total("value", "value").magnitude.diagonal()
+        return float(min((rates / masses)[rates > 0], default=1.0))
 
     def _probed(self, function: Callable[[Array, Array], Any]) -> Profile:
         size, domain = self.mass.shape[0], np.array([0, self.mass.length])

@@ -32,6 +32,8 @@ class WeakForm:
         The factor of x_t: positive, and one for each component.
     weight : Coefficient
         A positive factor, one for each component, by which the whole equation was multiplied.
+    norm : Coefficient, optional
+        The N in the block's share ``int x' N x dz`` of `Response.norm`; by default weight mass.
 
     Examples
     --------
@@ -53,10 +55,17 @@ class WeakForm:
     """
 
     def __init__(
-        self, block: OnInterval, *, mass: Coefficient = 1.0, weight: Coefficient = 1.0
+        self,
+        block: OnInterval,
+        *,
+        mass: Coefficient = 1.0,
+        weight: Coefficient = 1.0,
+        norm: Coefficient | None = None,
     ) -> None:
         self._block = block
         self._terms = Terms(self._diagonal(mass, "The mass"), self._diagonal(weight, "The weight"))
+        if norm is not None:
+            self._terms.norm = self._diagonal(norm, "The norm")
 
     def add(
         self, coefficient: Coefficient, *, test: Factor = "value", trial: Factor = "value"

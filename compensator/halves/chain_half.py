@@ -13,7 +13,7 @@ from ...graph.graph import CouplingGraph, extended
 from ...graph.readout import Readout
 from ...numerics.arrays import Array
 from ...numerics.linalg.assembly import dense
-from ...sim.model import Model
+from ...sim.modelling.model import Model, polynomial_model
 from ...transforms.backstepping.roles import HIGHEST_SAFE_DEGREE, too_many_lags
 from ...transforms.chain import Chain, assigned_by, change_of, verdict_on
 from ...transforms.response_mapping import mirrored
@@ -133,4 +133,4 @@ def under_law(half: ChainHalf, graph: CouplingGraph) -> CouplingGraph:
 
 def closed_model(half: ChainHalf, resolution: int) -> Model:
     """Return the model of the half's system under its law."""
-    return Model(under_law(half, _system(half)), resolution)
+    return polynomial_model(under_law(half, _system(half)), resolution)

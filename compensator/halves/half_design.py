@@ -15,7 +15,7 @@ from ...numerics.linalg.eigen import by_real_part, eigenvalues_near
 from ...support.breakdown import designing
 from ...transforms.step import Condition, Step
 from ..judging.spectrum_check import SpectrumCheck, badness, compare_spectra
-from .plant_model import PlantModel
+from .plant_model import PlantModel, plant_model
 
 # A half is checked on these models in turn, until its eigenvalues are this accurate.
 FINE_RESOLUTIONS = (24, 36, 54)
@@ -106,7 +106,7 @@ class HalfDesign(ABC):
         -------
         PlantModel
         """
-        return PlantModel(self.start, resolution)
+        return plant_model(self.start, resolution)
 
     def closed_matrix(self, resolution: int) -> Array:
         """Return the matrix whose eigenvalues are to be the assigned ones.

@@ -2,23 +2,36 @@
 
 import numpy as np
 
+from ...blocks.distributed.distributed_block import DistributedBlock
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import OutputPort, Selection
-from ...errors import DesignError
+from ...errors import DesignError, DesignWarning, warn
 from ...graph.equations import require_linear
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.readout import Readout
 from ...graph.signals import control_input, measured_output
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, as_count
+from ...numerics.functions.bases import Basis
+from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.linalg.eigen import state_units
-from ...sim.model import Model
+from ...sim.accuracy.first_bases import fitted_basis
+from ...sim.accuracy.search import DEFAULT_ERROR, search
+from ...sim.analysis import TransferProblem
+from ...sim.modelling.model import Model, polynomial_model
+
+# A loop is judged on a model whose response is this accurate, at a few frequencies up to a multiple
+# of its fastest assigned eigenvalue. Even a peak sensitivity of 1000 then moves by only 1%.
+_TOLERANCE = 1e-5
+_FREQUENCIES = 4
+_ABOVE = 2.0
+_DAMPING = 0.0123
 
 
 class PlantModel:
     """A linear plant as X' = A X + B u, y = C X, for a `HalfDesign`.
 
-    A PDE's states are its coefficients in polynomials that are orthonormal in the norm of
-    `Response.norm`. So X' X means the same on models of every resolution.
+    A PDE's states are its coefficients in polynomials that are orthonormal.
+    So X' X means the same on models of every resolution.
 
     Attributes
     ----------
@@ -30,11 +43,9 @@ class PlantModel:
         The slice of X that belongs to each block, by name.
     """
 
-    def __init__(self, plant: CouplingGraph, resolution: int) -> None:
-        require_linear(plant)
-        y, u = measured_output(plant), control_input(plant)
-        self._model = Model(plant, resolution)
-        self.resolution, self.states = resolution, self._model.states
+    def __init__(self, model: Model, resolution: int) -> None:
+        y, u = measured_output(model.graph), control_input(model.graph)
+        self._model, self.resolution, self.states = model, resolution, model.states
         self.A, self.B, self.C, direct = self._model.state_space([u], [y])
         if direct.any():
             raise DesignError(
@@ -69,3 +80,34 @@ def units_of(model: PlantModel) -> Array:
     for ode in blocks_of(model._model.graph, ODE):
         units[model.states[ode.name]] = state_units(ode.A)
     return units
+
+
+def plant_model(plant: CouplingGraph, resolution: int, *, for_chains: bool = False) -> PlantModel:
+    """Return a model to design on. A chain's gains belong to the model of one piece."""
+    require_linear(plant)
+    if for_chains:
+        return PlantModel(polynomial_model(plant, resolution), resolution)
+    return PlantModel(Model(plant, _fitted_bases(plant, resolution)), resolution)
+
+
+def _fitted_bases(plant: CouplingGraph, resolution: int) -> dict[str, Basis]:
+    size = as_count(resolution, "resolution", 3, LegendreBasis.largest_size)
+    blocks = blocks_of(plant, DistributedBlock)
+    return {block.name: fitted_basis(plant, block.name, LegendreBasis, size) for block in blocks}
+
+
+def accurate_model(plant: CouplingGraph, resolution: int, assigned: Array) -> PlantModel:
+    """Return a model of at least this resolution that is accurate at the frequencies of a loop."""
+    require_linear(plant)
+    omega = np.geomspace(abs(assigned).min(), _ABOVE * abs(assigned).max(), _FREQUENCIES)
+    # A little right of the axis, no undamped mode of the plant is hit.
+    s = omega * (_DAMPING + 1j)
+    problem = TransferProblem(plant, s, [control_input(plant)], [measured_output(plant)])
+    verdict = search(problem, _fitted_bases(plant, resolution), _TOLERANCE)
+    if verdict.error.size > DEFAULT_ERROR:
+        warn(
+            f"The design was judged on a model whose response is off by {verdict.error.size:.1g}, "
+            "and no better one was found. Its figures may be off by that times its sensitivity.",
+            DesignWarning,
+        )
+    return PlantModel(verdict.trial.model, resolution)

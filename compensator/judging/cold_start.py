@@ -4,7 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import from_series
-from ...sim.model import Model
+from ...sim.modelling.model import Model
 from .loop import Loop
 
 # The manual promises 10% for any start. Half of that is kept in hand for the starts not tried.

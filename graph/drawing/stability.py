@@ -11,7 +11,7 @@ from ...blocks.lumped.lumped_part import LumpedPart
 from ...blocks.lumped.ode import ODE
 from ...blocks.parts import Part
 from ...numerics.arrays import Array
-from ...numerics.functions.bases import LegendreBasis
+from ...numerics.functions.legendre_basis import LegendreBasis
 from ..coupling import Coupling
 
 # Polynomials for each component of a PDE. The verdict needs only the slowest eigenvalues.
@@ -37,7 +37,7 @@ def _with_self_loops(block: ODE | DistributedBlock, couplings: Iterable[Coupling
     if isinstance(block, ODE):
         part = LumpedPart(block)
     else:
-        part = FieldPart(block, LegendreBasis(_RESOLUTION, block.length))
+        part = FieldPart(block, LegendreBasis.even(_RESOLUTION, block.length))
     A = np.array(part.A)
     for coupling in couplings:
         if coupling.source.block.name == coupling.target.block.name == block.name:

@@ -1,25 +1,78 @@
 """The spaces in which one component of a PDE is approximated."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..arrays import Array, Matrix
-from . import legendre
 from .profile import Profile
 
+B = TypeVar("B", bound="Basis")
 
+
+class Quadrature(NamedTuple):
+    """Nodes and weights, with a row of the basis functions' values and slopes for each node."""
+
+    nodes: Array
+    weights: Array
+    values: Matrix
+    slopes: Matrix
+
+
+@dataclass(frozen=True)
 class Basis(ABC):
-    """`size` functions on [0, length]. Tables have a row for each point."""
+    """Continuous functions on the pieces between `breaks`, with `counts` functions on each.
+
+    Two neighbouring pieces share one function. Tables have a row for each point.
+    """
+
+    breaks: tuple[float, ...]
+    counts: tuple[int, ...]
 
     default_size: ClassVar[int]
     largest_size: ClassVar[int]
+    largest_chosen_size: ClassVar[int]
     is_sparse: ClassVar[bool]
+    # A result's error is this many times its distance from the result on `finer`.
+    error_per_distance: ClassVar[float]
 
-    def __init__(self, size: int, length: float) -> None:
-        self.size, self.length = size, length
+    @classmethod
+    def even(cls, size: int, length: float) -> Self:
+        """Return the basis of one piece."""
+        return cls((0.0, float(length)), (size,))
+
+    @classmethod
+    @abstractmethod
+    def on_pieces(cls, breaks: Array, size: int) -> Self:
+        """Return a basis on these pieces that is about as fine as one piece of `size`."""
+
+    @property
+    def size(self) -> int:
+        """The number of functions."""
+        return sum(self.counts) - len(self.counts) + 1
+
+    @property
+    def length(self) -> float:
+        """The right end of the domain."""
+        return self.breaks[-1]
+
+    def piece_of(self, z: Array) -> Array:
+        """Return the piece of each point; at a break, the one to its right."""
+        return np.searchsorted(self.breaks[1:-1], z, side="right")
+
+    @property
+    @abstractmethod
+    def degree(self) -> int:
+        """The highest degree of the polynomials between two `corners`."""
+
+    @abstractmethod
+    def corners(self) -> Array:
+        """Return the points at which the functions are not smooth, with both ends."""
 
     @abstractmethod
     def values(self, z: Array) -> Matrix:
@@ -30,12 +83,8 @@ class Basis(ABC):
         """Return their derivatives at z."""
 
     @abstractmethod
-    def quadrature(self, breaks: Array) -> tuple[Array, Array, Matrix, Matrix]:
-        """Return nodes, weights, values and slopes, for coefficients with these breaks."""
-
-    @abstractmethod
-    def pieces(self) -> tuple[Array, int]:
-        """Return the breaks between which the functions are polynomials, and their most terms."""
+    def quadrature(self, breaks: Array, terms: int = 1) -> Quadrature:
+        """Return a rule for coefficients with these breaks, and about this many terms."""
 
     @abstractmethod
     def moments(self, profile: Profile) -> Array:
@@ -46,51 +95,33 @@ class Basis(ABC):
         """Return T with T' mass T = I."""
 
     @abstractmethod
-    def unresolved(self, coefficients: Array) -> Array:
-        """Estimate the root mean square of the error in each column's function."""
+    def penalty(self, end: float, conductivity: Profile) -> Array:
+        """Return for each component a weight on x - g that is large enough for Nitsche's method."""
 
-    @property
     @abstractmethod
-    def penalty(self) -> float:
-        """A weight on x - g at a Dirichlet end that is large enough for Nitsche's method."""
+    def profile(self, coefficients: Array) -> Profile:
+        """Return the matrix of functions that has the coefficients, which run along axis 0."""
+
+    @abstractmethod
+    def probe_points(self) -> Array:
+        """Return points that lie close enough together to show any of the functions."""
+
+    @abstractmethod
+    def finer(self) -> Self:
+        """Return a basis on the same pieces whose error is a good deal smaller."""
+
+    @abstractmethod
+    def roughness(self, coefficients: Array) -> Array:
+        """Estimate, for each column, the largest part of a function that this basis misses."""
+
+    @abstractmethod
+    def refined(self, coefficients: Array, target: float) -> Self:
+        """Return a basis that misses no more than `target` of some functions, or comes nearer.
+
+        They are the columns of `coefficients`, in the basis `finer`.
+        """
 
 
-class LegendreBasis(Basis):
-    """Polynomials below a degree. The error falls faster than any power of `size`."""
-
-    default_size, largest_size, is_sparse = 24, 400, False
-
-    def values(self, z: Array) -> Array:
-        """Return the polynomials at z."""
-        return legendre.values(z / self.length, self.size)
-
-    def slopes(self, z: Array) -> Array:
-        """Return their derivatives at z."""
-        return self.values(z) @ legendre.differentiation(self.size) / self.length
-
-    def quadrature(self, breaks: Array) -> tuple[Array, Array, Array, Array]:
-        """Return a Gauss rule with room for the coefficients' own variation."""
-        z, weights = legendre.composite_gauss(breaks, self.size + 24)
-        values = self.values(z)
-        return z, weights, values, values @ legendre.differentiation(self.size) / self.length
-
-    def pieces(self) -> tuple[Array, int]:
-        """Return the whole domain."""
-        return np.array([0, self.length]), self.size
-
-    def moments(self, profile: Profile) -> Array:
-        """Return the Legendre moments."""
-        return profile.series(self.size) * self.length
-
-    def orthonormaliser(self, mass: Array) -> Array:
-        """Return the inverse Cholesky factor, which keeps the functions in order of degree."""
-        return solve_triangular(np.linalg.cholesky(mass).T, np.eye(self.size), check_finite=False)
-
-    def unresolved(self, coefficients: Array) -> Array:
-        """Return the size of the last two terms, of which one is even and one odd."""
-        return np.linalg.norm(coefficients[-2:], axis=0)
-
-    @property
-    def penalty(self) -> float:
-        """One and a half times the constant of the trace inequality for these polynomials."""
-        return 1.5 * self.size**2 / self.length
+def from_pieces(kind: type[B], pieces: Sequence[tuple[float, int]]) -> B:
+    """Return the basis whose pieces have these right ends and counts."""
+    return kind((0.0, *(float(end) for end, _ in pieces)), tuple(int(n) for _, n in pieces))

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import ModelError
 from ..arrays import REAL_KINDS, Array, as_real
 from . import legendre
-from .profile import Profile, Sampler, constant, interpolate, merge_breaks, trimmed
+from .profile import Profile, Sampler, constant, interpolate, is_constant, merge_breaks, trimmed
 
 # The error of a fit, as a share of the function's size: a safe margin above rounding. A series
 # must end a factor of _SAFETY below it, and may miss a test point by that factor above it.
@@ -212,6 +212,6 @@ def _evaluate_at_once(function: Callable[..., Any], z: Array) -> Array | None:
 def diagonal_power(profile: Profile, exponent: float) -> Profile:
     """Return a diagonal profile with each diagonal entry raised to a power."""
     identity = np.eye(profile.shape[0])
-    if profile.terms == 1 and len(profile.breaks) == 2:
+    if is_constant(profile):
         return constant(profile.diagonal(0.0) ** exponent * identity, profile.length)
     return fit(lambda z: profile.diagonal(z)[:, None, :] ** exponent * identity, profile.breaks)

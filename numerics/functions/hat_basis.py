@@ -1,65 +1,122 @@
-"""Linear finite elements on an even grid."""
+"""Linear finite elements, on a grid that is even on each piece."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..arrays import Array, Matrix
 from . import legendre
-from .bases import Basis
+from .bases import Basis, Quadrature, from_pieces
 from .profile import Profile, merge_breaks
 
+_FEWEST_ELEMENTS = 8
+_PENALTY = 4.0  # over the width of an element
+# Elements are rough down to this share of the roughest. A smooth stretch that is longer than
+# `_LONG` of its piece is cut off, `_MARGIN` away from them.
+_ROUGH = 0.1
+_LONG = 0.3
+_MARGIN = 0.04
+_MOST_GROWTH = 4  # of the number of elements in one round
+_SAFETY = 1.2
 
+
+def _pairs(first: Array, left: ArrayLike, right: ArrayLike, columns: int) -> Matrix:
+    """Return rows with `left` and `right` in the columns `first` and `first + 1`."""
+    data = np.stack(np.broadcast_arrays(left, right, first)[:2], axis=1).ravel()
+    indices, starts = (first[:, None] + [0, 1]).ravel(), 2 * np.arange(len(first) + 1)
+    return sparse.csr_array((data, indices, starts), shape=(len(first), columns))
+
+
+@dataclass(frozen=True)
 class HatBasis(Basis):
-    """Hat functions at `size` nodes, with lumped masses. The error falls like size^-2."""
+    """Hat functions, with lumped masses. The error falls like the square of the elements' width."""
 
-    default_size, largest_size, is_sparse = 151, 200_000, True
+    default_size = 151
+    largest_size = 200_000
+    largest_chosen_size = 20_000
+    is_sparse = True
+    error_per_distance = 4 / 3
+
+    @classmethod
+    def on_pieces(cls, breaks: Array, size: int) -> Self:
+        """Return a basis whose elements have about one width, but in narrow pieces."""
+        elements = np.round((size - 1) * np.diff(breaks) / breaks[-1]).astype(int)
+        if len(elements) > 1:
+            elements = np.maximum(elements, _FEWEST_ELEMENTS)
+        return cls(tuple(breaks.tolist()), tuple((elements + 1).tolist()))
+
+    @cached_property
+    def _nodes(self) -> Array:
+        pieces = zip(pairwise(self.breaks), self.counts, strict=True)
+        return np.concatenate([[0.0], *(np.linspace(a, b, n)[1:] for (a, b), n in pieces)])
+
+    @cached_property
+    def _firsts(self) -> Array:
+        """The first node of each piece, and then the last node."""
+        return np.cumsum([0, *(count - 1 for count in self.counts)])
 
     @property
-    def _width(self) -> float:
-        return self.length / (self.size - 1)
+    def degree(self) -> int:
+        """One."""
+        return 1
 
-    def _pairs(self, first: Array, left: Array, right: Array, columns: int) -> Matrix:
-        """Return rows with `left` and `right` in the columns `first` and `first + 1`."""
-        data = np.stack(np.broadcast_arrays(left, right, first)[:2], axis=1).ravel()
-        indices, starts = (first[:, None] + [0, 1]).ravel(), 2 * np.arange(len(first) + 1)
-        return sparse.csr_array((data, indices, starts), shape=(len(first), columns))
+    def corners(self) -> Array:
+        """Return the nodes."""
+        return self._nodes
 
-    def _interpolation(self, position: Array, points: int) -> Matrix:
-        position = np.clip(position, 0, points - 1)
-        first = np.minimum(position.astype(int), points - 2)
-        return self._pairs(first, first + 1 - position, position - first, points)
+    def _locate(self, z: Array) -> tuple[Array, Array]:
+        """Return the element of each point, and its place there from 0 to 1."""
+        nodes = self._nodes
+        elements = np.searchsorted(nodes[1:-1], z, side="right")
+        return elements, (z - nodes[elements]) / (nodes[elements + 1] - nodes[elements])
 
     def _element_slopes(self, elements: Array) -> Matrix:
-        return self._pairs(
-            elements, np.array(-1 / self._width), np.array(1 / self._width), self.size
-        )
+        widths = self._nodes[elements + 1] - self._nodes[elements]
+        return _pairs(elements, -1 / widths, 1 / widths, self.size)
 
     def values(self, z: Array) -> Matrix:
         """Return the hat functions at z."""
-        return self._interpolation(z / self._width, self.size)
+        elements, places = self._locate(z)
+        return _pairs(elements, 1 - places, places, self.size)
 
     def slopes(self, z: Array) -> Matrix:
-        """Return slopes, interpolated between the midpoints, where they are most accurate."""
-        between = self._interpolation(z / self._width - 0.5, self.size - 1)
-        return between @ self._element_slopes(np.arange(self.size - 1))
+        """Return slopes, interpolated within a piece between the midpoints of its elements."""
+        (elements, places), pieces = self._locate(z), self.piece_of(z)
+        first, last = self._firsts[pieces], self._firsts[pieces + 1] - 1
+        position = np.clip(elements + places - 0.5, first, last)
+        before = np.minimum(position.astype(int), last - 1)
+        share = (position - before)[:, None]
+        return sparse.csr_array(
+            self._element_slopes(before) * (1 - share) + self._element_slopes(before + 1) * share
+        )
 
-    def quadrature(self, breaks: Array) -> tuple[Array, Array, Matrix, Matrix]:
-        """Return the trapezoidal rule on each element, which makes the mass matrix diagonal."""
-        elements, side = np.divmod(np.arange(2 * self.size - 2), 2)
-        # Just inside the element, so that a coefficient which jumps at a node is read on each side.
-        z = (elements + np.where(side, 1 - 1e-9, 1e-9)) * self._width
-        values = self._pairs(elements, 1.0 - side, 1.0 * side, self.size)
+    def _rule(self, breaks: Array, terms: int) -> tuple[Array, Array]:
+        # Two nodes are exact for a hat times z^2, and a long series varies even within an element.
+        size = 2 if terms <= 3 else 3 + 4 * terms // self.size
+        return legendre.composite_gauss(merge_breaks(self._nodes, breaks), size)
+
+    def quadrature(self, breaks: Array, terms: int = 1) -> Quadrature:
+        """Return a rule that lumps: each Gauss node counts once for each hat, at its peak."""
+        z, weights = self._rule(breaks, terms)
+        elements, places = self._locate(z)
+        shares = np.c_[1 - places, places].ravel()
+        z, weights, elements = (np.repeat(values, 2) for values in (z, weights, elements))
+        is_right = np.tile([0.0, 1.0], len(places))
+        values = _pairs(elements, 1 - is_right, is_right, self.size)
         values.eliminate_zeros()
-        return z, np.full(len(z), self._width / 2), values, self._element_slopes(elements)
-
-    def pieces(self) -> tuple[Array, int]:
-        """Return the nodes."""
-        return np.linspace(0, self.length, self.size), 2
+        return Quadrature(z, weights * shares, values, self._element_slopes(elements))
 
     def moments(self, profile: Profile) -> Array:
         """Return the integrals against the hat functions."""
-        breaks = merge_breaks(np.linspace(0, self.length, self.size), profile.breaks)
-        z, weights = legendre.composite_gauss(breaks, 3 + 4 * profile.terms // self.size)
+        z, weights = self._rule(profile.breaks, profile.terms)
         samples = profile(z).reshape(len(z), -1) * weights[:, None]
         return np.asarray(self.values(z).T @ samples).reshape(self.size, *profile.shape)
 
@@ -67,11 +124,61 @@ class HatBasis(Basis):
         """Return the inverse square root of the diagonal."""
         return sparse.diags_array(mass.diagonal() ** -0.5)
 
-    def unresolved(self, coefficients: Array) -> Array:
-        """Return the error of linear interpolation, from second differences."""
-        return np.sqrt(np.mean(abs(np.diff(coefficients, 2, axis=0)) ** 2, axis=0) / 120)
+    def penalty(self, end: float, conductivity: Profile) -> Array:
+        """Return a few times the inverse width, and more where the conductivity falls inward."""
+        element = self._nodes[-2:] if end else self._nodes[:2]
+        inside, at_end = conductivity.diagonal(element.mean()), conductivity.diagonal(end)
+        factors = np.divide(at_end, inside, out=np.ones(len(inside)), where=at_end > inside)
+        return _PENALTY / np.diff(element) * factors
 
-    @property
-    def penalty(self) -> float:
-        """A few times the inverse width of an element."""
-        return 4 / self._width
+    def profile(self, coefficients: Array) -> Profile:
+        """Return the straight lines between the nodes."""
+        left, right = coefficients[:-1], coefficients[1:]
+        return Profile(self._nodes, np.stack([(left + right) / 2, (right - left) / 12**0.5], 1))
+
+    def probe_points(self) -> Array:
+        """Return the nodes."""
+        return self._nodes
+
+    def finer(self) -> Self:
+        """Return the basis with every element halved."""
+        return replace(self, counts=tuple(2 * count - 1 for count in self.counts))
+
+    def _sags(self, coefficients: Array) -> Iterator[Array]:
+        """Yield for each piece how far a line between two nodes is off: inner node, column."""
+        for first, last in pairwise(self._firsts):
+            yield abs(np.diff(coefficients[first : last + 1], 2, axis=0)) / 8
+
+    def roughness(self, coefficients: Array) -> Array:
+        """Return the error of linear interpolation, from second differences."""
+        return np.max([sags.max(axis=0) for sags in self._sags(coefficients)], axis=0)
+
+    def refined(self, coefficients: Array, target: float) -> Self:
+        """Add elements to each piece that is rough, or only to the stretch of it that is."""
+        pieces: list[tuple[float, int]] = []
+        all_sags = self.finer()._sags(coefficients)
+        for (start, end), count, sags in zip(
+            pairwise(self.breaks), self.counts, all_sags, strict=True
+        ):
+            own = 4 * sags.max(axis=1)  # this basis has elements of twice the width
+            places = np.linspace(0, 1, len(own) + 2)[1:-1]
+            shares = [0.0, 1.0]
+            if own.max() > _MOST_GROWTH * target:
+                shares = _around(places[own > _ROUGH * own.max()])
+            for low, high in pairwise(shares):
+                worst = own[(places >= low) & (places <= high)].max(initial=0)
+                growth = _SAFETY * np.sqrt(worst / target) if worst > target else 1
+                elements = min((count - 1) * (high - low) * growth, _MOST_GROWTH * (count - 1))
+                right = end if high == 1 else start + high * (end - start)
+                pieces.append((right, max(round(elements), _FEWEST_ELEMENTS) + 1))
+        return from_pieces(type(self), pieces)
+
+
+def _around(rough: Array) -> list[float]:
+    """Return the shares of a piece at which to cut out its rough places, with 0 and 1."""
+    edges = np.concatenate([[0], rough, [1]])
+    cuts = {0.0, 1.0}
+    for k in np.flatnonzero(np.diff(edges) > _LONG):  # a smooth stretch
+        low, high = edges[k : k + 2]
+        cuts |= {low + _MARGIN if k > 0 else 0.0, high - _MARGIN if k < len(rough) else 1.0}
+    return sorted(cuts)

@@ -338,6 +338,11 @@ def exact_product(left: Profile, right: Profile) -> Profile:
     return interpolate(lambda z: left(z) @ right(z), breaks, left.terms + right.terms - 1)
 
 
+def is_constant(profile: Profile) -> bool:
+    """Say whether a profile is one and the same matrix everywhere."""
+    return profile.terms == 1 and len(profile.breaks) == 2
+
+
 def constant(matrix: Array, length: float) -> Profile:
     """Return the profile that equals `matrix` everywhere."""
     return from_series(np.asarray(matrix, dtype=float)[None], length)

@@ -1,8 +1,10 @@
 """Evaluate a transfer matrix, and invert its values."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from ..arrays import Array
+from ..arrays import Array, Matrix
 
 # The entries of s - A that are held at once: 32 MB of complex numbers.
 _MOST_ENTRIES = 2_000_000
@@ -23,3 +25,10 @@ def right_inverse(matrix: Array) -> Array:
         return np.linalg.inv(matrix)
     sizes = np.linalg.norm(matrix, axis=1)
     return np.linalg.pinv(matrix / sizes[:, None]) / sizes
+
+
+def solve_shifted(A: Matrix, shift: complex, B: Array) -> Array:
+    """Return (shift - A)^-1 B."""
+    if sparse.issparse(A):
+        return np.asarray(splu(sparse.csc_array(shift * sparse.eye_array(A.shape[0]) - A)).solve(B))
+    return np.linalg.solve(shift * np.eye(len(A)) - A, B)

@@ -15,7 +15,7 @@ from ...numerics.arrays import Array, as_count
 from ...support.breakdown import analysing
 from ...support.figures import Panels
 from ...support.optional import require
-from ..model import Model
+from ..modelling.model import Model
 from ..stepping.history import Past
 from .plot_data import FieldData, LineData
 from .states import States, contents_of, names_with_state

@@ -16,7 +16,9 @@ from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.readout import Readout
 from ...numerics.arrays import Array, as_real
 from ...support.breakdown import analysing
-from ..model import Model
+from ..accuracy.first_bases import ChosenResolution
+from ..accuracy.solving import Error
+from ..modelling.model import Model
 
 DEFAULT_POINTS = 101
 
@@ -42,11 +44,28 @@ class States:
     ) -> None:
         self._contents = Contents(model, X, w)
         self._carried = dict(carried or {})  # what a run that starts here needs beyond X
+        self._error = Error(np.nan)
 
     @property
     def graph(self) -> CouplingGraph:
         """The graph that these states belong to."""
         return self._contents.model.graph
+
+    @property
+    def resolution(self) -> ChosenResolution:
+        """The number of functions for each component, by the PDE's name.
+
+        Its attribute `breaks` has the ends of the pieces. It can be given as a `resolution`.
+        """
+        return ChosenResolution(self._contents.model.bases)
+
+    @property
+    def error(self) -> float:
+        """The estimated error: the largest in any state, signal or port, relative to its range.
+
+        With a `resolution` of your own, the first look at it may take another run.
+        """
+        return self._error()
 
     def __contains__(self, key: object) -> bool:
         port = key.port if isinstance(key, Selection) else key
@@ -122,10 +141,21 @@ class States:
         for name in names:
             if not model.parts[self.graph[name].name].size:
                 raise ModelError(f"'{name}' has no state, so it has no norm.")
-        chosen = [X[model.states[name]] for name in names] or [X]
-        # Squares could overflow where the norm does not.
-        norms = [np.hypot.reduce(states, axis=0, initial=0) for states in chosen]
+        norms = [np.zeros(X.shape[1:])]
+        for name in names or names_with_state(self):
+            own = X[model.states[name]]
+            # Squares could overflow where the norm does not.
+            norms.append(
+                model.fields[name].norm(own)
+                if name in model.fields
+                else np.hypot.reduce(own, axis=0, initial=0)
+            )
         return np.asarray(np.hypot.reduce(norms, axis=0))
+
+
+def set_error(states: States, error: Error) -> None:
+    """Tell a result how accurate it is."""
+    states._error = error
 
 
 def contents_of(states: States) -> Contents:

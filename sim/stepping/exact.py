@@ -4,13 +4,13 @@ import math
 from collections.abc import Generator
 
 import numpy as np
-from scipy.linalg import expm
 
 from ...numerics.arrays import Array
 from ...numerics.functions import legendre
 from ...numerics.linalg.assembly import dense
 from ...numerics.linalg.eigen import balanced
-from ..dynamics import Dynamics
+from ...numerics.linalg.exponential import exponential
+from ..modelling.dynamics import Dynamics
 from .forcing import Forcing
 
 # The most steps that are taken at once. It bounds the memory, and lets the progress be reported.
@@ -37,7 +37,7 @@ def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array,
         generator[:n, n:] = np.kron(legendre.values(0.0, terms), B * width / sizes)
         generator[n:, n:] = np.kron(legendre.differentiation(terms), np.eye(m))
     generator, scaling = balanced(generator)
-    flow = expm(generator) * scaling[:, None] / scaling
+    flow = exponential(generator) * scaling[:, None] / scaling
     return flow[:n, :n], flow[:n, n:] * np.tile(sizes, terms)
 
 
@@ -72,6 +72,7 @@ class ExactStepper:
     """Steps with the matrix exponential, and the inputs as polynomials on each interval.
 
     The outputs of static blocks must be constant between two stops. They count as further inputs.
+    Between two of the `times`, every input must be a polynomial.
     """
 
     def __init__(self, dynamics: Dynamics, forcing: Forcing, times: Array) -> None:
@@ -81,7 +82,7 @@ class ExactStepper:
         self._held = model.places(block.name for block in dynamics.static)
         self._A = dense(model.A)
         self._B = model.B[:, np.append(forcing.columns, self._held)]
-        self._times = forcing.refine(times)[0]
+        self._times = times
         series = forcing.series(self._times[:-1], self._times[1:])
         held_series = np.zeros((*series.shape[:2], len(self._held)))  # `advance` fills it in
         self._series = np.concatenate([series, held_series], axis=2)

@@ -9,7 +9,7 @@ from ...errors import ModelError
 from ...graph.graph import blocks_of
 from ...numerics.arrays import Array
 from ...numerics.functions import legendre
-from ..model import Model
+from ..modelling.model import Model
 from ..waveforms import InputValue, Piecewise, as_waveform
 
 # The Legendre terms for a user's function on one interval. Each is a further state when stepping.

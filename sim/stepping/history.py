@@ -14,8 +14,8 @@ from ...blocks.lumped.timing import Delay
 from ...numerics.arrays import Array, as_vector
 from ...numerics.functions import legendre
 from ...support.pickling import HoldsFunctions
-from ..dynamics import Dynamics
-from .instants import Timeline
+from ..instants import Timeline
+from ..modelling.dynamics import Dynamics
 
 # The Legendre terms on one step: degree five, the highest order of the solvers' stiff methods.
 _TERMS = 6

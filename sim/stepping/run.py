@@ -1,18 +1,18 @@
 """One run of a model: the instants at which something jumps, and the stepping between them."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from itertools import pairwise
 
 import numpy as np
 
 from ...numerics.arrays import Array
-from ..dynamics import Dynamics
-from ..model import Model
+from ..instants import Timeline, nearest
+from ..modelling.dynamics import dynamics_of
+from ..modelling.model import Model
 from .exact import ExactStepper
 from .forcing import Forcing
 from .history import History, Past
-from .instants import Timeline, nearest
 from .sampling import Sampler
 from .stiff import SolverOptions, StiffStepper
 
@@ -23,6 +23,8 @@ class Run:
     """A model with its inputs and the past of its dead times, over given output times.
 
     `resumed` is the last time of the response that this run goes on from, if there is one.
+    `spacing` is the longest interval between two times that the user asked for. Once the run has
+    started, `jumps` holds the instants at which something jumps, and `is_exact` how it is stepped.
     """
 
     def __init__(
@@ -32,9 +34,14 @@ class Run:
         forcing: Forcing,
         pasts: Mapping[str, Past],
         resumed: float | None,
+        spacing: float,
+        on_step: Callable[[], None],
     ) -> None:
         self.forcing = forcing
-        self.dynamics = Dynamics(model)
+        self.dynamics = dynamics_of(model)
+        self._spacing = spacing
+        self.on_step = on_step
+        self.jumps, self.is_exact = times[:1], True
         sampled = self.dynamics.sampled
         periods = [block.period for block in sampled]
         dead_times = [delay.time for delay in self.dynamics.delays]
@@ -96,26 +103,31 @@ class Run:
         dynamics, forcing, timeline = self.dynamics, self.forcing, self.timeline
         stops = np.array(sorted({timeline.start, timeline.end}.union(*self._ticks.values())))
         stops_and_breaks = np.union1d(stops, self._breaks)
+        grid, jumps_of_functions = forcing.refine(self._grid)
+        ticks = np.array([t for own in self._ticks.values() for t in own])
+        self.jumps = np.unique([timeline.start, *ticks, *self._breaks, *jumps_of_functions])
         is_linear = dynamics.is_linear_between_jumps(forcing.varying)
         if is_linear and not dynamics.model.is_sparse and options.name is None:
-            exact = ExactStepper(dynamics, forcing, self._grid)
+            exact = ExactStepper(dynamics, forcing, grid)
             # It steps across the breaks by itself, but a static block's output changes at them.
             return exact, (stops_and_breaks if dynamics.static else stops)
 
-        _, jumps_of_functions = forcing.refine(self._grid)
         stops = timeline.including(stops_and_breaks, jumps_of_functions)
         stops = self.history.with_echoes(stops, timeline)
+        self.jumps, self.is_exact = np.union1d(self.jumps, stops[:-1]), False
         longest_step = self._longest_step()
-        stiff = StiffStepper(dynamics, self.known, self.history, options, timeline, longest_step)
+        stiff = StiffStepper(
+            dynamics, self.known, self.history, options, timeline, longest_step, self.on_step
+        )
         return stiff, stops
 
     def _longest_step(self) -> float:
         """Return the longest step that a solver may take."""
-        dynamics, outputs = self.dynamics, self.timeline.outputs
+        dynamics = self.dynamics
         # Within a step, a dead time can only give what entered it before that step.
         limits = [delay.time for delay in dynamics.delays]
         has_functions = self.forcing.has_functions or dynamics.static or dynamics.dynamic
-        if has_functions and len(outputs) > 1:
+        if has_functions and self._spacing:
             # A user's function may act only now and then, which a long step would not notice.
-            limits.append(np.diff(outputs).max())
+            limits.append(self._spacing)
         return min(limits, default=np.inf)

@@ -6,7 +6,7 @@ import networkx as nx
 
 from ...blocks.lumped.timing import Sampled, SampledSystem
 from ...numerics.arrays import Array
-from ..dynamics import Dynamics
+from ..modelling.dynamics import Dynamics
 
 
 def _sampled_network(dynamics: Dynamics) -> nx.DiGraph:

@@ -13,10 +13,10 @@ from ...errors import ModelError, SimulationError
 from ...numerics.arrays import Array, as_positive
 from ...numerics.linalg.assembly import dense
 from ...support.names import unknown_name
-from ..dynamics import Dynamics
+from ..instants import Timeline, rounding
+from ..modelling.dynamics import Dynamics
 from . import lsoda
 from .history import History
-from .instants import Timeline, rounding
 
 _SOLVERS = ("LSODA", "BDF", "Radau")
 
@@ -33,20 +33,22 @@ class SolverOptions:
 
     name: str | None
     rtol: float
-    atol: float
+    atol: float | None
 
     def __post_init__(self) -> None:
         if self.name not in (None, *_SOLVERS):
             raise ModelError(unknown_name("solver", self.name, _SOLVERS))
         as_positive(self.rtol, "rtol")
-        as_positive(self.atol, "atol")
+        if self.atol is not None:
+            as_positive(self.atol, "atol")
 
 
 @dataclass(frozen=True)
 class StiffStepper:
     """Adaptive steps, started afresh at every known jump.
 
-    `known(t)` gives the entries of w that inputs and dead times supply.
+    `known(t)` gives the entries of w that inputs and dead times supply. `on_step` is called after
+    each step.
     """
 
     dynamics: Dynamics
@@ -55,6 +57,7 @@ class StiffStepper:
     options: SolverOptions
     timeline: Timeline
     longest_step: float
+    on_step: Callable[[], None]
 
     def advance(
         self, X: Array, start: float, end: float
@@ -80,6 +83,7 @@ class StiffStepper:
         with self._solver(X, start, end, known) as solver:
             while solver.status == "running":
                 self._step(solver)
+                self.on_step()
                 if solver.t < outputs[done] and not dynamics.delays:
                     continue
                 interpolant = solver.dense_output()

@@ -3,8 +3,9 @@
 import numpy as np
 import pdeblocks as pb
 import pytest
-from pdeblocks.sim.dynamics import Dynamics
-from pdeblocks.sim.model import Model
+from pdeblocks.sim.accuracy.first_bases import first_bases
+from pdeblocks.sim.modelling.dynamics import Dynamics
+from pdeblocks.sim.modelling.model import Model
 
 EMPTY, TANK = pb.CouplingGraph(), pb.ODE("tank", 0.0)
 
@@ -45,7 +46,9 @@ def test_jacobian_equals_differences_of_the_whole_right_side(options):
         .connect(ode.output, soft.input)
         .connect(soft.output, ode.input)
     )
-    dynamics = Dynamics(Model(graph.connect(soft.output, rod.right[1]), *options))
+    dynamics = Dynamics(
+        Model(graph := graph.connect(soft.output, rod.right[1]), first_bases(graph, *options))
+    )
     model = dynamics.model
     X, direction = np.random.default_rng(0).normal(size=(2, model.size)) / np.sqrt(model.size)
     known = np.zeros(model.n_free)

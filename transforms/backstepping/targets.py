@@ -9,7 +9,7 @@ from ...blocks.distributed.galerkin import FieldPart
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...errors import DesignWarning, warn
 from ...numerics.arrays import Array, format_number
-from ...numerics.functions.bases import LegendreBasis
+from ...numerics.functions.legendre_basis import LegendreBasis
 from ..pole_choice import relative_gap
 from ..step import Condition
 from .roles import Roles
@@ -41,7 +41,7 @@ _FURTHER_PROMISED = 2
 
 def _component_matrices(pde: ParabolicPDE) -> Array:
     """Return each component's symmetric matrix, without its coupling to the others."""
-    A = FieldPart(pde, LegendreBasis(_RESOLUTION, pde.length)).A
+    A = FieldPart(pde, LegendreBasis.even(_RESOLUTION, pde.length)).A
     blocks = A.reshape(pde.size, _RESOLUTION, pde.size, _RESOLUTION)
     return np.array([blocks[i, :, i, :] for i in range(pde.size)])
 

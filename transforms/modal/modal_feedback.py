@@ -9,7 +9,7 @@ from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph
 from ...numerics.arrays import Array, as_positive, format_number
 from ...numerics.linalg.slow_modes import SlowModes, shift_for
-from ...sim.model import Model
+from ...sim.modelling.model import polynomial_model
 from ...support.breakdown import designing
 from ..assignment import Assignment, assign, check_poles
 from ..changes.lumped import Feedback
@@ -74,7 +74,7 @@ class ModalFeedback(Transformation):
         Step
         """
         Equations.of(graph)  # refuses a graph that the law cannot be written into
-        model = Model(graph, self.resolution)
+        model = polynomial_model(graph, self.resolution)
         signal = only_input(self, graph)
         A, B, _, _ = model.state_space([signal.name], [])
         modes = SlowModes(A.T, shift_for(A, self.decay_rate))

@@ -17,7 +17,7 @@ from ....numerics.arrays import Array, format_number
 from ....numerics.functions.profile import Profile
 from ....numerics.linalg.assembly import dense
 from ....numerics.linalg.sylvester import solve_sylvester
-from ....sim.model import Model
+from ....sim.modelling.model import Model, polynomial_model
 from ...pole_choice import relative_gap
 from ...step import Condition
 from ..roles import Roles
@@ -87,7 +87,7 @@ def fine_model(graph: CouplingGraph, also: Readout | None = None) -> Model:
         ports += [term.port for term in also]
     lengths = [port.profile.terms for port in ports if isinstance(port, Integral | Source)]
     longest = max(lengths, default=_POLYNOMIALS_WITHOUT_PROFILES)
-    return Model(graph, min(longest + _EXTRA_POLYNOMIALS, _MOST_POLYNOMIALS))
+    return polynomial_model(graph, min(longest + _EXTRA_POLYNOMIALS, _MOST_POLYNOMIALS))
 
 
 def decouple(graph: CouplingGraph, F: Array, drive: Readout) -> InternalShift:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from ..errors import ModelError
-from ..numerics.arrays import Array
-from ..numerics.linalg.eigen import balanced
+from ...errors import ModelError
+from ...numerics.arrays import Array
+from ...numerics.linalg.eigen import balanced
 
 # I - loop counts as singular if a change of this relative size makes it so. A solve with it would
 # keep at most four digits.

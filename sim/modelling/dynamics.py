@@ -1,19 +1,20 @@
 """The right-hand side of a model with nonlinear blocks, and its Jacobian."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..blocks.block import LumpedBlock, checked_result
-from ..blocks.distributed.nonlinear_terms import NonlinearTerms, Slopes
-from ..blocks.lumped.nonlinear import DynamicBlock, Nonlinearity, Saturation, StaticBlock
-from ..blocks.lumped.timing import Delay, Sampled
-from ..errors import ModelError
-from ..numerics.arrays import Array, Matrix
-from ..numerics.differences import quick_slopes
-from ..numerics.linalg.assembly import Assembly
+from ...blocks.block import LumpedBlock, checked_result
+from ...blocks.distributed.nonlinear_terms import NonlinearTerms, Slopes
+from ...blocks.lumped.nonlinear import DynamicBlock, Nonlinearity, Saturation, StaticBlock
+from ...blocks.lumped.timing import Delay, Sampled
+from ...errors import ModelError
+from ...numerics.arrays import Array, Matrix
+from ...numerics.differences import quick_slopes
+from ...numerics.linalg.assembly import Assembly
 from .model import Model
 
 
@@ -191,3 +192,9 @@ class Dynamics:
             C, D = self._inputs[static.name]
             w_by_X[model.free[static.name]] = slopes[static.name].D @ (C + D @ w_by_X)
         return w_by_X
+
+
+@lru_cache(maxsize=8)
+def dynamics_of(model: Model) -> Dynamics:
+    """Return a model's right side, which runs of the same model share."""
+    return Dynamics(model)

@@ -2,46 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import lru_cache
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from ..blocks.block import LumpedBlock, Signal
-from ..blocks.distributed.distributed_block import DistributedBlock
-from ..blocks.distributed.galerkin import FieldPart
-from ..blocks.lumped.gain import Gain
-from ..blocks.lumped.lumped_part import LumpedPart
-from ..blocks.lumped.nonlinear import StaticBlock
-from ..blocks.lumped.ode import ODE
-from ..blocks.lumped.timing import Sampled
-from ..blocks.parts import Part
-from ..blocks.ports import Exchange, InputPort, OutputPort, Source
-from ..errors import ModelError, expect
-from ..graph.coupling import Coupling
-from ..graph.graph import CouplingGraph, blocks_of
-from ..graph.readout import Readout, sum_of
-from ..numerics.arrays import Array, Matrix, as_count
-from ..numerics.functions.bases import Basis, LegendreBasis
-from ..numerics.functions.hat_basis import HatBasis
-from ..numerics.linalg.assembly import Assembly, dense
-from ..numerics.linalg.derivative_feedback import rate_feedback
-from ..support.names import unknown_name
+from ...blocks.block import LumpedBlock, Signal
+from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.galerkin import FieldPart
+from ...blocks.distributed.parabolic import with_drift
+from ...blocks.lumped.gain import Gain
+from ...blocks.lumped.lumped_part import LumpedPart
+from ...blocks.lumped.nonlinear import StaticBlock
+from ...blocks.lumped.ode import ODE
+from ...blocks.lumped.timing import Sampled
+from ...blocks.parts import Part
+from ...blocks.ports import Exchange, InputPort, OutputPort, Source
+from ...errors import ModelError
+from ...graph.coupling import Coupling
+from ...graph.graph import CouplingGraph, blocks_of
+from ...graph.readout import Readout, sum_of
+from ...numerics.arrays import Array, Matrix, as_count
+from ...numerics.functions.bases import Basis
+from ...numerics.functions.legendre_basis import LegendreBasis
+from ...numerics.linalg.assembly import Assembly, dense
+from ...numerics.linalg.derivative_feedback import rate_feedback
+from ...support.names import unknown_name
 from .algebraic import refuse_loops_through, solve_direct
+from .joints import with_stable_joints
 
-Resolution: TypeAlias = int | Mapping[str, int] | None
-"""The number of basis functions for each component: for all PDEs, by name, or the default."""
-
-BASES: dict[str, type[Basis]] = {"legendre": LegendreBasis, "fem": HatBasis}
+Bases: TypeAlias = Mapping[str, Basis]
+MakePart: TypeAlias = Callable[[DistributedBlock, Basis], FieldPart]
 
 # Work on dense matrices grows with the cube of the size, so a model with more states is sparse.
 _LARGEST_DENSE = 600
-# Two functions are needed to meet the boundary conditions, and one more for the inside.
-_LOWEST_RESOLUTION = 3
 # Only a few models are kept for another run, since a model can be large.
-_MODELS_KEPT = 4
+_MODELS_KEPT = 8
 
 
 def _slices(sizes: Mapping[Any, int]) -> dict[Any, slice]:
@@ -62,32 +60,6 @@ def _indices(places: Iterable[slice]) -> Array:
 def _slot(port: InputPort) -> Hashable:
     """Return the key of a port's place in v. Sources do not share one: their profiles differ."""
     return port if isinstance(port, Source) else port.key
-
-
-def _discretise_blocks(
-    graph: CouplingGraph, resolution: Resolution, method: str
-) -> dict[str, Part]:
-    """Return the matrices of each block by itself."""
-    expect(graph, CouplingGraph, "a CouplingGraph")
-    if method not in BASES:
-        raise ModelError(unknown_name("method", method, BASES))
-    basis = BASES[method]
-    pdes = [pde.name for pde in blocks_of(graph, DistributedBlock)]
-    sizes = resolution if isinstance(resolution, Mapping) else dict.fromkeys(pdes, resolution)
-    unknown = [name for name in sizes if name not in pdes]
-    if unknown:
-        raise ModelError(unknown_name("PDE block", unknown[0], pdes))
-
-    def part(block: Any) -> Part:
-        if not isinstance(block, DistributedBlock):
-            return LumpedPart(block)
-        given = sizes.get(block.name)
-        size = basis.default_size if given is None else given
-        what = f"The resolution of the method '{method}'"
-        size = as_count(size, what, _LOWEST_RESOLUTION, basis.largest_size)
-        return FieldPart(block, basis(size, block.length))
-
-    return {name: part(block) for name, block in graph.blocks.items()}
 
 
 class Model:
@@ -114,13 +86,14 @@ class Model:
         Marks the entries of w whose time derivative the graph may need.
     """
 
-    def __init__(
-        self, graph: CouplingGraph, resolution: Resolution = None, method: str = "legendre"
-    ) -> None:
-        self.graph = graph
-        self.parts = _discretise_blocks(graph, resolution, method)
-        pdes = blocks_of(graph, DistributedBlock)
-        self.fields = {pde.name: cast(FieldPart, self.parts[pde.name]) for pde in pdes}
+    def __init__(self, graph: CouplingGraph, bases: Bases, make_part: MakePart = FieldPart) -> None:
+        self.graph, self.bases = graph, dict(bases)
+        wired = with_stable_joints(graph)
+        self._couplings = wired.couplings
+        self.fields = {name: make_part(wired[name], basis) for name, basis in bases.items()}
+        self.parts: dict[str, Part] = {
+            name: self.fields[name] if name in bases else LumpedPart(graph[name]) for name in graph
+        }
         self.states = _slices({name: part.size for name, part in self.parts.items()})
         self.size = sum(part.size for part in self.parts.values())
         self.is_sparse = self.size > _LARGEST_DENSE
@@ -132,7 +105,7 @@ class Model:
         self.differentiated = np.zeros(self.n_free, dtype=bool)
 
         targets: list[InputPort] = [block.input for block in lumped]
-        targets += [c.target for c in graph.couplings if not isinstance(c.target, Exchange)]
+        targets += [c.target for c in self._couplings if not isinstance(c.target, Exchange)]
         self._ports = {_slot(port): port for port in targets}
         self._slots = _slices({key: port.size for key, port in self._ports.items()})
         # The name of the block behind each entry of v, for messages.
@@ -149,7 +122,7 @@ class Model:
         self._v_free = solution @ from_free
         self.A: Matrix = own + writes @ self._v_states
         self.B: Array = writes @ self._v_free
-        edges = [coupling for coupling in self.graph.couplings if coupling.derivative]
+        edges = [coupling for coupling in self._couplings if coupling.derivative]
         if edges:
             self._close_derivatives(edges, writes, solution)
 
@@ -159,7 +132,7 @@ class Model:
         own = Assembly(self.size, self.size)
         for name, part in self.parts.items():
             own.add(first[name], first[name], part.A)
-        for coupling in self.graph.couplings:
+        for coupling in self._couplings:
             if isinstance(coupling.target, Exchange):
                 source, target = coupling.source.block.name, coupling.target.block.name
                 matrix = self.fields[target].exchange(self.fields[source], coupling.target.profile)
@@ -176,7 +149,7 @@ class Model:
         reads = Assembly(length, self.size)
         direct = np.zeros((length, length))
         from_free = np.zeros((length, self.n_free))
-        for coupling in self.graph.couplings:
+        for coupling in self._couplings:
             if isinstance(coupling.target, Exchange) or coupling.derivative:
                 continue
             rows = self._slots[_slot(coupling.target)]
@@ -268,7 +241,7 @@ class Model:
         return dense(self._v_states[rows]), self._v_free[rows]
 
     def as_readout(self, rows: Array) -> Readout:
-        """Return the readout that this Legendre model evaluates as rows @ X."""
+        """Return the readout that this model evaluates as rows @ X."""
         parts = []
         for name, part in self.parts.items():
             own = rows[:, self.states[name]]
@@ -314,12 +287,25 @@ class Model:
         return dense(self.A), self.B[:, columns], C, D[:, columns]
 
 
-_recent_model = lru_cache(maxsize=_MODELS_KEPT)(Model)
+@lru_cache(maxsize=_MODELS_KEPT)
+def _recent_model(
+    graph: CouplingGraph, bases: tuple[tuple[str, Basis], ...], make_part: MakePart
+) -> Model:
+    return Model(graph, dict(bases), make_part)
 
 
-def discretise(graph: CouplingGraph, resolution: Resolution, method: str) -> Model:
+def discretise(graph: CouplingGraph, bases: Bases, make_part: MakePart = FieldPart) -> Model:
     """Return a graph's model. Graphs never change, so runs of the same one can share it."""
-    is_hashable = isinstance(resolution, int | None) and isinstance(method, str)
-    if isinstance(graph, CouplingGraph) and is_hashable:
-        return _recent_model(graph, resolution, method)
-    return Model(graph, resolution, method)
+    return _recent_model(graph, tuple(bases.items()), make_part)
+
+
+def polynomial_model(graph: CouplingGraph, resolution: int) -> Model:
+    """Return the model that backstepping works on: one piece, and no divergence form."""
+    size = as_count(resolution, "resolution", 3, LegendreBasis.largest_size)
+    blocks = blocks_of(graph, DistributedBlock)
+    bases = {block.name: LegendreBasis.even(size, block.length) for block in blocks}
+    return Model(graph, bases, _part_with_drift)
+
+
+def _part_with_drift(block: DistributedBlock, basis: Basis) -> FieldPart:
+    return FieldPart(with_drift(block), basis)

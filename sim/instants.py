@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ModelError
-from ...numerics.arrays import Array
+from ..errors import ModelError
+from ..numerics.arrays import Array
 
 # The most samples of one block, or draws of one noise, in a run. Each is stored, and costs a step.
 MOST_EVENTS = 2_000_000

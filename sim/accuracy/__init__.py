@@ -1,0 +1,1 @@
+"""Choose the resolution, and estimate the error of a result."""

@@ -1,0 +1,154 @@
+"""The bases that a user asks for, or from which the search for a good one starts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from ...blocks.ports import Exchange, PointSource, Source
+from ...errors import ModelError, expect
+from ...graph.graph import CouplingGraph, blocks_of
+from ...numerics.arrays import as_count
+from ...numerics.functions.bases import Basis
+from ...numerics.functions.hat_basis import HatBasis
+from ...numerics.functions.legendre_basis import LegendreBasis
+from ...numerics.functions.profile import Profile
+from ...support.names import unknown_name
+from ..modelling.model import Bases
+
+BASES: dict[str, type[Basis]] = {"legendre": LegendreBasis, "fem": HatBasis}
+
+# Two functions are needed to meet the boundary conditions, and one more for the inside.
+_LOWEST_RESOLUTION = 3
+_MOST_PIECES = 64
+# Breaks that lie closer together than this share of the length are one. A fit finds a weak kink no
+# more accurately.
+_SAME_BREAK = 2e-8
+# The basis is continuous, so a jump of the initial state gets a piece of this share of the length.
+_WIDTH_OF_JUMP = 1e-6
+# A block that evens out this many times faster than another is nearly at rest, and starts with few
+# functions. More would only add rounding.
+_FAR_FASTER = 1e8
+_SHARE_IF_FAR_FASTER = 0.25
+
+
+class ChosenResolution(dict[str, int]):
+    """The number of functions for each component, by the PDE's name.
+
+    Given as a `resolution`, it brings back the very same bases, with their pieces.
+    """
+
+    def __init__(self, bases: Bases) -> None:
+        super().__init__({name: basis.size for name, basis in bases.items()})
+        self.bases = dict(bases)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ChosenResolution, (self.bases,), None, None, iter(self.items())
+
+    @property
+    def breaks(self) -> dict[str, tuple[float, ...]]:
+        """The ends of the pieces, by the PDE's name."""
+        return {name: basis.breaks for name, basis in self.bases.items()}
+
+
+Resolution: TypeAlias = int | Mapping[str, int] | None
+"""The number of basis functions for each component: for all PDEs, by name, or None to choose."""
+
+
+def basis_kind(method: str) -> type[Basis]:
+    """Return the class of a method's bases."""
+    if not isinstance(method, str) or method not in BASES:
+        raise ModelError(unknown_name("method", method, BASES))
+    return BASES[method]
+
+
+def first_bases(
+    graph: CouplingGraph,
+    resolution: Resolution,
+    method: str,
+    initial: Mapping[str, Profile] | None = None,
+) -> dict[str, Basis]:
+    """Return a basis for each PDE: as the user gave it, or else cut where the data is rough."""
+    expect(graph, CouplingGraph, "a CouplingGraph")
+    kind, names = basis_kind(method), [block.name for block in blocks_of(graph, DistributedBlock)]
+    sizes = resolution if isinstance(resolution, Mapping) else dict.fromkeys(names, resolution)
+    unknown = [name for name in sizes if name not in names]
+    if unknown:
+        raise ModelError(unknown_name("PDE block", unknown[0], names))
+    earlier = resolution.bases if isinstance(resolution, ChosenResolution) else {}
+
+    bases = {}
+    for name in names:
+        size, length, known = sizes.get(name), graph[name].length, earlier.get(name)
+        if size is None:
+            share = _SHARE_IF_FAR_FASTER if name in _far_faster(graph) else 1
+            own = (initial or {}).get(name)
+            bases[name] = fitted_basis(graph, name, kind, int(share * kind.default_size), own)
+        elif isinstance(known, kind) and (known.size, known.length) == (size, length):
+            bases[name] = known
+        else:
+            what = f"The resolution of the method '{method}'"
+            bases[name] = kind.even(
+                as_count(size, what, _LOWEST_RESOLUTION, kind.largest_size), length
+            )
+    return bases
+
+
+def fitted_basis(
+    graph: CouplingGraph, name: str, kind: type[Basis], size: int, initial: Profile | None = None
+) -> Basis:
+    """Return a basis about as fine as one piece of `size`, with a break at each of the data's."""
+    length, points = graph[name].length, list(_breaks_of_data(graph)[name])
+    if initial is not None and len(initial.breaks) > 2:
+        jumps = _jumps(initial)
+        sides = [0.0] if kind.is_sparse else [-_WIDTH_OF_JUMP * length, _WIDTH_OF_JUMP * length]
+        points += [z + side for z in jumps for side in sides]
+        if len(initial.breaks) <= _MOST_PIECES // 2:  # and not a result of finite elements
+            points += [z for z in initial.breaks if z not in jumps]
+    breaks = [0.0, length]
+    for z in points:
+        is_new = abs(np.array(breaks) - z).min() > _SAME_BREAK * length
+        if is_new and 0 < z < length and len(breaks) <= _MOST_PIECES:
+            breaks.append(float(z))
+    return kind.on_pieces(np.sort(breaks), size)
+
+
+def _jumps(profile: Profile) -> list[float]:
+    """Return the breaks at which a profile jumps by more than the error of a fit or a solution."""
+    return [z for z, jump in profile.jumps() if (abs(jump) > 1e-6 * profile.magnitude).any()]
+
+
+@lru_cache(maxsize=8)
+def _breaks_of_data(graph: CouplingGraph) -> dict[str, list[float]]:
+    """Return for each PDE where its equation is not smooth, the most important places first."""
+    found = {}
+    for block in blocks_of(graph, DistributedBlock):
+        targets = [c.target for c in graph.couplings if c.target.block.name == block.name]
+        profiles = terms_of_block(block).profiles()
+        profiles += [port.profile for port in targets if isinstance(port, Source | Exchange)]
+        profiles = [profile for profile in profiles if len(profile.breaks) > 2]
+        points = [port.z for port in targets if isinstance(port, PointSource)]
+        points += [z for profile in profiles for z in _jumps(profile)]
+        # Of the other breaks, those beside the narrowest pieces mark the steepest layers.
+        by_width: list[tuple[float, float]] = []
+        for profile in profiles:
+            widths = np.diff(profile.breaks)
+            by_width += zip(np.minimum(widths[:-1], widths[1:]), profile.breaks[1:-1], strict=True)
+        found[block.name] = points + [z for _, z in sorted(by_width)]
+    return found
+
+
+@lru_cache(maxsize=8)
+def typical_rates(graph: CouplingGraph) -> dict[str, float]:
+    """Return for each PDE the rate at which it evens out."""
+    blocks = blocks_of(graph, DistributedBlock)
+    return {block.name: terms_of_block(block).typical_rate() for block in blocks}
+
+
+def _far_faster(graph: CouplingGraph) -> set[str]:
+    rates = typical_rates(graph)
+    return {name for name, rate in rates.items() if rate > _FAR_FASTER * min(rates.values())}

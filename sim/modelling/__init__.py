@@ -1,0 +1,1 @@
+"""One set of matrices, and one right side, from all the blocks of a graph."""

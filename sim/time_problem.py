@@ -1,0 +1,209 @@
+"""A simulation as a task that can be solved at any resolution."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ..errors import ModelError, SimulationError
+from ..graph.graph import CouplingGraph
+from ..numerics.arrays import Array
+from ..numerics.differences import quick_slopes
+from ..numerics.functions.profile import Profile, first_jump
+from ..numerics.linalg.assembly import dense
+from ..support.progress import progress
+from .accuracy.comparison import OVER_TIME
+from .accuracy.problem import Problem
+from .accuracy.trial import Discrepancy, Level, TooManySteps, Trial
+from .initial import Start
+from .instants import distinct, nearest
+from .modelling.dynamics import dynamics_of
+from .modelling.model import discretise
+from .results.response import Response
+from .stepping.forcing import Forcing
+from .stepping.run import Run
+from .stepping.stiff import SolverOptions
+from .waveforms import InputValue
+
+_MOST_VALUES = 250_000_000  # 2 GB of doubles
+# Of a long list of output times, the first few are checked, where layers are thinnest, and about
+# this many even ones.
+_FIRST_CHECKED = 20
+_MOST_CHECKED = 1000
+# A time this near to a jump, as a share of the run, is at it. A function's jumps are found to
+# 1e-12.
+_AT_JUMP = 1e-10
+_DEFAULT_ATOL = 1e-9  # for states and inputs of size one or more
+_TIMES_FOR_INPUT_SIZE = 20  # only the inputs' order of magnitude is needed
+# Two runs agree on a blow-up if its times differ by at most this many tolerances, as a share.
+_LENIENCE_FOR_BLOW_UP = 10
+# Near the rounding of the right side, a solver's steps shrink without end. So a later run may take
+# only this many times the steps of the first, and these more.
+_MOST_STEPS_PER_FIRST = 20
+_SPARE_STEPS = 3000
+_TIMES_FOR_GROWTH = 3
+_TIMES_FOR_NOISE = 20
+# Beyond this size the growth of errors is too costly to find, and is taken to be this large.
+_LARGEST_FOR_GROWTH = 300
+_ASSUMED_GROWTH = 1e3
+
+
+class TimeProblem(Problem):
+    """The response of a graph at the times `asked`. `resumed` is the end of the run before it."""
+
+    what = "the solution"
+    measure = OVER_TIME
+
+    def __init__(
+        self,
+        graph: CouplingGraph,
+        asked: Array,
+        start: Start,
+        inputs: Mapping[str, InputValue] | None,
+        options: SolverOptions,
+        resumed: float | None,
+    ) -> None:
+        super().__init__(graph)
+        self._asked, self._start, self._inputs = asked, start, inputs
+        self._options, self._resumed = options, resumed
+        self._steps, self._most_steps = 0, np.inf
+        self._times, self._places = distinct(asked)
+        count = len(self._times)
+        even = np.arange(0, count, 1 + count // _MOST_CHECKED)
+        self._checked = np.unique([*range(min(_FIRST_CHECKED, count)), *even, count - 1])
+        # No basis holds an initial state that jumps, so that one is compared from the next time on.
+        has_jumps = any(first_jump(shape, 1e-6) is not None for shape in start.profiles.values())
+        self._first = 1 if has_jumps and count > 1 else 0
+
+    def initial_profiles(self) -> Mapping[str, Profile]:
+        """Return the PDEs' initial states."""
+        return self._start.profiles
+
+    def largest_size(self) -> float:
+        """Return the most states whose response fits into the memory."""
+        return _MOST_VALUES / len(self._asked)
+
+    def solve(self, level: Level, checked: Trial | None = None) -> Trial:
+        """Run the simulation; for a check, only at the times that are compared."""
+        model = discretise(self.graph, level.bases)
+        if checked is None and model.size > self.largest_size():
+            raise ModelError(
+                f"{len(self._asked):,} times of {model.size:,} states are more than the limit of "
+                f"{_MOST_VALUES:,} values. Ask for fewer times or a lower resolution."
+            )
+        times = self._times if checked is None else self._times[self._checked]
+        forcing = Forcing(model, self._inputs, times[0], times[-1])
+        spacing = np.diff(self._times).max(initial=0)
+        run = Run(
+            model, times, forcing, self._start.pasts, self._resumed, spacing, self._count_step
+        )
+        self._steps = 0
+        X = self._start.on(model)
+        atol = self._options.atol or _default_atol(run, X)
+        rtol = self._options.rtol * level.tightening
+        options = SolverOptions(self._options.name, rtol, atol * level.tightening)
+        states, failure = _integrate(run, X, options)
+        free = run.free(states)
+        if not failure and not run.is_exact and self._most_steps == np.inf:
+            self._most_steps = _MOST_STEPS_PER_FIRST * self._steps + _SPARE_STEPS
+
+        rows = self._checked if checked is None else np.arange(len(times))
+        rows = rows[rows < len(states)]
+        rows = rows[min(self._first, len(rows) - 1) :]
+        at_jump = abs(nearest(run.jumps, times[rows]) - times[rows]) <= _AT_JUMP * np.ptp(times)
+        trial = Trial(model, states[rows].T, free[rows].T, None, ~at_jump, failure=failure)
+        trial.rtol = 0.0 if run.is_exact else rtol
+        if checked is None:
+            if len(times) < len(
+                self._asked
+            ):  # some of the times that were asked for are one instant
+                places = self._places[self._places < len(states)]
+                states, free = states[places], free[places]
+            time = self._asked[: len(states)]
+            trial.result = Response(model, time, states.T, free.T, run.history.pasts)
+        return trial
+
+    def _count_step(self) -> None:
+        self._steps += 1
+        if self._steps > self._most_steps:
+            raise TooManySteps
+
+    def shift_of_failure(self, trial: Trial, other: Trial) -> float:
+        """Return the share by which the times of two failures differ; infinite if one has none."""
+        if not trial.failure or not other.failure:
+            return np.inf
+        first, second = (
+            cast(float, t.time) - self._times[0] for t in (trial.failure, other.failure)
+        )
+        return abs(first - second) / (max(first, second) or 1)
+
+    def compare(self, trial: Trial, check: Trial) -> Discrepancy:
+        """Compare two responses, or the times at which they blow up."""
+        if trial.failure or check.failure:
+            shift = self.shift_of_failure(trial, check) / _LENIENCE_FOR_BLOW_UP
+            return Discrepancy(shift, "the time of a blow-up")
+        return super().compare(trial, check)
+
+    def _sample(self, trial: Trial, count: int) -> Iterator[tuple[int, float]]:
+        """Yield some of a trial's columns, evenly spread, with their times."""
+        times = self._times[self._checked][self._first :]
+        for column in np.unique(np.linspace(0, len(times) - 1, count).round().astype(int)):
+            yield column, times[column]
+
+    def amplification(self, trial: Trial) -> float:
+        """Return the growth, over the whole run, that a nonlinear PDE's own slope allows."""
+        model, rates = trial.model, [0.0]
+        for name, terms in dynamics_of(model).reacting.items():
+            part = model.fields[name]
+            if part.size > _LARGEST_FOR_GROWTH:
+                return _ASSUMED_GROWTH
+            own = []
+            for column, _ in self._sample(trial, _TIMES_FOR_GROWTH):
+                slope = terms.jacobian(trial.X[model.states[name], column], quick_slopes)
+                matrix = dense(part.A + slope)
+                if not np.isfinite(matrix).all():
+                    return np.inf
+                own.append(max(np.linalg.eigvalsh(matrix + matrix.T)[-1] / 2, 0))
+            rates.append(float(np.mean(own)))
+        return float(np.exp(max(rates) * np.ptp(self._times)))
+
+    def solver_noise(self, trial: Trial) -> float:
+        """Return how much the result changes if each state is off by the solver's tolerance."""
+        if not trial.rtol:
+            return 0.0
+        dynamics, X, w = dynamics_of(trial.model), trial.X.copy(), trial.w.copy()
+        signs = np.cos(np.arange(len(X)) ** 2)  # irregular, but the same in every run
+        for column, t in self._sample(trial, _TIMES_FOR_NOISE):
+            X[:, column] *= 1 + trial.rtol * signs
+            w[:, column] = dynamics.complete(t, X[:, column], w[:, column])
+        return self.compare(replace(trial, X=X, w=w), trial).size
+
+
+def _default_atol(run: Run, X: Array) -> float:
+    """Return the absolute tolerance, scaled down if the initial state and the inputs are small."""
+    times = run.timeline.outputs
+    inputs = run.forcing(times[:: 1 + len(times) // _TIMES_FOR_INPUT_SIZE])
+    scale = max(abs(X).max(initial=0), abs(inputs).max(initial=0))
+    return _DEFAULT_ATOL * scale if 0 < scale < 1 else _DEFAULT_ATOL
+
+
+def _integrate(run: Run, X: Array, options: SolverOptions) -> tuple[Array, SimulationError | None]:
+    """Return a row of states for each output time that was reached, and what stopped the run."""
+    times = run.timeline.outputs
+    states = np.empty((len(times), len(X)))
+    done = 0
+    with progress("Simulating") as report, closing(run.states(X, options)) as batches:
+        try:
+            for rows in batches:
+                states[done : done + len(rows)] = rows
+                if not np.isfinite(rows).all():
+                    bad_rows = np.flatnonzero(~np.isfinite(rows).all(axis=1))
+                    done += int(bad_rows[0])
+                    raise SimulationError("the state is no longer finite", times[done])
+                done += len(rows)
+                report(done / len(times))
+        except SimulationError as error:
+            return states[:done], error
+    return states, None
