@@ -13,6 +13,7 @@ GROUPS = {
     "linear": simulating.linear,
     "loop": simulating.closed_loop,
     "nonlinear": simulating.nonlinear,
+    "choosing": simulating.choosing,
     "scaling": simulating.scaling,
     "start": simulating.starting,
 }

@@ -3,6 +3,7 @@
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -142,6 +143,25 @@ def closed_loop() -> Iterator[Row]:
         ladders = [[(k * intervals + 1, rtol) for rtol in tolerances] for k in (3, 5, 7, 10, 14)]
         work = f"The paper's loop over 6 s to {allowed:.0e}, beside finite differences with BDF"
         yield _versus(work, ours, fastest(differenced, ladders, allowed)[0], 30)
+
+
+def choosing() -> Iterator[Row]:
+    """Smooth problems, with the resolution left out and with the one that is then chosen."""
+    linear = pb.CouplingGraph().add(pb.ParabolicPDE("pde", lambda z: 1 + z, 2.0))
+    cubic = pb.CouplingGraph().add(
+        pb.ParabolicPDE("pde", 1.0, 5.0, nonlinearity=lambda z, x: -(x**3))
+    )
+    graphs = {
+        "a linear rod": linear,
+        "a nonlinear rod": cubic,
+        "the paper's loop": paper_design().closed_loop,
+    }
+    for name, graph in graphs.items():
+        run = partial(pb.simulate, graph, 2.0, initial={"pde": lambda z: np.cos(np.pi * z)})
+        fixed = seconds(partial(run, resolution=run().resolution), 30)
+        chosen = seconds(run, 30)
+        measured = f"{show(chosen)} against {show(fixed)}: x {chosen / fixed:.2f}"
+        yield Row(f"Choosing the resolution for {name}", measured, "x 2.5", chosen <= 2.5 * fixed)
 
 
 def _tenfold(work: str, run: Callable[[int], Any], size: int) -> Row:

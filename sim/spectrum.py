@@ -32,6 +32,10 @@ _ROUGH_RESOLUTION = 40
 _STRONG_ADVECTION = 20
 # Eigenvalues under strong advection are refused if they are not even this accurate.
 _USELESS = 0.01
+# Eigenvalues this near to each other are one multiple eigenvalue, if their error is a fair share of
+# their distance.
+_MULTIPLE = 0.03
+_SPLIT = 0.05
 # An eigenvalue near zero is measured against this share of the slowest PDE's own rate.
 _SHARE_OF_RATE = 1e-3
 
@@ -48,7 +52,8 @@ def spectrum(
     """Return the eigenvalues of a linear graph, with the largest real part first.
 
     The tolerance holds for the `count` eigenvalues. Without a count it holds for the unstable ones,
-    or else the slowest; of the others, only about the first half are those of the PDEs.
+    or else the slowest. A multiple eigenvalue is judged by its mean. Of the others, only about the
+    first half are those of the PDEs.
 
     Parameters
     ----------
@@ -170,11 +175,16 @@ class _SpectrumProblem(Problem):
 
     def compare(self, trial: Trial, check: Trial) -> Discrepancy:
         count = trial.X.shape[1]
-        found, right = trial.result[:count], check.result
-        scales = np.maximum(abs(found), _SHARE_OF_RATE * self._rate)
-        errors = abs(found[:, None] - right).min(axis=1) / scales
-        # One that the trial lacks shows in the real parts, which are sorted.
-        errors = np.maximum(errors, abs(found.real - right[:count].real) / scales)
+        found, right = trial.result, check.result
+        scales = np.maximum(abs(found[:count]), _SHARE_OF_RATE * self._rate)
+        errors = np.zeros(count)
+        for k, (value, scale) in enumerate(zip(found, scales, strict=False)):
+            # An error e splits an n-fold eigenvalue by e^(1/n), and only its mean is well defined.
+            own, others = (x[abs(x - value) <= _MULTIPLE * scale] for x in (found, right))
+            error = max(abs(right - value).min(), abs(value.real - right[k].real))
+            if len(own) == len(others) > 1 and error > _SPLIT * abs(own - value).max():
+                error = abs(own.mean() - others.mean())
+            errors[k] = error / scale
         worst = int(errors.argmax())
         return Discrepancy(float(errors[worst]), f"the eigenvalue {format_number(found[worst])}")
 

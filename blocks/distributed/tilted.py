@@ -30,7 +30,7 @@ from .terms import IntegralTerm, PointTerm, Terms
 _SPARE_TERMS = 24
 
 
-def _exponent_slope(terms: Terms) -> Profile:
+def _exponent_slope(terms: Terms, *, shared: bool = True) -> Profile:
     """Return g'. Components that are coupled share the mean of theirs, and so keep their terms."""
     conductivity, advection = terms.conductivity, terms.total("value", "slope")
     if conductivity is None or not advection.magnitude.any():
@@ -41,7 +41,7 @@ def _exponent_slope(terms: Terms) -> Profile:
     def slope(z: Array) -> Array:
         flow, k = terms.weight.diagonal(z) * advection.diagonal(z), conductivity.diagonal(z)
         own = np.divide(-flow, 2 * k, out=np.zeros(k.shape), where=k > 0)
-        return (own @ sharing)[..., None] * np.eye(len(groups))
+        return (own @ sharing if shared else own)[..., None] * np.eye(len(groups))
 
     breaks = merge_breaks(conductivity.breaks, advection.breaks, terms.weight.breaks)
     # Any g gives the same eigenvalues, so this one needs no accuracy.
@@ -50,7 +50,9 @@ def _exponent_slope(terms: Terms) -> Profile:
 
 def peclet_number(block: DistributedBlock) -> float:
     """Return the largest integral of advection over diffusion, without regard to sign."""
-    return float(2 * block.length * _exponent_slope(terms_of_block(block)).magnitude.max())
+    return float(
+        2 * block.length * _exponent_slope(terms_of_block(block), shared=False).magnitude.max()
+    )
 
 
 class TiltedPart(FieldPart):

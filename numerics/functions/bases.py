@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from ..arrays import Array, Matrix
 from .profile import Profile
+
+# A layer at an end is cut off at these shares of its piece.
+GRADING = (1 / 36, 1 / 6)
 
 B = TypeVar("B", bound="Basis")
 
@@ -37,6 +40,7 @@ class Basis(ABC):
     default_size: ClassVar[int]
     largest_size: ClassVar[int]
     largest_chosen_size: ClassVar[int]
+    count_in_layer: ClassVar[int]
     is_sparse: ClassVar[bool]
     # A result's error is this many times its distance from the result on `finer`.
     error_per_distance: ClassVar[float]
@@ -109,6 +113,14 @@ class Basis(ABC):
     @abstractmethod
     def finer(self) -> Self:
         """Return a basis on the same pieces whose error is a good deal smaller."""
+
+    def graded(self, end: float) -> Self:
+        """Return the basis with two narrow pieces cut off at one end."""
+        width = np.diff(self.breaks)[-1 if end else 0]
+        breaks = sorted([*self.breaks, *(float(abs(end - share * width)) for share in GRADING)])
+        added = (self.count_in_layer,) * len(GRADING)
+        counts = self.counts + added if end else added + self.counts
+        return replace(self, breaks=tuple(breaks), counts=counts)
 
     @abstractmethod
     def roughness(self, coefficients: Array) -> Array:

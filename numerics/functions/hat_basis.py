@@ -42,6 +42,7 @@ class HatBasis(Basis):
     default_size = 151
     largest_size = 200_000
     largest_chosen_size = 20_000
+    count_in_layer = 51
     is_sparse = True
     error_per_distance = 4 / 3
 

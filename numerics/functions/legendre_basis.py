@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 
 from ..arrays import Array, frozen
 from . import legendre
-from .bases import Basis, Quadrature, from_pieces
+from .bases import GRADING, Basis, Quadrature, from_pieces
 from .profile import Profile, is_constant, merge_breaks
 
 _FEWEST_TERMS = 5
@@ -23,8 +23,7 @@ _MOST_TERMS = 40
 _SPARE_NODES = 24
 _SPARE_NODES_ON_PIECES = 10
 _SAFETY_OF_PENALTY = 1.5
-# A layer at an end is cut off at these shares of its piece, and the new pieces get this many terms.
-_GRADING = (1 / 36, 1 / 6)
+# The new pieces get this many terms, if they are cut off at an end or are halves.
 _TERMS_IN_LAYER = 10
 _TERMS_IN_HALF = 16
 # A piece has a layer at an end if this share of what it misses lies in the last sixth.
@@ -43,6 +42,7 @@ class LegendreBasis(Basis):
     default_size = 24
     largest_size = 400
     largest_chosen_size = 400
+    count_in_layer = _TERMS_IN_LAYER
     is_sparse = False
     error_per_distance = 1.0
 
@@ -188,7 +188,7 @@ def _cuts(terms: Array, count: int) -> list[tuple[float, int]]:
     rough = (legendre.values(t, len(terms)) * window / np.sqrt(2 * degrees + 1)) @ terms
     density = weights * abs(rough).max(axis=1) ** 2
     at_left, at_right = (
-        density[distance < _GRADING[-1]].sum() > _SHARE_IN_LAYER * density.sum()
+        density[distance < GRADING[-1]].sum() > _SHARE_IN_LAYER * density.sum()
         for distance in (t, 1 - t)
     )
     if not at_left and not at_right:
@@ -196,10 +196,10 @@ def _cuts(terms: Array, count: int) -> list[tuple[float, int]]:
             (share, max(min(count, LegendreBasis.default_size), _TERMS_IN_HALF))
             for share in (0.5, 1.0)
         ]
-    cuts = [(share, _TERMS_IN_LAYER) for share in _GRADING] if at_left else []
+    cuts = [(share, _TERMS_IN_LAYER) for share in GRADING] if at_left else []
     if not at_right:
         return [*cuts, (1.0, count)]
-    inner, outer = (1 - share for share in _GRADING[::-1])
+    inner, outer = (1 - share for share in GRADING[::-1])
     return [*cuts, (inner, count), (outer, _TERMS_IN_LAYER), (1.0, _TERMS_IN_LAYER)]
 
 

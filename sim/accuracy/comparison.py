@@ -24,7 +24,9 @@ from .watch_list import defect_rows, watch_list, watched_rows
 # No scale is below this share of the terms that a quantity is the sum of. With a tolerance of 1e-4,
 # that leaves five digits for their rounding to add up.
 _ROUNDING = 1e-7
-# Nor is that of a component below this share of its block's largest.
+# A state that is zero still has this share of the rounding of the largest.
+_SHARE_OF_ALL = 1e-3
+# No scale of a component is below this share of its block's largest.
 _SHARE_OF_BLOCK = 1e-9
 
 
@@ -107,20 +109,27 @@ def _reading(found: Array, right: Array, terms: Array, measure: Measure) -> _Rea
     return _Reading(abs(found - right), own, _ROUNDING * terms)
 
 
+def _sizes(X: Array) -> Array:
+    """Return what each state's rounding is proportional to."""
+    return abs(X) + _SHARE_OF_ALL * abs(X).max(axis=0, initial=0)
+
+
 def _read_ports(trial: Trial, check: Trial, measure: Measure) -> list[_Reading]:
     """Return the reading of each watched port."""
     (C, D), (C_check, D_check) = watched_rows(trial.model), watched_rows(check.model)
     columns: Any = slice(None)
     if trial.regular is not None and trial.regular.any():
         columns = trial.regular
-    X, w = check.X[:, columns], check.w[:, columns]
-    found = C @ trial.X[:, columns] + D @ trial.w[:, columns]
-    right, terms = C_check @ X + D_check @ w, abs(C_check) @ abs(X) + abs(D_check) @ abs(w)
-    whole = _reading(found, right, terms, measure)
-    if measure.over_time:  # the values at jumps belong to the range, but for a flux
-        all_times = np.ptp(C_check @ check.X + D_check @ check.w, axis=1, keepdims=True)
-        is_finite = abs(all_times - np.ptp(C @ trial.X + D @ trial.w, axis=1, keepdims=True))
-        whole = whole._replace(own=np.where(is_finite < 0.1 * all_times, all_times, whole.own))
+    found, right = C @ trial.X + D @ trial.w, C_check @ check.X + D_check @ check.w
+    terms = abs(C_check) @ _sizes(check.X) + abs(D_check) @ abs(check.w)
+    if measure.over_time:
+        whole = _reading(found[:, columns], right[:, columns], terms, measure)
+        # A value at a jump belongs to the range too, but a spike there must not dwarf all others.
+        largest = abs(right[:, columns]).max(axis=1, keepdims=True)
+        with_jumps = np.minimum(np.ptp(right, axis=1, keepdims=True), largest)
+        whole = whole._replace(own=np.maximum(whole.own, with_jumps))
+    else:
+        whole = _reading(found, right, terms, measure)
     ends = np.cumsum([port.size for port in watch_list(trial.model.graph).ports])
     return [_Reading(*(x[a:b] for x in whole)) for a, b in pairwise([0, *ends])]
 
@@ -156,7 +165,7 @@ def largest_difference(
 
     for name in watched.with_states if only is None else ():
         own, right = trial.X[trial.model.states[name]], check.X[check.model.states[name]]
-        reading = _reading(own, right, abs(right), measure)
+        reading = _reading(own, right, _sizes(check.X)[check.model.states[name]], measure)
         scale = np.maximum(reading.own, measure.quiet * reading.own.max(axis=0)) * lenience[name]
         found[f"block '{name}'"] = _relative(
             reading.difference, np.maximum(scale, reading.rounding)

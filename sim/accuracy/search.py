@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -75,9 +76,6 @@ def estimate(problem: Problem, trial: Trial, check: Trial) -> Discrepancy:
 def search(problem: Problem, bases: Bases, tolerance: float) -> Verdict:
     """Return the first trial that agrees with a finer one, or else the last."""
     level, least, stalled = Level(bases), np.inf, 0
-    limit = problem.largest_size()
-    if not any(basis.is_sparse for basis in bases.values()):
-        limit = min(limit, max(_MOST_POLYNOMIALS, _MOST_GROWTH * _size(problem, bases)))
     trial = problem.solve(level)
     if not bases and not trial.rtol:  # nothing was approximated
         return Verdict(trial, Discrepancy(0.0, ""), True, True)
@@ -85,33 +83,54 @@ def search(problem: Problem, bases: Bases, tolerance: float) -> Verdict:
     for round_number in range(_MOST_ROUNDS):
         try:
             if round_number:
-                trial = problem.solve(level)
-            check = problem.solve(finer_level(level), trial)
+                trial = _attempt(problem, level, None)
+            check = _attempt(problem, finer_level(level), trial)
         except TooManySteps:
             break
-        error, hints = estimate(problem, trial, check), _Hints(problem, trial, check)
-        if error.size <= tolerance and hints.defect <= _ALLOWED_DEFECT * tolerance:
-            return Verdict(trial, error, True, True)
+        error, hints = estimate(problem, trial, check), _Hints(problem, trial, check, tolerance)
         if error.size <= tolerance:
+            if hints.defect <= _ALLOWED_DEFECT * tolerance:
+                return Verdict(trial, error, True, True)
             error = Discrepancy(hints.defect, hints.place_of_defect)
 
-        is_explained = error.size <= _EXPLAINED * max(hints.roughness, hints.defect)
-        stalled = 0 if is_explained or error.size <= least / 2 else stalled + 1
+        is_explained = error.size <= _EXPLAINED * hints.roughness
+        verdict = Verdict(trial, error, False, not is_explained and not hints.hidden_layers)
+        stalled = stalled + 1 if verdict.is_resolved and error.size > least / 2 else 0
         least = min(least, error.size)
-        tightening = level.tightening
-        if trial.rtol and not is_explained:
-            tightening *= min(max(_TIGHTENING, _LEAST_RTOL / trial.rtol), 1)
-        following = Level(
-            hints.better_bases(tolerance / error.size if is_explained else 0), tightening
-        )
-        verdict = Verdict(trial, error, False, not is_explained)
-        is_too_large = _size(problem, following.bases) > limit or any(
-            basis.size > basis.largest_chosen_size for basis in following.bases.values()
-        )
-        if following == level or is_too_large or stalled == _PATIENCE:
+        if is_explained:
+            following = replace(level, bases=hints.better_bases(tolerance / error.size))
+        else:
+            factor = np.clip(_LEAST_RTOL / trial.rtol, _TIGHTENING, 1) if trial.rtol else 1
+            following = Level(hints.better_bases(0), level.tightening * factor)
+        if following == level or stalled == _PATIENCE or _is_too_large(problem, following, bases):
             break
         level = following
     return verdict
+
+
+def _attempt(problem: Problem, level: Level, checked: Trial | None) -> Trial:
+    """Solve at a level. If the solver fails only at tolerances that we lowered, take others."""
+    trial = problem.solve(level, checked)
+    if (
+        not trial.failure
+        or not trial.rtol
+        or level.tightening >= 1
+        or (checked and checked.failure)
+    ):
+        return trial
+    # A check must not step as its trial did, or the solver's error would not show.
+    other = problem.solve(
+        replace(level, tightening=1 / CHECK_TIGHTENING if checked else 1), checked
+    )
+    return trial if other.failure else other
+
+
+def _is_too_large(problem: Problem, level: Level, first: Bases) -> bool:
+    limit = problem.largest_size()
+    if not any(basis.is_sparse for basis in first.values()):
+        limit = min(limit, max(_MOST_POLYNOMIALS, _MOST_GROWTH * _size(problem, first)))
+    has_large = any(basis.size > basis.largest_chosen_size for basis in level.bases.values())
+    return has_large or _size(problem, level.bases) > limit
 
 
 def _size(problem: Problem, bases: Bases) -> int:
@@ -121,7 +140,8 @@ def _size(problem: Problem, bases: Bases) -> int:
 class _Hints:
     """Where a trial's bases fall short, as its check shows it."""
 
-    def __init__(self, problem: Problem, trial: Trial, check: Trial) -> None:
+    def __init__(self, problem: Problem, trial: Trial, check: Trial, tolerance: float) -> None:
+        self._tolerance = tolerance
         self._bases, self._check = trial.model.bases, check
         self._has_failed = bool(trial.failure or check.failure)
         # Near a blow-up the last values dwarf all others, so each time is scaled by itself.
@@ -137,6 +157,12 @@ class _Hints:
         name, z = max(self._defects, key=self._defects.__getitem__)
         return f"block '{name}' at z = {z:g}"
 
+    @property
+    def hidden_layers(self) -> list[tuple[str, float]]:
+        """The ends with a large defect that the last terms of the bases know nothing of."""
+        limit = max(_ALLOWED_DEFECT * self._tolerance, _EXPLAINED * self.roughness)
+        return [end for end, defect in self._defects.items() if defect > limit]
+
     @cached_property
     def roughness(self) -> float:
         """The largest share of a PDE's variation that the trial's bases miss."""
@@ -144,6 +170,11 @@ class _Hints:
 
     def better_bases(self, needed: float) -> dict[str, Basis]:
         """Return bases whose error comes near a third of the share `needed` of this one."""
+        if self.hidden_layers:
+            bases = dict(self._bases)
+            for name, z in self.hidden_layers:
+                bases[name] = bases[name].graded(z)
+            return bases
         reduction = np.clip(needed / 3, *_REDUCTIONS)
         target = max(self.roughness * reduction, _FLOOR)
         if self._has_failed:

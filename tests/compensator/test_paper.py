@@ -75,7 +75,10 @@ def test_compensator_on_a_collocation_model(design):
 def test_compensator_on_second_order_models_with_151_points(design):
     model = plant_matrices(PAPER, 151, differences)
     assert loop_eigenvalues(model, matrices(design.compensator), extended=False)[0].real < -1
-    assert pb.spectrum(design.closed_loop, 1, method="fem").real < -1
+    with pytest.warns(
+        pb.ResolutionWarning, match="too low for the spectrum"
+    ):  # the true rate is 2.3
+        assert pb.spectrum(design.closed_loop, 1, method="fem", resolution=151).real < -1
 
 
 def test_response_stays_below_the_papers_axis_and_does_not_depend_on_the_bases(design):

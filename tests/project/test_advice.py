@@ -122,11 +122,6 @@ CASES = [
         lambda: pb.SampledSystem("k", 0.1, 0.5, 1, 1, 0),
     ),
     (
-        "connect them with `join`",
-        lambda: PDE("wall", lambda z: 1 + (z > 0.5), divergence=True),
-        lambda: G().join(PDE("a", 1, length=0.5), PDE("b", 2, length=0.5)),
-    ),
-    (
         "take the graph's own with graph['rod']",
         lambda: BARE.connect(PDE("rod", 1).at(1), "end"),
         lambda: BARE.connect(BARE["rod"].at(1), "end"),
@@ -187,8 +182,13 @@ CASES = [
         in_two_runs,
     ),
     (
+        "give a larger `tolerance`",
+        lambda: pb.frequency_response(BARE, 1e4, tolerance=1e-12),
+        lambda: pb.frequency_response(BARE, 1e4, tolerance=1e-3),
+    ),
+    (
         "Raise `resolution`",
-        lambda: pb.simulate(BARE, 1.0, initial={"rod": lambda z: np.cos(60 * z)}),
+        lambda: pb.simulate(BARE, 1.0, initial={"rod": lambda z: np.cos(60 * z)}, resolution=24),
         lambda: pb.simulate(BARE, 1.0, initial={"rod": lambda z: np.cos(60 * z)}, resolution=60),
     ),
     (

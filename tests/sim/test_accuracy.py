@@ -82,7 +82,7 @@ def test_a_foil_on_either_side_of_insulation_settles_at_the_steady_state(thickne
     for graph in (before, behind):
         assert pb.simulate(graph, 5e5, **options)[foil.at(0)][0, -1] - start == pytest.approx(2.5)
         capacity = 237 / 9.7e-5 * thickness / (0.04 / 4e-7 * 0.1)
-        root = brentq(lambda k: np.cos(k) - capacity * k * np.sin(k), 0.1, 2)
+        root = brentq(lambda k, c: np.cos(k) - c * k * np.sin(k), 0.1, 2, capacity)
         assert pb.spectrum(graph, 1) == pytest.approx(-4e-7 * (root / 0.1) ** 2, rel=1e-6)
 
 
@@ -118,7 +118,8 @@ def test_a_tube_with_strong_flow_has_a_real_spectrum(peclet, method):
     speed, ends = abs(peclet), {"left_bc": peclet} if peclet > 0 else {"right_bc": peclet}
     tube = PDE("tube", 1 / speed, -1.0, advection=-np.sign(peclet), **ends)
     roots = [
-        brentq(lambda k: k + 2 * np.arctan(2 * k / speed) - n * np.pi, 0, 20) for n in (1, 2, 3)
+        brentq(lambda k, n: k + 2 * np.arctan(2 * k / speed) - n * np.pi, 0, 20, n)
+        for n in (1, 2, 3)
     ]
     exact = -1 - speed / 4 - np.square(roots) / speed
     assert pb.spectrum(EMPTY.add(tube), 3, method=method) == pytest.approx(exact, rel=1e-4)

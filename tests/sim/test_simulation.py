@@ -210,8 +210,8 @@ def test_a_well_posed_linear_loop_is_solved_and_a_singular_one_names_its_blocks(
 
 def test_a_coarse_basis_is_noticed():
     rod = pb.ParabolicPDE("rod", 1.0)
-    with pytest.warns(pb.ResolutionWarning, match="initial state of block 'rod'"):
-        pb.simulate(EMPTY.add(rod), 1.0, initial={"rod": lambda z: np.cos(60 * z)})
+    with pytest.warns(pb.ResolutionWarning, match="block 'rod'"):
+        pb.simulate(EMPTY.add(rod), 1.0, initial={"rod": lambda z: np.cos(60 * z)}, resolution=24)
     layer = pb.ParabolicPDE("rod", 1e-4, -1.0, right_bc="dirichlet")
     for method in ("legendre", "fem"):
         with pytest.warns(pb.ResolutionWarning, match="too low for the solution"):
@@ -222,8 +222,8 @@ def test_a_coarse_basis_is_noticed():
                 method=method,
                 resolution=16,
             )
-    with pytest.warns(pb.ResolutionWarning, match="an eigenfunction"):
-        pb.spectrum(EMPTY.add(rod), 20)
+    with pytest.warns(pb.ResolutionWarning, match="too low for the spectrum"):
+        pb.spectrum(EMPTY.add(rod), 20, resolution=24)
 
 
 def test_a_response_is_read_by_name_port_and_position(plant):
@@ -265,8 +265,3 @@ def test_spectrum_of_a_large_model_finds_a_fast_unstable_oscillation():
     graph = EMPTY.add(pb.ParabolicPDE("rod", 1.0, -1.0), pb.ODE("o", [[0.5, 3e3], [-3e3, 0.5]]))
     found = pb.spectrum(graph, 3, method="fem", resolution=2500)
     assert np.sort_complex(found.round(5)) == pytest.approx([-1, 0.5 - 3e3j, 0.5 + 3e3j])
-
-
-def test_a_jump_in_the_divergence_form_is_refused():
-    with pytest.raises(pb.ModelError, match="jumps at z = 0.5.*join"):
-        pb.ParabolicPDE("rod", lambda z: 1.0 + 9 * (z > 0.5), divergence=True)

@@ -60,7 +60,7 @@ def test_with_one_seed_every_executor_gives_the_same_table():
 def test_each_row_keeps_its_own_warning_and_a_result_named_error():
     def case(waves):
         rod = pb.CouplingGraph().add(pb.ParabolicPDE("rod", 1.0))
-        pb.simulate(rod, 1.0, initial={"rod": lambda z: np.cos(np.pi * waves * z)})
+        pb.simulate(rod, 1.0, initial={"rod": lambda z: np.cos(np.pi * waves * z)}, resolution=24)
         return {"error": 0.1 * waves}
 
     with ThreadPoolExecutor(2) as threads:

@@ -32,7 +32,7 @@ def test_a_failed_assumption_is_named_and_the_plant_still_simulates(changes, mes
     plant = pb.standard_plant(**PAPER | changes)
     with pytest.raises(pb.DesignError, match=message):
         pb.design(plant, 1.0)
-    assert pb.simulate(plant, 0.1, initial={"pde": 1.0}, method="fem", resolution=61).norm()[-1] > 1
+    assert pb.simulate(plant, 0.1, initial={"pde": 1.0}, tolerance=1e-2).norm()[-1] > 1
 
 
 @pytest.mark.parametrize(
