@@ -1,6 +1,8 @@
 # The public names. Anything else may change from one release to the next.
 from .blocks.distributed.distributed_block import DistributedBlock
+from .blocks.distributed.nonlinear_pde import NonlinearPDE
 from .blocks.distributed.parabolic import ParabolicPDE
+from .blocks.distributed.transport import TransportPDE
 from .blocks.distributed.weak_form import WeakForm
 from .blocks.lumped.gain import Constant, Gain, Sum
 from .blocks.lumped.nonlinear import (
@@ -72,6 +74,7 @@ from .transforms.backstepping.preparation import (
     SortDiffusion,
     UnitLength,
 )
+from .transforms.backstepping.restating import SphereToSlab, UnitCapacity
 from .transforms.backstepping.sensor_decoupling import SensorDecoupling
 from .transforms.backstepping.splitting import Omega1, Omega2, Theta1, Theta2
 from .transforms.chain import Chain
@@ -118,6 +121,7 @@ __all__ = [
     "ModalFeedback",
     "ModelError",
     "NonlinearODE",
+    "NonlinearPDE",
     "Nonlinearity",
     "ODE",
     "Observer",
@@ -150,6 +154,7 @@ __all__ = [
     "SimulationError",
     "SortDiffusion",
     "SpectralSolver",
+    "SphereToSlab",
     "StateFeedback",
     "StaticBlock",
     "SteadyState",
@@ -159,8 +164,10 @@ __all__ = [
     "Theta1",
     "Theta2",
     "Transformation",
+    "TransportPDE",
     "Triangularisation",
     "Tuning",
+    "UnitCapacity",
     "UnitLength",
     "Volterra",
     "WeakForm",

@@ -85,11 +85,18 @@ class Selection:
     port : port
         The whole port.
     matrix : ndarray
-        The rows of the identity that pick the components.
+        The rows that pick the components. Those of a port for a flux scale them too.
     """
 
     port: Port
     matrix: Array
+
+    def __getitem__(self, index: Any) -> Selection:
+        rows = Port(self.port.block, len(self.matrix))[index].matrix
+        return Selection(self.port, rows @ self.matrix)
+
+    def __iter__(self) -> Iterator[Selection]:
+        return (self[k] for k in range(len(self.matrix)))
 
 
 class OutputPort(Port):
@@ -208,7 +215,7 @@ class Boundary(InputPort):
     @property
     def label(self) -> str:
         """The port as it is typed."""
-        return "right" if self.z else "left"
+        return "right" if self.z == getattr(self.block, "length", None) else "left"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -273,3 +280,32 @@ class NamedInput(InputPort):
     def label(self) -> str:
         """The port's name."""
         return self.name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NamedOutput(OutputPort):
+    """An output of a distributed block that its weak form gives by name."""
+
+    name: str
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """The block and the port's name."""
+        return *super().key, self.name
+
+    @property
+    def label(self) -> str:
+        """The port's name."""
+        return self.name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flux(OutputPort):
+    """What leaves a nonlinear PDE through the end z, for each unit of area."""
+
+    z: float
+
+    @property
+    def label(self) -> str:
+        """The port as it is typed."""
+        return f"flux_out({self.z:g})"

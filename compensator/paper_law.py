@@ -4,7 +4,7 @@ from ..errors import DesignError
 from ..graph.readout import terms_of_order
 from ..transforms.response_mapping import mirrored
 from .compensator import Compensator
-from .halves.chain_half import ChainHalf, closed_model, law_of
+from .halves.chain_half import ChainHalf, closed_model, law_on_models
 from .halves.half_design import HalfDesign
 from .tuning.youla import Family, constant_filter
 
@@ -19,7 +19,7 @@ def compensator_with_derivative(
     """Return the law u = k0 X + k1 X' on the estimate X of an observer that is fed y'."""
     if not isinstance(feedback, ChainHalf) or not isinstance(observer, ChainHalf):
         raise DesignError("`use_derivative` needs a feedback and an observer from pipelines.")
-    law, dual_law = law_of(feedback), law_of(observer)
+    law, dual_law = law_on_models(feedback), law_on_models(observer)
     if any(term.derivative > 1 for term in (*law, *dual_law)) or (family.C @ family.B).any():
         raise DesignError(
             "For this plant, the paper's law would need more than y'. Use the default."

@@ -17,6 +17,7 @@ from ..numerics.arrays import Array
 from ..numerics.linalg.slow_modes import restrict_gain
 from ..numerics.linalg.transfer_matrix import transfer
 from ..numerics.linalg.zero_order_hold import gain_through_hold, hold
+from ..transforms.backstepping.restating import restated
 from .compensator import Compensator
 from .halves.chain_half import ChainHalf
 from .halves.half_design import HalfDesign, checked_gain, checked_resolution
@@ -81,6 +82,10 @@ class Synthesis:
         return control_view(self.plant, without=self.left_out)
 
     @cached_property
+    def _restated(self) -> CouplingGraph:
+        return restated(self._view).graph
+
+    @cached_property
     def _models(self) -> dict[int, PlantModel]:
         return {}
 
@@ -91,7 +96,9 @@ class Synthesis:
     def _model(self, resolution: int) -> PlantModel:
         if resolution not in self._models:
             has_chain = isinstance(self.feedback, ChainHalf) or isinstance(self.observer, ChainHalf)
-            self._models[resolution] = plant_model(self._view, resolution, for_chains=has_chain)
+            self._models[resolution] = plant_model(
+                self._restated if has_chain else self._view, resolution, for_chains=has_chain
+            )
         return self._models[resolution]
 
     def _finer_model(self, resolution: int = 0) -> PlantModel:

@@ -139,7 +139,7 @@ def _take_end(couplings: list[Coupling], pde: DiffusingBlock, boundary: Boundary
     """Return a PDE's end with the Robin coefficients that are taken out of the couplings."""
     dirichlet = ends_of(pde)[boundary.z].dirichlet
     robin = _take_gain(couplings, pde.at(boundary.z), boundary, _select(~dirichlet))
-    return End(robin.diagonal(), dirichlet)
+    return End(robin.diagonal(), dirichlet, periodic=ends_of(pde)[boundary.z].periodic)
 
 
 @dataclass(frozen=True, eq=False)

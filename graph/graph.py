@@ -172,29 +172,35 @@ class CouplingGraph:
         first: DiffusingBlock,
         second: DiffusingBlock,
         conductivity: Conductivities | None = None,
+        *,
+        resistance: ArrayLike = 0.0,
     ) -> CouplingGraph:
         """Join the right end of one PDE to the left end of another, as layers of a wall.
 
-        The value x and the flux ``conductivity * x_z`` are continuous at the joint.
+        The value x and the flux ``conductivity * x_z`` are continuous at the joint. With a
+        contact resistance, x falls by ``resistance`` times the flow.
 
         Parameters
         ----------
-        first, second : ParabolicPDE
+        first, second : ParabolicPDE or NonlinearPDE
             The layers, with equally many components. The two ends that meet must have no coupling
             and no boundary condition of their own.
         conductivity : pair, optional
-            A number or a list for each layer; by default its diffusion at the joint.
+            A number or a list for each layer; by default its diffusion at the joint. That is
+            right for layers that have a `capacity`, and for a NonlinearPDE.
+        resistance : array_like
+            For each unit of area: one number, or one for each component.
 
         Returns
         -------
         CouplingGraph
         """
-        return _holding(joined(self._wiring, first, second, conductivity))
+        return _holding(joined(self._wiring, first, second, conductivity, resistance))
 
     def exchange(
         self, source: DistributedBlock, target: DistributedBlock, rate: Coefficient = 1.0
     ) -> CouplingGraph:
-        """Add rate(z) x_source(z) to the x_t of another PDE, point by point.
+        """Add rate(z) x_source(z) to the equation of another PDE, point by point.
 
         Parameters
         ----------

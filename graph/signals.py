@@ -92,7 +92,7 @@ def _meets_one_end(plant: CouplingGraph, group: set[str]) -> bool:
     ends = set()
     for port in _pde_ports_linked_to(plant, _lumped_cluster(plant, group)):
         z = getattr(port, "z", None)
-        if z not in (0, plant[port.block.name].length):
+        if z not in (plant[port.block.name].start, plant[port.block.name].length):
             return False
         ends.add((port.block.name, z))
     return len(ends) == 1

@@ -13,6 +13,7 @@ from ..errors import ModelError, expect
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
+from ..numerics.functions.profile_jumps import ramped
 from ..support.names import unknown_name
 from .modelling.model import Model
 from .results.states import States, as_initial
@@ -39,7 +40,7 @@ class Start:
             if isinstance(block, Delay):
                 self.pasts[name] = value if isinstance(value, Past) else Past(block, value)
             elif isinstance(block, DistributedBlock):
-                self.profiles[name] = as_state_profile(block, value)
+                self.profiles[name] = ramped(as_state_profile(block, value), block.start)
             elif block is not None and _has_state(block):
                 self._vectors[name] = value
             else:

@@ -163,7 +163,10 @@ class _SpectrumProblem(Problem):
             values, vectors = eigenpairs(dense(model.A), self._rate)
         elif count is not None and may_search:
             size = max(_ROUGH_RESOLUTION, 2 * count)
-            rough = {n: type(b).even(min(size, b.size), b.length) for n, b in level.bases.items()}
+            rough = {
+                n: type(b).even(min(size, b.size), b.length, b.start)
+                for n, b in level.bases.items()
+            }
             guesses = np.linalg.eigvals(dense(Model(self.graph, rough, self._make_part).A))
             values, vectors = rightmost_eigenpairs(model.A, guesses, count)
         else:

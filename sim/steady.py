@@ -1,7 +1,6 @@
 """Steady states, and the linear graph about one."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from ..errors import ModelError, SimulationError, expect
 from ..graph.graph import CouplingGraph, blocks_of, extended
+from ..graph.linearised import with_linear_field
 from ..numerics.arrays import Array
 from ..numerics.differences import careful_slopes
 from ..support.breakdown import simulating
@@ -66,21 +66,22 @@ class SteadyState(States):
         CouplingGraph
             With the same names. Dead times and holds stay as they are, and constants are removed.
         """
-        _, X, w = contents_of(self)
+        model, X, w = contents_of(self)
         dynamics = self._dynamics
         lumped: list[StaticBlock | DynamicBlock] = [*dynamics.static, *dynamics.dynamic]
         linear: list[Block] = []
-        for block in lumped:
+        for block in (block for block in lumped if block.name in self.graph):
             with np.errstate(all="ignore"):
                 A, B, C, D = dynamics.slopes(block, 0.0, X, w, careful_slopes)
             if len(A):
                 linear.append(ODE(block.name, A, B if B.size else 1.0, C, symbol=block.symbol))
             else:
                 linear.append(Gain(block.name, D, symbol=block.symbol))
+        graph = extended(self._original, linear)
         for name in dynamics.reacting:
-            linear.append(self.graph[name].linearised(partial(self.state, name)))
-        constants = [block.name for block in blocks_of(self._original, Constant)]
-        return extended(self._original, linear).without(*constants)
+            state = model.fields[name].smooth_profile(X[model.states[name]])
+            graph = with_linear_field(graph, name, state, dynamics.field_input(name, X, w))
+        return graph.without(*(block.name for block in blocks_of(graph, Constant)))
 
     def __repr__(self) -> str:
         signals = (*self.graph.inputs, *self.graph.outputs)
@@ -189,6 +190,9 @@ class _SteadyProblem(Problem):
             X = find_rest(dynamics, X, known)
         except SimulationError as error:
             failure = error
+        fault = dynamics.fault(0.0, X, known)
+        if fault:
+            raise ModelError(fault)
         w = dynamics.complete(0.0, X, known)
         if not failure:
             self._start = Start(self.graph, States(model, X, w))

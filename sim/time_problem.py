@@ -3,15 +3,14 @@
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from ..errors import ModelError, SimulationError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
-from ..numerics.differences import quick_slopes
-from ..numerics.functions.profile import Profile, first_jump
+from ..numerics.functions.profile import Profile
 from ..numerics.linalg.assembly import dense
 from ..support.progress import progress
 from .accuracy.comparison import OVER_TIME
@@ -43,6 +42,7 @@ _LENIENCE_FOR_BLOW_UP = 10
 # only this many times the steps of the first, and these more.
 _MOST_STEPS_PER_FIRST = 20
 _SPARE_STEPS = 3000
+_STEPS_BETWEEN_CHECKS = 200
 _TIMES_FOR_GROWTH = 3
 _TIMES_FOR_NOISE = 20
 # Beyond this size the growth of errors is too costly to find, and is taken to be this large.
@@ -73,9 +73,9 @@ class TimeProblem(Problem):
         count = len(self._times)
         even = np.arange(0, count, 1 + count // _MOST_CHECKED)
         self._checked = np.unique([*range(min(_FIRST_CHECKED, count)), *even, count - 1])
-        # No basis holds an initial state that jumps, so that one is compared from the next time on.
-        has_jumps = any(first_jump(shape, 1e-6) is not None for shape in start.profiles.values())
-        self._first = 1 if has_jumps and count > 1 else 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_run"}
 
     def initial_profiles(self) -> Mapping[str, Profile]:
         """Return the PDEs' initial states."""
@@ -99,19 +99,23 @@ class TimeProblem(Problem):
         run = Run(
             model, times, forcing, self._start.pasts, self._resumed, spacing, self._count_step
         )
-        self._steps = 0
         X = self._start.on(model)
+        self._run, self._steps, self._last = run, 0, (times[0], X)
         atol = self._options.atol or _default_atol(run, X)
         rtol = self._options.rtol * level.tightening
         options = SolverOptions(self._options.name, rtol, atol * level.tightening)
+        fault = self._fault(times[0], X)
+        if fault:
+            raise ModelError(fault)
         states, failure = _integrate(run, X, options)
+        if failure and (fault := self._fault(*self._last)):
+            failure = SimulationError(f"{failure}. {fault[:-1]}", failure.time)
         free = run.free(states)
         if not failure and not run.is_exact and self._most_steps == np.inf:
             self._most_steps = _MOST_STEPS_PER_FIRST * self._steps + _SPARE_STEPS
 
         rows = self._checked if checked is None else np.arange(len(times))
         rows = rows[rows < len(states)]
-        rows = rows[min(self._first, len(rows) - 1) :]
         at_jump = abs(nearest(run.jumps, times[rows]) - times[rows]) <= _AT_JUMP * np.ptp(times)
         trial = Trial(model, states[rows].T, free[rows].T, None, ~at_jump, failure=failure)
         trial.rtol = 0.0 if run.is_exact else rtol
@@ -125,10 +129,16 @@ class TimeProblem(Problem):
             trial.result = Response(model, time, states.T, free.T, run.history.pasts)
         return trial
 
-    def _count_step(self) -> None:
-        self._steps += 1
+    def _count_step(self, t: float, X: Array) -> None:
+        self._steps, self._last = self._steps + 1, (t, X)
         if self._steps > self._most_steps:
             raise TooManySteps
+        # Where an equation has become ill-posed, a solver crawls on and never fails.
+        if self._steps % _STEPS_BETWEEN_CHECKS == 0 and self._fault(t, X):
+            raise SimulationError("the equation has no solution from here", t)
+
+    def _fault(self, t: float, X: Array) -> str:
+        return self._run.dynamics.fault(t, X, self._run.known(t))
 
     def shift_of_failure(self, trial: Trial, other: Trial) -> float:
         """Return the share by which the times of two failures differ; infinite if one has none."""
@@ -148,26 +158,26 @@ class TimeProblem(Problem):
 
     def _sample(self, trial: Trial, count: int) -> Iterator[tuple[int, float]]:
         """Yield some of a trial's columns, evenly spread, with their times."""
-        times = self._times[self._checked][self._first :]
+        times = self._times[self._checked]
         for column in np.unique(np.linspace(0, len(times) - 1, count).round().astype(int)):
             yield column, times[column]
 
     def amplification(self, trial: Trial) -> float:
         """Return the growth, over the whole run, that a nonlinear PDE's own slope allows."""
-        model, rates = trial.model, [0.0]
-        for name, terms in dynamics_of(model).reacting.items():
-            part = model.fields[name]
-            if part.size > _LARGEST_FOR_GROWTH:
-                return _ASSUMED_GROWTH
-            own = []
-            for column, _ in self._sample(trial, _TIMES_FOR_GROWTH):
-                slope = terms.jacobian(trial.X[model.states[name], column], quick_slopes)
-                matrix = dense(part.A + slope)
-                if not np.isfinite(matrix).all():
-                    return np.inf
-                own.append(max(np.linalg.eigvalsh(matrix + matrix.T)[-1] / 2, 0))
-            rates.append(float(np.mean(own)))
-        return float(np.exp(max(rates) * np.ptp(self._times)))
+        dynamics, rates = dynamics_of(trial.model), []
+        if not dynamics.reacting:
+            return 1.0
+        if trial.model.size > _LARGEST_FOR_GROWTH:
+            return _ASSUMED_GROWTH
+        for column, t in self._sample(trial, _TIMES_FOR_GROWTH):
+            matrix = dense(dynamics.jacobian(t, trial.X[:, column], trial.w[:, column]))
+            if not np.isfinite(matrix).all():
+                return np.inf
+            blocks = (
+                matrix[own, own] for own in map(trial.model.states.__getitem__, dynamics.reacting)
+            )
+            rates.append(max(0, *(np.linalg.eigvalsh(own + own.T)[-1] / 2 for own in blocks)))
+        return float(np.exp(np.mean(rates) * np.ptp(self._times)))
 
     def solver_noise(self, trial: Trial) -> float:
         """Return how much the result changes if each state is off by the solver's tolerance."""

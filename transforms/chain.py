@@ -14,6 +14,7 @@ from ..support.breakdown import analysing
 from ..support.figures import as_svg
 from ..support.names import unknown_name
 from .changes.change import Composition
+from .changes.restating import Restatement
 from .pictures import draw_stages
 from .response_mapping import map_error, map_response
 from .step import Condition, Step, caption_of
@@ -126,13 +127,13 @@ class Chain:
         Response
             The same motion, in the graph after that step.
         """
-        steps = self._steps_through(name)
+        start, steps = _mapped_part(self.start, self._steps_through(name))
         if not steps:
             return response
         change = change_of(steps)
         last = steps[-1]
         if last.dual is not None:
-            return map_error(response, self.start, last.after, change.to_new, change.to_old)
+            return map_error(response, start, last.after, change.to_new, change.to_old)
         return map_response(response, last.after, change.to_old)
 
     @analysing()
@@ -151,13 +152,13 @@ class Chain:
         Response
             The same motion, in the graph `start`.
         """
-        steps = self._steps_through(name)
+        start, steps = _mapped_part(self.start, self._steps_through(name))
         if not steps:
             return response
         change = change_of(steps)
         last = steps[-1]
         if last.dual is not None:
-            return map_error(response, last.after, self.start, change.to_old, None)
+            return map_error(response, last.after, start, change.to_old, None)
         return map_response(response, self.start, change.to_new)
 
     def draw(self, *, expand: bool = False, ax: Axes | None = None) -> Figure:
@@ -212,3 +213,21 @@ def verdict_on(chain: Chain) -> str:
     if not loops:
         return "The last graph is a cascade."
     return f"The last graph is not a cascade: {'; '.join(loops)}."
+
+
+def after_restating(
+    start: CouplingGraph, steps: Sequence[Step]
+) -> tuple[CouplingGraph, Sequence[Step]]:
+    """Return the graph after the leading steps that restate the plant, and the other steps."""
+    while steps and isinstance(steps[0].change, Restatement) and steps[0].dual is None:
+        start, steps = steps[0].after, steps[1:]
+    return start, steps
+
+
+def _mapped_part(
+    start: CouplingGraph, steps: Sequence[Step]
+) -> tuple[CouplingGraph, Sequence[Step]]:
+    """Return where a response starts from. An observer's error is that of the restated plant."""
+    return (
+        after_restating(start, steps) if any(s.dual is not None for s in steps) else (start, steps)
+    )

@@ -5,8 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..blocks.distributed.diffusing import has_centre
 from ..blocks.distributed.galerkin import FieldPart
-from ..blocks.ports import Value
+from ..blocks.ports import Integral, Value
 from ..errors import DesignError
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
@@ -48,7 +49,10 @@ def _coordinates(model: Model, read: Callable[[Readout], Array]) -> Array:
     """Return X of a model, given a way to evaluate readouts of its graph."""
     rows = []
     for name, part in model.parts.items():
-        if isinstance(part, FieldPart):
+        if isinstance(part, FieldPart) and has_centre(part.block):
+            weights = part.weight(np.eye(part.size))  # these vanish at the centre, as they must
+            rows.append(read(Readout.of(Integral(part.block, part.size, weights))))
+        elif isinstance(part, FieldPart):
             pde = part.block
             series = read(moments(pde, _RESOLUTION)).reshape(pde.size, _RESOLUTION, -1)
             rows.append(part.coordinates(from_series(series.swapaxes(0, 1), pde.length)))

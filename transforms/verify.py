@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..blocks.distributed.distributed_block import DistributedBlock
-from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.ode import ODE
 from ..errors import ModelError, expect
 from ..graph.dual import dual
-from ..graph.graph import CouplingGraph, blocks_of
+from ..graph.graph import CouplingGraph, blocks_of, extended
 from ..graph.readout import Readout, terms_of_order
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import from_series
@@ -17,6 +16,7 @@ from ..numerics.linalg.transfer_matrix import solve_shifted
 from ..sim.modelling.model import Model, polynomial_model
 from ..support.breakdown import designing
 from .changes.change import Change
+from .changes.restating import Restatement
 from .step import Step
 
 # Polynomials for each component: so many that the residual is the step's, and not the model's.
@@ -71,6 +71,15 @@ def moments(pde: DistributedBlock, count: int) -> Readout:
     return Readout.of(pde.integral(from_series(series / pde.length, pde.length)))
 
 
+def _with_test_input(step: Step, change: Restatement) -> tuple[CouplingGraph, CouplingGraph]:
+    """Return both graphs with an input at the right end, since an observer's error has none."""
+    name = "test input"
+    before = step.before.connect(name, step.before[change.pde.name].right, add=True)
+    driven = change.rewrite(before)
+    added = [coupling for coupling in driven.couplings if coupling.source.block.name == name]
+    return before, extended(step.after, [driven[name]], added)
+
+
 def _probes(graph: CouplingGraph) -> list[Readout]:
     """Return a readout of each block's state, and of each output that no block reads."""
     read = {coupling.source.block.name for coupling in graph.couplings}
@@ -113,8 +122,7 @@ def _relative_difference(a: Array, b: Array) -> float:
 
 def _typical_rate(model: Model) -> float:
     """Return the slowest rate of diffusion, or the median size of the eigenvalues without a PDE."""
-    pdes = blocks_of(model.graph, ParabolicPDE)
-    rates = [pde.diffusion.magnitude.diagonal().min() / pde.length**2 for pde in pdes]
+    rates = [part.terms.typical_rate() for part in model.fields.values()]
     if rates:
         return float(min(rates))
     median = float(np.median(abs(np.linalg.eigvals(model.A))))
@@ -178,6 +186,8 @@ def verify(step: Step, tolerance: float = 1e-5) -> Verification:
     before, after = step.before, step.after
     if step.dual is not None:
         before, after = dual(before), dual(after)
+    if not before.inputs and isinstance(step.change, Restatement):
+        before, after = _with_test_input(step, step.change)
     if not before.inputs:
         raise ModelError(
             f"The step '{step.name}' cannot be verified: its graph has no input to drive."

@@ -14,7 +14,7 @@ from .axis_map import AxisMap
 from .diffusing import ends_of
 from .distributed_block import DistributedBlock
 from .ends import End
-from .parabolic import ParabolicPDE, drift_of
+from .parabolic import ParabolicPDE, drift_of, require_plain
 
 
 def peclet(pde: ParabolicPDE) -> Profile:
@@ -33,6 +33,7 @@ class Adjoint:
     def __init__(self, block: DistributedBlock) -> None:
         if not isinstance(block, ParabolicPDE):
             raise DesignError(f"Block '{block.name}' ({block.describe()}) has no dual.")
+        require_plain(block, "the dual")
         self._pde = block
         self._mirror = AxisMap(self._unreflected(), block.length, True, np.arange(block.size))
         self.block = self._mirror.new

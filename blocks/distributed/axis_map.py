@@ -43,6 +43,7 @@ class AxisMap:
             diffusion=self._moved(old.diffusion[order, order]) * rate**-2,
             advection=self._moved(old.advection[order, order]) * (1 / rate),
             reaction=self._moved(old.reaction[order, order]),
+            capacity=self._moved(old.capacity[order, order]),
             left_bc=ends[self.reflect],
             right_bc=ends[not self.reflect],
         )

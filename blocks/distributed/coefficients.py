@@ -35,11 +35,15 @@ class OnInterval(Protocol):
     def length(self) -> float:
         """The right end of the domain."""
 
+    @property
+    def start(self) -> float:
+        """The left end of the domain."""
+
 
 def as_coefficient(block: OnInterval, value: Any, what: str, size: int | None = None) -> Profile:
     """Return a square profile. A scalar holds for every component, and a list is a diagonal."""
     size, what = size or block.size, f"{what} of block '{block.name}'"
-    given = GivenCoefficient.of(value, block.length, what)
+    given = GivenCoefficient.of(value, block, what)
     profile, axes = given.profile, given.axes
     if axes == 0 or (axes == 1 and profile.shape[0] == size):
         return profile * np.eye(size)
@@ -63,7 +67,7 @@ def as_weight(block: OnInterval, value: Any) -> Profile:
 
 def _oriented(block: OnInterval, value: Any, what: str, line: str) -> Profile:
     what = f"{what} of block '{block.name}'"
-    profile, axes = as_profile(value, block.length, what)
+    profile, axes = as_profile(value, block.length, what, block.start)
     if axes == 0:
         return profile * np.eye(block.size)
     if axes == 1:
@@ -82,7 +86,7 @@ def _oriented(block: OnInterval, value: Any, what: str, line: str) -> Profile:
 def as_state_profile(block: OnInterval, value: Any) -> Profile:
     """Return an initial state as one column."""
     what = f"The initial state of block '{block.name}'"
-    profile, axes = as_profile(value, block.length, what)
+    profile, axes = as_profile(value, block.length, what, block.start)
     if axes == 0:
         return profile * np.ones((block.size, 1))
     if profile.shape != (block.size, 1):
@@ -96,9 +100,11 @@ def as_state_profile(block: OnInterval, value: Any) -> Profile:
 def position_on(block: OnInterval, z: Any) -> float:
     """Return a point of the domain. One that is an end but for rounding becomes that end."""
     position, margin = as_real(z, f"A position of block '{block.name}'"), _SAME_PLACE * block.length
-    if position.ndim or not -margin <= position <= block.length + margin:
-        raise ModelError(f"Block '{block.name}' spans 0 <= z <= {block.length:g}, so not z = {z}.")
-    for end in (0.0, block.length):
+    if position.ndim or not block.start - margin <= position <= block.length + margin:
+        raise ModelError(
+            f"Block '{block.name}' spans {block.start:g} <= z <= {block.length:g}, so not z = {z}."
+        )
+    for end in (block.start, block.length):
         if abs(position - end) <= margin:
             return float(end)
     return float(position)
@@ -114,25 +120,28 @@ class GivenCoefficient:
     profile: Profile
     axes: int
     source: Any
+    start: float = 0.0
 
     @classmethod
-    def of(cls, value: Any, length: float, what: str) -> "GivenCoefficient":
-        """Return what a user typed, or what an earlier block remembers, on [0, length]."""
+    def of(cls, value: Any, block: OnInterval, what: str) -> "GivenCoefficient":
+        """Return what a user typed, or what an earlier block remembers, on a block's domain."""
         if isinstance(value, GivenCoefficient):
-            return value._on(length, what)
-        profile, axes = as_profile(value, length, what)
+            return value._on(block, what)
+        profile, axes = as_profile(value, block.length, what, block.start)
         # A copy, since the user may change their list afterwards.
-        return cls(profile, axes, value if callable(value) else np.array(value, object).tolist())
+        source = value if callable(value) else np.array(value, object).tolist()
+        return cls(profile, axes, source, block.start)
 
-    def _on(self, length: float, what: str) -> "GivenCoefficient":
-        if length == self.profile.length:
+    def _on(self, block: OnInterval, what: str) -> "GivenCoefficient":
+        if (block.start, block.length) == (self.start, self.profile.length):
             return self
         if self.source is not None:
-            return GivenCoefficient.of(self.source, length, what)
+            return GivenCoefficient.of(self.source, block, what)
         if is_constant(self.profile):
-            return GivenCoefficient(constant(self.profile(0.0), length), self.axes, None)
+            return GivenCoefficient(constant(self.profile(0.0), block.length), self.axes, None)
         raise ModelError(
-            f"{what} is known only on [0, {self.profile.length:g}]. Give it again with the length."
+            f"{what} is known only on [{self.start:g}, {self.profile.length:g}]. "
+            "Give it again with the length."
         )
 
     @property
@@ -142,8 +151,8 @@ class GivenCoefficient:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The profile is all that a model needs, so a source that does not pickle is let go.
-        return _restore, (self.profile, self.axes, portable_or_none(self.source))
+        return _restore, (self.profile, self.axes, portable_or_none(self.source), self.start)
 
 
-def _restore(profile: Profile, axes: int, source: Any) -> GivenCoefficient:
-    return GivenCoefficient(profile, axes, unwrapped(source))
+def _restore(profile: Profile, axes: int, source: Any, start: float) -> GivenCoefficient:
+    return GivenCoefficient(profile, axes, unwrapped(source), start)

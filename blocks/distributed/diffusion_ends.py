@@ -18,7 +18,9 @@ class DiffusionEnd:
     """One end of a diffusion. Every array has an entry for each component.
 
     `outward` is +1 at the right end and -1 at the left. `peclet` is the coefficient of x_z over
-    the conductivity, and `penalty` is large enough for Nitsche's method.
+    the conductivity, and `penalty` is large enough for Nitsche's method. `gives_slope` is false
+    where the end's Robin condition says nothing of the slope, since that component has no
+    diffusion.
     """
 
     end: End
@@ -26,6 +28,7 @@ class DiffusionEnd:
     conductivity: Array
     peclet: Array
     penalty: Array
+    gives_slope: Array
 
     def _penalty(self, side: int) -> Array:
         """Return the weight on x - g. Writing (+1) and reading (-1) share the advected flux."""
@@ -46,5 +49,6 @@ class DiffusionEnd:
     def slope(self) -> tuple[Array, Array, Array]:
         """Return a, b and c for which a x + b x_z + c g is the slope that the weak form uses."""
         dirichlet, pull = self.end.dirichlet, self.outward * self._penalty(-1)
-        on_value = np.where(dirichlet, -pull, self.end.robin)
-        return on_value, dirichlet.astype(float), np.where(dirichlet, pull, 1.0)
+        on_value = np.where(dirichlet, -pull, self.end.robin * self.gives_slope)
+        on_slope = dirichlet | ~self.gives_slope
+        return on_value, on_slope.astype(float), np.where(dirichlet, pull, self.gives_slope)

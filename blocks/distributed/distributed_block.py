@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ...errors import ModelError, expect
-from ...numerics.arrays import Array, as_positive
+from ...numerics.arrays import as_positive
 from ...numerics.functions.fitting import as_profile
-from ..block import Block, argument_of
-from ..ports import Boundary, Integral, NamedInput, PointSource, Slope, Source, Value
-from .coefficients import Coefficient, as_source_profile, as_weight, position_on
+from ...numerics.functions.profile import Profile
+from ..block import Block, argument_of, remember_typed, store, typed_arguments
+from ..ports import Boundary, Integral, NamedInput, NamedOutput, PointSource, Slope, Source, Value
+from .coefficients import (
+    Coefficient,
+    GivenCoefficient,
+    as_coefficient,
+    as_source_profile,
+    as_weight,
+    position_on,
+)
 from .terms import Terms
 from .weak_form import WeakForm, terms_in
 
@@ -37,6 +46,30 @@ class DistributedBlock(Block, ABC):
     size: int = 1
     length: float = 1.0
 
+    @property
+    def start(self) -> float:
+        """The left end of the domain, which is 0 but in a pipe wall or a shell."""
+        return 0.0
+
+    def store_coefficients(self, **given: Coefficient) -> None:
+        """Turn coefficients, as a user typed them, into square profiles. Call it while building.
+
+        Each becomes the attribute of its name. `size` is set to fit them.
+
+        Parameters
+        ----------
+        **given : Coefficient
+            A scalar holds for every component, and a list is a diagonal.
+        """
+        store(self, length=as_positive(self.length, argument_of(self, "length")))
+        typed = {
+            key: GivenCoefficient.of(value, self, argument_of(self, key))
+            for key, value in given.items()
+        }
+        store(self, size=next((value.size for value in typed.values() if value.size), 1))
+        store(self, **{key: as_coefficient(self, value, key) for key, value in typed.items()})
+        remember_typed(self, **typed_arguments(self) | typed)
+
     @abstractmethod
     def weak_form(self) -> WeakForm:
         """Return the block's equation.
@@ -49,17 +82,18 @@ class DistributedBlock(Block, ABC):
     @property
     def is_linear(self) -> bool:
         """Whether the weak form has no nonlinear term."""
-        return not terms_of_block(self).nonlinearities
+        terms = terms_of_block(self)
+        return not terms.nonlinearities and terms.laws is None
 
-    def linearised(self, state: Callable[[Array], Array]) -> DistributedBlock:
+    def linearised(self, state: Profile) -> DistributedBlock:
         """Return the linear block for small deviations from a state at rest.
 
         A nonlinear block needs this only for `SteadyState.linearise`.
 
         Parameters
         ----------
-        state : callable
-            Gives x at an array of points, with a row for each component.
+        state : Profile
+            x(z), as one column.
 
         Returns
         -------
@@ -83,7 +117,7 @@ class DistributedBlock(Block, ABC):
         Parameters
         ----------
         z : float
-            A point from 0 to `length`.
+            A point from `start` to `length`.
 
         Returns
         -------
@@ -97,7 +131,7 @@ class DistributedBlock(Block, ABC):
         Parameters
         ----------
         z : float
-            A point from 0 to `length`.
+            A point from `start` to `length`.
 
         Returns
         -------
@@ -133,11 +167,13 @@ class DistributedBlock(Block, ABC):
         output port
         """
         what = argument_of(self, "The weight")
-        profile = as_profile(weight, self.length, what)[0]
-        total = profile.integral()
-        if profile.shape != (1, 1) or abs(total) <= _NO_INTEGRAL * profile.magnitude * self.length:
-            raise ModelError(f"{what} must be scalar, with a nonzero integral.")
-        return self.integral(profile * (np.eye(self.size) / total))
+        profile = as_profile(weight, self.length, what, self.start)[0]
+        if profile.shape == (1, 1):
+            port = self.integral(profile * np.eye(self.size))
+            totals = port.profile.antiderivative()([self.start, self.length])[:, 0, 0]
+            if abs(np.ptp(totals)) > _NO_INTEGRAL * port.profile.magnitude.max() * self.length:
+                return replace(port, profile=port.profile * (1 / (totals[1] - totals[0])))
+        raise ModelError(f"{what} must be scalar, with a nonzero integral.")
 
     def source(self, profile: Coefficient = 1.0) -> Source:
         """Return the input port v of a term profile(z) v in the equation.
@@ -162,7 +198,7 @@ class DistributedBlock(Block, ABC):
         Parameters
         ----------
         z : float
-            A point from 0 to `length`.
+            A point from `start` to `length`.
 
         Returns
         -------
@@ -176,15 +212,17 @@ class DistributedBlock(Block, ABC):
         Parameters
         ----------
         z : float
-            0 or `length`.
+            `start` or `length`.
 
         Returns
         -------
         input port
         """
         end = position_on(self, z)
-        if end not in (0, self.length):
-            raise ModelError(f"The ends of block '{self.name}' are 0 and {self.length:g}, not {z}.")
+        if end not in (self.start, self.length):
+            raise ModelError(
+                f"The ends of block '{self.name}' are {self.start:g} and {self.length:g}, not {z}."
+            )
         return Boundary(self, self.size, end)
 
     def input_port(self, name: str, size: int | None = None) -> NamedInput:
@@ -203,6 +241,22 @@ class DistributedBlock(Block, ABC):
         """
         return NamedInput(self, self.size if size is None else size, name)
 
+    def output_port(self, name: str, size: int | None = None) -> NamedOutput:
+        """Return an output port that the weak form gives with `WeakForm.add_output`.
+
+        Parameters
+        ----------
+        name : str
+            Tells it from the block's other ports.
+        size : int, optional
+            Its number of components; by default that of x.
+
+        Returns
+        -------
+        output port
+        """
+        return NamedOutput(self, self.size if size is None else size, name)
+
     def describe(self) -> str:
         """Return the kind of block, its size and its domain.
 
@@ -213,8 +267,27 @@ class DistributedBlock(Block, ABC):
         return f"{type(self).__name__} with {self.size} component(s) on [0, {self.length:g}]"
 
 
+@dataclass(frozen=True, eq=False)
+class _Itself:
+    """Stands for one very block in a cache, whatever its class makes of == and of hash."""
+
+    block: DistributedBlock
+
+    def __hash__(self) -> int:
+        return id(self.block)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Itself) and other.block is self.block
+
+
 def terms_of_block(block: DistributedBlock) -> Terms:
-    """Return the terms of a block's weak form."""
+    """Return the terms of a block's weak form, which must not be changed."""
+    return _terms_of(_Itself(block))
+
+
+@lru_cache(maxsize=128)
+def _terms_of(key: _Itself) -> Terms:
+    block = key.block
     as_positive(block.length, argument_of(block, "length"))
     form = block.weak_form()
     expect(form, WeakForm, f"a WeakForm from `weak_form` of block '{block.name}'")

@@ -1,7 +1,7 @@
 """Boundary conditions of a PDE with diffusion."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...errors import ModelError
 from ...numerics.arrays import Array, as_real, frozen
 
 BoundaryCondition: TypeAlias = float | str | Array | Sequence[float | str]
-"""A Robin coefficient, "neumann" or "dirichlet", or a list with one of these for each component."""
+"""A Robin coefficient, "neumann", "dirichlet" or "periodic", or a list of these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,32 +24,49 @@ class End:
     dirichlet : ndarray of bool
         Which components have their value given.
     joined_to : str or None
-        The PDE whose joint has made this end a Dirichlet one, if there is one.
+        The PDE whose joint has set this end's conditions, if there is one.
+    periodic : ndarray of bool
+        Which components go on at the other end.
     """
 
     robin: Array
     dirichlet: Array
     joined_to: str | None = None
+    periodic: Array = field(default_factory=lambda: np.zeros(1, dtype=bool))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "robin", frozen(np.where(self.dirichlet, 0.0, self.robin)))
         object.__setattr__(self, "dirichlet", frozen(self.dirichlet))
+        periodic = np.broadcast_to(self.periodic, self.dirichlet.shape)
+        object.__setattr__(self, "periodic", frozen(periodic))
 
 
 def as_end(value: BoundaryCondition | End, size: int, what: str) -> End:
     """Return the end that a user typed, or that of another block."""
     if isinstance(value, End):
-        pairs = zip(value.robin, value.dirichlet, strict=True)
-        value = ["dirichlet" if is_dirichlet else robin for robin, is_dirichlet in pairs]
+        typed = np.array(value.robin, dtype=object)
+        typed[value.dirichlet], typed[value.periodic] = "dirichlet", "periodic"
+        value = typed.tolist()
     entries = np.array(value, dtype=object)
     if entries.shape == (size, size) and not np.any(entries[~np.eye(size, dtype=bool)]):
         entries = entries.diagonal()
     words = {entry.lower() for entry in entries.flat if isinstance(entry, str)}
-    if entries.shape not in [(), (size,)] or words - {"dirichlet", "neumann"}:
+    if entries.shape not in [(), (size,)] or words - {"dirichlet", "neumann", "flux", "periodic"}:
         raise ModelError(
-            f'{what} must be a Robin coefficient, "neumann" or "dirichlet", or a '
+            f'{what} must be a Robin coefficient, "neumann", "dirichlet" or "periodic", or a '
             f"list of {size} of these, but is {value!r}."
         )
     entries = np.broadcast_to(entries, size)
     robin = as_real([0.0 if isinstance(entry, str) else entry for entry in entries], what)
-    return End(robin, np.array([str(entry).lower() == "dirichlet" for entry in entries]))
+    kinds = np.array([str(entry).lower() for entry in entries])
+    return End(robin, kinds == "dirichlet", periodic=kinds == "periodic")
+
+
+def free_end(size: int) -> End:
+    """Return the end through which nothing flows but what is connected to it."""
+    return End(np.zeros(size), np.zeros(size, dtype=bool))
+
+
+def has_condition(end: End) -> Array:
+    """Say for each component whether its end is anything but free."""
+    return (end.robin != 0) | end.dirichlet | end.periodic

@@ -1,6 +1,7 @@
 """A distributed block's weak form on a basis: matrices, and rows and columns for its ports."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 from ...errors import ModelError
 from ...numerics.arrays import Array, Matrix
 from ...numerics.functions.bases import Basis
+from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.functions.profile import (
     Profile,
     exact_product,
@@ -18,14 +20,27 @@ from ...numerics.functions.profile import (
 )
 from ...numerics.linalg.assembly import Assembly, dense
 from ..parts import Part, Reading
-from ..ports import Boundary, InputPort, Integral, OutputPort, PointSource, Slope, Source, Value
+from ..ports import (
+    Boundary,
+    InputPort,
+    Integral,
+    OutputPort,
+    PointSource,
+    Port,
+    Slope,
+    Source,
+    Value,
+)
 from .coefficients import as_state_profile
+from .diffusing import outward
 from .diffusion_ends import DiffusionEnd
 from .distributed_block import DistributedBlock, terms_of_block
 from .terms import Factor, PointTerm, Terms
 
 # An initial state counts as resolved by the nodes if its interpolant's content is this near.
 _MOST_STRETCH = 1e-3
+# A weight below this share of its mean is the zero at the centre of a cylinder or a sphere.
+_NO_AREA = 1e-14
 
 
 def _root(mass: Matrix) -> Matrix:
@@ -46,7 +61,8 @@ class FieldPart(Part):
         self._inner_product = terms.weight @ terms.mass  # in which the states are orthonormal
         rule = basis.quadrature(terms.breaks(), self._inner_product.terms)
         self.nodes, self._quadrature, values, slopes = rule
-        self.node_values, self._tables = values, {"value": values, "slope": slopes}
+        self.node_values, self.node_slopes = values, slopes
+        self._tables = {"value": values, "slope": slopes}
         self.node_weights = self._quadrature[:, None] * terms.weight.diagonal(self.nodes)
         self._ends = {z: self._diffusion_end(z) for z in terms.ends}
         self.transform = self._orthonormaliser()
@@ -58,8 +74,13 @@ class FieldPart(Part):
         conductivity = profile.diagonal(z)
         advection = terms.weight.diagonal(z) * terms.total("value", "slope").diagonal(z)
         penalty = self.basis.penalty(z, profile)
-        outward = 1 if z else -1
-        return DiffusionEnd(terms.ends[z], outward, conductivity, advection / conductivity, penalty)
+        diffuses = conductivity > _NO_AREA * profile.magnitude.diagonal()
+        is_centre = (terms.weight.diagonal(z) <= _NO_AREA * terms.weight.magnitude.diagonal()).all()
+        peclet = np.divide(advection, conductivity, out=np.zeros(len(penalty)), where=diffuses)
+        sign, conductivity = outward(self.block, z), conductivity * diffuses
+        return DiffusionEnd(
+            terms.ends[z], sign, conductivity, peclet, penalty, diffuses | is_centre
+        )
 
     def _form(self, test: Factor, weights: Array, trial: Factor) -> Matrix:
         return self._tables[test].T @ (self._tables[trial] * weights[:, None])
@@ -94,7 +115,23 @@ class FieldPart(Part):
             samples = term.coefficient(self.nodes) * self.node_weights[..., None]
             for i, j in np.argwhere(term.coefficient.magnitude):
                 weak.add(i * size, j * size, self._form(term.test, samples[:, i, j], term.trial))
+        for i in self._carried_components():
+            weak.add(i * size, i * size, self.basis.damping(partial(self._speed, i)))
         return weak.build(self.basis.is_sparse)
+
+    def _carried_components(self) -> Array:
+        """Return the components that flow without diffusion, which nothing else would damp."""
+        terms = self.terms
+        kinds: list[tuple[Factor, Factor]] = [("value", "slope"), ("slope", "value")]
+        flows = sum(terms.total(*kind).magnitude.diagonal() for kind in kinds)
+        spreads = terms.total("slope", "slope").magnitude.diagonal()
+        if terms.conductivity is not None:
+            spreads = spreads + terms.conductivity.magnitude.diagonal()
+        return np.flatnonzero(flows * (spreads == 0))
+
+    def _speed(self, component: int, z: Array) -> Array:
+        flow = self.terms.total("value", "slope") - self.terms.total("slope", "value")
+        return abs(flow.diagonal(z) * self.terms.weight.diagonal(z))[:, component]
 
     def _end_terms(self) -> Iterator[PointTerm]:
         for z, end in self._ends.items():
@@ -127,6 +164,10 @@ class FieldPart(Part):
             return self._integral(port.profile), []
         if isinstance(port, Value):
             return self._trace(port.z, value=1), []
+        if not isinstance(port, Slope):
+            terms = self._terms_of(port, self.terms.outputs)
+            rows = np.sum([t.matrix @ self._trace(t.z, **{t.trial: 1}) for t in terms], axis=0)
+            return rows, self.terms.through.get(port.label, [])
         if port.z not in self._ends:
             return self._trace(port.z, slope=1), []
         on_value, on_slope, on_input = self._ends[port.z].slope()
@@ -139,15 +180,24 @@ class FieldPart(Part):
             return self._integral(exact_product(port.profile.T, self.terms.weight)).T
         if isinstance(port, PointSource):
             return self._point_source(port)
+        columns = np.zeros((self.size, port.size))
         if isinstance(port, Boundary) and port.z in self._ends:
-            return self._trace(port.z, *self._ends[port.z].input_terms()).T
-        if port.key not in self.terms.inputs:
+            columns += self._trace(port.z, *self._ends[port.z].input_terms()).T
+            if port.label not in self.terms.inputs:
+                return columns
+        for term in self._terms_of(port, self.terms.inputs):
+            columns += self._trace(term.z, **{term.test: 1}).T @ term.matrix
+        return columns
+
+    def _terms_of(self, port: Port, known: Mapping[str, list[PointTerm]]) -> list[PointTerm]:
+        if port.label not in known:
             raise ModelError(f"The weak form of block '{self.block.name}' has no term for {port}.")
-        terms = self.terms.inputs[port.key]
-        return np.sum([self._trace(t.z, **{t.test: 1}).T @ t.matrix for t in terms], axis=0)
+        return known[port.label]
 
     def _point_source(self, port: PointSource) -> Array:
-        strength = self.terms.conductivity or self.terms.weight
+        strength, conductivity = self.terms.weight, self.terms.conductivity
+        if conductivity is not None:
+            strength = conductivity + strength * (conductivity.magnitude == 0)
         if port.order == 0:
             return self._trace(port.z, strength.diagonal(port.z)).T
         value, slope = strength.derivative().diagonal(port.z), strength.diagonal(port.z)
@@ -213,7 +263,8 @@ class FieldPart(Part):
         their difference times the length bounds the error of x there.
         """
         for z, end in self._ends.items():
-            yield self.block.slope(z), self._trace(z, slope=1), 1 / end.penalty
+            has_condition = end.end.dirichlet | (end.conductivity > 0)
+            yield self.block.slope(z), self._trace(z, slope=1), has_condition / end.penalty
 
     def coefficients(self, states: Array) -> Array:
         """Return the coefficients in the plain basis: component, function, column."""
@@ -227,6 +278,15 @@ class FieldPart(Part):
     def profile(self, state: Array) -> Profile:
         """Return the x of one state, as a column."""
         return self.basis.profile(self.coefficients(state).swapaxes(0, 1))
+
+    def smooth_profile(self, state: Array) -> Profile:
+        """Return the same without the corners of finite elements, so that it has a slope."""
+        profile = self.profile(state)
+        if not self.basis.is_sparse:
+            return profile
+        smooth = LegendreBasis.on_pieces(np.array(self.basis.breaks), LegendreBasis.default_size)
+        z = self.basis.probe_points()
+        return smooth.profile(np.linalg.lstsq(smooth.values(z), profile(z)[..., 0])[0][..., None])
 
     def evaluate(self, states: Array, z: Array) -> Array:
         """Return x for each column of states: component, point, column."""

@@ -2,67 +2,201 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ...errors import ModelError
 from ...numerics.arrays import Array, Matrix
-from ...numerics.differences import Function, careful_slopes
-from ...numerics.functions.profile import Profile, interpolate, trimmed
-from ...numerics.linalg.assembly import Assembly
-from ..block import checked_result
+from ...numerics.differences import Function, quick_slopes
+from ...numerics.linalg.assembly import Assembly, dense
+from ..block import argument_of, checked_result
+from .distributed_block import DistributedBlock
 from .galerkin import FieldPart
-from .terms import Terms
+from .terms import Laws, Terms, law_values
 
 Slopes = Callable[[Function, Array], Array]
 
-# A slope by differences is good to about 1e-10, so its series is cut a little above that.
-_TERMS_OF_SLOPE = 96
-_ACCURACY_OF_SLOPE = 1e-9
+# A flux's slope counts as negative below this share of the largest, since differences find it.
+_NOISE_OF_SLOPE = 1e-6
 
 
-def _total(name: str, terms: Terms, z: Array, x: Array) -> Array:
+class Derivatives(NamedTuple):
+    """The derivatives of mass X' by a block's states and by its input. None is the identity."""
+
+    by_state: Matrix
+    by_input: Array
+    mass: Matrix | None
+
+
+class _Table:
+    """The way from X to x, or x_z, at the nodes, and from a term's values there back to X'."""
+
+    def __init__(self, part: FieldPart, of_basis: Matrix) -> None:
+        self._components, self._is_sparse = part.block.size, part.basis.is_sparse
+        points, functions = of_basis.shape
+        table = Assembly(self._components * points, self._components * functions)
+        for i in range(self._components):
+            table.add(i * points, i * functions, of_basis)
+        self.there = table.build(self._is_sparse) @ part.transform
+        back = (self.there * part.node_weights.T.reshape(-1, 1)).T
+        self.back = sparse.csr_array(back) if self._is_sparse else back
+
+    def at_nodes(self, state: Array) -> Array:
+        return (self.there @ state).reshape(self._components, -1)
+
+    def through(self, slopes: Array) -> Matrix:
+        """Return the derivative by X of a term with these slopes: row, column, node."""
+        if self._is_sparse:
+            pointwise = sparse.block_array([[sparse.diags_array(s) for s in row] for row in slopes])
+            return pointwise @ self.there
+        by_component = self.there.reshape(self._components, slopes.shape[-1], -1)
+        return np.einsum("ijp,jpk->ipk", slopes, by_component).reshape(self.there.shape)
+
+
+def sum_of_nonlinearities(name: str, terms: Terms, z: Array, x: Array) -> Array:
+    """Return the sum of the terms that depend on z and x alone."""
     first, *others = (checked_result(f(z, x), x.shape, name) for f in terms.nonlinearities)
     return sum(others, first)
 
 
-def slope_of_nonlinearities(name: str, terms: Terms, state: Callable[[Array], Array]) -> Profile:
-    """Return the derivative of a block's nonlinear terms by x, along a state."""
-
-    def slopes(z: Array) -> Array:
-        return np.moveaxis(careful_slopes(partial(_total, name, terms, z), state(z)), -1, 0)
-
-    with np.errstate(all="ignore"):
-        return trimmed(interpolate(slopes, terms.breaks(), _TERMS_OF_SLOPE), _ACCURACY_OF_SLOPE)
-
-
 class NonlinearTerms:
-    """What a distributed block's nonlinear terms add to X'."""
+    """What the functions of z and x in a weak form add to X'."""
+
+    n_inputs = 0
 
     def __init__(self, part: FieldPart) -> None:
-        self._part, self._components = part, part.block.size
-        self._at_nodes = partial(_total, part.block.name, part.terms, part.nodes)
-        points, functions = part.node_values.shape
-        values = Assembly(self._components * points, self._components * functions)
-        for i in range(self._components):
-            values.add(i * points, i * functions, part.node_values)
-        # From X to x at the nodes, and from a term's values there back to X'.
-        self._table = values.build(part.basis.is_sparse) @ part.transform
-        back = (self._table * part.node_weights.T.reshape(-1, 1)).T
-        self._back = sparse.csr_array(back) if part.basis.is_sparse else back
+        self._values = _Table(part, part.node_values)
+        self._function = partial(sum_of_nonlinearities, part.block.name, part.terms, part.nodes)
 
-    def _x(self, state: Array) -> Array:
-        return (self._table @ state).reshape(self._components, -1)
+    def rate(self, t: float, state: Array, v: Array, linear: Array) -> Array:
+        """Return the block's X', given the share that the linear terms and the ports have in it."""
+        return linear + self._values.back @ self._function(self._values.at_nodes(state)).ravel()
 
-    def rate(self, state: Array) -> Array:
-        """Return the share in X' for the block's own states."""
-        return self._back @ self._at_nodes(self._x(state)).ravel()
+    def derivatives(
+        self, t: float, state: Array, v: Array, linear: Array, how: Slopes
+    ) -> Derivatives:
+        """Return the nonlinear terms' derivatives, by differences at each node."""
+        slopes = how(self._function, self._values.at_nodes(state))
+        return Derivatives(
+            self._values.back @ self._values.through(slopes), np.zeros((len(state), 0)), None
+        )
 
-    def jacobian(self, state: Array, how: Slopes) -> Matrix:
-        """Return the derivative of `rate`, by differences at each node."""
-        slopes, table = how(self._at_nodes, self._x(state)), self._table
-        if self._part.basis.is_sparse:
-            pointwise = sparse.block_array([[sparse.diags_array(s) for s in row] for row in slopes])
-            return self._back @ pointwise @ table
-        by_component = table.reshape(self._components, len(self._part.nodes), -1)
-        return self._back @ np.einsum("ijp,jpk->ipk", slopes, by_component).reshape(table.shape)
+    def fault(self, t: float, state: Array, v: Array) -> str:
+        """Say why the equation has no solution from this state, or nothing."""
+        return ""
+
+
+class LawTerms(NonlinearTerms):
+    """What a flux, a reaction and a capacity make of X'."""
+
+    def __init__(self, part: FieldPart, laws: Laws) -> None:
+        self._values, self._slopes = _Table(part, part.node_values), _Table(part, part.node_slopes)
+        self._laws, self._z, self._block = laws, part.nodes, part.block
+        self._is_sparse, self.n_inputs = part.basis.is_sparse, laws.n_inputs
+
+    def _law(self, key: str, t: float, v: Array, both: Array) -> Array:
+        """Return a law's values. `both` has the rows of x, and then those of x_z."""
+        size = self._block.size
+        return evaluate_law(self._block, self._laws, key, self._z, t, both[:size], both[size:], v)
+
+    def _both(self, state: Array) -> Array:
+        return np.concatenate([self._values.at_nodes(state), self._slopes.at_nodes(state)])
+
+    def _load(self, t: float, both: Array, v: Array) -> Array:
+        load = -(self._slopes.back @ self._law("flux", t, v, both).ravel())
+        if self._laws.reaction:
+            load += self._values.back @ self._law("reaction", t, v, both).ravel()
+        return load
+
+    def _mass(self, t: float, both: Array, v: Array) -> Matrix:
+        capacity = self._law("capacity", t, v, both).reshape(-1, 1)
+        # With a capacity that is not positive there is no rate, and a solver takes a shorter step.
+        return self._values.back @ (self._values.there * np.where(capacity > 0, capacity, np.nan))
+
+    def rate(self, t: float, state: Array, v: Array, linear: Array) -> Array:
+        """Return the block's X', given the share that the linear terms and the ports have in it."""
+        both = self._both(state)
+        load = linear + self._load(t, both, v)
+        return solve_mass(self._mass(t, both, v), load) if self._laws.capacity else load
+
+    def derivatives(
+        self, t: float, state: Array, v: Array, linear: Array, how: Slopes
+    ) -> Derivatives:
+        """Return the laws' derivatives, by differences at each node."""
+        both, size, laws = self._both(state), self._block.size, self._laws
+        terms = [(self._slopes, lambda v, both: -self._law("flux", t, v, both))]
+        if laws.reaction:
+            terms.append((self._values, partial(self._law, "reaction", t)))
+        if laws.capacity:  # a change of the capacity acts as a reaction of -capacity x_t does
+            x_t = self._values.at_nodes(self.rate(t, state, v, linear))
+            terms.append((self._values, lambda v, both: -self._law("capacity", t, v, both) * x_t))
+        by_state: Matrix = 0
+        for tests, term in terms:
+            slopes = how(partial(term, v), both)
+            inner = self._values.through(slopes[:, :size]) + self._slopes.through(slopes[:, size:])
+            by_state = by_state + tests.back @ inner
+        by_input = how(
+            lambda v: np.sum([tests.back @ term(v, both).ravel() for tests, term in terms], axis=0),
+            v,
+        )
+        return Derivatives(by_state, by_input, self._mass(t, both, v) if laws.capacity else None)
+
+    def fault(self, t: float, state: Array, v: Array) -> str:
+        """Say why the equation has no solution from this state, or nothing."""
+        both, size, name = self._both(state), self._block.size, self._block.name
+        if self._laws.capacity:
+            capacity = self._law("capacity", t, v, both).min(axis=0)
+            if not (capacity > 0).all():
+                k = int(np.argmin(capacity > 0))
+                return (
+                    f"The capacity of block '{name}' must be positive, but is {capacity[k]:.3g} "
+                    f"at z = {self._z[k]:.3g} and t = {t:.6g}."
+                )
+        slopes = quick_slopes(partial(self._law, "flux", t, v), both)[:, size:]
+        spreads = np.linalg.eigvals(np.nan_to_num(np.moveaxis(slopes, -1, 0))).real
+        k = int(spreads.min(axis=1).argmin())
+        if spreads.min() < -_NOISE_OF_SLOPE * abs(spreads).max():
+            return (
+                f"The flux of block '{name}' falls as x_z grows, at z = {self._z[k]:.3g} and "
+                f"t = {t:.6g}. That is diffusion backward in time, which is ill-posed. Check its "
+                "sign: for heat, the flux here is +k x_z."
+            )
+        return ""
+
+
+def evaluate_law(
+    block: DistributedBlock,
+    laws: Laws,
+    key: str,
+    z: Array,
+    t: float,
+    x: Array,
+    x_z: Array,
+    v: Array,
+) -> Array:
+    """Call one of a block's laws, and check the shape of its result."""
+    what = argument_of(block, key)
+    try:
+        value = getattr(laws, key)(z, t, x, x_z, v)
+    except (IndexError, TypeError, ValueError) as error:
+        raise ModelError(
+            f"{what} failed: {error}. It gets z as an array of points, x and x_z with "
+            f"{block.size} row(s), and v with {len(v)} entries; see `size` and `n_inputs`."
+        ) from error
+    return law_values(value, block.size, len(z), what)
+
+
+def solve_mass(mass: Matrix, load: Matrix) -> Matrix:
+    """Return mass^-1 load. A sparse mass is diagonal."""
+    if sparse.issparse(mass):
+        return sparse.diags_array(1 / mass.diagonal()) @ load
+    if not np.isfinite(mass).all():
+        return np.full(load.shape, np.nan)
+    return np.linalg.solve(mass, dense(load))
+
+
+def nonlinear_terms_of(part: FieldPart) -> NonlinearTerms:
+    """Return the terms of a part whose block is not linear."""
+    return NonlinearTerms(part) if part.terms.laws is None else LawTerms(part, part.terms.laws)

@@ -3,36 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from copy import deepcopy
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import DesignError, ModelError
-from ...numerics.arrays import Array, as_positive
+from ...numerics.arrays import Array
 from ...numerics.functions.fitting import diagonal_power
-from ...numerics.functions.profile import Profile, first_jump, is_constant
-from ..block import argument_of, remember_typed, store, typed_arguments, with_fields
-from .coefficients import Coefficient, GivenCoefficient, as_coefficient
-from .diffusing import DiffusingBlock
+from ...numerics.functions.profile import Profile, constant, first_jump, is_constant
+from ..block import argument_of, store, with_fields
+from ..ports import Selection
+from .coefficients import Coefficient
+from .diffusing import (
+    DiffusingBlock,
+    area_of,
+    describe_pde,
+    ends_of,
+    entrance,
+    outward,
+    set_domain,
+    set_ends,
+)
 from .distributed_block import DistributedBlock, terms_of_block
-from .ends import BoundaryCondition, End, as_end
-from .nonlinear_terms import slope_of_nonlinearities
+from .ends import BoundaryCondition, End
+from .linearisation import slope_of_nonlinearities
 from .weak_form import WeakForm
 
-_COEFFICIENTS = ("diffusion", "reaction", "advection")
-# A diffusion is checked at this many points, and counts as zero below this share of its largest.
+# A coefficient is checked at this many points, and counts as zero below this share of its largest.
 _CHECKED_POINTS = 1001
-_SMALLEST_DIFFUSION = 1e-9
+_SMALLEST_SHARE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class ParabolicPDE(DiffusingBlock):
     """Diffusion, advection and reaction of one or more components, on 0 < z < length::
 
-        x_t = diffusion x_zz + advection x_z + reaction x + nonlinearity(z, x)
+        capacity x_t = diffusion x_zz + advection x_z + reaction x + nonlinearity(z, x)
+
+    In a cylinder or a sphere, z is the radius, and x_zz becomes z^-m (z^m x_z)_z with m = 1 or 2.
 
     A coefficient is a number, a function of z, a list of these (a diagonal) or a matrix of these.
     A scalar holds for every component.
@@ -42,15 +53,22 @@ class ParabolicPDE(DiffusingBlock):
     name : str
         The block's name.
     diffusion : Coefficient
-        Diagonal and positive.
+        Diagonal. For each component it is positive, or else zero everywhere; such a component has
+        no boundary conditions.
     reaction, advection : Coefficient
         These may couple the components.
+    capacity : Coefficient
+        Diagonal and positive. For heat, give rho c here and the conductivity as the diffusion.
     length : float
-        The right end of the domain.
+        The right end of the domain; in a cylinder or a sphere, the outer radius.
+    geometry : {"slab", "cylinder", "sphere"}
+        The shape. The centre of a solid one needs no boundary condition.
+    inner_radius : float
+        The left end of the domain, for a pipe wall or a shell.
     left_bc, right_bc : BoundaryCondition
-        A number q for x_z = q x + g, or "dirichlet" for x = g, or a list with one of these for
-        each component. g is the port `left` or `right`, and is zero if nothing is connected. The
-        slope x_z is taken toward larger z at both ends.
+        A number q for x_z = q x + g, or "dirichlet" for x = g, or "periodic", or a list with one
+        of these for each component. g is the port `left` or `right`, and is zero if nothing is
+        connected. The slope x_z is taken toward larger z at both ends.
     divergence : bool
         If true, the first term is (diffusion x_z)_z. Its flux is continuous even where the
         diffusion jumps.
@@ -63,7 +81,7 @@ class ParabolicPDE(DiffusingBlock):
     Raises
     ------
     ModelError
-        If a coefficient has the wrong shape, or the diffusion is not positive.
+        If a coefficient has the wrong shape, or the diffusion or the capacity is not positive.
 
     Examples
     --------
@@ -77,7 +95,10 @@ class ParabolicPDE(DiffusingBlock):
     diffusion: Profile
     reaction: Profile
     advection: Profile
+    capacity: Profile
     length: float
+    geometry: str
+    inner_radius: float
     left_bc: End
     right_bc: End
     divergence: bool
@@ -90,7 +111,10 @@ class ParabolicPDE(DiffusingBlock):
         reaction: Coefficient = 0.0,
         *,
         advection: Coefficient = 0.0,
+        capacity: Coefficient = 1.0,
         length: float = 1.0,
+        geometry: str = "slab",
+        inner_radius: float = 0.0,
         left_bc: BoundaryCondition = 0.0,
         right_bc: BoundaryCondition = 0.0,
         divergence: bool = False,
@@ -100,30 +124,39 @@ class ParabolicPDE(DiffusingBlock):
         super().__init__(name, symbol=symbol)
         if nonlinearity is not None and not callable(nonlinearity):
             raise ModelError(f"{argument_of(self, 'nonlinearity')} must be a function of z and x.")
-        length = as_positive(length, argument_of(self, "length"))
-        store(self, length=length, divergence=bool(divergence), nonlinearity=nonlinearity)
+        store(self, divergence=bool(divergence), nonlinearity=nonlinearity)
+        set_domain(self, length, geometry, inner_radius)
+        try:
+            self.store_coefficients(
+                diffusion=diffusion, reaction=reaction, advection=advection, capacity=capacity
+            )
+        except ModelError as error:
+            if not _is_like_one_over_z(advection, self.length):
+                raise
+            raise ModelError(
+                f'{error} For the term m/z x_z of a cylinder or a sphere, give geometry="cylinder" '
+                'or "sphere" in its place.'
+            ) from None
+        self._check_positive("diffusion", self.diffuses)
+        self._check_positive("capacity", np.ones(self.size, dtype=bool))
+        carried = np.flatnonzero(self.advection.magnitude.diagonal() * ~self.diffuses)
+        if len(carried):
+            raise ModelError(
+                f"Component {carried[0] + 1} of block '{name}' has advection but no diffusion, so "
+                "it has no inlet. Make it a TransportPDE, and couple the two with `exchange`."
+            )
+        set_ends(self, left_bc=left_bc, right_bc=right_bc)
 
-        typed = {"diffusion": diffusion, "reaction": reaction, "advection": advection}
-        given = {
-            key: GivenCoefficient.of(value, length, argument_of(self, key))
-            for key, value in typed.items()
-        }
-        size = next((value.size for value in given.values() if value.size), 1)
-        store(self, size=size)
-        store(self, **{key: as_coefficient(self, value, key) for key, value in given.items()})
-        self._check_diffusion()
-
-        ends = {"left_bc": left_bc, "right_bc": right_bc}
-        store(self, **{key: as_end(end, size, argument_of(self, key)) for key, end in ends.items()})
-        remember_typed(self, **given, **deepcopy(ends))
-
-    def _check_diffusion(self) -> None:
-        what = argument_of(self, "diffusion")
-        if not self.diffusion.is_diagonal:
+    def _check_positive(self, key: str, components: Array) -> None:
+        profile, what = getattr(self, key), argument_of(self, key)
+        if not profile.is_diagonal:
             raise ModelError(f"{what} must be diagonal.")
-        z = np.linspace(0, self.length, _CHECKED_POINTS)
-        values = self.diffusion.diagonal(z)
-        too_small = np.argwhere(values <= _SMALLEST_DIFFUSION * abs(values).max(axis=0))
+        middles = (profile.breaks[:-1] + profile.breaks[1:]) / 2  # however thin a layer is
+        z = np.append(
+            np.linspace(self.start, self.length, _CHECKED_POINTS), middles[middles > self.start]
+        )
+        values = profile.diagonal(z)
+        too_small = np.argwhere((values <= _SMALLEST_SHARE * abs(values).max(axis=0)) & components)
         if len(too_small):
             point, component = too_small[0]
             raise ModelError(
@@ -131,26 +164,42 @@ class ParabolicPDE(DiffusingBlock):
                 f"{component + 1} is {values[point, component]:.3g} at z = {z[point]:.3g}."
             )
 
-    def replace(self, **changes: object) -> Self:
-        """Return the block that the constructor gives with other values for some arguments.
+    @property
+    def diffuses(self) -> Array:
+        """Which components diffuse, and so have boundary conditions."""
+        return self.diffusion.magnitude.diagonal() != 0
+
+    def flux_in(self, z: float) -> Selection:
+        """Return the input port of what flows in through an end, for each unit of area.
 
         Parameters
         ----------
-        **changes
-            Arguments of the constructor, by name.
+        z : float
+            An end whose value is not given. The flux adds to that of a Robin term there.
 
         Returns
         -------
-        ParabolicPDE
-            A new block, with no joint.
+        input port
         """
-        # A block that a transformation made, or that was loaded, knows only its profiles.
-        stored: dict[str, Any] = {
-            key: GivenCoefficient(getattr(self, key), 2, None) for key in _COEFFICIENTS
-        }
-        if self.left_bc.joined_to:
-            stored["left_bc"] = 0.0  # a joint is made only at a free end
-        return super().replace(**stored | typed_arguments(self) | changes)
+        port, sign = entrance(self, z)
+        takes_flux = ~ends_of(self)[port.z].dirichlet & self.diffuses
+        conductivity = np.where(takes_flux, self.diffusion.diagonal(port.z), np.inf)
+        return Selection(port, np.diag(sign / conductivity))
+
+    def flux_out(self, z: float) -> Selection:
+        """Return the output port of what diffuses out through an end, for each unit of area.
+
+        Parameters
+        ----------
+        z : float
+            An end.
+
+        Returns
+        -------
+        output port
+        """
+        end = self.boundary(z).z
+        return Selection(self.slope(end), -outward(self, end) * self.diffusion(end))
 
     @property
     def is_linear(self) -> bool:
@@ -164,26 +213,30 @@ class ParabolicPDE(DiffusingBlock):
         -------
         WeakForm
         """
-        inverse = diagonal_power(self.diffusion, -1)
+        area, has_diffusion = area_of(self), np.diag(self.diffuses.astype(float))
+        inverse = self.diffusion
+        if not self.diffuses.all():
+            inverse = inverse + constant(np.eye(self.size) - has_diffusion, self.length)
+        divided = diagonal_power(inverse, -1) @ area
         if self.divergence and not is_constant(self.diffusion):
-            form = WeakForm(self, norm=inverse)
-            form.add_diffusion(self.diffusion, self.left_bc, self.right_bc)
+            form = WeakForm(self, mass=self.capacity, weight=area, norm=divided @ self.capacity)
+            form.add_diffusion(self.diffusion @ area, self.left_bc, self.right_bc)
         else:
-            form = WeakForm(self, weight=inverse)
-            form.add_diffusion(1.0, self.left_bc, self.right_bc)
+            form = WeakForm(self, mass=self.capacity, weight=divided)
+            form.add_diffusion(area @ has_diffusion, self.left_bc, self.right_bc)
         form.add(self.advection, trial="slope")
         form.add(self.reaction)
         if self.nonlinearity:
             form.add_nonlinearity(self.nonlinearity)
         return form
 
-    def linearised(self, state: Callable[[Array], Array]) -> ParabolicPDE:
+    def linearised(self, state: Profile) -> ParabolicPDE:
         """Return the block in whose reaction the nonlinearity's slope has taken its place.
 
         Parameters
         ----------
-        state : callable
-            Gives x at an array of points, with a row for each component.
+        state : Profile
+            x(z), as one column.
 
         Returns
         -------
@@ -201,8 +254,40 @@ class ParabolicPDE(DiffusingBlock):
         -------
         str
         """
-        kind = "PDE" if self.is_linear else "nonlinear PDE"
-        return f"{kind} with {self.size} component(s) on [0, {self.length:g}]"
+        return describe_pde(self)
+
+
+def _is_like_one_over_z(advection: Any, length: float) -> bool:
+    """Say whether a coefficient, or one of its entries, grows like 1/z toward z = 0."""
+    functions: list[Any] = [f for f in np.array(advection, dtype=object).flat if callable(f)]
+    for entry in functions:
+        with suppress(ValueError, TypeError, ArithmeticError), np.errstate(all="ignore"):
+            near, nearer = (np.max(np.abs(entry(share * length))) * share for share in (1e-6, 1e-8))
+            if 0 < near < 2 * nearer < 4 * near:
+                return True
+    return False
+
+
+def has_unit_capacity(pde: ParabolicPDE) -> bool:
+    """Say whether the factor of x_t is one."""
+    return is_constant(pde.capacity) and bool((pde.capacity.diagonal(0.0) == 1).all())
+
+
+def require_plain(pde: ParabolicPDE, user: str) -> None:
+    """Refuse a PDE that is not x_t = Lambda x_zz + ... on an interval, as `user` needs it."""
+    if not pde.diffuses.all():
+        fault, advice = "has a component that does not diffuse", ""
+    elif pde.left_bc.periodic.any():
+        fault, advice = "is periodic", ""
+    elif pde.geometry == "cylinder" or pde.start:
+        fault, advice = f"is a {'hollow ' if pde.start else ''}{pde.geometry}", ""
+    elif not has_unit_capacity(pde):
+        fault, advice = "has a capacity", " Put UnitCapacity first."
+    elif pde.geometry == "sphere":
+        fault, advice = "is a sphere", " Put SphereToSlab first."
+    else:
+        return
+    raise DesignError(f"Block '{pde.name}' {fault}, which {user} cannot take.{advice}")
 
 
 def drift_of(pde: ParabolicPDE) -> Profile:

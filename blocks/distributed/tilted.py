@@ -17,10 +17,11 @@ from scipy.sparse.csgraph import connected_components
 from ...errors import ModelError
 from ...numerics.arrays import Array, Matrix
 from ...numerics.functions.bases import Basis
-from ...numerics.functions.fitting import diagonal_power, fit
+from ...numerics.functions.fitting import fit
 from ...numerics.functions.profile import Profile, constant, interpolate, merge_breaks, trimmed
 from ..parts import Reading
 from ..ports import InputPort, Integral, OutputPort, PointSource, Slope, Source
+from .diffusing import outward
 from .distributed_block import DistributedBlock, terms_of_block
 from .galerkin import FieldPart
 from .terms import IntegralTerm, PointTerm, Terms
@@ -60,9 +61,11 @@ class TiltedPart(FieldPart):
 
     def __init__(self, block: DistributedBlock, basis: Basis) -> None:
         terms = terms_of_block(block)
-        self._slope = _exponent_slope(terms)
+        self._block, self._slope = block, _exponent_slope(terms)
         exponent = self._slope.antiderivative()
-        self._exponent = exponent - constant(exponent(block.length / 2), block.length)
+        self._exponent = exponent - constant(
+            exponent((block.start + block.length) / 2), block.length
+        )
         super().__init__(block, basis, self._tilted(terms))
 
     def _factor(self, z: ArrayLike, sign: int) -> Array:
@@ -77,7 +80,12 @@ class TiltedPart(FieldPart):
         is_plain = all(term.test == "value" for term in terms.integrals)
         if not is_plain or terms.points or terms.inputs:
             raise ModelError("Only diffusion, advection and reaction can be tilted.")
-        flow = diagonal_power(terms.weight, -1) @ terms.conductivity @ slope
+        conductivity, weight = terms.conductivity, terms.weight
+        flow = interpolate(  # at Gauss nodes, since the weight may be zero at a centre
+            lambda z: conductivity(z) @ slope(z) / weight.diagonal(z)[:, None],
+            merge_breaks(conductivity.breaks, weight.breaks, slope.breaks),
+            slope.terms + conductivity.terms + weight.terms,
+        )
         added = [
             IntegralTerm(flow, "value", "slope"),
             IntegralTerm(-flow, "slope", "value"),
@@ -87,7 +95,7 @@ class TiltedPart(FieldPart):
         points = []
         for z, end in terms.ends.items():
             flux = terms.conductivity(z) @ slope(z) * end.dirichlet
-            points.append(PointTerm(z, flux if z else -flux, "value", "value"))
+            points.append(PointTerm(z, outward(self._block, z) * flux, "value", "value"))
         return replace(terms, integrals=[*terms.integrals, *added], points=points)
 
     def _times_factor(self, profile: Profile, sign: int) -> Profile:
@@ -99,6 +107,8 @@ class TiltedPart(FieldPart):
 
     def read(self, port: OutputPort) -> Reading:
         """Return the rows of a port of x."""
+        if not self._slope.magnitude.any():
+            return super().read(port)
         if isinstance(port, Integral):
             return super().read(replace(port, profile=self._times_factor(port.profile, +1)))
         rows, direct = super().read(port)
@@ -111,6 +121,8 @@ class TiltedPart(FieldPart):
 
     def write(self, port: InputPort) -> Array:
         """Return the columns of a port of x."""
+        if not self._slope.magnitude.any():
+            return super().write(port)
         if isinstance(port, Source):
             return super().write(replace(port, profile=self._times_factor(port.profile.T, -1).T))
         columns = super().write(port)

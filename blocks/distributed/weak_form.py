@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...errors import ModelError, expect
 from ...numerics.arrays import Array, as_matrix, as_real
 from ...numerics.functions.profile import Profile
-from ..ports import InputPort, NamedInput
+from ..ports import InputPort, NamedInput, NamedOutput, OutputPort
 from .coefficients import Coefficient, OnInterval, as_coefficient, position_on
 from .ends import BoundaryCondition, End, as_end
 from .terms import Factor, IntegralTerm, PointTerm, Terms
@@ -63,7 +63,9 @@ class WeakForm:
         norm: Coefficient | None = None,
     ) -> None:
         self._block = block
-        self._terms = Terms(self._diagonal(mass, "The mass"), self._diagonal(weight, "The weight"))
+        self._terms = Terms(
+            self._diagonal(mass, "The mass"), self._diagonal(weight, "The weight"), block.start
+        )
         if norm is not None:
             self._terms.norm = self._diagonal(norm, "The norm")
 
@@ -120,7 +122,28 @@ class WeakForm:
         expect(port, NamedInput, "a port from `input_port`")
         gain = self._matrix(matrix, port.size)
         term = PointTerm(position_on(self._block, z), gain, _factor(test), "value")
-        self._terms.inputs.setdefault(port.key, []).append(term)
+        self._terms.inputs.setdefault(port.label, []).append(term)
+
+    def add_output(
+        self, port: OutputPort, z: float, matrix: ArrayLike, *, trial: Factor = "value"
+    ) -> None:
+        """Add ``matrix x(z)`` to what a port gives.
+
+        Parameters
+        ----------
+        port : output port
+            From the block's `output_port`. It may have several terms.
+        z : float
+            The point.
+        matrix : array_like
+            A row for each component of the port, and a column for each of x.
+        trial : {"value", "slope"}
+            With "slope", x_z takes the place of x.
+        """
+        expect(port, NamedOutput, "a port from `output_port`")
+        gain = self._matrix(np.transpose(matrix), port.size).T
+        term = PointTerm(position_on(self._block, z), gain, "value", _factor(trial))
+        self._terms.outputs.setdefault(port.label, []).append(term)
 
     def add_diffusion(
         self,
@@ -130,7 +153,7 @@ class WeakForm:
     ) -> None:
         """Add the term ``int p' (conductivity x_z)_z dz``, with its boundary conditions.
 
-        Their right sides g are the ports ``block.boundary(0)`` and ``block.boundary(length)``.
+        Their right sides g are the ports ``block.boundary(z)``.
 
         Parameters
         ----------
@@ -149,7 +172,7 @@ class WeakForm:
             raise ModelError(f"The weak form of block '{block.name}' has a diffusion already.")
         self._terms.conductivity = self._diagonal(conductivity, "The conductivity")
         self._terms.ends = {
-            0.0: as_end(left_bc, block.size, f"left_bc of block '{block.name}'"),
+            block.start: as_end(left_bc, block.size, f"left_bc of block '{block.name}'"),
             float(block.length): as_end(right_bc, block.size, f"right_bc of block '{block.name}'"),
         }
 
@@ -180,6 +203,13 @@ class WeakForm:
 def terms_in(form: WeakForm) -> Terms:
     """Return what has been added to a form."""
     return form._terms
+
+
+def form_with(block: OnInterval, terms: Terms) -> WeakForm:
+    """Return the form that has some terms already."""
+    form = WeakForm(block)
+    form._terms = terms
+    return form
 
 
 def _factor(name: Factor) -> Factor:

@@ -14,8 +14,9 @@ from ...graph.readout import Readout
 from ...numerics.arrays import Array
 from ...numerics.linalg.assembly import dense
 from ...sim.modelling.model import Model, polynomial_model
+from ...transforms.backstepping.restating import restated
 from ...transforms.backstepping.roles import HIGHEST_SAFE_DEGREE, too_many_lags
-from ...transforms.chain import Chain, assigned_by, change_of, verdict_on
+from ...transforms.chain import Chain, after_restating, assigned_by, change_of, verdict_on
 from ...transforms.response_mapping import mirrored
 from ...transforms.step import Step
 from ..judging.spectrum_check import TOO_SENSITIVE
@@ -32,6 +33,10 @@ class ChainHalf(Chain, HalfDesign):
     def __init__(self, plant: CouplingGraph, start: CouplingGraph, steps: Sequence[Step]) -> None:
         super().__init__(start, steps)
         self.plant = plant
+
+    @cached_property
+    def _restating(self) -> Chain:
+        return restated(self.start)
 
     @cached_property
     def _law(self) -> Readout:
@@ -107,9 +112,14 @@ class ChainHalf(Chain, HalfDesign):
         return TOO_SENSITIVE
 
 
+def restated_start(half: ChainHalf) -> CouplingGraph:
+    """Return the plant as the models for a chain have it: with no capacity, and as a slab."""
+    return half._restating.graph
+
+
 def _system(half: ChainHalf) -> CouplingGraph:
     """Return the graph that the law is for."""
-    return dual(half.start) if half.is_observer else half.start
+    return dual(restated_start(half)) if half.is_observer else half.start
 
 
 def law_of(half: ChainHalf) -> Readout:
@@ -117,20 +127,29 @@ def law_of(half: ChainHalf) -> Readout:
     return half._law
 
 
+def law_on_models(half: ChainHalf) -> Readout:
+    """Return the law in the terms of the restated plant, or of its dual."""
+    if half.is_observer or not half._restating.steps:
+        return half._law
+    return change_of(half._restating.steps).to_new(half._law)
+
+
 def traced_law(half: ChainHalf, *, pointwise: bool = False) -> Readout:
     """Return the law in the system's own terms: its input, less the last graph's input."""
     system = _system(half)
+    steps = after_restating(half.start, half.steps)[1] if half.is_observer else half.steps
     signal = Readout.of(system[system.inputs[0]].output)
-    last_input = change_of(half.steps).to_old(signal, pointwise=pointwise)
+    last_input = change_of(steps).to_old(signal, pointwise=pointwise)
     return simplified(signal - Equations.of(system).resolve(last_input))
 
 
-def under_law(half: ChainHalf, graph: CouplingGraph) -> CouplingGraph:
-    """Return a graph that holds the half's system, with the law connected to its input."""
+def under_law(half: ChainHalf, graph: CouplingGraph, law: Readout) -> CouplingGraph:
+    """Return a graph that holds the half's system, with a law connected to its input."""
     signal = graph[_system(half).inputs[0]]
-    return extended(graph, couplings=couplings_into(half._law, signal.input))
+    return extended(graph, couplings=couplings_into(law, signal.input))
 
 
 def closed_model(half: ChainHalf, resolution: int) -> Model:
-    """Return the model of the half's system under its law."""
-    return polynomial_model(under_law(half, _system(half)), resolution)
+    """Return the model of the restated plant, or of its dual, under the law."""
+    system = _system(half) if half.is_observer else restated_start(half)
+    return polynomial_model(under_law(half, system, law_on_models(half)), resolution)

@@ -13,6 +13,7 @@ from ...graph.graph import CouplingGraph, extended
 from ...graph.signals import control_view
 from ...support.breakdown import designing
 from ...transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
+from ...transforms.chain import after_restating
 from ...transforms.gain_rules import Poles
 from ...transforms.pipeline import Pipeline
 from ..judging.spectrum_check import badness, complain
@@ -57,7 +58,7 @@ def _design_half(
                 finer = run(default(goal, tolerance=_TIGHT_TOLERANCE, **options))
             if finer.converged and badness(finer.spectrum) < badness(half.spectrum):
                 half = finer
-    for step in half.steps:
+    for step in after_restating(start, half.steps)[1]:
         if (step.dual is not None) != half.is_observer:
             advice = "Wrap it in Dual(...)." if half.is_observer else "It is an observer's step."
             raise DesignError(

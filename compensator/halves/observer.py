@@ -6,7 +6,8 @@ from typing import Any
 
 from ...graph.graph import CouplingGraph
 from ...support.breakdown import designing
-from .chain_half import ChainHalf, traced_law
+from ...transforms.backstepping.restating import restated
+from .chain_half import ChainHalf, restated_start, traced_law
 from .injection import error_graph, estimator_graph, injection
 from .observer_gains import ObserverGains, observer_gains
 
@@ -32,22 +33,26 @@ class Observer(ChainHalf):
     @cached_property
     def _injection(self) -> CouplingGraph:
         with designing():
-            return injection(self.start, traced_law(self, pointwise=True))
+            return injection(restated_start(self), traced_law(self, pointwise=True))
 
     @cached_property
     def gains(self) -> ObserverGains:
-        """The gains of the observer in the paper's structure, in the plant's own coordinates."""
+        """The gains of the observer in the paper's structure, in the plant's own coordinates.
+
+        They belong to the equation that is divided by its capacity, and in a sphere to v = z x. So
+        do `error_dynamics` and `with_plant`.
+        """
         return observer_gains(self._injection)
 
     @cached_property
     def error_dynamics(self) -> CouplingGraph:
         """The graph of the estimation error, with the plant's names."""
-        return error_graph(self.start, self._injection)
+        return error_graph(restated_start(self), self._injection)
 
     @cached_property
     def with_plant(self) -> CouplingGraph:
         """The plant beside the observer, whose blocks and signals end in "_hat"."""
-        return estimator_graph(self.plant, self._injection)
+        return estimator_graph(restated(self.plant).graph, self._injection)
 
     def __contains__(self, name: object) -> bool:
         return name in _GAIN_NAMES or super().__contains__(name)

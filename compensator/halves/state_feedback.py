@@ -28,4 +28,4 @@ class StateFeedback(ChainHalf):
     @cached_property
     def closed_loop(self) -> CouplingGraph:
         """The plant under the law."""
-        return under_law(self, self.plant)
+        return under_law(self, self.plant, self.law)

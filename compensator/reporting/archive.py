@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.recorded import recorded_block
 from ...errors import ModelError
 from ...numerics.arrays import Array
 from ...support.atomic_files import staged
@@ -57,8 +59,12 @@ class _Writer:
     def _record(self, item: Any) -> int:
         """Return the place of an object's record, and write that if the object is new."""
         if id(item) not in self._places:
-            tag = _tag_of(item)
-            fields = [self.write(field) for field in RECORDS[tag].take_apart(item)]
+            is_users = isinstance(item, DistributedBlock) and not any(
+                type(item) is r.kind for r in RECORDS.values()
+            )
+            plain = recorded_block(item) if is_users else item
+            tag = _tag_of(plain)
+            fields = [self.write(field) for field in RECORDS[tag].take_apart(plain)]
             self._places[id(item)] = len(self.records)
             self.records.append([tag, *fields])
             self._written.append(item)

@@ -11,10 +11,13 @@ from operator import attrgetter
 from typing import Any
 
 from ...blocks import ports
-from ...blocks.block import Signal
+from ...blocks.block import Signal, with_fields
 from ...blocks.distributed.axis_map import AxisMap
 from ...blocks.distributed.ends import End
 from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.distributed.recorded import RecordedBlock
+from ...blocks.distributed.terms import IntegralTerm, PointTerm, Terms
+from ...blocks.distributed.transport import TransportPDE
 from ...blocks.lumped.gain import Gain
 from ...blocks.lumped.ode import ODE
 from ...graph.coupling import Coupling
@@ -28,6 +31,7 @@ from ...numerics.kernels.volterra_operator import InverseKernel
 from ...transforms.changes.change import Composition
 from ...transforms.changes.lumped import Feedback, Similarity
 from ...transforms.changes.pointwise import Remap, Scaling
+from ...transforms.changes.restating import Division, Unrolling
 from ...transforms.changes.shift import Shift
 from ...transforms.changes.volterra import Volterra
 from ...transforms.step import Condition, Step
@@ -60,13 +64,18 @@ class Record:
         """Return the object with these fields."""
         names = self.keywords.split()
         n_positional = len(self.fields.split()) - len(names)
-        keywords = dict(zip(names, values[n_positional:], strict=True))
+        keywords = dict(zip(names, values[n_positional:], strict=False))
         build = self.build or self.kind
         return build(*values[:n_positional], **keywords)
 
 
 def _graph(blocks: dict[str, Any], couplings: Any) -> CouplingGraph:
     return graph_of(blocks.values(), couplings)
+
+
+def _pde(*arguments: Any, left_bc: End, right_bc: End, **keywords: Any) -> ParabolicPDE:
+    """Return the PDE with its ends as they were, also those that a joint set."""
+    return with_fields(ParabolicPDE(*arguments, **keywords), left_bc=left_bc, right_bc=right_bc)
 
 
 def _feedback(signal: Signal, law: Readout, traced: Readout) -> Feedback:
@@ -81,7 +90,8 @@ def _step(*arguments: Any, dual: Step | None, **keywords: Any) -> Step:
     return step
 
 
-_PDE = "advection length left_bc right_bc divergence symbol"
+_PDE = "advection length left_bc right_bc divergence symbol capacity geometry inner_radius"
+_TERMS = "mass weight start norm integrals points inputs conductivity ends outputs"
 _COMPENSATOR = "A B C D B_applied B_reference D_reference sample_time uses_derivative names"
 _TUNING = "filter_order noise_weight roll_off use_derivative resolution sample_time rate_loss"
 
@@ -95,8 +105,19 @@ RECORDS = {
     "signal": Record(Signal, "name size symbol", "symbol"),
     "gain": Record(Gain, "name matrix symbol", "symbol"),
     "ode": Record(ODE, "name A B C D symbol", "symbol"),
-    "end": Record(End, "robin dirichlet"),
-    "pde": Record(ParabolicPDE, f"name diffusion reaction {_PDE}", _PDE),
+    "end": Record(End, "robin dirichlet joined_to periodic"),
+    "pde": Record(ParabolicPDE, f"name diffusion reaction {_PDE}", _PDE, _pde),
+    "transport": Record(TransportPDE, "name velocity reaction length symbol", "length symbol"),
+    "recorded block": Record(RecordedBlock, "name terms description symbol", "symbol"),
+    "terms": Record(Terms, _TERMS, _TERMS),
+    "integral term": Record(IntegralTerm, "coefficient test trial"),
+    "point term": Record(PointTerm, "z matrix test trial"),
+    "named input": Record(ports.NamedInput, "block size name"),
+    "named output": Record(ports.NamedOutput, "block size name"),
+    "field": Record(ports.Field, "block size"),
+    "exchange": Record(ports.Exchange, "block size profile"),
+    "division": Record(Division, "pde"),
+    "unrolling": Record(Unrolling, "pde"),
     "input": Record(ports.Input, "block size"),
     "output": Record(ports.Output, "block size"),
     "rate": Record(ports.Rate, "block size"),

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...blocks.block import Signal
+from ...blocks.distributed.diffusing import require_open
 from ...blocks.ports import Boundary, InputPort, OutputPort, Port, Selection
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_count, as_matrix, as_real
@@ -55,6 +56,7 @@ def connected(
         raise ModelError(f"'{source}' and '{target}' have one size, so the gain must be square.")
 
     matrix = written.matrix.T @ matrix @ read.matrix  # now between the whole ports
+    require_open(written.port, np.flatnonzero(matrix.any(axis=1)))
     if isinstance(written.port, Boundary) and not add:
         require_undriven(wiring, written.port, np.flatnonzero(matrix.any(axis=1)))
     order = as_count(derivative, "derivative", 0, _HIGHEST_DERIVATIVE)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from ...blocks.block import Block
 from ...blocks.distributed.diffusing import DiffusingBlock, before_joint, with_joint
+from ...blocks.distributed.ends import free_end
 from ...errors import ModelError
 from ...support.names import unknown_name
 from ..coupling import Coupling, are_alike
@@ -94,8 +95,12 @@ def _find(wanted: Coupling, couplings: list[Coupling]) -> Coupling:
 
 
 def unjoined(block: Block, couplings: Iterable[Coupling] = ()) -> Block:
-    """Return a block with its own left end, unless a coupling still gives it its neighbour's."""
-    if not isinstance(block, DiffusingBlock) or not block.left_bc.joined_to:
+    """Return a block with its own ends, but for those that a coupling still ties to a neighbour."""
+    if not isinstance(block, DiffusingBlock):
         return block
-    drivers = [c.source.block.name for c in couplings if c.target.key == block.left.key]
-    return block if block.left_bc.joined_to in drivers else with_joint(block, None)
+    drivers = {(c.source.block.name, c.target.key) for c in couplings}
+    ends = [("left_bc", block.left_bc, block.left), ("right_bc", block.right_bc, block.right)]
+    loose = [
+        key for key, end, port in ends if end.joined_to and (end.joined_to, port.key) not in drivers
+    ]
+    return with_joint(block, **dict.fromkeys(loose, free_end(block.size))) if loose else block

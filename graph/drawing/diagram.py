@@ -11,7 +11,7 @@ import networkx as nx
 from ...blocks.block import Block, Signal
 from ...blocks.distributed.distributed_block import DistributedBlock
 from ...blocks.lumped.ode import ODE
-from ...blocks.ports import Field, Integral, Port, Slope, Source
+from ...blocks.ports import Field, Flux, Integral, NamedInput, NamedOutput, Port, Slope, Source
 from ..coupling import Coupling
 from .stability import own_stability
 
@@ -71,6 +71,10 @@ def _place(port: Port) -> str:
         return "∫ dz"
     if isinstance(port, Source):
         return "profile"
+    if isinstance(port, NamedInput | NamedOutput):
+        return port.name
+    if isinstance(port, Flux):
+        return f"flux at z = {port.z:.4g}"
     if isinstance(port, Slope):
         return f"slope at z = {port.z:.4g}"
     return f"z = {port.z:.4g}" if hasattr(port, "z") else ""

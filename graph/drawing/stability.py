@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...blocks.block import Block
+from ...blocks.distributed.diffusing import ends_of
 from ...blocks.distributed.distributed_block import DistributedBlock
 from ...blocks.distributed.galerkin import FieldPart
 from ...blocks.lumped.lumped_part import LumpedPart
@@ -33,11 +34,13 @@ def own_stability(block: Block, couplings: Iterable[Coupling], pieces: int) -> l
 
 def _with_self_loops(block: ODE | DistributedBlock, couplings: Iterable[Coupling]) -> Array | None:
     """Return a block's matrix with its self-loops; None if one is algebraic or differentiates."""
+    if any(end.periodic.any() for end in ends_of(block).values()):
+        return None
     part: Part
     if isinstance(block, ODE):
         part = LumpedPart(block)
     else:
-        part = FieldPart(block, LegendreBasis.even(_RESOLUTION, block.length))
+        part = FieldPart(block, LegendreBasis.even(_RESOLUTION, block.length, block.start))
     A = np.array(part.A)
     for coupling in couplings:
         if coupling.source.block.name == coupling.target.block.name == block.name:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, Matrix
-from .profile import Profile
+from .profile import Profile, merge_breaks
 
 # A layer at an end is cut off at these shares of its piece.
 GRADING = (1 / 36, 1 / 6)
@@ -46,9 +47,9 @@ class Basis(ABC):
     error_per_distance: ClassVar[float]
 
     @classmethod
-    def even(cls, size: int, length: float) -> Self:
+    def even(cls, size: int, length: float, start: float = 0.0) -> Self:
         """Return the basis of one piece."""
-        return cls((0.0, float(length)), (size,))
+        return cls((float(start), float(length)), (size,))
 
     @classmethod
     @abstractmethod
@@ -64,6 +65,26 @@ class Basis(ABC):
     def length(self) -> float:
         """The right end of the domain."""
         return self.breaks[-1]
+
+    @property
+    def start(self) -> float:
+        """The left end of the domain."""
+        return self.breaks[0]
+
+    def within(self, breaks: Array) -> Array:
+        """Return the `corners`, together with those of some breaks that lie in the domain."""
+        return merge_breaks(self.corners(), np.maximum(breaks, self.start))
+
+    def inward(self, end: float, shares: ArrayLike) -> Array:
+        """Return the points at some shares of the outermost piece, counted from an end."""
+        inner = self.breaks[-2 if end == self.length else 1]
+        return end + (inner - end) * np.asarray(shares)
+
+    def padded(self, breaks: Array, series: Array) -> Profile:
+        """Return the profile of some pieces, which is zero before the domain starts."""
+        if self.start == 0:
+            return Profile(breaks, series)
+        return Profile(np.append(0, breaks), np.concatenate([np.zeros_like(series[:1]), series]))
 
     def piece_of(self, z: Array) -> Array:
         """Return the piece of each point; at a break, the one to its right."""
@@ -103,6 +124,10 @@ class Basis(ABC):
         """Return for each component a weight on x - g that is large enough for Nitsche's method."""
 
     @abstractmethod
+    def damping(self, speed: Callable[[Array], Array]) -> Matrix:
+        """Return a weak term that damps the wiggles of transport, and keeps its order."""
+
+    @abstractmethod
     def profile(self, coefficients: Array) -> Profile:
         """Return the matrix of functions that has the coefficients, which run along axis 0."""
 
@@ -116,10 +141,9 @@ class Basis(ABC):
 
     def graded(self, end: float) -> Self:
         """Return the basis with two narrow pieces cut off at one end."""
-        width = np.diff(self.breaks)[-1 if end else 0]
-        breaks = sorted([*self.breaks, *(float(abs(end - share * width)) for share in GRADING)])
+        breaks = sorted([*self.breaks, *self.inward(end, GRADING).tolist()])
         added = (self.count_in_layer,) * len(GRADING)
-        counts = self.counts + added if end else added + self.counts
+        counts = self.counts + added if end == self.length else added + self.counts
         return replace(self, breaks=tuple(breaks), counts=counts)
 
     @abstractmethod
@@ -134,6 +158,8 @@ class Basis(ABC):
         """
 
 
-def from_pieces(kind: type[B], pieces: Sequence[tuple[float, int]]) -> B:
-    """Return the basis whose pieces have these right ends and counts."""
-    return kind((0.0, *(float(end) for end, _ in pieces)), tuple(int(n) for _, n in pieces))
+def from_pieces(old: B, pieces: Sequence[tuple[float, int]]) -> B:
+    """Return a basis like another, whose pieces have these right ends and counts."""
+    return type(old)(
+        (old.start, *(float(end) for end, _ in pieces)), tuple(int(n) for _, n in pieces)
+    )

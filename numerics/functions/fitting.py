@@ -15,6 +15,11 @@ from .profile import Profile, Sampler, constant, interpolate, is_constant, merge
 # must end a factor of _SAFETY below it, and may miss a test point by that factor above it.
 _ACCURACY = 1e-12
 _SAFETY = 10
+# A function that is a small difference of large terms has more rounding than that. It shows in this
+# many pieces within this share of the length, and is then fitted less accurately.
+_ACCURACY_IF_NOISY = 1e-8
+_MOST_SLIVERS = 30
+_SLIVER = 1e-9
 # Three coefficients make the tail, since every second one of a symmetric function is zero.
 _TAIL = 3
 # The lengths of series to try on a piece. The search for a jump uses only the first.
@@ -41,14 +46,31 @@ def fit(
     function: Sampler, breaks: Array, what: str = "A function", most_pieces: int = 400
 ) -> Profile:
     """Return a profile equal to a vectorised function, and find any further jumps and kinks."""
-    fitter = _PieceFitter(function, breaks[-1], what)
+    try:
+        return _fit(_PieceFitter(function, breaks[-1], what, _ACCURACY), breaks, what, most_pieces)
+    except _TooRough:
+        fitter = _PieceFitter(function, breaks[-1], what, _ACCURACY_IF_NOISY)
+    try:
+        return _fit(fitter, breaks, what, most_pieces)
+    except _TooRough as error:
+        raise ModelError(*error.args) from None
+
+
+class _TooRough(Exception):
+    """A function needs too many pieces for the accuracy."""
+
+
+def _fit(fitter: "_PieceFitter", breaks: Array, what: str, most_pieces: int) -> Profile:
     ends = [0.0]
     pieces: list[Array] = []
     for limit in breaks[1:]:
         while ends[-1] < limit:
             end, series = fitter.next_piece(ends[-1], limit)
-            if fitter.is_singular(series) or len(pieces) == most_pieces:
-                raise ModelError(f"{what} is singular or too rough near z = {ends[-1]:.6g}.")
+            is_stuck = (
+                len(ends) > _MOST_SLIVERS and end - ends[-_MOST_SLIVERS] < _SLIVER * breaks[-1]
+            )
+            if is_stuck or fitter.is_singular(series) or len(pieces) == most_pieces:
+                raise _TooRough(f"{what} is singular or too rough near z = {ends[-1]:.6g}.")
             ends.append(end)
             pieces.append(series)
     terms = max(map(len, pieces))
@@ -61,7 +83,7 @@ def fit(
 class _PieceFitter:
     """Finds the intervals on which a function is smooth, and its series on each."""
 
-    def __init__(self, function: Sampler, length: float, what: str) -> None:
+    def __init__(self, function: Sampler, length: float, what: str, accuracy: float) -> None:
         self._function = function
         self._length = length
         self._what = what
@@ -69,7 +91,7 @@ class _PieceFitter:
         self._on_grid = self._sample(self._grid)
         sizes = _sizes_of_entries(self._on_grid)
         self._largest = sizes.max()
-        self._allowed = _ACCURACY * np.maximum(sizes, self._largest / _SIZE_RATIO)
+        self._allowed = accuracy * np.maximum(sizes, self._largest / _SIZE_RATIO)
 
     def next_piece(self, a: float, b: float) -> tuple[float, Array]:
         """Return the end and the series of the longest piece from a that does not pass b."""
@@ -138,27 +160,31 @@ def _basis_at_test_points(a: float, b: float, inside: bytes, terms: int) -> Arra
     return np.ascontiguousarray(legendre.values((t - a) / (b - a), terms))
 
 
-def as_profile(value: Any, length: float, what: str) -> tuple[Profile, int]:
+def as_profile(value: Any, length: float, what: str, start: float = 0.0) -> tuple[Profile, int]:
     """Return `value` as a profile, and how many axes it was given with.
 
     `value` is a profile, a function of z, or an array of numbers and scalar functions. A flat
-    array becomes a column; the caller knows what it stands for.
+    array becomes a column; the caller knows what it stands for. A function is not called
+    below `start`, and keeps its value from there.
     """
     if isinstance(value, Profile):
         if not np.isclose(value.length, length, rtol=_SAME_LENGTH, atol=0):
             raise ModelError(f"{what} is given on [0, {value.length:g}], not on [0, {length:g}].")
         return value, 2
     if callable(value):
-        shape = _evaluate(value, np.array([length / 2]), what).shape[1:]
+        shape = _evaluate(value, np.array([(start + length) / 2]), what).shape[1:]
         matrix = _matrix_shape(shape, what)
-        whole = np.array([0, length])
-        profile = fit(lambda z: _evaluate(value, z, what).reshape(-1, *matrix), whole, what)
+
+        def sample(z: Array) -> Array:
+            return _evaluate(value, np.maximum(z, start), what).reshape(-1, *matrix)
+
+        profile = fit(sample, np.unique([0, start, length]), what)
         return profile, len(shape)
     entries = np.array(value, dtype=object)
     matrix = _matrix_shape(entries.shape, what)
     if not any(map(callable, entries.flat)):
         return constant(as_real(value, what).reshape(matrix), length), entries.ndim
-    parts = [as_profile(entry, length, what)[0] for entry in entries.flat]
+    parts = [as_profile(entry, length, what, start)[0] for entry in entries.flat]
     if any(part.shape != (1, 1) for part in parts):
         raise ModelError(f"Each entry of {what} must be a number or a scalar function of z.")
     profile = interpolate(

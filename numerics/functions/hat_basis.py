@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -15,9 +15,10 @@ from scipy import sparse
 from ..arrays import Array, Matrix
 from . import legendre
 from .bases import Basis, Quadrature, from_pieces
-from .profile import Profile, merge_breaks
+from .profile import Profile
 
 _FEWEST_ELEMENTS = 8
+_DAMPING = 1 / 12  # as in the upwind differences of third order
 _PENALTY = 4.0  # over the width of an element
 # Elements are rough down to this share of the roughest. A smooth stretch that is longer than
 # `_LONG` of its piece is cut off, `_MARGIN` away from them.
@@ -49,7 +50,7 @@ class HatBasis(Basis):
     @classmethod
     def on_pieces(cls, breaks: Array, size: int) -> Self:
         """Return a basis whose elements have about one width, but in narrow pieces."""
-        elements = np.round((size - 1) * np.diff(breaks) / breaks[-1]).astype(int)
+        elements = np.round((size - 1) * np.diff(breaks) / np.ptp(breaks)).astype(int)
         if len(elements) > 1:
             elements = np.maximum(elements, _FEWEST_ELEMENTS)
         return cls(tuple(breaks.tolist()), tuple((elements + 1).tolist()))
@@ -57,7 +58,7 @@ class HatBasis(Basis):
     @cached_property
     def _nodes(self) -> Array:
         pieces = zip(pairwise(self.breaks), self.counts, strict=True)
-        return np.concatenate([[0.0], *(np.linspace(a, b, n)[1:] for (a, b), n in pieces)])
+        return np.concatenate([[self.start], *(np.linspace(a, b, n)[1:] for (a, b), n in pieces)])
 
     @cached_property
     def _firsts(self) -> Array:
@@ -102,7 +103,7 @@ class HatBasis(Basis):
     def _rule(self, breaks: Array, terms: int) -> tuple[Array, Array]:
         # Two nodes are exact for a hat times z^2, and a long series varies even within an element.
         size = 2 if terms <= 3 else 3 + 4 * terms // self.size
-        return legendre.composite_gauss(merge_breaks(self._nodes, breaks), size)
+        return legendre.composite_gauss(self.within(breaks), size)
 
     def quadrature(self, breaks: Array, terms: int = 1) -> Quadrature:
         """Return a rule that lumps: each Gauss node counts once for each hat, at its peak."""
@@ -127,15 +128,21 @@ class HatBasis(Basis):
 
     def penalty(self, end: float, conductivity: Profile) -> Array:
         """Return a few times the inverse width, and more where the conductivity falls inward."""
-        element = self._nodes[-2:] if end else self._nodes[:2]
+        element = self._nodes[-2:] if end == self.length else self._nodes[:2]
         inside, at_end = conductivity.diagonal(element.mean()), conductivity.diagonal(end)
         factors = np.divide(at_end, inside, out=np.ones(len(inside)), where=at_end > inside)
         return _PENALTY / np.diff(element) * factors
 
+    def damping(self, speed: Callable[[Array], Array]) -> Matrix:
+        """Return a penalty on the second differences within each piece."""
+        inner = np.setdiff1d(np.arange(self.size), self._firsts)
+        bends = _pairs(inner, -1.0, 1.0, self.size) - _pairs(inner - 1, -1.0, 1.0, self.size)
+        return -bends.T @ (bends * _DAMPING * speed(self._nodes[inner])[:, None])
+
     def profile(self, coefficients: Array) -> Profile:
         """Return the straight lines between the nodes."""
         left, right = coefficients[:-1], coefficients[1:]
-        return Profile(self._nodes, np.stack([(left + right) / 2, (right - left) / 12**0.5], 1))
+        return self.padded(self._nodes, np.stack([(left + right) / 2, (right - left) / 12**0.5], 1))
 
     def probe_points(self) -> Array:
         """Return the nodes."""
@@ -172,7 +179,7 @@ class HatBasis(Basis):
                 elements = min((count - 1) * (high - low) * growth, _MOST_GROWTH * (count - 1))
                 right = end if high == 1 else start + high * (end - start)
                 pieces.append((right, max(round(elements), _FEWEST_ELEMENTS) + 1))
-        return from_pieces(type(self), pieces)
+        return from_pieces(self, pieces)
 
 
 def _around(rough: Array) -> list[float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 from ..arrays import Array, frozen
 from . import legendre
 from .bases import GRADING, Basis, Quadrature, from_pieces
-from .profile import Profile, is_constant, merge_breaks
+from .profile import Profile, is_constant
 
 _FEWEST_TERMS = 5
 # Beyond this many terms, two pieces are cheaper than one, and their quadrature rounds less.
@@ -22,6 +22,8 @@ _MOST_TERMS = 40
 # Gauss nodes beyond the number of terms, as room for the coefficients' own variation.
 _SPARE_NODES = 24
 _SPARE_NODES_ON_PIECES = 10
+# With this factor, the highest term fades about as fast as it does between upwind elements.
+_DAMPING = 2.0
 _SAFETY_OF_PENALTY = 1.5
 # The new pieces get this many terms, if they are cut off at an end or are halves.
 _TERMS_IN_LAYER = 10
@@ -84,7 +86,7 @@ class LegendreBasis(Basis):
 
     def _rule(self, breaks: Array, spare: int) -> tuple[Array, Array]:
         """Return a Gauss rule between all breaks, with `spare` more nodes than there are terms."""
-        ends = merge_breaks(np.array(self.breaks), breaks)
+        ends = self.within(breaks)
         counts = np.array(self.counts)[self.piece_of((ends[:-1] + ends[1:]) / 2)]
         rules = [legendre.composite_gauss(ends[k : k + 2], n + spare) for k, n in enumerate(counts)]
         nodes, weights = zip(*rules, strict=True)
@@ -98,7 +100,7 @@ class LegendreBasis(Basis):
 
     def moments(self, profile: Profile) -> Array:
         """Return the integrals, exactly."""
-        if len(self.counts) == 1:
+        if self.breaks == (0, self.length):
             return profile.series(self.size) * self.length
         z, weights = self._rule(profile.breaks, profile.terms // 2)
         return np.tensordot(self.values(z) * weights[:, None], profile(z), (0, 0))
@@ -109,13 +111,13 @@ class LegendreBasis(Basis):
 
     def penalty(self, end: float, conductivity: Profile) -> Array:
         """Return a little more than the constant of the trace inequality on the end's piece."""
-        piece = -1 if end else 0
+        piece = -1 if end == self.length else 0
         count, width = self.counts[piece], np.diff(self.breaks)[piece]
         factors = np.ones(conductivity.shape[0])
         if not is_constant(conductivity):
             # The largest k(end) v(end)^2 / int k v^2 among the slopes v, over that for k = 1.
             t, weights = legendre.gauss(count + _SPARE_NODES)
-            k = conductivity.diagonal(abs(end - t * width))
+            k = conductivity.diagonal(self.inward(end, t))
             table, at_end = legendre.values(t, count - 1), legendre.values(0.0, count - 1)
             for i in np.flatnonzero(k.all(axis=0)):
                 gram = table.T @ (table * (weights * k[:, i])[:, None])
@@ -123,12 +125,19 @@ class LegendreBasis(Basis):
                 factors[i] = max(largest / (at_end @ at_end), 1)
         return _SAFETY_OF_PENALTY * count**2 / width * factors
 
+    def damping(self, speed: Callable[[Array], Array]) -> Array:
+        """Return a viscosity that acts on the highest term of each piece alone."""
+        highest = np.array([series[-1] for series in _local_series(self)])
+        middles = (self.corners()[:-1] + self.corners()[1:]) / 2
+        weights = _DAMPING * speed(middles) * np.array(self.counts)
+        return -highest.T @ (highest * weights[:, None])
+
     def profile(self, coefficients: Array) -> Profile:
         """Return the piecewise series."""
         series = np.zeros((len(self.counts), max(self.counts), *coefficients.shape[1:]))
         for row, local in zip(series, _local_series(self), strict=True):
             row[: len(local)] = np.tensordot(local, coefficients, 1)
-        return Profile(np.array(self.breaks), series)
+        return self.padded(self.corners(), series)
 
     def probe_points(self) -> Array:
         """Return Chebyshev points on each piece, with its ends."""
@@ -165,7 +174,7 @@ class LegendreBasis(Basis):
                 cuts = _cuts(terms, count)
                 pieces += [(start + share * (end - start), n) for share, n in cuts[:-1]]
                 pieces.append((end, cuts[-1][1]))
-        return from_pieces(type(self), pieces)
+        return from_pieces(self, pieces)
 
 
 def _terms_needed(sizes: Array, target: float) -> float:
@@ -224,7 +233,7 @@ def _local_series(basis: LegendreBasis) -> list[Array]:
         return [np.eye(basis.size)]
     breaks, widths = np.array(basis.breaks), np.diff(basis.breaks)
     hats = np.array([*_hats(breaks, 0, len(widths))])
-    slopes = np.vstack([np.zeros(len(widths)), np.full(len(widths), 1 / basis.length), hats])
+    slopes = np.vstack([np.zeros(len(widths)), np.full(len(widths), 1 / widths.sum()), hats])
     rises = slopes * widths
     means = np.cumsum(rises, axis=1) - rises / 2
     means[2:] *= hats != 0  # a hat ends at zero, not at its rounding

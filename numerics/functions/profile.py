@@ -303,6 +303,8 @@ class Profile:
     def __matmul__(self, other: Profile | Array) -> Profile:
         if not isinstance(other, Profile):
             return Profile(self.breaks, self.coefficients @ other)
+        if is_constant(other):
+            return Profile(self.breaks, self.coefficients @ other.coefficients[0, 0])
         return trimmed(exact_product(self, other))
 
     def __rmatmul__(self, matrix: Array) -> Profile:

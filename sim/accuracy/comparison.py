@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...blocks.distributed.distributed_block import DistributedBlock
-from ...blocks.ports import Integral, OutputPort, Slope
+from ...blocks.ports import Integral, NamedOutput, OutputPort, Slope
 from ...numerics.arrays import Array
 from .trial import Discrepancy, Trial
 from .watch_list import defect_rows, watch_list, watched_rows
@@ -87,9 +87,12 @@ def scales_of_walls(trial: Trial, scales: Mapping[str, Array]) -> dict[str, Arra
 
 def _range_of_port(port: OutputPort, scale: Array) -> Array:
     """Return how much a PDE's port would vary if it saw all of the PDE's variation."""
-    length = cast(DistributedBlock, port.block).length
+    block = cast(DistributedBlock, port.block)
+    length = block.length - block.start
     if isinstance(port, Integral):
         return port.profile.magnitude @ scale * length
+    if isinstance(port, NamedOutput):
+        return scale.max(axis=0, keepdims=True)
     return scale / length if isinstance(port, Slope) else scale
 
 

@@ -17,6 +17,7 @@ from ...numerics.functions.bases import Basis
 from ...numerics.functions.hat_basis import HatBasis
 from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.functions.profile import Profile
+from ...numerics.functions.profile_jumps import HALF_WIDTH, jumps_of
 from ...support.names import unknown_name
 from ..modelling.model import Bases
 
@@ -28,8 +29,6 @@ _MOST_PIECES = 64
 # Breaks that lie closer together than this share of the length are one. A fit finds a weak kink no
 # more accurately.
 _SAME_BREAK = 2e-8
-# The basis is continuous, so a jump of the initial state gets a piece of this share of the length.
-_WIDTH_OF_JUMP = 1e-6
 # A block that evens out this many times faster than another is nearly at rest, and starts with few
 # functions. More would only add rounding.
 _FAR_FASTER = 1e8
@@ -83,17 +82,22 @@ def first_bases(
 
     bases = {}
     for name in names:
-        size, length, known = sizes.get(name), graph[name].length, earlier.get(name)
+        size, known = sizes.get(name), earlier.get(name)
+        start, length = graph[name].start, graph[name].length
         if size is None:
             share = _SHARE_IF_FAR_FASTER if name in _far_faster(graph) else 1
             own = (initial or {}).get(name)
             bases[name] = fitted_basis(graph, name, kind, int(share * kind.default_size), own)
-        elif isinstance(known, kind) and (known.size, known.length) == (size, length):
+        elif isinstance(known, kind) and (known.size, known.start, known.length) == (
+            size,
+            start,
+            length,
+        ):
             bases[name] = known
         else:
             what = f"The resolution of the method '{method}'"
             bases[name] = kind.even(
-                as_count(size, what, _LOWEST_RESOLUTION, kind.largest_size), length
+                as_count(size, what, _LOWEST_RESOLUTION, kind.largest_size), length, start
             )
     return bases
 
@@ -102,24 +106,27 @@ def fitted_basis(
     graph: CouplingGraph, name: str, kind: type[Basis], size: int, initial: Profile | None = None
 ) -> Basis:
     """Return a basis about as fine as one piece of `size`, with a break at each of the data's."""
-    length, points = graph[name].length, list(_breaks_of_data(graph)[name])
-    if initial is not None and len(initial.breaks) > 2:
-        jumps = _jumps(initial)
-        sides = [0.0] if kind.is_sparse else [-_WIDTH_OF_JUMP * length, _WIDTH_OF_JUMP * length]
-        points += [z + side for z in jumps for side in sides]
-        if len(initial.breaks) <= _MOST_PIECES // 2:  # and not a result of finite elements
-            points += [z for z in initial.breaks if z not in jumps]
-    breaks = [0.0, length]
+    block, points = graph[name], list(_breaks_of_data(graph)[name])
+    if initial is not None:
+        # A result of finite elements has too many pieces, and none of them matters.
+        is_few = len(initial.breaks) <= _MOST_PIECES // 2
+        narrow = [
+            z for width, z in _by_width(initial) if is_few or width < 3 * HALF_WIDTH * block.length
+        ]
+        points += narrow
+    start, length = block.start, block.length
+    breaks = [start, length]
     for z in points:
         is_new = abs(np.array(breaks) - z).min() > _SAME_BREAK * length
-        if is_new and 0 < z < length and len(breaks) <= _MOST_PIECES:
+        if is_new and start < z < length and len(breaks) <= _MOST_PIECES:
             breaks.append(float(z))
     return kind.on_pieces(np.sort(breaks), size)
 
 
-def _jumps(profile: Profile) -> list[float]:
-    """Return the breaks at which a profile jumps by more than the error of a fit or a solution."""
-    return [z for z, jump in profile.jumps() if (abs(jump) > 1e-6 * profile.magnitude).any()]
+def _by_width(profile: Profile) -> list[tuple[float, float]]:
+    """Return each inner break after the width of the narrower piece beside it."""
+    widths = np.diff(profile.breaks)
+    return list(zip(np.minimum(widths[:-1], widths[1:]), profile.breaks[1:-1], strict=True))
 
 
 @lru_cache(maxsize=8)
@@ -128,16 +135,13 @@ def _breaks_of_data(graph: CouplingGraph) -> dict[str, list[float]]:
     found = {}
     for block in blocks_of(graph, DistributedBlock):
         targets = [c.target for c in graph.couplings if c.target.block.name == block.name]
-        profiles = terms_of_block(block).profiles()
+        profiles = list(terms_of_block(block).profiles)
         profiles += [port.profile for port in targets if isinstance(port, Source | Exchange)]
         profiles = [profile for profile in profiles if len(profile.breaks) > 2]
         points = [port.z for port in targets if isinstance(port, PointSource)]
-        points += [z for profile in profiles for z in _jumps(profile)]
+        points += [z for profile in profiles for z in jumps_of(profile)]
         # Of the other breaks, those beside the narrowest pieces mark the steepest layers.
-        by_width: list[tuple[float, float]] = []
-        for profile in profiles:
-            widths = np.diff(profile.breaks)
-            by_width += zip(np.minimum(widths[:-1], widths[1:]), profile.breaks[1:-1], strict=True)
+        by_width = [pair for profile in profiles for pair in _by_width(profile)]
         found[block.name] = points + [z for _, z in sorted(by_width)]
     return found
 

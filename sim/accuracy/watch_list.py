@@ -1,8 +1,9 @@
 """What is compared between two solutions of a graph, and its rows on a model."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import networkx as nx
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from ...blocks.block import LumpedBlock
 from ...blocks.distributed.diffusing import DiffusingBlock
 from ...blocks.distributed.distributed_block import DistributedBlock, terms_of_block
-from ...blocks.ports import Boundary, Field, OutputPort, Value
+from ...blocks.ports import Boundary, Field, Flux, OutputPort, Value
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.readout import Readout
 from ...numerics.arrays import Array
+from ...numerics.functions.profile import Profile
 from ..modelling.model import Model
 
 
@@ -24,7 +26,7 @@ class WatchList(NamedTuple):
     output. `fed_by` gives, for a PDE's port, its components that are read and the lumped blocks
     that they reach. `neighbours` are the groups of PDEs that are joined or exchange, and so share
     their units.
-    `walls` are those that are joined.
+    `walls` are those that are joined. `only_rows` marks the components that count in some ports.
     """
 
     ports: list[OutputPort]
@@ -32,6 +34,15 @@ class WatchList(NamedTuple):
     fed_by: dict[OutputPort, list[tuple[Array, set[str]]]]
     neighbours: list[set[str]]
     walls: list[set[str]]
+    only_rows: dict[OutputPort, Array]
+
+
+def _end_slopes(block: DistributedBlock) -> Iterator[tuple[OutputPort, Array]]:
+    """Yield the slope at each end, and the components whose condition there gives it."""
+    terms = terms_of_block(block)
+    for z, end in terms.ends.items():
+        diffuses = cast(Profile, terms.conductivity).magnitude.diagonal() > 0
+        yield block.slope(z), end.dirichlet | diffuses
 
 
 @lru_cache(maxsize=8)
@@ -40,12 +51,15 @@ def watch_list(graph: CouplingGraph) -> WatchList:
     pdes = {block.name: block for block in blocks_of(graph, DistributedBlock)}
     lumped = blocks_of(graph, LumpedBlock)
     downstream = graph.to_networkx().subgraph(block.name for block in lumped)
-    ports: list[OutputPort] = [b.slope(z) for b in pdes.values() for z in terms_of_block(b).ends]
+    end_slopes = {port: rows for block in pdes.values() for port, rows in _end_slopes(block)}
+    ports: list[OutputPort] = list(end_slopes)
     fed_by, neighbours = defaultdict(list), nx.Graph()
     for coupling in graph.couplings:
         source, target = coupling.source, coupling.target.block
         if source.block.name not in pdes:
             continue
+        if isinstance(source, Flux):  # it is as accurate as the slope that it is made from
+            source = pdes[source.block.name].slope(source.z)
         is_value = isinstance(source, Value) and isinstance(coupling.target, Boundary)
         if is_value or isinstance(source, Field):
             if pdes[source.block.name].size == pdes[target.name].size:
@@ -62,13 +76,16 @@ def watch_list(graph: CouplingGraph) -> WatchList:
         if block.left_bc.joined_to in pdes:
             joints.add_edge(block.left_bc.joined_to, block.name)
     groups, walls = (list(nx.connected_components(network)) for network in (neighbours, joints))
-    return WatchList(ports, with_states, dict(fed_by), groups, walls)
+    return WatchList(ports, with_states, dict(fed_by), groups, walls, end_slopes)
 
 
 @lru_cache(maxsize=8)
 def watched_rows(model: Model) -> tuple[Array, Array]:
     """Return C and D of all watched ports, one below the other."""
-    readouts = [Readout(0), *map(Readout.of, watch_list(model.graph).ports)]
+    watched, readouts = watch_list(model.graph), [Readout(0)]
+    for port in watched.ports:
+        rows = watched.only_rows.get(port, np.ones(port.size))
+        readouts.append(np.diag(rows).astype(float) @ Readout.of(port))
     on_states, on_free = zip(*map(model.read, readouts), strict=True)
     return np.vstack(on_states), np.vstack(on_free)
 

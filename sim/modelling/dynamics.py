@@ -8,7 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ...blocks.block import LumpedBlock, checked_result
-from ...blocks.distributed.nonlinear_terms import NonlinearTerms, Slopes
+from ...blocks.distributed.nonlinear_terms import (
+    Slopes,
+    nonlinear_terms_of,
+    solve_mass,
+)
 from ...blocks.lumped.nonlinear import DynamicBlock, Nonlinearity, Saturation, StaticBlock
 from ...blocks.lumped.timing import Delay, Sampled
 from ...errors import ModelError
@@ -16,6 +20,8 @@ from ...numerics.arrays import Array, Matrix
 from ...numerics.differences import quick_slopes
 from ...numerics.linalg.assembly import Assembly
 from .model import Model
+
+_NO_INPUT = np.zeros(0)
 
 
 class Linearisation(NamedTuple):
@@ -44,18 +50,20 @@ class Dynamics:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        blocks = model.graph.blocks.values()
+        blocks = model.wired.blocks.values()
         self.dynamic = [b for b in blocks if isinstance(b, DynamicBlock)]
         self.delays = [b for b in blocks if isinstance(b, Delay)]
         self.static = [b for b in blocks if isinstance(b, StaticBlock)]
         self.sampled = [b for b in blocks if isinstance(b, Sampled)]
         self.reacting = {
-            name: NonlinearTerms(part)
+            name: nonlinear_terms_of(part)
             for name, part in model.fields.items()
             if not part.block.is_linear
         }
         active: list[LumpedBlock] = [*self.static, *self.sampled, *self.dynamic, *self.delays]
         self._inputs = {b.name: model.fed([b]) for b in active}
+        for name, terms in self.reacting.items():
+            self._inputs[name] = model.fed_to(model.graph[name].input_port("input", terms.n_inputs))
         differentiates = any(coupling.derivative for coupling in model.graph.couplings)
         if differentiates and (self.dynamic or self.reacting):
             raise ModelError("Derivative edges cannot be simulated with a nonlinear ODE or PDE.")
@@ -114,6 +122,22 @@ class Dynamics:
         C, D = self._inputs[block.name]
         return np.asarray(C @ X + D @ w)
 
+    def field_input(self, name: str, X: Array, w: Array) -> Array:
+        """Return the v of a nonlinear PDE."""
+        C, D = self._inputs[name]
+        return C @ X + D @ w if len(C) else _NO_INPUT
+
+    def fault(self, t: float, X: Array, known: Array) -> str:
+        """Say why a nonlinear PDE has no solution from this state, or nothing."""
+        if not any(part.terms.laws for part in self.model.fields.values()):
+            return ""
+        w = self.complete(t, X, known)
+        faults = (
+            terms.fault(t, X[self.model.states[name]], self.field_input(name, X, w))
+            for name, terms in self.reacting.items()
+        )
+        return next(filter(None, faults), "")
+
     def slopes(
         self, block: StaticBlock | DynamicBlock, t: float, X: Array, w: Array, how: Slopes
     ) -> Linearisation:
@@ -155,7 +179,8 @@ class Dynamics:
             value = block.derivative(t, X[own], self.input_of(block, X, w))
             rate[own] += checked_result(value, (block.n_states,), block.name)
         for name, terms in self.reacting.items():
-            rate[model.states[name]] += terms.rate(X[model.states[name]])
+            own = model.states[name]
+            rate[own] = terms.rate(t, X[own], self.field_input(name, X, w), rate[own])
         return np.asarray(rate)
 
     def jacobian(self, t: float, X: Array, known: Array, how: Slopes = quick_slopes) -> Matrix:
@@ -172,15 +197,35 @@ class Dynamics:
             first = model.states[block.name].start
             total.add(first, first, slopes[block.name].A)
             total.add(first, 0, slopes[block.name].B @ (C + D @ w_by_X))
+        linear, masses = model.A @ X + model.B @ w, {}
         for name, terms in self.reacting.items():
-            own = model.states[name]
-            total.add(own.start, own.start, terms.jacobian(X[own], how))
+            own, (C, D) = model.states[name], self._inputs[name]
+            found = terms.derivatives(t, X[own], self.field_input(name, X, w), linear[own], how)
+            total.add(own.start, own.start, found.by_state)
+            if len(C):
+                total.add(
+                    own.start,
+                    0,
+                    sparse.csr_array(found.by_input) @ sparse.csr_array(C + D @ w_by_X),
+                )
+            if found.mass is not None:
+                masses[name] = found.mass
         total.add(0, 0, model.A)
         if model.is_sparse:
             total.add(0, 0, sparse.csr_array(model.B) @ sparse.csr_array(w_by_X))
         else:
             total.add(0, 0, model.B @ w_by_X)
-        return total.build(model.is_sparse)
+        return self._divided(total.build(model.is_sparse), masses)
+
+    def _divided(self, matrix: Matrix, masses: dict[str, Matrix]) -> Matrix:
+        """Return a matrix with the rows of some blocks divided by their masses."""
+        if not masses:
+            return matrix
+        result = Assembly(*matrix.shape)
+        for name, rows in self.model.states.items():
+            own = matrix[rows]
+            result.add(rows.start, 0, solve_mass(masses[name], own) if name in masses else own)
+        return result.build(self.model.is_sparse)
 
     def _free_by_states(self, slopes: dict[str, Linearisation]) -> Array:
         """Return dw/dX, by the chain rule through the static blocks in their order."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from ...blocks.block import with_fields
 from ...blocks.distributed.diffusing import DiffusingBlock, with_joint
+from ...blocks.distributed.distributed_block import terms_of_block
+from ...blocks.distributed.ends import free_end
 from ...blocks.ports import InputPort, OutputPort
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, blocks_of, graph_of
@@ -30,18 +32,21 @@ def _between(graph: CouplingGraph, source: OutputPort, target: InputPort) -> lis
 
 
 def _turned(graph: CouplingGraph, first: DiffusingBlock, second: DiffusingBlock) -> CouplingGraph:
-    value, slope = first.at(first.length), second.slope(0)
+    value, slope = first.at(first.length), second.slope(second.start)
     joint = _between(graph, value, second.left) + _between(graph, slope, first.right)
+    if not first.is_linear and terms_of_block(first).laws:
+        return graph  # its port takes a flux, and not a slope
     if len(joint) != 2 or not np.array_equal(joint[0].gain, np.eye(first.size)):
         return graph  # the user has changed it
     ratio = joint[1].gain
-    if ratio.diagonal().min() * first.length / second.length < _WIDEST_RATIO:
+    widths = (first.length - first.start) / (second.length - second.start)
+    if ratio.diagonal().min() * widths < _WIDEST_RATIO:
         return graph
 
     # x2 = x1 + a and x1_z = ratio x2_z + b become x1 = x2 - a and x2_z = ratio^-1 (x1_z - b).
     inverse = np.linalg.inv(ratio)
     couplings = [
-        Coupling(second.at(0), first.right, np.eye(first.size)),
+        Coupling(second.at(second.start), first.right, np.eye(first.size)),
         Coupling(first.slope(first.length), second.left, inverse),
     ]
     for coupling in (c for c in graph.couplings if c not in joint):
@@ -51,4 +56,7 @@ def _turned(graph: CouplingGraph, first: DiffusingBlock, second: DiffusingBlock)
             coupling = replace(coupling, target=second.left, gain=-inverse @ coupling.gain)
         couplings.append(coupling)
     given = with_fields(first, right_bc=replace(second.left_bc, joined_to=None))
-    return graph_of([*graph.blocks.values(), given, with_joint(second, None)], couplings)
+    return graph_of(
+        [*graph.blocks.values(), given, with_joint(second, left_bc=free_end(second.size))],
+        couplings,
+    )

@@ -19,7 +19,7 @@ from ...blocks.lumped.nonlinear import StaticBlock
 from ...blocks.lumped.ode import ODE
 from ...blocks.lumped.timing import Sampled
 from ...blocks.parts import Part
-from ...blocks.ports import Exchange, InputPort, OutputPort, Source
+from ...blocks.ports import Exchange, InputPort, Integral, OutputPort, Source
 from ...errors import ModelError
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, blocks_of
@@ -31,6 +31,7 @@ from ...numerics.linalg.assembly import Assembly, dense
 from ...numerics.linalg.derivative_feedback import rate_feedback
 from ...support.names import unknown_name
 from .algebraic import refuse_loops_through, solve_direct
+from .ends import with_closed_ends
 from .joints import with_stable_joints
 
 Bases: TypeAlias = Mapping[str, Basis]
@@ -76,6 +77,8 @@ class Model:
 
     Attributes
     ----------
+    graph, wired : CouplingGraph
+        The user's graph, and the one with the same solutions that the matrices are made from.
     parts, fields : dict
         The matrices of each block, and of each PDE, by name.
     states, free : dict
@@ -88,17 +91,17 @@ class Model:
 
     def __init__(self, graph: CouplingGraph, bases: Bases, make_part: MakePart = FieldPart) -> None:
         self.graph, self.bases = graph, dict(bases)
-        wired = with_stable_joints(graph)
+        self.wired = wired = with_closed_ends(with_stable_joints(graph), bases)
         self._couplings = wired.couplings
         self.fields = {name: make_part(wired[name], basis) for name, basis in bases.items()}
         self.parts: dict[str, Part] = {
-            name: self.fields[name] if name in bases else LumpedPart(graph[name]) for name in graph
+            name: self.fields[name] if name in bases else LumpedPart(wired[name]) for name in wired
         }
         self.states = _slices({name: part.size for name, part in self.parts.items()})
         self.size = sum(part.size for part in self.parts.values())
         self.is_sparse = self.size > _LARGEST_DENSE
 
-        lumped = blocks_of(graph, LumpedBlock)
+        lumped = blocks_of(wired, LumpedBlock)
         free = {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Sampled)}
         self.free = _slices(free)
         self.n_free = sum(free.values())
@@ -162,7 +165,7 @@ class Model:
 
     def _rows_of(self, port: OutputPort) -> tuple[Array, Array, Array]:
         """Return the matrices that give a port from its own block's states, from v and from w."""
-        block = self.graph[port.block.name]
+        block = self.wired[port.block.name]
         on_states, feedthrough = self.parts[block.name].read(port)
         on_v = np.zeros((port.size, len(self._owners)))
         for own_input, matrix in feedthrough:
@@ -176,7 +179,7 @@ class Model:
     def _refuse_nonlinear_loops(self, direct: Array, from_free: Array) -> None:
         """Refuse an algebraic loop that runs through a static nonlinear block."""
         through = np.zeros(direct.shape, dtype=bool)
-        for block in blocks_of(self.graph, StaticBlock):
+        for block in blocks_of(self.wired, StaticBlock):
             readers = from_free[:, self.free[block.name]].any(axis=1)
             through[readers, self._slots[block.input.key]] = True
         if through.any():
@@ -240,6 +243,12 @@ class Model:
         rows = _indices(self._slots[block.input.key] for block in blocks)
         return dense(self._v_states[rows]), self._v_free[rows]
 
+    def fed_to(self, port: InputPort) -> tuple[Array, Array]:
+        """Return C and D of what enters a port, which are zero if nothing is connected."""
+        if port.key not in self._slots:
+            return np.zeros((port.size, self.size)), np.zeros((port.size, self.n_free))
+        return dense(self._v_states[self._slots[port.key]]), self._v_free[self._slots[port.key]]
+
     def as_readout(self, rows: Array) -> Readout:
         """Return the readout that this model evaluates as rows @ X."""
         parts = []
@@ -247,7 +256,7 @@ class Model:
             own = rows[:, self.states[name]]
             if name in self.fields:
                 weight = self.fields[name].weight(own)
-                parts.append(Readout.of(self.graph[name].integral(weight)))
+                parts.append(Readout.of(Integral(self.graph[name], len(rows), weight)))
             elif part.size:
                 parts.append(own @ Readout.of(self.graph[name].state))
         return sum_of(len(rows), parts)
@@ -303,7 +312,7 @@ def polynomial_model(graph: CouplingGraph, resolution: int) -> Model:
     """Return the model that backstepping works on: one piece, and no divergence form."""
     size = as_count(resolution, "resolution", 3, LegendreBasis.largest_size)
     blocks = blocks_of(graph, DistributedBlock)
-    bases = {block.name: LegendreBasis.even(size, block.length) for block in blocks}
+    bases = {block.name: LegendreBasis.even(size, block.length, block.start) for block in blocks}
     return Model(graph, bases, _part_with_drift)
 
 

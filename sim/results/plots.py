@@ -121,7 +121,7 @@ def animate(fields: Sequence[FieldData], ax: Any) -> FuncAnimation:
     time, curves = fields[0].time, []
     for label, _, z, values in fields:
         curves.append(ax.plot(z, values[:, 0], label=plain(label))[0])
-        ax.update_datalim([(0, values.min()), (0, values.max())])
+        ax.update_datalim([(z[0], values.min()), (z[0], values.max())])
     ax.autoscale_view()
     ax.set(xlabel="$z$")
     legend(ax, loc="upper right")

@@ -62,7 +62,7 @@ class Response(States):
         model, X, w = contents_of(self)
         kept = np.unique(np.linspace(0, len(self.time) - 1, most_times).round().astype(int))
         state = States(model, X[:, kept], w[:, kept]).state(name)
-        z = np.linspace(0, self.graph[name].length, state.shape[1])
+        z = np.linspace(self.graph[name].start, self.graph[name].length, state.shape[1])
         components = zip(labels(name, len(state)), state, strict=True)
         return [FieldData(label, self.time[kept], z, values) for label, values in components]
 
@@ -96,7 +96,11 @@ class Response(States):
             if not isinstance(block, DistributedBlock):
                 columns |= dict(zip(labels(name, len(self[name])), self[name], strict=True))
                 continue
-            points = np.linspace(0, block.length, _POINTS_IN_TABLE) if z is None else np.ravel(z)
+            points = (
+                np.linspace(block.start, block.length, _POINTS_IN_TABLE)
+                if z is None
+                else np.ravel(z)
+            )
             for label, rows in zip(labels(name, block.size), self.state(name, points), strict=True):
                 columns |= {f"{label}({p:g})": row for p, row in zip(points, rows, strict=True)}
         pandas = require("pandas", "pandas")

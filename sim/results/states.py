@@ -115,8 +115,10 @@ class States:
         if part is None:
             raise ModelError(f"Block '{name}' is not a PDE. Its state is [{name!r}].")
         block = part.block
-        points = np.linspace(0, block.length, DEFAULT_POINTS) if z is None else as_real(z, "z")
-        for extreme in (points.min(initial=0), points.max(initial=0)):
+        points = (
+            np.linspace(block.start, block.length, DEFAULT_POINTS) if z is None else as_real(z, "z")
+        )
+        for extreme in (points.min(initial=block.length), points.max(initial=block.start)):
             position_on(block, extreme)
         values = part.evaluate(X[model.states[name]], points.ravel())
         return values.reshape(block.size, *points.shape, *X.shape[1:])

@@ -35,7 +35,7 @@ class Run:
         pasts: Mapping[str, Past],
         resumed: float | None,
         spacing: float,
-        on_step: Callable[[], None],
+        on_step: Callable[[float, Array], None],
     ) -> None:
         self.forcing = forcing
         self.dynamics = dynamics_of(model)
@@ -126,7 +126,10 @@ class Run:
         dynamics = self.dynamics
         # Within a step, a dead time can only give what entered it before that step.
         limits = [delay.time for delay in dynamics.delays]
-        has_functions = self.forcing.has_functions or dynamics.static or dynamics.dynamic
+        has_laws = any(part.terms.laws for part in dynamics.model.fields.values())
+        has_functions = (
+            self.forcing.has_functions or dynamics.static or dynamics.dynamic or has_laws
+        )
         if has_functions and self._spacing:
             # A user's function may act only now and then, which a long step would not notice.
             limits.append(self._spacing)

@@ -57,7 +57,7 @@ class StiffStepper:
     options: SolverOptions
     timeline: Timeline
     longest_step: float
-    on_step: Callable[[], None]
+    on_step: Callable[[float, Array], None]
 
     def advance(
         self, X: Array, start: float, end: float
@@ -83,7 +83,7 @@ class StiffStepper:
         with self._solver(X, start, end, known) as solver:
             while solver.status == "running":
                 self._step(solver)
-                self.on_step()
+                self.on_step(solver.t, solver.y[:size].copy())
                 if solver.t < outputs[done] and not dynamics.delays:
                     continue
                 interpolant = solver.dense_output()

@@ -119,3 +119,8 @@ def test_a_short_table_keeps_its_hot_spot_and_a_poor_fit_warns():
     assert pb.fit_table(z, hot_spot)(z) == pytest.approx(hot_spot, abs=0.6)
     with pytest.warns(pb.ResolutionWarning, match="give a higher `degree`"):
         pb.fit_table(z, hot_spot, degree=1)
+
+
+def test_a_function_with_much_rounding_is_still_fitted():
+    profile, _ = as_profile(lambda z: (1e6 + np.sin(z)) - 1e6, 1.0, "f")
+    assert profile(0.5) == pytest.approx(np.sin(0.5), abs=1e-8) and len(profile.breaks) == 2

@@ -30,6 +30,7 @@ from .observer_steps import (
     SensorNormalForm,
 )
 from .preparation import input_end, preparation
+from .restating import restated, restating
 from .roles import Roles
 from .sensor_decoupling import SensorDecoupling
 from .smoothness import require_smooth
@@ -96,7 +97,8 @@ def feedback_pipeline(
     _check_coefficients(view)
     far = _PolesArgument("sensor_poles", sensor_poles)
     near = _PolesArgument("actuator_poles", actuator_poles)
-    steps, roles = _prepare(view, FEEDBACK, far, near)
+    preparing, roles = _prepare(restated(view).graph, FEEDBACK, far, near)
+    steps = [*restating(view), *preparing]
     if solver is None:
         solver = DEFAULT_SOLVER
     rate_for_mu = decay_rate if mu is None else None
@@ -163,7 +165,7 @@ def observer_pipeline(
     """
     view = control_view(plant, input=False)
     _check_coefficients(view)
-    dual_view = dual(view)
+    dual_view = dual(restated(view).graph)
     far = _PolesArgument("actuator_poles", actuator_poles)
     near = _PolesArgument("sensor_poles", sensor_poles)
     if _is_collocated(plant, dual_view):
@@ -188,7 +190,7 @@ def observer_pipeline(
         else:
             steps.insert(0, SensorNormalForm())
         steps.append(ObserverSensorDecoupling(near.poles, decay_rate=decay_rate))
-    return Pipeline(*(Dual(step) for step in preparing), *steps)
+    return Pipeline(*restating(view), *(Dual(step) for step in preparing), *steps)
 
 
 def _check_coefficients(view: CouplingGraph) -> None:

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from ...blocks.block import Signal
-from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.distributed.parabolic import ParabolicPDE, require_plain
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import OutputPort
 from ...errors import DesignError
@@ -92,7 +92,9 @@ class Roles:
     @property
     def pde(self) -> ParabolicPDE:
         """The PDE."""
-        return only_pde(self.step, self.graph)
+        pde = only_pde(self.step, self.graph)
+        require_plain(pde, "backstepping")
+        return pde
 
     @property
     def signal(self) -> Signal:

@@ -1,0 +1,91 @@
+"""Steps that restate a plant with a capacity, or a sphere, in the paper's form.
+
+They come first, and an observer's pipeline has them as they are, without `Dual`.
+"""
+
+from dataclasses import dataclass
+
+from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.parabolic import ParabolicPDE, has_unit_capacity
+from ...errors import DesignError
+from ...graph.graph import CouplingGraph, blocks_of
+from ...support.breakdown import designing
+from ..chain import Chain
+from ..changes.restating import Division, Unrolling
+from ..pipeline import Pipeline
+from ..step import Step, Transformation
+
+
+def _only_pde(step: Transformation, graph: CouplingGraph) -> ParabolicPDE:
+    pdes = blocks_of(graph, ParabolicPDE)
+    if len(pdes) != 1:
+        raise DesignError(f"The step '{step.name}' needs one ParabolicPDE, but found {len(pdes)}.")
+    return pdes[0]
+
+
+@dataclass(frozen=True)
+class UnitCapacity(Transformation):
+    """Divide the PDE by its capacity, so that the diffusion becomes the diffusivity.
+
+    The state stays as it is. The result ``diffusion`` is the new one.
+    """
+
+    @designing()
+    def apply(self, graph: CouplingGraph) -> Step:
+        """Divide the coefficients and the sources.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            A graph with one PDE.
+
+        Returns
+        -------
+        Step
+        """
+        pde = _only_pde(self, graph)
+        change = Division(pde)
+        after = change.rewrite(graph)
+        return Step(self.name, graph, change, {"diffusion": after[pde.name].diffusion}, after=after)
+
+
+@dataclass(frozen=True)
+class SphereToSlab(Transformation):
+    """Turn a solid sphere into a slab, through v = z x.
+
+    The centre becomes the end v(0) = 0, and x(0) becomes v_z(0).
+    """
+
+    @designing()
+    def apply(self, graph: CouplingGraph) -> Step:
+        """Multiply the state by the radius.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            A graph with one PDE.
+
+        Returns
+        -------
+        Step
+        """
+        pde = _only_pde(self, graph)
+        if pde.geometry != "sphere" or pde.start:
+            raise DesignError(f"The step '{self.name}' needs a solid sphere, but got {pde!r}.")
+        return Step(self.name, graph, Unrolling(pde))
+
+
+def restating(graph: CouplingGraph) -> list[Transformation]:
+    """Return those of the two steps that a graph with one PDE needs."""
+    pdes, steps = blocks_of(graph, DistributedBlock), list[Transformation]()
+    if len(pdes) == 1 and isinstance(pdes[0], ParabolicPDE) and pdes[0].diffuses.all():
+        if not has_unit_capacity(pdes[0]):
+            steps.append(UnitCapacity())
+        if pdes[0].geometry == "sphere" and not pdes[0].start:
+            steps.append(SphereToSlab())
+    return steps
+
+
+def restated(graph: CouplingGraph) -> Chain:
+    """Return the chain of those steps."""
+    return Pipeline(*restating(graph)).run(graph)

@@ -1,0 +1,121 @@
+"""Changes that restate a PDE as x_t = Lambda x_zz + ... on an interval."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...blocks.block import with_fields
+from ...blocks.distributed.ends import End
+from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
+from ...blocks.ports import Boundary, InputPort, Integral, OutputPort, Slope, Source
+from ...errors import DesignError
+from ...graph.equations import Equations
+from ...graph.readout import Readout
+from ...numerics.functions.fitting import diagonal_power
+from ...numerics.functions.profile import Profile, constant, interpolate, is_constant, trimmed
+from .change import Change
+
+# A profile vanishes at the centre if its value there is below this share of its size.
+_ZERO_AT_CENTRE = 1e-8
+# Away from the centre, a polynomial over z is none, and needs more terms.
+_TERMS_FOR_QUOTIENT = 40
+
+
+class Restatement(Change):
+    """A change that is made to the plant itself, for the observer too."""
+
+    def __init__(self, pde: ParabolicPDE) -> None:
+        self.pde = pde
+
+
+def _with_sources(equations: Equations, new: ParabolicPDE, factor: Profile) -> Equations:
+    """Return the equations with a new block, whose sources are multiplied by a factor."""
+
+    def is_own_source(port: InputPort) -> bool:
+        return isinstance(port, Source) and port.block.name == new.name
+
+    sources = [
+        (new.source(factor @ p.profile), fed) for p, fed in equations.writes if is_own_source(p)
+    ]
+    return equations.edited(block=new, remove=is_own_source, add=sources)
+
+
+class Division(Restatement):
+    """Divide the equation by the capacity. The state stays as it is."""
+
+    def port_to_old(self, port: OutputPort, pointwise: bool) -> None:
+        """Leave every port as it is."""
+
+    def port_to_new(self, port: OutputPort) -> None:
+        """Leave every port as it is."""
+
+    def carry_equations(self, equations: Equations) -> Equations:
+        """Divide the coefficients and the sources."""
+        pde = equations.block(self.pde.name)
+        inverse = diagonal_power(pde.capacity, -1)
+        # A divergence survives only a constant factor.
+        keeps_divergence = pde.divergence and is_constant(inverse)
+        new = with_fields(
+            pde,
+            diffusion=inverse @ pde.diffusion,
+            advection=inverse @ (pde.advection if keeps_divergence else drift_of(pde)),
+            reaction=inverse @ pde.reaction,
+            capacity=constant(np.eye(pde.size), pde.length),
+            divergence=keeps_divergence,
+        )
+        return _with_sources(equations, new, inverse)
+
+
+class Unrolling(Restatement):
+    """v = z x, which turns a solid sphere into a slab with v(0) = 0."""
+
+    def __init__(self, pde: ParabolicPDE) -> None:
+        super().__init__(pde)
+        identity, domain = np.eye(pde.size), np.array([0, pde.length])
+        self._radius = interpolate(lambda z: z[:, None, None] * identity, domain, 2)
+
+    def _over_radius(self, profile: Profile, what: str) -> Profile:
+        if (abs(profile(0.0)) > _ZERO_AT_CENTRE * profile.magnitude).any():
+            raise DesignError(
+                f"{what} does not vanish at the centre of the sphere '{self.pde.name}', so v = z x "
+                "would make it singular."
+            )
+        terms = profile.terms + (_TERMS_FOR_QUOTIENT if len(profile.breaks) > 2 else 0)
+        centre = profile(0.0)
+        return trimmed(
+            interpolate(lambda z: (profile(z) - centre) / z[:, None, None], profile.breaks, terms),
+            1e-14,
+        )
+
+    def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
+        """Return what a port reads of z x."""
+        if port.block.name != self.pde.name:
+            return None
+        if isinstance(port, Integral):
+            return Readout.of(replace(port, profile=port.profile @ self._radius))
+        scaled = port.z * Readout.of(port)
+        return scaled + Readout.of(self.pde.at(port.z)) if isinstance(port, Slope) else scaled
+
+    def port_to_new(self, port: OutputPort) -> Readout | None:
+        """Return what a port reads of v / z."""
+        if port.block.name != self.pde.name:
+            return None
+        if isinstance(port, Integral):
+            return Readout.of(replace(port, profile=self._over_radius(port.profile, "A weight")))
+        value, slope = Readout.of(self.pde.at(port.z)), Readout.of(self.pde.slope(port.z))
+        if port.z == 0:
+            return Readout(port.size) if isinstance(port, Slope) else slope
+        return (slope - value * (1 / port.z) if isinstance(port, Slope) else value) * (1 / port.z)
+
+    def carry_equations(self, equations: Equations) -> Equations:
+        """Give the slab its reaction, its sources and its ends."""
+        pde = equations.block(self.pde.name)
+        equations.sources(pde)  # refuses a point source
+        reaction = pde.reaction - self._over_radius(drift_of(pde), "The coefficient of x_z")
+        held = End(np.zeros(pde.size), np.ones(pde.size, dtype=bool))
+        new = with_fields(pde, geometry="slab", reaction=reaction, left_bc=held, symbol="v")
+        surface = equations.resolve(self.to_old(equations.constrained(pde, pde.length)))
+        return _with_sources(equations, new, self._radius).edited(
+            remove=lambda port: isinstance(port, Boundary) and port.block.name == pde.name,
+            add=[(new.right, surface)],
+        )
