@@ -78,6 +78,7 @@ from .transforms.backstepping.restating import SphereToSlab, UnitCapacity
 from .transforms.backstepping.sensor_decoupling import SensorDecoupling
 from .transforms.backstepping.splitting import Omega1, Omega2, Theta1, Theta2
 from .transforms.chain import Chain
+from .transforms.changes.fredholm import Fredholm
 from .transforms.changes.lumped import Feedback, Similarity
 from .transforms.changes.pointwise import Scaling
 from .transforms.changes.shift import Shift
@@ -85,6 +86,8 @@ from .transforms.changes.volterra import Volterra
 from .transforms.dual_step import Dual
 from .transforms.gain_rules import LQR, GivenGain
 from .transforms.modal.modal_feedback import ModalFeedback
+from .transforms.modal.modal_placement import ModalPlacement
+from .transforms.modal.modal_split import ModalSplit
 from .transforms.pipeline import Pipeline
 from .transforms.step import Step, Transformation
 from .transforms.verify import verify
@@ -111,6 +114,7 @@ __all__ = [
     "Dual",
     "DynamicBlock",
     "Feedback",
+    "Fredholm",
     "Gain",
     "GivenGain",
     "HalfDesign",
@@ -119,6 +123,8 @@ __all__ = [
     "LQR",
     "MergeODEs",
     "ModalFeedback",
+    "ModalPlacement",
+    "ModalSplit",
     "ModelError",
     "NonlinearODE",
     "NonlinearPDE",

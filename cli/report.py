@@ -13,7 +13,13 @@ from matplotlib.figure import Figure
 from .. import __version__
 from ..compensator.design import Design, solution_of
 from ..compensator.judging.spectrum_check import SpectrumCheck
-from ..compensator.reporting.summary import headline, leading_modes, remarks, spectra_by_half
+from ..compensator.reporting.summary import (
+    headline,
+    leading_modes,
+    method_line,
+    remarks,
+    spectra_by_half,
+)
 from ..files.plant_file import PlantFile
 from ..numerics.arrays import format_number, format_numbers
 from ..sim.results.response import Response
@@ -165,6 +171,7 @@ def _page(result: Design, sections: dict[str, str]) -> str:
         f"<style>\n{style}</style>",
         f"<h1>{escape(result.name)}</h1>",
         f"<nav>{links}</nav>",
+        f"<p>{escape(method_line(solution))}</p>",
         _table([], figures),
     ]
     for remark in remarks(solution):

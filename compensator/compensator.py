@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..blocks.lumped.conversions import to_state_space
 from ..errors import DesignError, ModelError, expect
+from ..graph.bundles import Signals, bundle_names, bundled
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, frozen
@@ -48,6 +49,8 @@ class Compensator:
         The period of a sampled controller. Then xi[k+1] takes the place of xi', and u is held.
     uses_derivative : bool
         Whether B and D act on y stacked above y'.
+    signals : pair of tuples, or None
+        The plant's inputs and outputs that u and y gather, in order; None if each is one signal.
     names : tuple of str
         The names of y and of u.
     C_expected : ndarray, optional
@@ -74,6 +77,7 @@ class Compensator:
     uses_derivative: bool = False
     names: tuple[str, str] = ("y", "u")
     C_expected: Array | None = None
+    signals: tuple[tuple[str, ...], tuple[str, ...]] | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -200,13 +204,22 @@ class Compensator:
         DesignError
             If a set-point is asked for, but this controller can have none.
         """
-        signals_of(plant, self)
+        plant, u, y = signals_of(plant, self)
         inputs = self._measurement_gains()
         if reference:
             inputs["reference"] = self._reference_gains()
         if limits is not None:
             inputs["excess"] = self._excess_gains()
-        return wire_loop(plant, Controller(self.A, self.C, inputs, self.sample_time), limits, about)
+        rest = None if about is None else self._at_rest(about, u, y)
+        controller = Controller(self.A, self.C, inputs, self.sample_time)
+        return wire_loop(plant, (u, y), controller, limits, rest)
+
+    def _at_rest(self, about: States, u: str, y: str) -> tuple[Array, Array]:
+        """Return u and y at an operating point."""
+        inputs, outputs = self.signals or ([u], [y])
+        return np.concatenate([about[n] for n in inputs]), np.concatenate(
+            [about[n] for n in outputs]
+        )
 
     def _measurement_gains(self) -> dict[str, InputGains]:
         if not self.uses_derivative:
@@ -249,16 +262,20 @@ def signal_sizes(compensator: Compensator) -> tuple[int, int]:
     return n_inputs, n_outputs
 
 
-def signals_of(plant: CouplingGraph, compensator: Compensator) -> tuple[str, str]:
-    """Return the names of a plant's input and output, if their sizes fit a compensator."""
+def signals_of(plant: CouplingGraph, compensator: Compensator) -> tuple[CouplingGraph, str, str]:
+    """Return a plant with a compensator's signals gathered, and the names of its u and y."""
     expect(plant, CouplingGraph, "a CouplingGraph")
-    u, y = control_input(plant), measured_output(plant)
+    if compensator.signals:
+        u, y = bundle_names(plant)
+        plant = bundled(plant, Signals(*compensator.signals), u, y)
+    else:
+        u, y = control_input(plant), measured_output(plant)
     n_inputs, n_outputs = signal_sizes(compensator)
     if (plant[u].size, plant[y].size) != (n_inputs, n_outputs):
         raise ModelError(
             f"The compensator needs '{u}' of size {n_inputs} and '{y}' of size {n_outputs}."
         )
-    return u, y
+    return plant, u, y
 
 
 def rate_matrices(compensator: Compensator) -> tuple[Array, Array]:

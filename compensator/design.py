@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from ..errors import ConvergenceError, ModelError, gathered_warnings
+from ..graph.bundles import with_usual_signals
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import as_positive
 from ..support.breakdown import designing
@@ -23,6 +24,7 @@ from .halves.observer import Observer
 from .halves.state_feedback import StateFeedback
 from .judging.robustness import Robustness
 from .judging.spectrum_check import SpectrumCheck
+from .modal_synthesis import ModalSynthesis
 from .reporting import plots
 from .reporting.archive import write_archive
 from .reporting.summary import as_data, as_text
@@ -63,7 +65,8 @@ class Design:
         self, synthesis: Synthesis, tuning: Settings, outcome: Outcome, name: str = ""
     ) -> None:
         self._solution = Solution(synthesis, tuning, outcome, name)
-        self.plant, self.compensator = synthesis.plant, outcome.loop.compensator
+        self.plant = synthesis.given_plant or synthesis.plant
+        self.compensator = outcome.loop.compensator
         # Most designs have chains, whose steps and results a user's type checker should allow.
         self.feedback = cast(StateFeedback, synthesis.feedback)
         self.observer = cast(Observer, synthesis.observer)
@@ -78,6 +81,11 @@ class Design:
         self._solution = replace(self._solution, name=name)
 
     @property
+    def method(self) -> str:
+        """Either "backstepping" or "modal"; or "custom" or "mixed", for halves of your own."""
+        return self._solution.method
+
+    @property
     def spectrum(self) -> SpectrumCheck:
         """The assigned eigenvalues, beside those of the compensator's loop on a finer model."""
         return self._solution.spectrum
@@ -89,7 +97,10 @@ class Design:
 
     @property
     def resolution(self) -> int:
-        """The number of polynomials for each component in the observer's model."""
+        """The number of polynomials for each component in the observer's model.
+
+        In a modal design, it is the number of states that stand for the fast modes.
+        """
         return self._solution.outcome.resolution
 
     @property
@@ -135,8 +146,9 @@ class Design:
         float
             Negative if that loop is unstable.
         """
+        synthesis = self._solution.synthesis
         signals_of(plant, self.compensator)
-        other = replace(self._solution.synthesis, plant=plant)
+        other = replace(synthesis, plant=with_usual_signals(plant, synthesis.signals))
         return other.judge(self.compensator, self.resolution).spectrum.decay_rate
 
     def retuned(self, **changes: object) -> Design:
@@ -198,9 +210,14 @@ class Design:
         ConvergenceError
             If the period is too long for a working loop.
         """
-        period = as_positive(sample_time, "sample_time")
+        period, resolution = (
+            as_positive(sample_time, "sample_time"),
+            self._solution.settings.resolution,
+        )
+        if not isinstance(self._solution.synthesis, ModalSynthesis):
+            resolution = self.resolution
         try:
-            return design_of(self._solution.changed(sample_time=period, resolution=self.resolution))
+            return design_of(self._solution.changed(sample_time=period, resolution=resolution))
         except (ConvergenceError, ArithmeticError) as error:
             raise ConvergenceError(
                 f"No working controller was found for the sample time {period:g}. Sample faster."
@@ -322,7 +339,9 @@ class Design:
 
 def design_of(solution: Solution) -> Design:
     """Return a solution as its user sees it."""
-    return Design(solution.synthesis, solution.settings, solution.outcome, solution.name)
+    design = Design(solution.synthesis, solution.settings, solution.outcome, solution.name)
+    design._solution = solution
+    return design
 
 
 def solution_of(design: Design) -> Solution:

@@ -11,7 +11,8 @@ import numpy as np
 from ..errors import DesignError, gathered_warnings
 from ..support.breakdown import designing
 from .compensator import Compensator
-from .halves.half_design import HalfDesign
+from .halves.chain_half import method_of
+from .halves.half_design import HalfDesign, has_its_eigenvalues
 from .judging.robustness import Robustness, analyse
 from .judging.spectrum_check import ERROR_OF_LOOP, TOO_SENSITIVE, SpectrumCheck, badness, complain
 from .synthesis import Outcome, Synthesis
@@ -26,11 +27,18 @@ class Solution:
     settings: Settings
     outcome: Outcome
     name: str
+    reason: str = ""  # why the design has its method
 
     @property
     def halves(self) -> tuple[HalfDesign, HalfDesign]:
         """The feedback and the observer."""
         return self.synthesis.feedback, self.synthesis.observer
+
+    @property
+    def method(self) -> str:
+        """The method of both halves, or "mixed"."""
+        first, second = map(method_of, self.halves)
+        return first if first == second else "mixed"
 
     @property
     def compensator(self) -> Compensator:
@@ -57,12 +65,13 @@ class Solution:
         # With more eigenvalues or larger terms in the loop, rounding alone scatters eigenvalues
         # that lie close together. The slowest is not affected.
         is_crowded = settings.filter_order or settings.use_derivative or settings.sample_time
-        return badness(spectrum, np.inf if is_crowded else ERROR_OF_LOOP) <= 1
+        by_rate = is_crowded or any(half.tolerance == np.inf for half in self.halves)
+        return badness(spectrum, np.inf if by_rate else ERROR_OF_LOOP) <= 1
 
     @property
     def has_its_eigenvalues(self) -> bool:
         """Whether the loop and both halves are as promised, whatever the kernels' residuals."""
-        return self.meets_its_promise and all(badness(half.spectrum) <= 1 for half in self.halves)
+        return self.meets_its_promise and all(map(has_its_eigenvalues, self.halves))
 
     @property
     def converged(self) -> bool:
@@ -83,7 +92,7 @@ class Solution:
 
     def changed(self, **settings: Any) -> Solution:
         """Return the solution from the same halves with other settings."""
-        return solve(self.synthesis, replace(self.settings, **settings), self.name)
+        return solve(self.synthesis, replace(self.settings, **settings), self.name, self.reason)
 
     @cached_property
     def without_roll_off(self) -> Solution | None:
@@ -96,9 +105,9 @@ class Solution:
 
 
 @designing()
-def solve(synthesis: Synthesis, settings: Settings, name: str) -> Solution:
+def solve(synthesis: Synthesis, settings: Settings, name: str, reason: str = "") -> Solution:
     """Make the compensator, and warn or raise if its loop is not as promised."""
-    solution = Solution(synthesis, settings, synthesis.build(settings), name)
+    solution = Solution(synthesis, settings, synthesis.build(settings), name, reason)
     if not solution.meets_its_promise:
         timing = f" sampled every {settings.sample_time:g}" if settings.sample_time else ""
         complain(solution.spectrum, f"the closed loop{timing}", solution.diagnosis)

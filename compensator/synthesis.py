@@ -11,6 +11,7 @@ from itertools import islice
 
 import numpy as np
 
+from ..graph.bundles import Signals, bundle_names
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, control_view, measured_output, side_groups
 from ..numerics.arrays import Array
@@ -25,6 +26,7 @@ from .halves.plant_model import PlantModel, accurate_model, discretised, plant_m
 from .judging.cold_start import ColdStart
 from .judging.loop import Loop
 from .judging.spectrum_check import SpectrumCheck, badness, compare_spectra
+from .judging.true_delays import true_delays
 from .paper_law import compensator_with_derivative
 from .reduction import reduced_families
 from .tuning.fit import fit_filter
@@ -61,9 +63,16 @@ class Synthesis:
     plant: CouplingGraph
     feedback: HalfDesign
     observer: HalfDesign
+    # If the user picked signals, `plant` has them gathered, and these are as they were given.
+    signals: Signals | None = None
+    given_plant: CouplingGraph | None = None
 
     @cached_property
-    def _names(self) -> tuple[str, str]:
+    def names(self) -> tuple[str, str]:
+        """The names of y and of u."""
+        if self.given_plant is not None:
+            u, y = bundle_names(self.given_plant)
+            return y, u
         return measured_output(self.plant), control_input(self.plant)
 
     @cached_property
@@ -78,12 +87,13 @@ class Synthesis:
         return [name for name in self.plant if name in beside and name not in self.feedback.start]
 
     @cached_property
-    def _view(self) -> CouplingGraph:
+    def view(self) -> CouplingGraph:
+        """The plant without the blocks that are left out."""
         return control_view(self.plant, without=self.left_out)
 
     @cached_property
     def _restated(self) -> CouplingGraph:
-        return restated(self._view).graph
+        return restated(self.view).graph
 
     @cached_property
     def _models(self) -> dict[int, PlantModel]:
@@ -97,47 +107,48 @@ class Synthesis:
         if resolution not in self._models:
             has_chain = isinstance(self.feedback, ChainHalf) or isinstance(self.observer, ChainHalf)
             self._models[resolution] = plant_model(
-                self._restated if has_chain else self._view, resolution, for_chains=has_chain
+                self._restated if has_chain else self.view, resolution, for_chains=has_chain
             )
         return self._models[resolution]
 
-    def _finer_model(self, resolution: int = 0) -> PlantModel:
+    def finer_model(self, resolution: int = 0) -> PlantModel:
         """Return an accurate model, finer than `resolution` and than the halves' checks needed."""
         finer = max(resolution + _FINER_BY, self._checked_resolution)
         if finer not in self._accurate_models:
-            self._accurate_models[finer] = accurate_model(self._view, finer, self.assigned)
+            self._accurate_models[finer] = accurate_model(self.view, finer, self.assigned)
         return self._accurate_models[finer]
 
     @property
     def _checked_resolution(self) -> int:
         return max(checked_resolution(self.feedback), checked_resolution(self.observer))
 
-    def _family(self, resolution: int) -> Family:
+    def family_at(self, resolution: int) -> Family:
         """Return the family with the halves' gains as they are."""
         model = self._model(resolution)
         K, L = checked_gain(self.feedback, model), checked_gain(self.observer, model)
         return Family(model.A, model.B, model.C, K, L)
 
-    def _slow_family(
-        self, resolution: int, period: float | None, *, fewest: bool = False
-    ) -> Family:
+    def slow_family(self, resolution: int, period: float | None, *, fewest: bool = False) -> Family:
         """Return the family whose gains act on the slow modes alone."""
-        family = self._family(resolution).in_units(units_of(self._model(resolution)))
-        A, B, C = family.A, family.B, family.C
-        K = _slow_gain(A, B, family.K, _kept(self.feedback, period, fewest), period)
-        L = -_slow_gain(A.T, C.T, -family.L.T, _kept(self.observer, period, fewest), period).T
-        if not period:
-            return Family(A, B, C, K, L)
-        # The observer's gain was found for a held input of the dual, so it too is averaged.
-        A, mean = hold(A, np.eye(len(A)), period)
-        return Family(A, mean @ B, C, K, mean @ L, period)
+        family = self.family_at(resolution).in_units(units_of(self._model(resolution)))
+        return self.restricted(family, period, fewest=fewest)
 
-    def _realise(self, family: Family, settings: Settings) -> Compensator:
+    def restricted(self, family: Family, period: float | None, *, fewest: bool = False) -> Family:
+        """Return a family with its gains restricted to the slow modes, and made for the period."""
+        A, B, C = family.A, family.B, family.C
+        K = slow_gain(A, B, family.K, kept_eigenvalues(self.feedback, period, fewest), period)
+        L = -slow_gain(
+            A.T, C.T, -family.L.T, kept_eigenvalues(self.observer, period, fewest), period
+        ).T
+        return sampled_family(Family(A, B, C, K, L), period)
+
+    def realise(self, family: Family, settings: Settings) -> Compensator:
+        """Return the family's compensator whose Q suits the settings."""
         Q = fit_filter(family, self.assigned, settings)
         if not settings.sample_time and self._leak(family, Q) > _LARGEST_LEAK:
             low_pass = replace(settings, roll_off=float(abs(self.assigned).max()))
             Q = fit_filter(family, self.assigned, low_pass)
-        return family.realise(Q, self._names)
+        return family.realise(Q, self.names)
 
     def _leak(self, family: Family, Q: Filter) -> float:
         """Return the loop gain that the model's error has at its highest frequencies.
@@ -145,45 +156,54 @@ class Synthesis:
         Polynomials let a little of u through to y there, where diffusion lets none through. In a
         plant without lags that can matter, and Q then needs a low pass.
         """
-        s, fine = 1j * np.linalg.norm(family.A, 1) * np.geomspace(0.02, 1, 6), self._finer_model()
+        s, fine = 1j * np.linalg.norm(family.A, 1) * np.geomspace(0.02, 1, 6), self.finer_model()
         error = transfer(family.A, family.B, family.C, s) - transfer(fine.A, fine.B, fine.C, s)
         return float(np.linalg.norm(error @ Q.D, 2, axis=(1, 2)).max())
 
     def judge(self, compensator: Compensator, resolution: int) -> Outcome:
         """Close the loop on a model finer than `resolution`."""
-        model = self._finer_model(resolution)
-        loop = Loop(model.A, model.B, model.C, compensator)
+        model = self.finer_model(resolution)
+        delays = true_delays(self.view, discretised(model).bases)
+        loop = Loop(model.A, model.B, model.C, replace(compensator, signals=self.signals), delays)
         blocks = self.feedback.spectrum.blocks + self.observer.spectrum.blocks
         found = loop.eigenvalues(-self.assigned.real.max())
         return Outcome(resolution, loop, compare_spectra(blocks, self.assigned, found))
 
-    def _build_at(self, resolution: int, settings: Settings) -> Outcome:
+    def build_at(self, resolution: int, settings: Settings) -> Outcome:
+        """Return the compensator whose observer has a given resolution."""
         if settings.use_derivative:
             compensator = compensator_with_derivative(
-                self._family(resolution), self.feedback, self.observer, resolution, self._names
+                self.family_at(resolution), self.feedback, self.observer, resolution, self.names
             )
         else:
-            family = self._slow_family(resolution, settings.sample_time)
-            compensator = self._realise(family, settings)
+            family = self.slow_family(resolution, settings.sample_time)
+            compensator = self.realise(family, settings)
         return self.judge(compensator, resolution)
+
+    @cached_property
+    def plain(self) -> Outcome:
+        """The compensator for the default settings."""
+        return self.search(Settings())
 
     def build(self, settings: Settings) -> Outcome:
         """Return the compensator for some settings."""
         if settings.rate_loss:
             return self._reduce(settings)
+        if settings == Settings():
+            return self.plain
         if settings.resolution:
-            return self._build_at(settings.resolution, settings)
+            return self.build_at(settings.resolution, settings)
         if settings.shapes_filter or settings.sample_time or settings.use_derivative:
             # The plain compensator is cheaper to search with, and its eigenvalues are clearer.
             extra = _MORE_FOR_DERIVATIVE if settings.use_derivative else 0
-            return self._build_at(self._search(Settings()).resolution + extra, settings)
-        return self._search(settings)
+            return self.build_at(self.plain.resolution + extra, settings)
+        return self.search(settings)
 
-    def _search(self, settings: Settings) -> Outcome:
+    def search(self, settings: Settings) -> Outcome:
         """Return the compensator of the lowest resolution that is nearly as good as any."""
         attempts, errors = [], []
         for resolution in RESOLUTIONS:
-            attempts.append(self._build_at(resolution, settings))
+            attempts.append(self.build_at(resolution, settings))
             errors.append(badness(attempts[-1].spectrum))
             # Once rounding sets the error, a larger model does no better.
             has_stalled = len(errors) > 2 and min(errors[:-2]) < 2 * min(errors[-2:])
@@ -195,18 +215,18 @@ class Synthesis:
     def _smaller(self, full: Outcome, settings: Settings, *, fewest: bool) -> Iterator[Outcome]:
         """Yield compensators of growing order whose loops keep their rate."""
         needed = (1 - (settings.rate_loss or 0)) * full.spectrum.promised_rate
-        family = self._slow_family(full.resolution, settings.sample_time, fewest=fewest)
+        family = self.slow_family(full.resolution, settings.sample_time, fewest=fewest)
         for smaller in reduced_families(family, self.assigned):
             if len(smaller.A) < len(family.A):
                 with suppress(np.linalg.LinAlgError):  # a model that is singular is no candidate
-                    outcome = self.judge(self._realise(smaller, settings), full.resolution)
+                    outcome = self.judge(self.realise(smaller, settings), full.resolution)
                     if outcome.spectrum.decay_rate >= needed:
                         yield replace(outcome, loop=outcome.loop.settling_on_set_point())
 
     def _reduce(self, settings: Settings) -> Outcome:
         """Return the lowest order that keeps the rate and the response, or else the full one."""
         full = self.build(replace(settings, rate_loss=None))
-        model = discretised(self._finer_model(full.resolution))
+        model = discretised(self.finer_model(full.resolution))
         cold_start = ColdStart(full.loop, model, self.assigned)
         # Gains on fewer modes make the smallest controller, but seldom one that acts alike.
         smallest = islice(self._smaller(full, settings, fewest=True), 1)
@@ -215,7 +235,16 @@ class Synthesis:
         return next((o for o in candidates if cold_start.is_matched_by(o.loop)), full)
 
 
-def _kept(half: HalfDesign, period: float | None, fewest: bool) -> Array:
+def sampled_family(family: Family, period: float | None) -> Family:
+    """Return the family through a hold, for gains that were made for it."""
+    if not period:
+        return family
+    # The observer's gain was found for a held input of the dual, so it too is averaged.
+    A, mean = hold(family.A, np.eye(len(family.A)), period)
+    return Family(A, mean @ family.B, family.C, family.K, mean @ family.L, period)
+
+
+def kept_eigenvalues(half: HalfDesign, period: float | None, fewest: bool) -> Array:
     """Return the eigenvalues that a gain on the slow modes has to reproduce."""
     eigenvalues = np.sort_complex(half.spectrum.assigned)
     if fewest and len(eigenvalues) > 2:
@@ -224,7 +253,7 @@ def _kept(half: HalfDesign, period: float | None, fewest: bool) -> Array:
     return eigenvalues[within_reach] if within_reach.any() else eigenvalues[-1:]
 
 
-def _slow_gain(A: Array, B: Array, K: Array, kept: Array, period: float | None) -> Array:
+def slow_gain(A: Array, B: Array, K: Array, kept: Array, period: float | None) -> Array:
     """Return a gain on the slow modes that gives the `kept` eigenvalues, through a hold or not."""
     gain, modes = restrict_gain(A, B, K, kept)
     if period:

@@ -12,9 +12,7 @@ from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import SampledSystem
 from ..errors import ModelError
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array
-from ..sim.results.states import States
 
 Limits: TypeAlias = Sequence[ArrayLike] | Array
 """The pair (lower, upper), each a number or a list with one number for each input."""
@@ -41,11 +39,17 @@ class Controller(NamedTuple):
 
 
 def wire_loop(
-    plant: CouplingGraph, controller: Controller, limits: Limits | None, about: States | None
+    plant: CouplingGraph,
+    names: tuple[str, str],
+    controller: Controller,
+    limits: Limits | None,
+    rest: tuple[Array, Array] | None,
 ) -> CouplingGraph:
-    """Return the plant under the controller. With `limits`, that needs the input "excess"."""
-    u = control_input(plant)
-    y = measured_output(plant)
+    """Return the plant under the controller. `names` and `rest` are those of u and of y.
+
+    With `limits`, the controller needs the input "excess".
+    """
+    u, y = names
     block = _block(controller)
     ports = _input_ports(block, controller.inputs)
 
@@ -61,9 +65,9 @@ def wire_loop(
         loop = loop.connect(y, ports["rate"], derivative=1)
     if "reference" in ports:
         loop = loop.connect("r", ports["reference"])
-    if about is not None:
-        loop = loop.connect(Constant(f"{y}_steady", about[y]).output, ports["y"], -1.0)
-        loop = loop.connect(Constant(f"{u}_steady", about[u]).output, demand)
+    if rest is not None:
+        loop = loop.connect(Constant(f"{y}_steady", rest[1]).output, ports["y"], -1.0)
+        loop = loop.connect(Constant(f"{u}_steady", rest[0]).output, demand)
     if limits is not None:
         saturation = _saturation(limits, plant[u].size)
         loop = loop.connect(demand, saturation.input).connect(saturation.output, u)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
+from ..compensator.method_choice import METHODS
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph
 from ..graph.standard_plant import standard_plant
@@ -24,7 +25,7 @@ KEYS = {
     "actuator": ("F1", "B1", "C1", "B", "C"),
     "feedback": _HALF_KEYS,
     "observer": _HALF_KEYS,
-    "compensator": ("filter_order", "noise_weight", "roll_off", "resolution"),
+    "compensator": ("method", "filter_order", "noise_weight", "roll_off", "resolution"),
     "simulation": ("t_end", "points", "x0", "w0", "w1", "resolution", "method"),
 }
 # The file's keys for the arguments of ParabolicPDE, whose errors name the arguments.
@@ -186,6 +187,7 @@ def _stable_mu(section: Section, plant: CouplingGraph) -> Array | None:
 
 def _compensator_options(section: Section) -> dict[str, Any]:
     return without_none(
+        method=section.choice("method", METHODS),
         filter_order=section.whole("filter_order", 0, _HIGHEST_FILTER_ORDER),
         noise_weight=section.number("noise_weight"),
         roll_off=section.positive("roll_off"),

@@ -12,10 +12,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..compensator.design import Design
-from ..compensator.designer import OBSERVER_SPEED, design
+from ..compensator.designer import design
 from ..compensator.halves.designing import design_feedback, design_observer
 from ..compensator.halves.observer import Observer
 from ..compensator.halves.state_feedback import StateFeedback
+from ..compensator.pairing import OBSERVER_SPEED
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph
 from ..sim.results.response import Response
@@ -73,6 +74,9 @@ class PlantFile:
         DesignError
             If a condition of the method fails.
         """
+        options = self._options["compensator"]
+        if _has_only_a_rate(self):
+            return design(self.plant, self._decay_rate, name=self.name, **options)
         feedback, observer = design_halves(self)
         return design(
             self.plant,
@@ -109,6 +113,11 @@ class PlantFile:
 
 def design_halves(file: PlantFile) -> tuple[StateFeedback, Observer]:
     """Return the feedback and the observer that a file asks for."""
+    if _has_only_a_rate(file):
+        options = file._options["compensator"]
+        picked = {key: options[key] for key in options.keys() & {"method", "inputs", "outputs"}}
+        plain = design(file.plant, file._decay_rate, **picked)
+        return plain.feedback, plain.observer
     rate = _feedback_rate(file)
     mu = file._options["feedback"].get("mu", ())
     if rate is None and len(mu) == 0:
@@ -118,6 +127,13 @@ def design_halves(file: PlantFile) -> tuple[StateFeedback, Observer]:
         rate = min(mu) if min(mu) > 0 else feedback.spectrum.promised_rate
     observer_rate = file._options["observer"].get("decay_rate", OBSERVER_SPEED * rate)
     return feedback, _design_half(file, "observer", design_observer, observer_rate)
+
+
+def _has_only_a_rate(file: PlantFile) -> bool:
+    """Say whether a file leaves the method, and all its choices, to `design`."""
+    return (
+        file._decay_rate is not None and not file._options["feedback"] | file._options["observer"]
+    )
 
 
 def _feedback_rate(file: PlantFile) -> float | None:

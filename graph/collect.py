@@ -11,12 +11,17 @@ import numpy as np
 from ..blocks.block import Signal
 from ..blocks.ports import InputPort, Integral, OutputPort, Source, State
 from ..numerics.arrays import Array
+from ..numerics.functions import legendre
 from ..numerics.functions.profile import Profile
 from .coupling import Coupling, readout_of
 from .readout import Readout, Term, sum_of
 
 # An entry below this share of the largest one is rounding: a few dozen units in the last place.
 _NEGLIGIBLE = 1e-14
+# A kernel between two PDEs is looked at in this many points each way. Its profiles are this
+# accurate.
+_POINTS = 40
+_FIT = 1e-10
 
 _LikeTerms: TypeAlias = list[tuple[InputPort, Term]]
 """Terms that read one port and write another, each with its target. Their profiles may differ."""
@@ -33,8 +38,28 @@ def collect(writes: Iterable[tuple[InputPort, Readout]]) -> list[Coupling]:
             else:
                 key = target.key, term.port.key, term.derivative
             groups[key].append((target, term))
-    sums = [_coupling_for(group) for group in groups.values()]
+    cancelled = _cancelled_integrals(groups)
+    sums = [_coupling_for(group) for key, group in groups.items() if key not in cancelled]
     return [coupling for coupling in sums if coupling is not None]
+
+
+def _cancelled_integrals(groups: dict[object, _LikeTerms]) -> set[object]:
+    """Return the groups of terms N(z) int W(s) x(s) ds that add up to nothing between two PDEs."""
+    between = defaultdict(list)
+    for key, ((target, term), *_) in groups.items():
+        if isinstance(target, Source) and isinstance(term.port, Integral):
+            between[target.block.name, term.port.block.name, term.derivative].append(key)
+    cancelled = set()
+    for keys in (keys for keys in between.values() if len(keys) > 1):
+        total = noise = np.zeros(())
+        for target, term in (groups[key][0] for key in keys):
+            N, W = target.profile, term.port.profile
+            shares = legendre.gauss(_POINTS)[0]
+            total = total + (N(shares * N.length) @ term.gain)[:, None] @ W(shares * W.length)
+            noise = noise + N.magnitude @ (term.noise + _FIT * abs(term.gain)) @ W.magnitude
+        if (np.sqrt(np.mean(np.square(total), axis=(0, 1))) <= noise).all():
+            cancelled.update(keys)
+    return cancelled
 
 
 def _coupling_for(group: _LikeTerms) -> Coupling | None:

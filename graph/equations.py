@@ -41,10 +41,7 @@ Write: TypeAlias = tuple[InputPort, Readout]
 def _advice_for(block: Block) -> str:
     """Say how to get a design for a plant with a block that is not linear."""
     if isinstance(block, Delay):
-        return (
-            "For a design, put a lag in its place: "
-            f"ODE.from_transfer_function('{block.name}', [1], [{block.time:g}, 1])."
-        )
+        return 'Use method="modal".'
     if isinstance(block, SampleHold):
         return "Design for the plant without the hold, and then call design.sampled(period)."
     if isinstance(block, Saturation):
@@ -52,6 +49,16 @@ def _advice_for(block: Block) -> str:
     if isinstance(block, SampledSystem):
         return "For a design, put an ODE that approximates it in its place."
     return "For a design, start from steady_state(graph).linearise()."
+
+
+def require_designable(graph: CouplingGraph) -> None:
+    """Refuse a graph that is not linear and time-invariant. It may have dead times."""
+    for block in graph.blocks.values():
+        if not block.is_linear and not isinstance(block, Delay):
+            raise DesignError(
+                f"Block '{block.name}' ({block.describe()}) is outside the method, which needs "
+                f"linear blocks. {_advice_for(block)} The graph can be simulated as it is."
+            )
 
 
 def require_linear(graph: CouplingGraph) -> None:

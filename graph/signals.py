@@ -75,7 +75,7 @@ def side_groups(plant: CouplingGraph) -> list[set[str]]:
     if _has_input(plant):
         u = control_input(plant)
         reached = {u, *nx.descendants(network, u)}
-        if reached & seen & pdes:
+        if reached & seen & (pdes or seen):
             moved = reached
         seen.add(u)
     beside = network.subgraph(set(network) - (seen & moved))

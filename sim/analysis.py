@@ -16,7 +16,7 @@ from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import Array, as_real
 from ..numerics.linalg.transfer_matrix import solve_shifted
 from ..support.breakdown import analysing
-from .accuracy.comparison import AMPLITUDES, largest_difference
+from .accuracy.comparison import AMPLITUDES, AMPLITUDES_OF_STATES, largest_difference
 from .accuracy.estimated import EstimatedArray, estimated
 from .accuracy.first_bases import ChosenResolution, Resolution, first_bases
 from .accuracy.problem import Problem
@@ -162,6 +162,14 @@ class TransferProblem(Problem):
     def compare(self, trial: Trial, check: Trial) -> Discrepancy:
         """Compare the outputs alone, since the user gets nothing else."""
         return largest_difference(trial, check, self.measure, only=self._outputs)
+
+
+class StateTransferProblem(TransferProblem):
+    """The same, judged on every state and signal."""
+
+    def compare(self, trial: Trial, check: Trial) -> Discrepancy:
+        """Compare everything."""
+        return largest_difference(trial, check, AMPLITUDES_OF_STATES)
 
 
 @analysing()

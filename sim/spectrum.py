@@ -5,7 +5,10 @@ import numpy as np
 from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.distributed.galerkin import FieldPart
 from ..blocks.distributed.tilted import TiltedPart, peclet_number
+from ..blocks.lumped.gain import Constant
+from ..blocks.lumped.timing import Delay
 from ..errors import ModelError
+from ..graph.dead_times import with_transports, without_open_dead_times
 from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import as_count, format_number
 from ..numerics.functions.legendre_basis import LegendreBasis
@@ -58,7 +61,8 @@ def spectrum(
     Parameters
     ----------
     graph : CouplingGraph
-        A linear graph. Constants in it are ignored.
+        A linear graph. Constants in it are ignored. A dead time on a loop gives it infinitely many
+        eigenvalues, and counts as a PDE of its name.
     count : int, optional
         How many; by default all of the model's. A model with over 2000 states needs a count of at
         most 100.
@@ -78,7 +82,7 @@ def spectrum(
     Raises
     ------
     ModelError
-        If a block is nonlinear, sampled or a dead time; or if advection makes the eigenvalues so
+        If a block is nonlinear or sampled; or if advection makes the eigenvalues so
         ill-conditioned that they cannot be found.
 
     Warns
@@ -94,7 +98,8 @@ def spectrum(
     >>> pb.spectrum(pb.CouplingGraph().add(rod), 3).real.round(2)
     array([  2.  ,  -7.87, -37.48])
     """
-    require_matrices(graph, "A spectrum")
+    require_matrices(graph, "A spectrum", (Constant, Delay))
+    graph = with_transports(without_open_dead_times(graph))
     tolerance, bases = as_tolerance(tolerance), first_bases(graph, resolution, method)
     is_chosen = resolution is None
     if count is not None:

@@ -3,38 +3,44 @@
 import time
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.distributed.parabolic import ParabolicPDE
+from ..compensator.compensator import signals_of
 from ..compensator.design import Design
 from ..compensator.designer import design
 from ..compensator.halves.half_design import HalfDesign
 from ..errors import ModelError, expect
-from ..files.trial_run import trial_duration, trial_shape
+from ..files.trial_run import trial_shape
 from ..graph.graph import CouplingGraph, blocks_of
-from ..graph.signals import control_input
 from ..numerics.kernels.row_solver import RECENT
 from ..sim.initial import InitialState
 from ..sim.results.states import names_with_state
 from ..sim.simulate import simulate
 from ..transforms.pipeline import Pipeline
-from .cases import columns_from, run_case
+from .cases import run_case
+from .controllers import Controller, LoopVerdict, verdict_on_controller
 from .results import Results
 
-Candidate: TypeAlias = Pipeline | Sequence[Pipeline | HalfDesign] | Mapping[str, Any]
-"""A feedback pipeline, a pair (feedback, observer), or the arguments of `design` by name."""
+Candidate: TypeAlias = (
+    "str | Design | Controller | Pipeline | Sequence[Pipeline | HalfDesign] | Mapping[str, Any]"
+)
+"""A method's name, a design, a controller, a feedback pipeline, a pair (feedback, observer), or the
+arguments of `design` by name."""
 
 # The peaks are read from the samples, so these lie closer than `simulate` puts them by default.
 _POINTS = 2001
+_TIME_CONSTANTS = 12
 
 
 def compare(
     plant: CouplingGraph,
-    candidates: Mapping[str, Candidate],
+    candidates: Mapping[str, Candidate] | Sequence[str],
     *,
+    decay_rate: float | None = None,
     initial: InitialState | None = None,
     timepts: ArrayLike | None = None,
 ) -> Results:
@@ -45,8 +51,13 @@ def compare(
     plant : CouplingGraph
         A linear plant.
     candidates : dict
-        For each name: a feedback pipeline, a pair (feedback, observer), or a dict of the arguments
-        of `design`.
+        For each name: "backstepping" or "modal"; a finished `Design` or a `Compensator`; a
+        controller of your own; a feedback pipeline; a pair (feedback, observer); or a dict of the
+        arguments of `design`. Your own controller is an `ODE`, a `Gain`, a `SampledSystem` or a
+        system of python-control, and is driven by the error r - y. A list of methods will do too.
+    decay_rate : float, optional
+        For the candidates that name a method and no rate. By default it is the rate of the first
+        candidate that has one.
     initial : InitialState, optional
         As for `simulate`. By default each PDE starts from sin(pi z / length)^2.
     timepts : array_like, optional
@@ -57,7 +68,8 @@ def compare(
     Results
         A row for each candidate, with its "decay_rate", "peak_sensitivity", "order", "peak_norm",
         "peak_input", and "design_time" in seconds. The norm is that of the plant's state, which
-        all candidates have in common. A candidate that fails has an "error".
+        all candidates have in common. "converged" is false for a design that missed a check, and
+        for a loop that is unstable. A candidate that fails has an "error".
 
     Examples
     --------
@@ -67,42 +79,74 @@ def compare(
     [1. 4.]
     """
     expect(plant, CouplingGraph, "a CouplingGraph")
+    if isinstance(candidates, list | tuple) and all(isinstance(c, str) for c in candidates):
+        candidates = {method: method for method in candidates}
     expect(candidates, Mapping, "a dict from names to candidates")
+    by_name = cast(Mapping[str, Candidate], candidates)
+    if decay_rate is None:
+        decay_rate = next(filter(None, map(_rate_of, by_name.values())), None)
     if initial is None:
         pdes = blocks_of(plant, ParabolicPDE)
         initial = {pde.name: partial(trial_shape, length=pde.length) for pde in pdes}
 
     def measure(candidate: str) -> dict[str, Any]:
-        arguments = _design_arguments(candidates[candidate])
         RECENT.clear()  # or a candidate's time would depend on the kernels of those before it
         start = time.perf_counter()
-        result = design(plant, **arguments)
-        seconds = time.perf_counter() - start
-        peaks = _peaks(result, initial, timepts)
-        columns = columns_from(result)
-        del columns["noise_gain"]
-        return columns | peaks | {"design_time": seconds}
+        given = by_name[candidate]
+        arguments = _design_arguments(given, decay_rate)
+        result = given if arguments is None else design(plant, **arguments)
+        seconds = np.nan if arguments is None else time.perf_counter() - start
+        verdict = verdict_on_controller(plant, result)
+        columns = {
+            "decay_rate": verdict.decay_rate,
+            "peak_sensitivity": verdict.peak_sensitivity,
+            "order": verdict.compensator.order,
+        }
+        peaks = _peaks(plant, verdict, initial, timepts)
+        return columns | peaks | {"design_time": seconds, "converged": verdict.converged}
 
-    return Results(["candidate"], [run_case(measure, {"candidate": name}) for name in candidates])
+    rows = [run_case(measure, {"candidate": name}) for name in by_name]
+    return Results(
+        ["candidate"], [row | {"converged": row.get("converged", False)} for row in rows]
+    )
 
 
-def _design_arguments(candidate: Candidate) -> Mapping[str, Any]:
+def _rate_of(candidate: Candidate) -> float | None:
+    if isinstance(candidate, Design):
+        return candidate.decay_rate
+    return candidate.get("decay_rate") if isinstance(candidate, Mapping) else None
+
+
+def _design_arguments(candidate: Candidate, rate: float | None) -> Mapping[str, Any] | None:
+    """Return the arguments of `design`, or None for a candidate that is finished."""
+    if isinstance(candidate, str):
+        candidate = {"method": candidate}
     if isinstance(candidate, Mapping):
-        return candidate
+        if "method" not in candidate or "decay_rate" in candidate:
+            return candidate
+        if rate is None and len(candidate) == 1:
+            raise ModelError("A method needs a rate. Give compare(..., decay_rate=...).")
+        return {"decay_rate": rate, **candidate}
     if isinstance(candidate, Pipeline):
         return {"feedback": candidate}
-    if not isinstance(candidate, Sequence) or len(candidate) not in (1, 2):
+    if not isinstance(candidate, Sequence):
+        return None
+    if len(candidate) not in (1, 2):
         raise ModelError("A candidate is a pipeline, a pair (feedback, observer), or a dict.")
     return dict(zip(("feedback", "observer"), candidate, strict=False))
 
 
-def _peaks(result: Design, initial: InitialState, timepts: ArrayLike | None) -> dict[str, float]:
-    """Simulate a design's loop, and return the peaks of the plant's norm and of its input."""
+def _peaks(
+    plant: CouplingGraph, verdict: LoopVerdict, initial: InitialState, timepts: ArrayLike | None
+) -> dict[str, float]:
+    """Simulate a loop, and return the peaks of the plant's norm and of its input."""
+    if not verdict.decay_rate > 0:
+        return {"peak_norm": np.inf, "peak_input": np.inf}
     if timepts is None:
-        timepts = np.linspace(0, trial_duration(result), _POINTS)
-    response = simulate(result.closed_loop, timepts, initial=initial)
-    plant_states = [name for name in result.plant.blocks if name in names_with_state(response)]
+        timepts = np.linspace(0, _TIME_CONSTANTS / verdict.promised_rate, _POINTS)
+    response = simulate(verdict.compensator.close_loop(plant), timepts, initial=initial)
+    plant_states = [name for name in plant.blocks if name in names_with_state(response)]
     return {
         "peak_norm": response.norm(*plant_states).max(),
-        "peak_input": abs(response[control_input(result.plant)]).max(),
+        "peak_input": abs(response[signals_of(plant, verdict.compensator)[1]]).max(),
     }

@@ -128,7 +128,7 @@ class Results:
 
     def _numeric_results(self) -> list[str]:
         results = [name for name in self.columns if name not in self.parameters]
-        return [name for name in results if self[name].dtype != object]
+        return [name for name in results if self[name].dtype not in (object, bool)]
 
     def _label(self, row: dict[str, Any]) -> str:
         return ", ".join(str(row.get(name, "")) for name in self.parameters)

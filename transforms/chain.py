@@ -6,15 +6,27 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from ..blocks.distributed.parabolic import ParabolicPDE
 from ..errors import DesignError, ModelError
-from ..graph.graph import CouplingGraph
+from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import Array
+from ..numerics.functions.profile import Profile
+from ..numerics.kernels.kernel import Kernel
 from ..sim.results.response import Response
 from ..support.breakdown import analysing
 from ..support.figures import as_svg
 from ..support.names import unknown_name
 from .changes.change import Composition
 from .changes.restating import Restatement
+from .own_coordinates import (
+    SHAPES,
+    WEIGHTS,
+    Coordinates,
+    OwnKernel,
+    coordinates_after,
+    marked,
+    own_profile,
+)
 from .pictures import draw_stages
 from .response_mapping import map_error, map_response
 from .step import Condition, Step, caption_of
@@ -75,9 +87,61 @@ class Chain:
     def results(self) -> Mapping[str, Any]:
         """Everything that the steps solved for. Of two with one name, this has the later."""
         results: dict[str, Any] = {}
-        for step in self.steps:
-            results.update(step.results)
+        for count, step in enumerate(self.steps):
+            own = self._coordinates(count)
+            for name, value in step.results.items():
+                results[name] = marked(value, own) if own else value
         return results
+
+    def _coordinates(self, count: int) -> Coordinates | None:
+        """Return what the first so many steps made of the plant's PDE, if it has just one."""
+        pdes = blocks_of(self.start, ParabolicPDE)
+        return coordinates_after(pdes[0], self.steps[:count]) if len(pdes) == 1 else None
+
+    def in_plant_coordinates(self, name: str) -> Any:
+        """Return a result on the plant's own axis, and for the plant's own state.
+
+        ``chain[name]`` belongs to the graph that its step was given. The steps before it may have
+        scaled the axis to the unit interval, turned it round, sorted the components, or multiplied
+        the state by a function of z. This undoes these four.
+
+        Parameters
+        ----------
+        name : str
+            One of the `results`.
+
+        Returns
+        -------
+        Kernel, Profile or ndarray
+            A kernel or a weight gives the same integral as the step's. If the axis was turned
+            round, a kernel lives on s >= z. What has no z is returned as it is.
+
+        Raises
+        ------
+        ModelError
+            For a profile that is neither a weight nor a shape of the state.
+
+        Examples
+        --------
+        >>> plant = pb.standard_plant(Lambda=1.0, A=5.0, length=0.5)
+        >>> chain = pb.design(plant, 1.0).feedback
+        >>> kernel = chain.in_plant_coordinates("K")
+        >>> print(np.round(kernel(0.4, 0.2) / chain["K"](0.8, 0.4), 6))
+        [[2.]]
+        """
+        value = self[name]
+        count = max(k for k, step in enumerate(self.steps) if name in step.results)
+        own = self._coordinates(count)
+        if own is None or not own.is_changed or not isinstance(value, Kernel | Profile):
+            return value
+        if isinstance(value, Kernel):
+            return OwnKernel(value, own, blocks_of(self.start, ParabolicPDE)[0].diffusion)
+        if name not in (*WEIGHTS, *SHAPES):
+            raise ModelError(
+                f"The result '{name}' is a coefficient of its step's graph, and has no meaning in "
+                f"the plant's coordinates. Kernels have, and so have {', '.join(WEIGHTS + SHAPES)}."
+            )
+        return own_profile(value, own, is_weight=name in WEIGHTS)
 
     def __contains__(self, name: object) -> bool:
         return name in self.results

@@ -13,22 +13,30 @@ from ..graph.readout import Readout, terms_of_order
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import from_series
 from ..numerics.linalg.transfer_matrix import solve_shifted
+from ..sim.accuracy.first_bases import first_bases, typical_rates
+from ..sim.accuracy.search import search
+from ..sim.analysis import StateTransferProblem
 from ..sim.modelling.model import Model, polynomial_model
 from ..support.breakdown import designing
 from .changes.change import Change
-from .changes.restating import Restatement
+from .changes.modal_coordinates import ModalCoordinates
+from .changes.restating import PdeRestatement
 from .step import Step
 
 # Polynomials for each component: so many that the residual is the step's, and not the model's.
 _RESOLUTION = 64
 
 # A PDE's state is compared by this many Legendre coefficients, all of which the model resolves.
+_TOLERANCE_OF_MODEL = 1e-7
 _MOMENTS = 10
 
 # In units of the plant's own rate. They lie in the right half plane, away from stable eigenvalues,
 # and off the real axis, where the unstable ones mostly are.
 _FREQUENCIES = np.array([0.6 + 1.1j, 2.3 + 3.7j, 0.9 + 11.3j])
 
+# Far above its slowest modes, a model in modes gives a faint response as a sum of large terms.
+_SLOW_MODES = 5
+_FAINT = 1e-6
 _TINY = 1e-300  # stands in for zero as a divisor
 
 
@@ -71,7 +79,7 @@ def moments(pde: DistributedBlock, count: int) -> Readout:
     return Readout.of(pde.integral(from_series(series / pde.length, pde.length)))
 
 
-def _with_test_input(step: Step, change: Restatement) -> tuple[CouplingGraph, CouplingGraph]:
+def _with_test_input(step: Step, change: PdeRestatement) -> tuple[CouplingGraph, CouplingGraph]:
     """Return both graphs with an input at the right end, since an observer's error has none."""
     name = "test input"
     before = step.before.connect(name, step.before[change.pde.name].right, add=True)
@@ -113,26 +121,42 @@ class _Motion:
             total += self.s**order * (C @ self.X + D @ self.w)
         return total
 
+    def rounding(self, readout: Readout) -> float:
+        """Return the size below which a readout is too faint, against its terms, to be compared."""
+        C = self.model.read(terms_of_order(readout, 0))[0]
+        return _FAINT * float(np.linalg.norm(abs(C) @ abs(self.X)))
 
-def _relative_difference(a: Array, b: Array) -> float:
+
+def _relative_difference(a: Array, b: Array, least: float = 0.0) -> float:
     """Return the distance of two arrays relative to the larger, or infinity after an overflow."""
-    relative = np.linalg.norm(a - b) / np.max([np.linalg.norm(a), np.linalg.norm(b), _TINY])
+    relative = np.linalg.norm(a - b) / np.max([np.linalg.norm(a), np.linalg.norm(b), least, _TINY])
     return float(relative) if np.isfinite(relative) else np.inf
 
 
 def _typical_rate(model: Model) -> float:
-    """Return the slowest rate of diffusion, or the median size of the eigenvalues without a PDE."""
+    """Return the slowest rate of diffusion, or without a PDE that of the slow eigenvalues."""
     rates = [part.terms.typical_rate() for part in model.fields.values()]
     if rates:
         return float(min(rates))
-    median = float(np.median(abs(np.linalg.eigvals(model.A))))
+    median = float(np.median(np.sort(abs(np.linalg.eigvals(model.A)))[:_SLOW_MODES]))
     return 1.0 if median == 0 else median
+
+
+def _model_of(graph: CouplingGraph, change: Change) -> Model:
+    """Return a fine model. The plants of the modal method may have layers and corners."""
+    if not isinstance(change, ModalCoordinates):
+        return polynomial_model(graph, _RESOLUTION)
+    names, rate = sorted(graph.inputs), min(typical_rates(graph).values(), default=0)
+    bases = {name: basis.finer() for name, basis in first_bases(graph, None, "legendre").items()}
+    if not bases:
+        return Model(graph, bases)
+    problem = StateTransferProblem(graph, _FREQUENCIES * rate, names, names)
+    return search(problem, bases, _TOLERANCE_OF_MODEL).trial.model
 
 
 def _residuals(before: CouplingGraph, after: CouplingGraph, change: Change) -> tuple[float, float]:
     """Return the residual of the dynamics and that of the inverse."""
-    old_model = polynomial_model(before, _RESOLUTION)
-    new_model = polynomial_model(after, _RESOLUTION)
+    old_model, new_model = _model_of(before, change), _model_of(after, change)
     inputs = [Readout.of(before[name].output) for name in sorted(before.inputs)]
     unit_inputs = np.eye(sum(readout.size for readout in inputs))
     new_inputs = [change.to_old(readout) for readout in inputs]
@@ -146,7 +170,8 @@ def _residuals(before: CouplingGraph, after: CouplingGraph, change: Change) -> t
         old = _Motion(old_model, s, unit_inputs)
         new = _Motion(new_model, s, np.vstack([old.read(readout) for readout in new_inputs]))
         for probe, in_old_terms in new_probes:
-            dynamics.append(_relative_difference(new.read(probe), old.read(in_old_terms)))
+            pair = new.read(probe), old.read(in_old_terms)
+            dynamics.append(_relative_difference(*pair, new.rounding(probe)))
         for probe, there_and_back in old_probes:
             inverse.append(_relative_difference(old.read(probe), old.read(there_and_back)))
     return max(dynamics), max(inverse)
@@ -186,7 +211,7 @@ def verify(step: Step, tolerance: float = 1e-5) -> Verification:
     before, after = step.before, step.after
     if step.dual is not None:
         before, after = dual(before), dual(after)
-    if not before.inputs and isinstance(step.change, Restatement):
+    if not before.inputs and isinstance(step.change, PdeRestatement):
         before, after = _with_test_input(step, step.change)
     if not before.inputs:
         raise ModelError(

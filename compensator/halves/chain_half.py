@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from ...blocks.lumped.ode import ODE
 from ...errors import DesignError
 from ...graph.collect import simplified
@@ -12,11 +14,14 @@ from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph, extended
 from ...graph.readout import Readout
 from ...numerics.arrays import Array
+from ...numerics.kernels.kernel import Kernel
 from ...numerics.linalg.assembly import dense
 from ...sim.modelling.model import Model, polynomial_model
 from ...transforms.backstepping.restating import restated
 from ...transforms.backstepping.roles import HIGHEST_SAFE_DEGREE, too_many_lags
 from ...transforms.chain import Chain, after_restating, assigned_by, change_of, verdict_on
+from ...transforms.changes.modal_coordinates import ModalCoordinates
+from ...transforms.modal.modal_split import FAST, SLOW
 from ...transforms.response_mapping import mirrored
 from ...transforms.step import Step
 from ..judging.spectrum_check import TOO_SENSITIVE
@@ -33,10 +38,13 @@ class ChainHalf(Chain, HalfDesign):
     def __init__(self, plant: CouplingGraph, start: CouplingGraph, steps: Sequence[Step]) -> None:
         super().__init__(start, steps)
         self.plant = plant
+        if split_of(self):  # a remainder's slowest modes need be no more than fast enough
+            self.tolerance = np.inf
 
     @cached_property
     def _restating(self) -> Chain:
-        return restated(self.start)
+        split = split_of(self)
+        return Chain(self.start, [split]) if split else restated(self.start)
 
     @cached_property
     def _law(self) -> Readout:
@@ -44,7 +52,7 @@ class ChainHalf(Chain, HalfDesign):
 
     @property
     def _is_modal(self) -> bool:
-        return "modes" in assigned_by(self.steps)
+        return "modes" in assigned_by(self.steps) or split_of(self) is not None
 
     @property
     def assigned(self) -> dict[str, Array]:
@@ -56,6 +64,12 @@ class ChainHalf(Chain, HalfDesign):
                 f"The pipeline for {role_of(self)} has no step that yields a law and assigns its "
                 f"eigenvalues. {verdict_on(self)} `pipeline.run(plant)` returns it as it is."
             )
+        if split_of(self) and SLOW not in eigenvalues:
+            raise DesignError(
+                f"The pipeline for {role_of(self)} needs ModalPlacement after its split."
+            )
+        if FAST in eigenvalues and eigenvalues[FAST].real.max() < eigenvalues[SLOW].real.max():
+            del eigenvalues[FAST]  # they are listed only where they set the rate
         return eigenvalues
 
     def closed_matrix(self, resolution: int) -> Array:
@@ -85,9 +99,16 @@ class ChainHalf(Chain, HalfDesign):
         ndarray
             The K of u = K X, or the L of X' = A X + B u + L (y - C X).
         """
+        own = discretised(model)
+        if self.is_observer:
+            closed = closed_model(self, model.resolution)
+            return -mirrored(own, closed, closed.read_signals(_system(self).inputs)[0])
+        split = split_of(self)
+        if split and SLOW not in own.graph:  # the model is not one of the modes
+            law = change_of(restated(self.start).steps).to_new(self._law)
+            return own.read(law)[0]
         closed = closed_model(self, model.resolution)
-        rows = closed.read_signals(_system(self).inputs)[0]
-        return -mirrored(discretised(model), closed, rows) if self.is_observer else rows
+        return closed.read_signals(_system(self).inputs)[0]
 
     @property
     def diagnosis(self) -> str:
@@ -112,8 +133,22 @@ class ChainHalf(Chain, HalfDesign):
         return TOO_SENSITIVE
 
 
+def split_of(half: HalfDesign) -> Step | None:
+    """Return the step that splits off the slow modes, if a half begins with one."""
+    is_split = half.steps and isinstance(half.steps[0].change, ModalCoordinates)
+    return half.steps[0] if is_split else None
+
+
+def method_of(half: HalfDesign) -> str:
+    """Return "backstepping", "modal" or "custom"."""
+    if split_of(half) or "modes" in assigned_by(half.steps):
+        return "modal"
+    kernels = (result for step in half.steps for result in step.results.values())
+    return "backstepping" if any(isinstance(result, Kernel) for result in kernels) else "custom"
+
+
 def restated_start(half: ChainHalf) -> CouplingGraph:
-    """Return the plant as the models for a chain have it: with no capacity, and as a slab."""
+    """Return the plant as the models for a chain have it: as a plain slab, or in modes."""
     return half._restating.graph
 
 
@@ -131,16 +166,23 @@ def law_on_models(half: ChainHalf) -> Readout:
     """Return the law in the terms of the restated plant, or of its dual."""
     if half.is_observer or not half._restating.steps:
         return half._law
+    if split_of(half):
+        return _traced(restated_start(half), half.steps[1:], pointwise=False)
     return change_of(half._restating.steps).to_new(half._law)
 
 
 def traced_law(half: ChainHalf, *, pointwise: bool = False) -> Readout:
     """Return the law in the system's own terms: its input, less the last graph's input."""
-    system = _system(half)
     steps = after_restating(half.start, half.steps)[1] if half.is_observer else half.steps
+    return _traced(_system(half), steps, pointwise)
+
+
+def _traced(system: CouplingGraph, steps: Sequence[Step], pointwise: bool) -> Readout:
     signal = Readout.of(system[system.inputs[0]].output)
     last_input = change_of(steps).to_old(signal, pointwise=pointwise)
-    return simplified(signal - Equations.of(system).resolve(last_input))
+    if not any(SLOW in step.after for step in steps):  # a law on modes reads no end
+        last_input = Equations.of(system).resolve(last_input)
+    return simplified(signal - last_input)
 
 
 def under_law(half: ChainHalf, graph: CouplingGraph, law: Readout) -> CouplingGraph:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...blocks.block import with_fields
 from ...errors import DesignError, ModelError, gathered_warnings
+from ...graph.dead_times import with_transports
 from ...graph.equations import require_linear
 from ...graph.graph import CouplingGraph, extended
 from ...graph.signals import control_view
@@ -15,10 +16,11 @@ from ...support.breakdown import designing
 from ...transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
 from ...transforms.chain import after_restating
 from ...transforms.gain_rules import Poles
+from ...transforms.modal.modal_split import ModalSplit
 from ...transforms.pipeline import Pipeline
 from ..judging.spectrum_check import badness, complain
 from .chain_half import law_of
-from .half_design import HalfDesign, role_of
+from .half_design import HalfDesign, has_its_eigenvalues, role_of
 from .observer import Observer
 from .state_feedback import StateFeedback
 
@@ -40,7 +42,8 @@ def _design_half(
     default: Callable[..., Pipeline],
     **options: Any,
 ) -> H:
-    require_linear(start)
+    if not _is_modal(goal):
+        require_linear(start)
     options = {name: value for name, value in options.items() if value is not None}
 
     def run(pipeline: Pipeline) -> H:
@@ -68,9 +71,13 @@ def _design_half(
     return half
 
 
+def _is_modal(goal: object) -> bool:
+    return isinstance(goal, Pipeline) and any(isinstance(step, ModalSplit) for step in goal)
+
+
 def check_half(half: HalfDesign) -> None:
     """Warn or raise if a half does not have the eigenvalues that it assigns."""
-    if badness(half.spectrum) > 1:
+    if not has_its_eigenvalues(half):
         complain(half.spectrum, role_of(half), half.diagnosis)
 
 
@@ -167,6 +174,8 @@ def feedback_for(
 ) -> StateFeedback:
     """Return the feedback for a plant without some blocks; by default, without its bystanders."""
     start = control_view(plant, output=False, without=left_out)
+    if _is_modal(goal):
+        start = with_transports(start)
     return _design_half(
         StateFeedback, plant, start, goal, partial(feedback_pipeline, start), **options
     )
@@ -181,5 +190,7 @@ def observer_for(
     start = extended(
         view, (with_fields(b, symbol=errors.get(b.symbol, b.symbol)) for b in view.blocks.values())
     )
+    if _is_modal(goal):  # the split keeps u, so that a design can be made on its model
+        start = with_transports(control_view(plant, without=left_out))
     default = partial(observer_pipeline, plant.without(*left_out or ()))
     return _design_half(Observer, plant, start, goal, default, **options)

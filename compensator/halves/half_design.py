@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import DesignError, expect
+from ...graph.dead_times import with_transports
 from ...graph.graph import CouplingGraph
 from ...graph.signals import control_view
 from ...numerics.arrays import Array, as_matrix, format_numbers
 from ...numerics.linalg.eigen import by_real_part, eigenvalues_near
 from ...support.breakdown import designing
 from ...transforms.step import Condition, Step
-from ..judging.spectrum_check import SpectrumCheck, badness, compare_spectra
+from ..judging.spectrum_check import ERROR_OF_HALF, SpectrumCheck, badness, compare_spectra
 from .plant_model import PlantModel, plant_model
 
 # A half is checked on these models in turn, until its eigenvalues are this accurate.
@@ -38,6 +39,9 @@ class HalfDesign(ABC):
     ----------
     is_observer : bool
         False for a state feedback.
+    tolerance : float
+        The relative error that is accepted in an assigned eigenvalue; 0.005. If it is infinite,
+        only the decay rate is judged.
     plant : CouplingGraph
         As it was given.
     start : CouplingGraph
@@ -65,10 +69,11 @@ class HalfDesign(ABC):
     """
 
     is_observer: bool = False
+    tolerance: float = ERROR_OF_HALF
     steps: tuple[Step, ...] = ()
 
     def __init__(self, plant: CouplingGraph) -> None:
-        self.plant, self.start = plant, control_view(plant)
+        self.plant, self.start = plant, with_transports(control_view(plant))
 
     @property
     @abstractmethod
@@ -139,7 +144,7 @@ class HalfDesign(ABC):
     def converged(self) -> bool:
         """Whether every solver met its tolerance, and the eigenvalues are the assigned ones."""
         solved = all(c.holds for c in self.conditions if c.name == "Convergence")
-        return solved and badness(self.spectrum) <= 1
+        return solved and has_its_eigenvalues(self)
 
     @property
     def diagnosis(self) -> str:
@@ -155,10 +160,15 @@ class HalfDesign(ABC):
         for resolution in FINE_RESOLUTIONS:
             found = eigenvalues_near(self.closed_matrix(resolution), -assigned.real.max())
             attempts.append((compare_spectra(blocks, assigned, found), resolution))
-            if attempts[-1][0].error < _ACCURATE:
+            if attempts[-1][0].error < _ACCURATE or self.tolerance == np.inf:
                 break
         least = min(badness(check) for check, _ in attempts)
         return next(pair for pair in attempts if badness(pair[0]) <= 2 * least)
+
+
+def has_its_eigenvalues(half: HalfDesign) -> bool:
+    """Say whether a half has the eigenvalues that it assigns, to its tolerance."""
+    return badness(half.spectrum, half.tolerance) <= 1
 
 
 def role_of(half: HalfDesign) -> str:

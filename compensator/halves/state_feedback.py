@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from ...graph.dead_times import with_transports
 from ...graph.graph import CouplingGraph
 from ...graph.readout import Readout
 from .chain_half import ChainHalf, law_of, under_law
@@ -28,4 +29,4 @@ class StateFeedback(ChainHalf):
     @cached_property
     def closed_loop(self) -> CouplingGraph:
         """The plant under the law."""
-        return under_law(self, self.plant, self.law)
+        return under_law(self, with_transports(self.plant), self.law)

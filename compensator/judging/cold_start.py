@@ -27,7 +27,7 @@ def _plant_states(model: Model, A: Array, count: int) -> Array:
     starts = [slowest.real, slowest.imag[:, is_complex]]
     for name in model.parts:
         own = _block_states(model, name)
-        columns = np.zeros((model.size, own.shape[1]))
+        columns = np.zeros((len(A), own.shape[1]))
         columns[model.states[name]] = own
         starts.append(columns)
     return np.hstack(starts)

@@ -11,6 +11,7 @@ from ...numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near
 from ...numerics.linalg.transfer_matrix import transfer
 from ...numerics.linalg.zero_order_hold import hold
 from ..compensator import Compensator, rate_matrices, rate_operator
+from .true_delays import TrueDelays
 
 # A response is followed in this many equal steps, and then the step is doubled. So it is resolved
 # equally well at every time scale, and each doubling costs one product of matrices.
@@ -27,6 +28,7 @@ class Loop:
     B: Array
     C: Array
     compensator: Compensator
+    delays: TrueDelays | None = None  # in A, B and C these are pipes
 
     @cached_property
     def _plant(self) -> tuple[Array, Array]:
@@ -128,6 +130,9 @@ class Loop:
     def responses(self, omega: Array) -> tuple[Array, Array]:
         """Return the transfer matrices of the plant and of the compensator, frequency first."""
         s = rate_operator(1j * omega, self.compensator.sample_time)
-        plant = transfer(*self._plant, self.C, s)
+        if self.delays and not self.compensator.sample_time:
+            plant = self.delays.response(omega)
+        else:
+            plant = transfer(*self._plant, self.C, s)
         control = np.moveaxis(self.compensator.frequency_response(omega), -1, 0)
         return plant, control

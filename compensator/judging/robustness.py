@@ -15,6 +15,11 @@ FRAGILE = 10.0
 
 # Neighbouring frequencies differ by 6%. Peaks and crossings are then refined between them.
 _PER_DECADE = 40
+# The grid goes on by up to this factor, until G C is this small. A mode whose frequency is this
+# many times its decay rate could slip between two points.
+_FURTHEST = 1e4
+_FADED = 0.02
+_SHARP = 10
 # A zoom puts its points on two intervals, so it makes them four times shorter: 0.4% after both.
 _ZOOMS = 2
 _POINTS_OF_ZOOM = 9
@@ -101,7 +106,7 @@ def _as_change(factor: float) -> str:
 
 def analyse(loop: Loop, assigned: Array) -> Robustness:
     """Measure a stable loop."""
-    omega = frequency_grid(assigned, loop.compensator.sample_time, _PER_DECADE)
+    omega = _frequencies(loop, assigned)
     transfers = _transfers(loop, omega)
     values = {name: np.linalg.svd(matrix, compute_uv=False).T for name, matrix in transfers.items()}
     peak, frequency = _peak(loop, "S", omega, values["S"][0])
@@ -116,6 +121,23 @@ def analyse(loop: Loop, assigned: Array) -> Robustness:
         omega=omega,
         singular_values=values,
     )
+
+
+def _frequencies(loop: Loop, assigned: Array) -> Array:
+    """Return a grid that goes on until the loop's gain has faded, with each sharp resonance."""
+    period = loop.compensator.sample_time
+    omega = frequency_grid(assigned, period, _PER_DECADE)
+    highest = np.pi / period if period else _FURTHEST * omega[-1]
+    while omega[-1] < highest and not loop.compensator.uses_derivative:
+        G, C = loop.responses(omega[-1:])
+        if np.linalg.norm(G[0] @ C[0], 2) < _FADED:
+            break
+        omega = np.append(
+            omega, np.geomspace(omega[-1], min(10 * omega[-1], highest), _PER_DECADE)[1:]
+        )
+    modes = loop.eigenvalues(-assigned.real.max())
+    sharp = modes.imag[(modes.imag > -_SHARP * modes.real) & (modes.imag < highest)]
+    return np.union1d(omega, sharp[sharp > omega[0]])
 
 
 def _transfers(loop: Loop, omega: Array) -> dict[str, Array]:

@@ -21,7 +21,7 @@ from ...support.atomic_files import staged
 from ..halves.chain_half import ChainHalf
 from ..halves.recorded_half import recorded
 from ..solution import Solution
-from ..synthesis import RESOLUTIONS, Synthesis
+from ..synthesis import RESOLUTIONS
 from ..tuning.tuning import UnsavedTuning, as_tunings
 from .design_schema import RECORDS
 
@@ -104,7 +104,7 @@ def _without_code(solution: Solution) -> Solution:
     ]
     return replace(
         solution,
-        synthesis=Synthesis(solution.synthesis.plant, feedback, observer),
+        synthesis=replace(solution.synthesis, feedback=feedback, observer=observer),
         settings=replace(solution.settings, tuning=tunings),
     )
 

@@ -18,8 +18,9 @@ from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.distributed.recorded import RecordedBlock
 from ...blocks.distributed.terms import IntegralTerm, PointTerm, Terms
 from ...blocks.distributed.transport import TransportPDE
-from ...blocks.lumped.gain import Gain
+from ...blocks.lumped.gain import Constant, Gain
 from ...blocks.lumped.ode import ODE
+from ...blocks.lumped.timing import Delay
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, graph_of
 from ...graph.readout import Readout, Term
@@ -30,6 +31,7 @@ from ...numerics.kernels.sector_kernel import Patch, SectorKernel
 from ...numerics.kernels.volterra_operator import InverseKernel
 from ...transforms.changes.change import Composition
 from ...transforms.changes.lumped import Feedback, Similarity
+from ...transforms.changes.modal_coordinates import ModalCoordinates
 from ...transforms.changes.pointwise import Remap, Scaling
 from ...transforms.changes.restating import Division, Unrolling
 from ...transforms.changes.shift import Shift
@@ -41,6 +43,8 @@ from ..halves.recorded_half import RecordedHalf
 from ..halves.state_feedback import StateFeedback
 from ..judging.loop import Loop
 from ..judging.spectrum_check import SpectrumCheck
+from ..judging.true_delays import TrueDelays
+from ..modal_synthesis import synthesis_of
 from ..solution import Solution
 from ..synthesis import Outcome, Synthesis
 from ..tuning.settings import Settings
@@ -149,13 +153,19 @@ RECORDS = {
     ),
     "state feedback": Record(StateFeedback, "plant start steps"),
     "observer": Record(Observer, "plant start steps"),
-    "compensator": Record(Compensator, f"{_COMPENSATOR} C_expected"),
+    "compensator": Record(Compensator, f"{_COMPENSATOR} C_expected signals"),
     "tuning": Record(Settings, f"{_TUNING} tuning"),
     "unsaved tuning": Record(UnsavedTuning, "class_name"),
     "recorded half": Record(RecordedHalf, "plant start is_observer eigenvalues gains"),
-    "loop": Record(Loop, "A B C compensator"),
+    "loop": Record(Loop, "A B C compensator delays"),
+    "true delays": Record(TrueDelays, "A B C D times"),
+    "delay": Record(Delay, "name time size symbol", "symbol"),
+    "constant": Record(Constant, "name value symbol", "symbol"),
+    "modal coordinates": Record(ModalCoordinates, "odes readouts shapes"),
     "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),
     "outcome": Record(Outcome, "resolution loop spectrum"),
-    "synthesis": Record(Synthesis, "plant feedback observer"),
-    "design": Record(Solution, "synthesis settings outcome name"),
+    "synthesis": Record(
+        Synthesis, "plant feedback observer signals given_plant", build=synthesis_of
+    ),
+    "design": Record(Solution, "synthesis settings outcome name reason"),
 }

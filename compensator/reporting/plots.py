@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from ...support.figures import Panels, detached, legend, new_figure, panels
 from ...transforms.chain import Chain
-from ..halves.chain_half import traced_law
+from ..halves.chain_half import split_of, traced_law
 from ..halves.observer import Observer
 from ..halves.state_feedback import StateFeedback
 from ..solution import Solution
@@ -109,16 +110,46 @@ def plot_gains(solution: Solution, ax: Panels | None) -> Figure:
         raise DesignError("Only a feedback and an observer from pipelines have gains to plot.")
     figure, ((left, right),) = panels(ax, 1, 2, (5.2, 3.4))
     _draw_feedback_weight(feedback, left)
-    _draw_observer_gain(observer, right)
+    if split := split_of(observer):
+        _draw_modal_gain(split["shapes"], observer["K"].T, right)
+    else:
+        _draw_observer_gain(observer, right)
+    for panel, name in [(left, "k"), (right, "L")] if split_of(feedback) else []:
+        _tell_blocks_apart(panel, name)
     return figure
+
+
+def _tell_blocks_apart(ax: Axes, name: str) -> None:
+    """Give each line a colour of its own, and put PDEs of unlike lengths on one axis."""
+    lines = ax.get_lines()
+    points = [np.asarray(line.get_xdata()) for line in lines]
+    for number, line in enumerate(lines):
+        line.set_color(f"C{number}")
+    if len({z.max() for z in points}) > 1:
+        for line, z in zip(lines, points, strict=True):
+            line.set_xdata(z / z.max())
+        ax.relim()
+        ax.set_xlabel("$z$, as a share of each block's length")
+    ax.set_ylabel(f"{name}$(z)$")
+    ax.autoscale(axis="x", tight=True)
+    legend(ax)
 
 
 def _draw_feedback_weight(feedback: StateFeedback, ax: Axes) -> None:
     for term in terms_of_order(traced_law(feedback, pointwise=True), 0):
         weight: Profile | None = getattr(term.port, "profile", None)
         if weight is not None:
-            (term.gain @ weight).plot(ax=ax, name="k")
+            (term.gain @ weight).plot(
+                ax=ax, name=f"k on {term.port.block.name}" if split_of(feedback) else "k"
+            )
     ax.set_title(r"Feedback: $u = \int k(z)\,x\,dz + \ldots$")
+
+
+def _draw_modal_gain(shapes: Mapping[str, Any], gain: Array, ax: Axes) -> None:
+    for name, shape in shapes.items():
+        if isinstance(shape, Profile):
+            (shape @ gain).plot(ax=ax, name=f"L on {name}")
+    ax.set_title("Observer")
 
 
 def _draw_observer_gain(observer: Observer, ax: Axes) -> None:

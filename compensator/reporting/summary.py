@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...blocks.block import Signal
+from ...blocks.distributed.transport import TransportPDE
+from ...blocks.lumped.timing import Delay
+from ...errors import gathered_warnings
 from ...numerics.arrays import Array, format_numbers
 from ...numerics.linalg.eigen import by_real_part
+from ...sim.spectrum import spectrum as spectrum_of
 from ...transforms.chain import verdict_on
 from ..halves.chain_half import ChainHalf
-from ..halves.half_design import HalfDesign, role_of
+from ..halves.half_design import HalfDesign, has_its_eigenvalues, role_of
 from ..judging.robustness import lines_on
-from ..judging.spectrum_check import SpectrumCheck, badness, mismatch, rows_of
+from ..judging.spectrum_check import SpectrumCheck, mismatch, rows_of
 from ..solution import Solution
 
 SUMMARY_FORMAT = 1
@@ -28,12 +32,21 @@ _VISIBLE_ERROR = 0.02
 # or two.
 _FEWEST_MODES = 4
 _MOST_MODES = 12
+_LAST_RESORT = {"backstepping": "a mu nearer to the PDE's own rate"}
+
 _LINE_WIDTH = 92  # of a remark in the terminal
 
 
 def open_loop_spectrum(solution: Solution) -> Array:
     """Return the plant's eigenvalues, the most unstable first."""
-    return by_real_part(np.linalg.eigvals(solution.outcome.loop.A))
+    values = by_real_part(np.linalg.eigvals(solution.outcome.loop.A))
+    if not any(
+        isinstance(block, Delay | TransportPDE) for block in solution.synthesis.view.blocks.values()
+    ):
+        return values
+    # A pipe's model has eigenvalues of its own, far to the left, which the pipe does not have.
+    with gathered_warnings():
+        return np.asarray(spectrum_of(solution.synthesis.view))
 
 
 def spectra_by_half(solution: Solution) -> tuple[SpectrumCheck, SpectrumCheck]:
@@ -54,7 +67,10 @@ def fragility(solution: Solution) -> str:
         options = [f"a filter, such as filter_order = {_ADVISED_FILTER_ORDER}"]
     else:
         options = []
-    options += ["a slower decay rate or observer", "a mu nearer to the PDE's own rate"]
+    options += [
+        "a slower decay rate or observer",
+        _LAST_RESORT.get(solution.method, "more actuators or sensors"),
+    ]
     return (
         "This loop is fragile: an error of about "
         f"{100 / measures.peak_sensitivity:.2g}% in the plant's "
@@ -90,7 +106,7 @@ def _on_conditions(solution: Solution) -> list[str]:
 def _on_missed_eigenvalues(solution: Solution) -> list[str]:
     lines = []
     for half in solution.halves:
-        if badness(half.spectrum) > 1:
+        if not has_its_eigenvalues(half):
             lines.append(mismatch(half.spectrum, role_of(half), half.diagnosis))
     if not solution.meets_its_promise:
         lines.append(mismatch(solution.spectrum, "the closed loop", solution.diagnosis))
@@ -157,9 +173,21 @@ def _lines_on_steps(half: HalfDesign) -> list[str]:
     return [*steps, verdict_on(half), ""]
 
 
+def method_line(solution: Solution) -> str:
+    """Say which method made the design and why, and which signals it gathers."""
+    line, signals = (
+        f"Method: {solution.method}. {solution.reason}".strip(),
+        solution.synthesis.signals,
+    )
+    if signals:
+        line += f" It drives {', '.join(signals.inputs)} and reads {', '.join(signals.outputs)}."
+    return line
+
+
 def as_text(solution: Solution) -> str:
     """Return the summary for a terminal."""
     lines = [solution.name] if solution.name else []
+    lines.append(textwrap.fill(method_line(solution), _LINE_WIDTH))
     lines.append(f"Open-loop spectrum: {format_numbers(leading_modes(solution), 6)}, ...")
     titles = ("Feedback", "Observer")
     for title, half, spectrum in zip(
@@ -206,6 +234,8 @@ def as_data(solution: Solution) -> dict[str, Any]:
     return {
         "format": SUMMARY_FORMAT,
         "name": solution.name,
+        "method": solution.method,
+        "method_reason": solution.reason,
         "converged": bool(solution.converged),
         "decay_rate": solution.spectrum.promised_rate,
         "achieved_decay_rate": solution.spectrum.decay_rate,

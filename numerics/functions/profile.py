@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,6 +58,8 @@ class Profile:
 
     breaks: Array
     coefficients: Array
+
+    axis_note: ClassVar[str] = ""  # its plot says this of z
 
     __array_ufunc__ = None  # so that numpy leaves `matrix @ profile` to us
     __iter__ = None  # it is indexed by a row and a column, so iteration is a TypeError
@@ -274,7 +276,7 @@ class Profile:
         matplotlib.figure.Figure
         """
         z = points_on_pieces(self.breaks)
-        return plot_profile(z, self(z), self.length, name, ax)
+        return plot_profile(z, self(z), self.length, name, ax, self.axis_note)
 
     def __getitem__(self, key: tuple[Any, Any]) -> Profile:
         row_key, column_key = key

@@ -32,7 +32,9 @@ def points_on_pieces(breaks: Array) -> Array:
     return breaks[:-1, None] + np.diff(breaks)[:, None] * inside
 
 
-def plot_profile(z: Array, values: Array, length: float, name: str, ax: Axes | None) -> Figure:
+def plot_profile(
+    z: Array, values: Array, length: float, name: str, ax: Axes | None, note: str
+) -> Figure:
     """Draw a line for each entry of `values`, which is indexed by piece, point, row and column."""
     figure, axes = panels(ax)
     panel = axes[0, 0]
@@ -45,7 +47,7 @@ def plot_profile(z: Array, values: Array, length: float, name: str, ax: Axes | N
             color=f"C{i}",
             label=entry_label(name, shape, i, j),
         )
-    panel.set(xlabel="$z$", ylabel=f"{plain(name)}$(z)$", xlim=(0, length))
+    panel.set(xlabel=f"$z$ {note}".strip(), ylabel=f"{plain(name)}$(z)$", xlim=(0, length))
     panel.grid(alpha=0.3)
     if shape != (1, 1):
         legend(panel, ncols=shape[1])

@@ -33,6 +33,10 @@ class Kernel(ABC):
 
     Attributes
     ----------
+    is_upper : bool
+        If true, it lives on s >= z instead, as for a plant that is driven at z = 0.
+    axis_note : str
+        Its plot says this of its axes.
     diffusion : Profile
         The diffusion Lambda(z) of the PDE. It gives the kernel its size and its length.
 
@@ -45,6 +49,8 @@ class Kernel(ABC):
     """
 
     diffusion: Profile
+    is_upper: bool = False
+    axis_note: str = ""
 
     @abstractmethod
     def values_inside(self, z: Array, s: Array) -> Array:
@@ -99,9 +105,10 @@ class Kernel(ABC):
         if not (abs(np.array([z, s]) / length - 0.5) <= 0.5 + END_SLACK).all():
             raise ModelError(f"z and s must lie between 0 and {length:g}.")
         result = np.zeros(z.shape + self.diffusion.shape)
-        inside = s <= z + _ON_DIAGONAL * length
+        inside = (z - s if self.is_upper else s - z) <= _ON_DIAGONAL * length
+        clipped = np.maximum(s, z) if self.is_upper else np.minimum(s, z)
         if inside.any():
-            result[inside] = self.values_inside(z[inside], np.minimum(s, z)[inside])
+            result[inside] = self.values_inside(z[inside], clipped[inside])
         return result
 
     def dual(self) -> Kernel:
@@ -132,8 +139,10 @@ class Kernel(ABC):
         matplotlib.figure.Figure
         """
         z, s = points_on_triangle(self.diffusion.length)
+        if self.is_upper:
+            z, s = s, z
         kinks = {(i, j): self.kinks(i, j) for i, j in np.ndindex(self.diffusion.shape)}
-        return plot_kernel(z, s, self(z, s), kinks, name, ax)
+        return plot_kernel(z, s, self(z, s), kinks, name, ax, self.axis_note)
 
     def __repr__(self) -> str:
         size = self.diffusion.shape[0]

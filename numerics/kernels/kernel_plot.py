@@ -36,6 +36,7 @@ def plot_kernel(
     kinks: Mapping[tuple[int, int], list[Curve]],
     name: str,
     ax: Panels | None,
+    note: str,
 ) -> Figure:
     """Draw filled contours of each entry of `values`, which is indexed by point, row and column."""
     size, length = values.shape[1], z.max()
@@ -49,8 +50,9 @@ def plot_kernel(
             panel.plot(*curve, "k--", linewidth=0.9)
         panel.plot([0, length], [0, length], "k", linewidth=0.8)
         label = f"{entry_label(name, (size, size), i, j)}$(z, s)$"
-        panel.text(0.06, 0.92, label, transform=panel.transAxes, va="top", size="large")
-        panel.set_xlabel("$z$" if i == size - 1 else "")
+        corner = (0.06, 0.92) if z.sum() > s.sum() else (0.55, 0.2)  # where the kernel is zero
+        panel.text(*corner, label, transform=panel.transAxes, va="top", size="large")
+        panel.set_xlabel(f"$z$ {note}".strip() if i == size - 1 else "")
         panel.set_ylabel("$s$" if j == 0 else "")
         panel.set_aspect("equal")
         panel.spines["top"].set_visible(False)

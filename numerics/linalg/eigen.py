@@ -16,6 +16,8 @@ _TRUSTED_SHARE = 1e-4
 # disturb the other pairs. A power above one prefers two small distances to one large one.
 _FARTHEST = 10
 _DISTANCE_POWER = 1.5
+# A shift is moved if an eigenvalue lies within this share of it, which would drown the others.
+_TOO_NEAR = 1e-3
 
 
 def by_real_part(values: Array) -> Array:
@@ -77,6 +79,8 @@ def eigenvalues_near(A: Array, shift: float) -> Array:
     """
     refined = _nearly_triangular(balanced(A)[0])
     direct = np.linalg.eigvals(refined)
+    while (abs(direct - shift) < _TOO_NEAR * abs(shift)).any():
+        shift = 2 * shift
     inverse = np.linalg.eigvals(resolvent(refined, shift)[0])
     near = shift - 1 / inverse[abs(inverse) > _TRUSTED_SHARE * abs(inverse).max()]
     by_distance = direct[abs(direct - shift).argsort()]

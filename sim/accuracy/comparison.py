@@ -49,6 +49,7 @@ OVER_TIME = Measure(over_time=True, has_phase=False, quiet=1e-3)
 AT_REST = Measure(over_time=False, has_phase=False, quiet=1e-3)
 # A Bode plot spans many decades, so small amplitudes count too.
 AMPLITUDES = Measure(over_time=False, has_phase=True, quiet=1e-6)
+AMPLITUDES_OF_STATES = Measure(over_time=False, has_phase=True, quiet=1e-2)
 
 
 def _relative(difference: Array, scale: Array) -> float:

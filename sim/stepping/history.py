@@ -19,6 +19,10 @@ from ..modelling.dynamics import Dynamics
 
 # The Legendre terms on one step: degree five, the highest order of the solvers' stiff methods.
 _TERMS = 6
+# For a single time, the polynomials are found much sooner from powers than by their recurrence.
+_POWERS = np.arange(_TERMS)
+_NODES = legendre.gauss(_TERMS)[0]
+_FROM_POWERS = np.linalg.solve((_NODES[:, None] - 0.5) ** _POWERS, legendre.values(_NODES, _TERMS))
 # Where in a step its series is tested: in the middle, and just inside the ends, which may be jumps.
 _CHECKS = np.array([0.002, 0.5, 0.998])
 # A series may miss by this many times the solver's rtol, since the states have errors of that size.
@@ -53,8 +57,8 @@ class Past(HoldsFunctions):
         index = min(bisect_right(self.times, t), len(self.series)) - 1
         if index >= 0:
             start, end = self.times[index : index + 2]
-            local = (t - start) / (end - start)
-            return np.asarray(legendre.values(local, _TERMS) @ self.series[index])
+            from_middle = (t - start) / (end - start) - 0.5
+            return np.asarray(from_middle**_POWERS @ _FROM_POWERS @ self.series[index])
         value = self.given
         if callable(value):
             value = value(min(t - self.origin, 0.0))

@@ -153,7 +153,7 @@ def test_a_plant_without_a_design_is_simulated_and_older_files_are_named(tmp_pat
         'decay_rate = 1\n[pde]\nLambda = ["1 + z", 1.5]\nA = -1\n[sensor]\nF0 = -5\nB0 = 5\nC = 1\n'
     )
     (path := tmp_path / "crossing.toml").write_text(
-        f"{text}[simulation]\nx0 = 1\nw0 = 1.25\nt_end = 2"
+        f"{text}[compensator]\nmethod = 'backstepping'\n[simulation]\nx0 = 1\nw0 = 1.25\nt_end = 2"
     )
     (tmp_path / "controller.c").touch()
     assert "meet near z = 0.5" in cli("run", path, "-o", tmp_path)[2]

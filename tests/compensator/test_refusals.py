@@ -125,7 +125,7 @@ def test_a_fast_design_for_the_steel_rod_succeeds_or_blames_the_rate(rate):
 @pytest.mark.parametrize("count", [5, 20, 40])
 def test_a_chain_of_lags_is_blamed_for_its_length(count):
     with pytest.raises(pb.ConvergenceError, match=f"passes {count} lags in series"):
-        pb.design(in_series(lags(count), PDE("rod", 3, 1)), 1.0)
+        pb.design(in_series(lags(count), PDE("rod", 3, 1)), 1.0, method="backstepping")
 
 
 @pytest.mark.filterwarnings("ignore::pdeblocks.DesignWarning")
@@ -148,7 +148,9 @@ def test_a_chain_of_lags_is_blamed_for_its_length(count):
 def test_a_rough_coefficient_is_named_as_the_user_gave_it(arguments, message):
     rod = PDE("rod", **{"diffusion": 1.0, "reaction": 1.0} | arguments)
     with pytest.raises(pb.DesignError, match=message):
-        pb.design(in_series(ODE("heater", -2, 2), rod, ODE("probe", -5, 5)), 1.0)
+        pb.design(
+            in_series(ODE("heater", -2, 2), rod, ODE("probe", -5, 5)), 1.0, method="backstepping"
+        )
 
 
 def test_a_missing_step_is_named_as_the_cause():

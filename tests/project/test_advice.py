@@ -26,8 +26,12 @@ TOTAL = ODE("total", 0)
 WATCHED = in_series(LAG, ROD, FAST).connect(ROD.at(0), TOTAL.input)
 
 
+def backstepping(plant, rate, **options):
+    return pb.design(plant, rate, method="backstepping", **options)
+
+
 def design(*blocks, rate=1.0, **options):
-    return pb.design(in_series(*blocks), rate, **options)
+    return backstepping(in_series(*blocks), rate, **options)
 
 
 def feedback(*steps, plant=PLANT):
@@ -38,7 +42,7 @@ def layered(width, **arguments):
     def diffusion(z):
         return 0.55 - 0.45 * np.tanh((z - 0.5) / width)
 
-    return pb.design(pb.standard_plant(Lambda=diffusion, A=1, **arguments), 1.0)
+    return backstepping(pb.standard_plant(Lambda=diffusion, A=1, **arguments), 1.0)
 
 
 def sensed(**sensor):
@@ -152,9 +156,9 @@ CASES = [
     ("a sample-and-hold into", lambda: looped(SQUARE), lambda: looped(SQUARE, HOLD)),
     ("Change a gain", lambda: looped(pb.Gain("k", 1)), lambda: looped(pb.Gain("k", 0.5))),
     (
-        "Put an ODE that approximates it",
-        lambda: pb.spectrum(in_series(DELAY, ROD)),
-        lambda: pb.spectrum(in_series(ODE("delay", -10, 10), ROD)),
+        'method="modal"',
+        lambda: design(DELAY, ROD),
+        lambda: pb.design(in_series(DELAY, ROD), 1.0, method="modal"),
     ),
     (
         "linearise() removes what is nonlinear",
@@ -200,11 +204,6 @@ CASES = [
     ("give a nearer `guess`", lambda: tank(2.0), lambda: tank(-3.0)),
     ("Make it wider", lambda: pb.pulse(1e6, 1e-12, 1e12), lambda: pb.pulse(1e6, 1e-3, 1e3)),
     # Plants that the method does not take
-    (
-        "ODE.from_transfer_function('delay', [1], [0.1, 1])",
-        lambda: design(DELAY, ROD),
-        lambda: design(ODE.from_transfer_function("delay", [1], [0.1, 1]), ROD),
-    ),
     ("call design.sampled(period)", lambda: design(HOLD, ROD), lambda: design(ROD).sampled(0.02)),
     (
         "put an ODE that approximates it",
@@ -223,7 +222,7 @@ CASES = [
     ),
     (
         "make them components of one PDE",
-        lambda: pb.design(BARE.exchange(ROD, OTHER).exchange(OTHER, ROD), 1.0),
+        lambda: backstepping(BARE.exchange(ROD, OTHER).exchange(OTHER, ROD), 1.0),
         lambda: design(PDE("both", 1.0, [[1, 1], [1, 0]])),
     ),
     (
@@ -233,12 +232,12 @@ CASES = [
     ),
     (
         "Let it read the PDE at one end",
-        lambda: pb.design(in_series(LAG, ROD, target="end").connect(LAG.output, "y"), 1.0),
+        lambda: backstepping(in_series(LAG, ROD, target="end").connect(LAG.output, "y"), 1.0),
         lambda: pb.design(in_series(LAG, ROD, target="end").connect(ROD.at(1), "y"), 1.0),
     ),
     (
         "Let it drive the PDE at one end",
-        lambda: pb.design(BARE.connect("u", ROD.left), 1.0),
+        lambda: backstepping(BARE.connect("u", ROD.left), 1.0),
         lambda: pb.design(BARE, 1.0),
     ),
     (
@@ -292,7 +291,7 @@ CASES = [
     ("Give either mu or decay_rate", pb.Backstepping, lambda: pb.Backstepping(1.0)),
     (
         "Try a slower decay rate",
-        lambda: pb.design(steel_rod(), 0.1),
+        lambda: backstepping(steel_rod(), 0.1),
         lambda: pb.design(steel_rod(), 0.01),
     ),
     (

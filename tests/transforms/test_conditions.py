@@ -31,7 +31,7 @@ SENSOR_ZERO = {"F0": [[-1, 1], [1, 0]], "B0": [[1], [0]], "C": [[1, 2]]}
 def test_a_failed_assumption_is_named_and_the_plant_still_simulates(changes, message):
     plant = pb.standard_plant(**PAPER | changes)
     with pytest.raises(pb.DesignError, match=message):
-        pb.design(plant, 1.0)
+        pb.design(plant, 1.0, method="backstepping")
     assert pb.simulate(plant, 0.1, initial={"pde": 1.0}, tolerance=1e-2).norm()[-1] > 1
 
 
@@ -109,7 +109,7 @@ def test_a_sensor_inside_the_domain_is_refused():
         .connect(probe.output, "y")
     )
     with pytest.raises(pb.DesignError, match="'probe' meets it at z = 0.3"):
-        pb.design(plant, 1.0)
+        pb.design(plant, 1.0, method="backstepping")
 
 
 @pytest.mark.filterwarnings("ignore::pdeblocks.DesignWarning")

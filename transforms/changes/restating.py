@@ -24,6 +24,10 @@ _TERMS_FOR_QUOTIENT = 40
 class Restatement(Change):
     """A change that is made to the plant itself, for the observer too."""
 
+
+class PdeRestatement(Restatement):
+    """One that changes a PDE into another."""
+
     def __init__(self, pde: ParabolicPDE) -> None:
         self.pde = pde
 
@@ -40,7 +44,7 @@ def _with_sources(equations: Equations, new: ParabolicPDE, factor: Profile) -> E
     return equations.edited(block=new, remove=is_own_source, add=sources)
 
 
-class Division(Restatement):
+class Division(PdeRestatement):
     """Divide the equation by the capacity. The state stays as it is."""
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> None:
@@ -66,7 +70,7 @@ class Division(Restatement):
         return _with_sources(equations, new, inverse)
 
 
-class Unrolling(Restatement):
+class Unrolling(PdeRestatement):
     """v = z x, which turns a solid sphere into a slab with v(0) = 0."""
 
     def __init__(self, pde: ParabolicPDE) -> None:

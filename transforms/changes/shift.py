@@ -13,10 +13,14 @@ from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from .change import Change, carry_boundaries, noise_only, on_states
 
+# A change that shrinks some state by more than this has no inverse in doubles.
+_SINGULAR = 1e-10
+
 
 class Shift(Change):
-    """Subtract from one block's state something that is read from other blocks.
+    """Subtract from one block's state something that is read from the graph.
 
+    A PDE may read its own state too, through integrals over the whole domain.
     The place says which of these is meant::
 
         w_new = w - amount                 at ode.rate
@@ -53,23 +57,41 @@ class Shift(Change):
         self.symbol = symbol
         if not isinstance(place, Rate | Source) or place.size != self.amount.size:
             raise ModelError(f"A shift needs a rate or source port of size {self.amount.size}.")
-        if any(term.port.block.name == place.block.name for term in self.amount):
-            raise ModelError(f"A shift of '{place.block.name}' can only read other blocks.")
+        self._amount_in_new = self._solved_for_amount()
 
-    def _offset(self, port: OutputPort) -> Readout | None:
+    def _solved_for_amount(self) -> Readout:
+        """Return the amount in the new coordinates, which differs if it reads the shifted block."""
+        own = [term for term in self.amount if term.port.block.name == self.place.block.name]
+        if not own:
+            return self.amount
+        if not isinstance(self.place, Source) or any(
+            term.derivative or not isinstance(term.port, Integral) for term in own
+        ):
+            raise ModelError(
+                f"A shift of '{self.place.block.name}' can only read other blocks, and integrals "
+                "of its own state. For an ODE's own state, use Similarity."
+            )
+        N = self.place.profile
+        loop = np.sum([term.gain @ (term.port.profile @ N).integral() for term in own], axis=0)
+        matrix = np.eye(self.amount.size) - loop
+        if np.linalg.svd(matrix, compute_uv=False)[-1] < _SINGULAR * max(1, abs(loop).max()):
+            raise ModelError("This change maps some state to zero, so it cannot be undone.")
+        return np.linalg.inv(matrix) @ self.amount
+
+    def _offset(self, port: OutputPort, amount: Readout) -> Readout | None:
         """Return what the subtracted term contributes to a port."""
         if port.block.name != self.place.block.name:
             return None
         if not isinstance(self.place, Source):
-            return self.amount
+            return amount
         N = self.place.profile
         if isinstance(port, Integral):
-            return (port.profile @ N).integral() @ self.amount
+            return (port.profile @ N).integral() @ amount
         z: float = port.z
         noise = self.tolerance * N.magnitude
         if isinstance(port, Slope):
-            return multiplied(self.amount, N.derivative()(z), noise=noise / N.length)
-        return multiplied(self.amount, N(z), noise=noise)
+            return multiplied(amount, N.derivative()(z), noise=noise / N.length)
+        return multiplied(amount, N(z), noise=noise)
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         """Return a port of the shifted block, minus what it reads of the subtracted term.
@@ -85,7 +107,7 @@ class Shift(Change):
         -------
         Readout or None
         """
-        offset = self._offset(port)
+        offset = self._offset(port, self.amount)
         return None if offset is None else Readout.of(port) - offset
 
     def port_to_new(self, port: OutputPort) -> Readout | None:
@@ -100,7 +122,7 @@ class Shift(Change):
         -------
         Readout or None
         """
-        offset = self._offset(port)
+        offset = self._offset(port, self._amount_in_new)
         return None if offset is None else Readout.of(port) + offset
 
     def carry_equations(self, equations: Equations) -> Equations:

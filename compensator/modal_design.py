@@ -1,0 +1,119 @@
+"""The modal method from a decay rate alone, and the causes for which it fails."""
+
+from contextlib import suppress
+
+import networkx as nx
+import numpy as np
+
+from ..errors import ConvergenceError, DesignError, gathered_warnings
+from ..graph.bundles import Signals
+from ..graph.dead_times import with_transports, without_open_dead_times
+from ..graph.graph import CouplingGraph
+from ..graph.signals import control_view, measured_output, side_groups
+from ..numerics.arrays import format_number
+from ..numerics.linalg.assembly import dense
+from ..numerics.linalg.slow_part import least_noise_gain
+from ..numerics.linalg.transfer_matrix import transfer
+from ..sim.accuracy.first_bases import first_bases
+from ..sim.modelling.model import Model
+from ..transforms.dual_step import Dual
+from ..transforms.modal.fixed_modes import fixed_mode_error, leading_mode, too_fast
+from ..transforms.modal.modal_placement import RULES, ModalPlacement
+from ..transforms.modal.modal_split import SLOW, ModalSplit
+from ..transforms.modal.slow_model import slow_model
+from ..transforms.pipeline import Pipeline
+from ..transforms.step import Step
+from .halves.observer import Observer
+from .halves.state_feedback import StateFeedback
+from .judging.frequencies import frequency_grid
+from .judging.spectrum_check import badness
+from .modal_synthesis import synthesis_of
+from .synthesis import Synthesis
+
+# The first rule's design is taken at once up to this peak sensitivity. Otherwise the others are
+# tried.
+_GOOD_SENSITIVITY = 3.0
+# Beyond this one, not even the digits of a coefficient are certain enough for the loop to work.
+_HOPELESS_SENSITIVITY = 1e6
+# An unstable mode whose path from u to y is this much weaker than the plant's is the cause of that.
+_FAINT = 1e-3
+_MARGINAL = 1e-6  # rounding moves a double eigenvalue at zero by less
+
+
+def modal_synthesis(
+    plant: CouplingGraph, rate: float, signals: Signals | None, given: CouplingGraph | None
+) -> Synthesis:
+    """Return the halves whose plain loop has its rate, and the lowest peak sensitivity found."""
+    view = with_transports(control_view(plant, without=set().union(*side_groups(plant))))
+    split = Pipeline(ModalSplit(rate)).run(view).steps[0]
+    best, least = None, np.inf
+    for rule in RULES:
+        with suppress(DesignError), gathered_warnings():
+            placement = ModalPlacement(rate, rule=rule)
+            steps = [
+                Pipeline(step).run(split.after).steps[0] for step in (placement, Dual(placement))
+            ]
+            halves = (
+                StateFeedback(plant, view, [split, steps[0]]),
+                Observer(plant, view, [split, steps[1]]),
+            )
+            synthesis = synthesis_of(plant, *halves, signals, given)
+            peak = _peak_sensitivity(synthesis, rate)
+            if peak < least:
+                best, least = synthesis, peak
+        if least <= _GOOD_SENSITIVITY:
+            break
+    if best is None or least > _HOPELESS_SENSITIVITY:
+        raise ConvergenceError(_cause_of_failure(split, rate))
+    return best
+
+
+def _peak_sensitivity(synthesis: Synthesis, rate: float) -> float:
+    """Return the plain loop's peak, roughly, or infinity if it misses its rate."""
+    outcome = synthesis.plain
+    if badness(outcome.spectrum, np.inf) > 1 or outcome.spectrum.promised_rate < rate * (1 - 1e-9):
+        return np.inf
+    G, C = outcome.loop.responses(frequency_grid(synthesis.assigned, None, 8))
+    return float(np.linalg.norm(np.linalg.inv(np.eye(G.shape[1]) - G @ C), 2, axis=(1, 2)).max())
+
+
+def _cause_of_failure(split: Step, rate: float) -> str:
+    """Say why the slow modes cannot be moved, although the signals reach and see each."""
+    graph, modes = split.after, split["modes"]
+    A, B, C, _ = Model(graph, {}).state_space(graph.inputs, graph.outputs)
+    count = np.sum(modes.real > -rate)
+    if modes[0].real > 0:
+        bound, own = least_noise_gain(A, B, C, rate), graph[SLOW].n_states
+        values, vectors = np.linalg.eig(A[:own, :own])
+        k = values.real.argmax()
+        path = np.outer(C[:, :own] @ vectors[:, k], np.linalg.solve(vectors, B[:own])[k])
+        typical = np.linalg.norm(transfer(A, B, C, np.array([rate * (0.1 + 1j)]))[0], 2)
+        if np.linalg.norm(path, 2) < _FAINT * typical * 2 * modes[0].real:
+            return too_fast(slow_model(split.before, rate)[0], rate, bound)
+    return (
+        f"The plant has {count} modes slower than the decay rate {rate:g}, from "
+        f"{format_number(modes[0])} on. Moving them all with {B.shape[1]} input(s) and {len(C)} "
+        "sensor(s) makes a loop that the smallest error destroys. Ask for a slower decay rate, or "
+        "add actuators and sensors."
+    )
+
+
+def check_bystanders(plant: CouplingGraph, rate: float) -> None:
+    """Refuse a block beside the loop that is unstable, or a slow PDE that the sensors feel."""
+    network = plant.to_networkx()
+    for group in side_groups(plant):
+        own = without_open_dead_times(plant.without(*(name for name in plant if name not in group)))
+        if not all(block.is_linear for block in own.blocks.values()):
+            continue
+        model = Model(own, first_bases(own, None, "legendre"))
+        if not model.size:
+            continue
+        value, left, right = leading_mode(dense(model.A), rate)
+        # A slow filter, or an integrator that adds up the energy used, is no fault of the loop.
+        is_seen = any(nx.has_path(network, name, measured_output(plant)) for name in group)
+        limit = -rate if is_seen and model.fields else _MARGINAL * max(rate, abs(value))
+        if value.real > limit:
+            vectors = (left, right) if is_seen else (right, left)
+            error = fixed_mode_error(model, value, *vectors, rate, is_input=is_seen)
+            names = ", ".join(repr(name) for name in own if not own[name].is_signal)
+            raise DesignError(f"{error} If it does not matter, design for plant.without({names}).")

@@ -1,0 +1,231 @@
+"""Make a compensator for a modal observer, whose model keeps enough fast modes to predict y."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..errors import DesignError
+from ..graph.bundles import Signals
+from ..graph.graph import CouplingGraph
+from ..numerics.arrays import Array
+from ..numerics.linalg.transfer_matrix import transfer
+from ..numerics.linalg.truncation import Truncation
+from ..numerics.linalg.zero_order_hold import gain_through_hold, hold
+from ..sim.modelling.model import Model
+from ..transforms.modal.modal_split import SLOW
+from ..transforms.step import Step
+from .compensator import Compensator, rate_matrices, rate_operator
+from .halves.chain_half import ChainHalf, law_of, law_on_models, restated_start, split_of
+from .halves.half_design import HalfDesign
+from .halves.plant_model import PlantModel, accurate_model, discretised
+from .judging.spectrum_check import ERROR_OF_LOOP, badness
+from .synthesis import Outcome, Synthesis, sampled_family
+from .tuning.fit import fit_filter
+from .tuning.settings import Settings
+from .tuning.youla import Family, constant_filter
+
+# The orders that are tried for the fast modes grow by this factor, until the model's error changes
+# the loop's gain by no more than this.
+_GROWTH = 1.3
+_LARGEST_MISMATCH = 0.003
+_MISMATCH_AT_RATE = 0.3
+_PER_DECADE = 6
+# A loop is taken if its errors are within this share of the accepted ones. If only its rate is, so
+# many orders are tried in all, for eigenvalues that are nearer to the assigned ones.
+_GOOD_ENOUGH = 0.5
+_MOST_TRIES = 4
+# The fast modes are kept along a line just right of the slowest assigned eigenvalue, up to this
+# multiple of the fastest. That is where the model has to be right for the loop to have its rate.
+_SHARE_OF_RATE = 0.97
+_HIGHEST_FREQUENCY = 1e3
+# The model that a loop is judged on has at least this resolution, and this accuracy.
+_JUDGING_RESOLUTION = 32
+_JUDGING_TOLERANCE = 1e-7
+# Where u reaches y directly, Q gets a low pass at this multiple of the fastest assigned eigenvalue.
+_ROLL_OFF = 10
+
+
+@dataclass(frozen=True, eq=False)
+class ModalSynthesis(Synthesis):
+    """Here a resolution is the number of states that stand for the fast modes."""
+
+    @cached_property
+    def _whole(self) -> PlantModel:
+        """The plant in modes: the slow ones first."""
+        graph = restated_start(cast(ChainHalf, self.observer))
+        return PlantModel(Model(graph, {}), _JUDGING_RESOLUTION, float(abs(self.assigned).max()))
+
+    @cached_property
+    def _count(self) -> int:
+        return self._whole.states[SLOW].stop
+
+    @cached_property
+    def _gains(self) -> tuple[Array, Array]:
+        """K and L on the whole model."""
+        size, own = len(self._whole.A), discretised(self._whole)
+        K, L = self._feedback_gain(own), self.observer.gain(self._whole)
+        return np.pad(K, [(0, 0), (0, size - own.size)]), np.pad(L, [(0, size - own.size), (0, 0)])
+
+    def _feedback_gain(self, model: Model) -> Array:
+        feedback, split = self.feedback, cast(Step, split_of(self.observer))
+        if not isinstance(feedback, ChainHalf):
+            raise DesignError("A modal observer needs a feedback from a pipeline.")
+        law = (
+            law_on_models(feedback)
+            if split_of(feedback) is split
+            else split.change.to_new(law_of(feedback))
+        )
+        if any(term.derivative for term in law):
+            raise DesignError("A modal observer cannot serve a law with time derivatives.")
+        return model.read(law)[0]
+
+    @cached_property
+    def _omega(self) -> Array:
+        low, high = -self.assigned.real.max() / 30, _HIGHEST_FREQUENCY * abs(self.assigned).max()
+        values = np.linalg.eigvals(self._whole.A)
+        resonances = values.imag[(values.imag > -values.real) & (values.imag < high)]
+        grid = np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)))
+        return np.union1d(grid, resonances[np.argsort(resonances)][: len(grid)].round(12))
+
+    @cached_property
+    def _truncation(self) -> Truncation | None:
+        model, fast = self._whole, slice(self._count, None)
+        if len(model.A) == self._count:
+            return None
+        shift = -_SHARE_OF_RATE * self.assigned.real.max()
+        return Truncation(model.A[fast, fast], model.B[fast], model.C[:, fast], shift, self._omega)
+
+    @property
+    def _most(self) -> int:
+        return self._truncation.most if self._truncation else 0
+
+    def family_at(self, resolution: int) -> Family:
+        """Return the family of the slow modes, and of so many states for the others."""
+        model, (K, L), identity = self._whole, self._gains, np.eye(self._count)
+        left = right = identity
+        if self._truncation:
+            fast_left, fast_right = self._truncation.maps(resolution)
+            left, right = block_diag(identity, fast_left), block_diag(identity, fast_right)
+        return Family(left @ model.A @ right, left @ model.B, model.C @ right, K @ right, left @ L)
+
+    def slow_family(self, resolution: int, period: float | None, *, fewest: bool = False) -> Family:
+        """Return the family with gains that are made for the period."""
+        family, slow = self.family_at(resolution), slice(self._count)
+        if family.K[:, self._count :].any():  # a feedback by another method, or on other modes
+            return self.restricted(family, period)
+        K, L = family.K.copy(), family.L.copy()
+        if period:
+            A = family.A[slow, slow]
+            K[:, slow] = gain_through_hold(A, family.B[slow], K[:, slow], period)
+            L[slow] = -gain_through_hold(A.T, family.C[:, slow].T, -L[slow].T, period).T
+        return sampled_family(replace(family, K=K, L=L), period)
+
+    def realise(self, family: Family, settings: Settings) -> Compensator:
+        """Return the compensator. Unless Q is asked for it is zero, which suits any fast modes."""
+        if not settings.shapes_filter and not settings.roll_off:
+            return family.realise(
+                constant_filter(np.zeros((len(family.K), len(family.C)))), self.names
+            )
+        if self._whole.has_feedthrough and not settings.roll_off:
+            settings = replace(settings, roll_off=_ROLL_OFF * float(abs(self.assigned).max()))
+        return family.realise(fit_filter(family, self.assigned, settings), self.names)
+
+    @cached_property
+    def _judging_model(self) -> PlantModel:
+        return accurate_model(self.view, _JUDGING_RESOLUTION, self.assigned, _JUDGING_TOLERANCE)
+
+    def finer_model(self, resolution: int = 0) -> PlantModel:
+        """Return a model of the plant itself, which knows nothing of the split."""
+        return self._judging_model
+
+    def build_at(self, resolution: int, settings: Settings) -> Outcome:
+        """Return the compensator with so many states for the fast modes."""
+        if settings.use_derivative:
+            raise DesignError('`use_derivative` belongs to method="backstepping".')
+        family = self.slow_family(min(resolution, self._most), settings.sample_time)
+        return self._settled(self.realise(family, settings), min(resolution, self._most))
+
+    def _settled(self, compensator: Compensator, order: int) -> Outcome:
+        outcome = self.judge(compensator, order)
+        if not outcome.spectrum.decay_rate > 0:
+            return outcome
+        return replace(outcome, loop=outcome.loop.settling_on_set_point())
+
+    def build(self, settings: Settings) -> Outcome:
+        """Return the compensator for some settings."""
+        if (
+            settings.rate_loss
+            or settings.resolution
+            or settings.use_derivative
+            or settings == Settings()
+        ):
+            return super().build(settings)
+        return self.search(settings, self.plain.resolution)
+
+    @cached_property
+    def _responses(self) -> dict[float | None, tuple[Array, Array]]:
+        return {}
+
+    def _mismatch(self, family: Family, compensator: Compensator) -> float:
+        """Return the loop gain of the family's error, on the axis and on the line of the rate."""
+        period = family.sample_time
+        if period not in self._responses:
+            omega = self._omega[self._omega < np.pi / period] if period else self._omega
+            s = rate_operator(
+                np.append(1j * omega, 1j * omega + _SHARE_OF_RATE * self.assigned.real.max()),
+                period,
+            )
+            A, B = (
+                hold(self._whole.A, self._whole.B, period)
+                if period
+                else (self._whole.A, self._whole.B)
+            )
+            self._responses[period] = s, transfer(A, B, self._whole.C, s)
+        s, whole = self._responses[period]
+        own = transfer(family.A, family.B, family.C, s)
+        control = transfer(*rate_matrices(compensator), compensator.C, s) + compensator.D
+        change = (whole - own) @ np.linalg.solve(np.eye(len(family.K)) - control @ own, control)
+        sizes = abs(np.linalg.eigvals(change)).max(axis=1)
+        # Next to its own eigenvalues the loop's gain is large, and a gain below one is enough
+        # there.
+        return float(
+            max(
+                sizes[: len(s) // 2].max(),
+                sizes[len(s) // 2 :].max() * _LARGEST_MISMATCH / _MISMATCH_AT_RATE,
+            )
+        )
+
+    def search(self, settings: Settings, first: int = 0) -> Outcome:
+        """Return the compensator of the lowest order whose model is right where the loop acts."""
+        order = first
+        good: list[Outcome] = []
+        while True:
+            family = self.slow_family(order, settings.sample_time)
+            compensator, is_last = self.realise(family, settings), order >= self._most
+            if is_last or self._mismatch(family, compensator) <= _LARGEST_MISMATCH:
+                outcome = self._settled(compensator, order)
+                if badness(outcome.spectrum, ERROR_OF_LOOP) <= _GOOD_ENOUGH:
+                    return outcome
+                if badness(outcome.spectrum, np.inf) <= _GOOD_ENOUGH:
+                    good.append(outcome)
+                if is_last or len(good) == _MOST_TRIES:
+                    return min(good or [outcome], key=lambda found: found.spectrum.error)
+            order = min(max(order + 1, round(_GROWTH * order)), self._most)
+
+
+def synthesis_of(
+    plant: CouplingGraph,
+    feedback: HalfDesign,
+    observer: HalfDesign,
+    signals: Sequence[tuple[str, ...]] | None = None,
+    given_plant: CouplingGraph | None = None,
+) -> Synthesis:
+    """Return the synthesis that suits the observer."""
+    kind = ModalSynthesis if split_of(observer) else Synthesis
+    return kind(plant, feedback, observer, Signals(*signals) if signals else None, given_plant)

@@ -1,0 +1,37 @@
+"""Put transport in the place of a graph's dead times."""
+
+from dataclasses import replace
+
+import networkx as nx
+
+from ..blocks.distributed.dead_time import transport_for
+from ..blocks.lumped.timing import Delay
+from .graph import CouplingGraph, blocks_of, graph_of
+
+
+def with_transports(graph: CouplingGraph) -> CouplingGraph:
+    """Return the graph in which each dead time is a pipe of the same name."""
+    pipes = {delay.name: transport_for(delay) for delay in blocks_of(graph, Delay)}
+    if not pipes:
+        return graph
+    couplings = []
+    for coupling in graph.couplings:
+        source, target = coupling.source.block.name, coupling.target.block.name
+        if source in pipes:
+            coupling = replace(coupling, source=pipes[source].outlet)
+        if target in pipes:
+            coupling = replace(coupling, target=pipes[target].inlet)
+        couplings.append(coupling)
+    return graph_of([*graph.blocks.values(), *pipes.values()], couplings)
+
+
+def without_open_dead_times(graph: CouplingGraph) -> CouplingGraph:
+    """Return the graph without the dead times that lie on no loop, and so move no eigenvalue."""
+    delays = blocks_of(graph, Delay)
+    if not delays:
+        return graph
+    loops = [
+        group for group in nx.strongly_connected_components(graph.to_networkx()) if len(group) > 1
+    ]
+    on_loops = set().union(*loops, (a for a, _ in nx.selfloop_edges(graph.to_networkx())))
+    return graph.without(*(delay.name for delay in delays if delay.name not in on_loops))

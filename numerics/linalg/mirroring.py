@@ -1,0 +1,58 @@
+"""Move eigenvalues to the left with the least effort, by mirroring them at vertical lines.
+
+The feedback is u = -K w. For a line at -b, the gain of least energy is B' P^-1, where
+(F + b) P + P (F + b)' = B B'.
+"""
+
+import numpy as np
+from scipy.linalg import schur, solve_continuous_lyapunov
+
+from ..arrays import Array
+
+# Real parts this near, as a share of the rate, are moved together.
+_TOGETHER = 1e-3
+# Where one input has to move several modes, each goes this factor further than the one before.
+_SPACING = 1.25
+# Inputs below this share of the strongest count as none.
+_WEAK = 0.05
+
+
+def _mirror(F: Array, B: Array, cut: float, line: float) -> Array:
+    """Return the gain that mirrors the modes right of `cut` at the real part `line`."""
+    T, Z, count = schur(F.T, sort=lambda real, _: real > cut)
+    left, own = Z[:, :count].T, T[:count, :count].T
+    reach = left @ B
+    gramian = solve_continuous_lyapunov(own - line * np.eye(count), reach @ reach.T)
+    return np.linalg.solve(gramian, reach).T @ left
+
+
+def mirrored_gain(F: Array, B: Array, rate: float, margin: float) -> Array:
+    """Return the gain that mirrors all modes slower than `rate` at the line `-margin * rate`."""
+    values = np.linalg.eigvals(F)
+    if (values.real <= -rate).all():
+        return np.zeros(B.T.shape)
+    cut = (
+        values.real[values.real > -rate].min()
+        + max(values.real[values.real <= -rate], default=-3 * rate)
+    ) / 2
+    return _mirror(F, B, cut, -margin * rate)
+
+
+def nearest_gain(F: Array, B: Array, rate: float, margin: float) -> Array:
+    """Return the gain that takes a slow mode just past the rate, and an unstable one to its image.
+
+    The most unstable goes first, and furthest.
+    """
+    parts = np.sort(np.linalg.eigvals(F).real)[::-1]
+    slow = parts[parts > -rate]
+    groups = np.split(slow, 1 + np.flatnonzero(-np.diff(slow) > _TOGETHER * rate))
+    strengths = np.linalg.svd(B, compute_uv=False)
+    inputs = max(1, np.sum(strengths > _WEAK * strengths.max(initial=0)))
+    K, done = np.zeros(B.T.shape), 0
+    for group in groups if len(slow) else []:
+        done += len(group)
+        place = (len(slow) - done) // inputs
+        target = -margin * max(rate * _SPACING**place, group.max())
+        following = max(parts[done] if done < len(parts) else -np.inf, -rate)
+        K += _mirror(F - B @ K, B, (group.min() + following) / 2, (group.min() + target) / 2)
+    return K

@@ -1,0 +1,41 @@
+"""Balanced truncation of a stable system, from its responses at some frequencies."""
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from ..arrays import Array
+
+# Hankel singular values below this share of the largest are rounding.
+_ROUNDING = 1e-13
+
+
+class Truncation:
+    """Projections that keep the transfer matrix along a line s = -shift + j omega.
+
+    Solves stay accurate for a stiff matrix where a Lyapunov equation does not, and they leave out
+    the frequencies that do not matter.
+    """
+
+    def __init__(self, A: Array, B: Array, C: Array, shift: float, omega: Array) -> None:
+        reached, seen = [], []
+        for frequency, width in zip(omega, np.gradient(omega), strict=True):
+            factors = lu_factor((1j * frequency - shift) * np.eye(len(A)) - A)
+            reached.append(np.sqrt(width) * lu_solve(factors, B))
+            seen.append(np.sqrt(width) * lu_solve(factors, C.T, trans=1))
+        right, left = _square_root(reached), _square_root(seen)
+        U, values, Vt = np.linalg.svd(left.T @ right, full_matrices=False)
+        kept = values > _ROUNDING * values.max(initial=0)
+        self.most = int(kept.sum())
+        self._left = (left @ U[:, kept] / np.sqrt(values[kept])).T
+        self._right = right @ Vt[kept].T / np.sqrt(values[kept])
+
+    def maps(self, order: int) -> tuple[Array, Array]:
+        """Return W and V for the system (W A V, W B, C V) of an order up to `most`."""
+        left, right = self._left[:order], self._right[:, :order]
+        return np.linalg.solve(left @ right, left), right
+
+
+def _square_root(responses: list[Array]) -> Array:
+    """Return a real factor of the Gramian, with no more columns than rows."""
+    both = np.hstack(responses)
+    return np.linalg.qr(np.hstack([both.real, both.imag]).T).R.T

@@ -1,0 +1,107 @@
+"""The second step of the modal method: move the slow modes."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ...blocks.block import with_fields
+from ...errors import DesignError, ModelError
+from ...graph.coupling import Coupling
+from ...graph.graph import CouplingGraph, extended
+from ...graph.readout import Readout
+from ...numerics.arrays import Array, as_positive, format_number
+from ...numerics.linalg.mirroring import mirrored_gain, nearest_gain
+from ...support.breakdown import designing
+from ...support.names import unknown_name
+from ..assignment import assign, check_poles
+from ..changes.lumped import Feedback
+from ..gain_rules import Poles
+from ..message_terms import OBSERVER
+from ..pole_choice import FIRST_POLE_SPEED
+from ..step import Step, Transformation, message_terms_of
+from .modal_split import SLOW
+
+RULES = ("nearest", "mirror", "pairs")
+# A moved mode goes this factor past the rate, which covers the error of a smaller model. The
+# observer's go a little further, since equal eigenvalues in both halves would be sensitive.
+_MARGIN = 1.03
+_MARGIN_OF_OBSERVER = 1.15
+
+
+@dataclass(frozen=True)
+class ModalPlacement(Transformation):
+    """Move the slow modes that `ModalSplit` has split off, by the feedback u = -K w.
+
+    ``Dual(ModalPlacement(...))`` is its observer. The result is ``K``.
+
+    Parameters
+    ----------
+    decay_rate : float
+        Modes that are slower than this are moved past it.
+    poles : Poles, optional
+        The eigenvalues for all the split-off modes, or a rule for the gain.
+    rule : {"nearest", "mirror", "pairs"}
+        Where the modes go if there are no `poles`: no further than needed, and an unstable one to
+        its mirror image; or each to its image in the line of the rate; or to well-damped pairs.
+    """
+
+    decay_rate: float
+    poles: Poles | None = None
+    _: KW_ONLY
+    rule: str = "nearest"
+
+    def __post_init__(self) -> None:
+        as_positive(self.decay_rate, "decay_rate")
+        object.__setattr__(self, "poles", check_poles(self.poles))
+        if self.rule not in RULES:
+            raise ModelError(unknown_name("rule", self.rule, RULES))
+
+    @designing()
+    def apply(self, graph: CouplingGraph) -> Step:
+        """Find the gain, and close the loop with it.
+
+        Parameters
+        ----------
+        graph : CouplingGraph
+            The graph after `ModalSplit`, with one input.
+
+        Returns
+        -------
+        Step
+        """
+        if SLOW not in graph or len(graph.inputs) != 1:
+            raise DesignError(
+                f"The step '{self.name}' needs the block '{SLOW}' and one input. Put ModalSplit "
+                "before it."
+            )
+        modes, signal = graph[SLOW], graph[graph.inputs[0]]
+        B = graph.into(modes.rate).gain(signal.output)
+        K = self._gain(modes.A, B)
+        law, closed = -K @ Readout.of(modes.state), modes.A - B @ K
+        # The fast modes' matrix is large, and no rewriting could change it.
+        couplings = [
+            c
+            for c in graph.couplings
+            if c.source.key == signal.output.key and c.target.block is not modes
+        ]
+        added = [Coupling(modes.state, c.target, -c.gain @ K) for c in couplings if K.any()]
+        after = extended(graph, [with_fields(modes, A=closed)], added)
+        assigned = {SLOW: np.linalg.eigvals(closed).astype(complex)}
+        return Step(
+            self.name, graph, Feedback(signal, law), {"K": K}, assigned=assigned, after=after
+        )
+
+    def _gain(self, F: Array, B: Array) -> Array:
+        terms, rate = message_terms_of(self), self.decay_rate
+        margin = _MARGIN_OF_OBSERVER if terms is OBSERVER else _MARGIN
+        if self.poles is None and self.rule != "pairs":
+            return (nearest_gain if self.rule == "nearest" else mirrored_gain)(F, B, rate, margin)
+
+        def explain(mode: complex, state: int) -> str:
+            return f"{terms.cannot_reach} the mode at {format_number(mode)}."
+
+        pace = rate * margin / FIRST_POLE_SPEED
+        found = assign(
+            F, B, self.poles, name=SLOW, rate=pace, avoid=np.zeros(0), explain=explain, terms=terms
+        )
+        return found.gain
