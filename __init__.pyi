@@ -21,6 +21,7 @@ from .compensator.halves.designing import design_feedback, design_observer
 from .compensator.halves.half_design import HalfDesign
 from .compensator.halves.observer import Observer
 from .compensator.halves.state_feedback import StateFeedback
+from .compensator.running import RunningController
 from .compensator.tuning.tuning import Tuning
 from .errors import (
     ConvergenceError,
@@ -149,6 +150,7 @@ __all__ = [
     "ResolutionWarning",
     "Response",
     "Results",
+    "RunningController",
     "SampleHold",
     "SampledSystem",
     "Saturation",

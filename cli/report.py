@@ -50,7 +50,8 @@ def write_report(file: PlantFile, result: Design, response: Response, folder: Pa
         "Steps": steps,
         "Checks": _checks(result),
         "Spectra": _drawn("The eigenvalues", result.plot_spectra) + _spectra(result),
-        "Robustness": _drawn("Singular values", result.plot_singular_values),
+        "Robustness": _drawn("Singular values", result.plot_singular_values)
+        + _drawn("The responses to steps", result.plot_responses),
         "Response": "".join(images.values()),
     }
     (folder / "report.html").write_text(_page(result, sections), encoding="utf-8", errors="replace")

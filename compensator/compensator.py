@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,21 @@ from ..errors import DesignError, ModelError, expect
 from ..graph.bundles import Signals, bundle_names, bundled
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
-from ..numerics.arrays import Array, as_real, frozen
+from ..numerics.arrays import Array, as_real, as_vector, frozen
 from ..numerics.linalg.transfer_matrix import transfer
 from ..sim.results.states import States
 from ..support.breakdown import analysing
 from .export.matrices import export
-from .wiring import Controller, InputGains, Limits, wire_loop
+from .running import Matrices, RunningController
+from .starting import start_of
+from .wiring import COMPUTING, Controller, InputGains, Limits, Rest, wire_loop
 
-_MATRICES = ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected")
+_MATRICES = (
+    *("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected"),
+    *("u_operating", "y_operating"),
+)
+# Rounding moves the pole of an integrator by less than this share of the largest.
+_ON_BOUNDARY = 1e-11
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,12 +56,18 @@ class Compensator:
         The period of a sampled controller. Then xi[k+1] takes the place of xi', and u is held.
     uses_derivative : bool
         Whether B and D act on y stacked above y'.
-    signals : pair of tuples, or None
-        The plant's inputs and outputs that u and y gather, in order; None if each is one signal.
     names : tuple of str
         The names of y and of u.
     C_expected : ndarray, optional
         ``C_expected xi`` is the y that the controller expects. It is None if that is not known.
+    signals : pair of tuples, or None
+        The plant's inputs and outputs that u and y gather, in order; None if each is one signal.
+    held : tuple of int, optional
+        The entries of y that the set-point is for. By default, all.
+    delay : float
+        The time from reading y to applying u, which a sampled controller was designed for.
+    u_operating, y_operating : ndarray, optional
+        The operating point, which `about` sets. The matrices act on deviations from it.
 
     Examples
     --------
@@ -78,6 +91,10 @@ class Compensator:
     names: tuple[str, str] = ("y", "u")
     C_expected: Array | None = None
     signals: tuple[tuple[str, ...], tuple[str, ...]] | None = None
+    held: tuple[int, ...] | None = None
+    delay: float = 0.0
+    u_operating: Array | None = None
+    y_operating: Array | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -97,9 +114,10 @@ class Compensator:
     @property
     def is_stable(self) -> bool:
         """Whether the compensator is stable by itself, with the loop open."""
+        poles = self.poles
         if self.sample_time:
-            return bool(np.all(abs(self.poles) < 1))
-        return bool(np.all(self.poles.real < 0))
+            return bool(np.all(abs(poles) < 1 - _ON_BOUNDARY))
+        return bool(np.all(poles.real < -_ON_BOUNDARY * abs(poles).max(initial=0)))
 
     @analysing()
     def frequency_response(self, omega: ArrayLike) -> Array:
@@ -168,7 +186,112 @@ class Compensator:
         """
         matrices = {name: getattr(self, name) for name in _MATRICES}
         present = {name: matrix for name, matrix in matrices.items() if matrix is not None}
-        return export(path, present, self.sample_time, self.uses_derivative, title)
+        if self.held is not None:
+            present["C_held"] = np.eye(signal_sizes(self)[1])[list(self.held)]
+        return export(path, present, self.sample_time, self.uses_derivative, title, self.delay)
+
+    def about(
+        self, point: States | None = None, *, u: ArrayLike = 0.0, y: ArrayLike = 0.0
+    ) -> Compensator:
+        """Return the controller that works on the plant's own values, and not on deviations.
+
+        Its loops, its `running` controller and its C code then take y, the set-point and the limits
+        as they are, and give u as it is.
+
+        Parameters
+        ----------
+        point : SteadyState, optional
+            The state at which the plant was linearised.
+        u, y : array_like
+            The input and the output there, if you give no `point`.
+
+        Returns
+        -------
+        Compensator
+        """
+        if point is not None:
+            expect(point, States, "a SteadyState. For numbers, write about(u=..., y=...)")
+            u, y = self._at_rest(point, *reversed(self.names))
+        n_inputs, n_outputs = signal_sizes(self)
+        return replace(
+            self, u_operating=as_vector(u, "u", n_inputs), y_operating=as_vector(y, "y", n_outputs)
+        )
+
+    def running(self) -> RunningController:
+        """Return the sampled controller as an object that is called for each sample.
+
+        Returns
+        -------
+        RunningController
+
+        Raises
+        ------
+        ModelError
+            If the compensator is not sampled.
+        """
+        if not self.sample_time:
+            raise ModelError("Only a sampled compensator runs. Use design.sampled(sample_time).")
+        return self._with_state()
+
+    def _with_state(self) -> RunningController:
+        own = self._complete()
+        start = start_of(
+            own.A, own.B, own.C, own.D, own.B_applied, is_sampled=bool(self.sample_time)
+        )
+        return RunningController(own, start)
+
+    def initial_state(
+        self, y: ArrayLike, u: ArrayLike, reference: ArrayLike | None = None
+    ) -> dict[str, Array]:
+        """Return the states with which a loop from `close_loop` starts without a bump.
+
+        Parameters
+        ----------
+        y, u : array_like
+            The measurement and the input of a plant that is near rest.
+        reference : array_like, optional
+            The first set-point, if the loop has one.
+
+        Returns
+        -------
+        dict
+            By block, to be added to the `initial` of `simulate`.
+
+        Raises
+        ------
+        ModelError
+            If the controller has too few states to give this u.
+        """
+        controller = self._with_state()
+        if reference is not None:
+            controller.reference = reference
+        controller.start(y, u)
+        xi, applied = (
+            controller.state,
+            as_vector(u, "u", len(self.C)) - self._complete().u_operating,
+        )
+        states = {"compensator": np.append(xi, applied) if self.sample_time else xi}
+        return states | ({COMPUTING: applied} if self.delay else {})
+
+    def _complete(self) -> Matrices:
+        """Return the matrices from y, with zeros for those that the controller does not have."""
+        (n_inputs, n_outputs), held = signal_sizes(self), held_places(self)
+
+        def given(value: Array | None, *shape: int) -> Array:
+            return np.zeros(shape) if value is None else value
+
+        return Matrices(
+            self.A,
+            self.B[:, :n_outputs],
+            self.C,
+            self.D[:, :n_outputs],
+            self.B_applied,
+            given(self.B_reference, self.order, len(held)),
+            given(self.D_reference, n_inputs, len(held)),
+            given(self.u_operating, n_inputs),
+            given(self.y_operating, n_outputs),
+            held,
+        )
 
     def close_loop(
         self,
@@ -210,8 +333,11 @@ class Compensator:
             inputs["reference"] = self._reference_gains()
         if limits is not None:
             inputs["excess"] = self._excess_gains()
-        rest = None if about is None else self._at_rest(about, u, y)
-        controller = Controller(self.A, self.C, inputs, self.sample_time)
+        rest = None if about is None else Rest(*self._at_rest(about, u, y), None)
+        if about is None and self.y_operating is not None:
+            own = self._complete()
+            rest = Rest(own.u_operating, own.y_operating, own.y_operating[own.held])
+        controller = Controller(self.A, self.C, inputs, self.sample_time, self.delay)
         return wire_loop(plant, (u, y), controller, limits, rest)
 
     def _at_rest(self, about: States, u: str, y: str) -> tuple[Array, Array]:
@@ -234,7 +360,8 @@ class Compensator:
         n_inputs, n_outputs = signal_sizes(self)
         if n_outputs > n_inputs:
             raise DesignError(
-                f"{n_inputs} input(s) cannot hold {n_outputs} outputs at their set-points."
+                f"{n_inputs} input(s) cannot hold {n_outputs} outputs at their set-points. "
+                "Name those to hold, with the argument `integral` of the design."
             )
         raise DesignError(
             "The plant has a zero at the origin: no constant input holds y at every constant "
@@ -260,6 +387,11 @@ def signal_sizes(compensator: Compensator) -> tuple[int, int]:
     n_inputs, n_read = compensator.D.shape
     n_outputs = n_read // 2 if compensator.uses_derivative else n_read
     return n_inputs, n_outputs
+
+
+def held_places(compensator: Compensator) -> list[int]:
+    """Return the entries of y that the set-point is for."""
+    return list(compensator.held or range(signal_sizes(compensator)[1]))
 
 
 def signals_of(plant: CouplingGraph, compensator: Compensator) -> tuple[CouplingGraph, str, str]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ..errors import ConvergenceError, ModelError, gathered_warnings
+from ..errors import ConvergenceError, DesignError, ModelError, gathered_warnings
 from ..graph.bundles import with_usual_signals
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import as_positive
@@ -25,7 +25,7 @@ from .halves.state_feedback import StateFeedback
 from .judging.robustness import Robustness
 from .judging.spectrum_check import SpectrumCheck
 from .modal_synthesis import ModalSynthesis
-from .reporting import plots
+from .reporting import loop_plots, plots
 from .reporting.archive import write_archive
 from .reporting.summary import as_data, as_text
 from .solution import Solution
@@ -36,7 +36,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_RETUNABLE = ("filter_order", "noise_weight", "roll_off", "use_derivative", "resolution", "tuning")
+_RETUNABLE = (
+    *("filter_order", "noise_weight", "roll_off", "use_derivative", "resolution", "tuning"),
+    *("integral", "reject", "max_sensitivity", "max_noise_gain", "load"),
+)
 # The search for the largest sample time starts at this share of the fastest time constant, and
 # gives up at this multiple of the slowest. Its bisections leave an interval of 6%.
 _FIRST_PERIOD = 0.1
@@ -191,7 +194,7 @@ class Design:
         """
         return design_of(self._solution.changed(rate_loss=as_positive(rate_loss, "rate_loss")))
 
-    def sampled(self, sample_time: float) -> Design:
+    def sampled(self, sample_time: float, *, delay: float = 0.0) -> Design:
         """Return the design for a sampled y and a held u, with the same slow eigenvalues.
 
         Both gains and Q are made for the sampled plant.
@@ -200,6 +203,8 @@ class Design:
         ----------
         sample_time : float
             The period.
+        delay : float
+            The time from reading y to applying u, up to one period.
 
         Returns
         -------
@@ -210,14 +215,13 @@ class Design:
         ConvergenceError
             If the period is too long for a working loop.
         """
-        period, resolution = (
-            as_positive(sample_time, "sample_time"),
-            self._solution.settings.resolution,
-        )
-        if not isinstance(self._solution.synthesis, ModalSynthesis):
-            resolution = self.resolution
+        period, settings = as_positive(sample_time, "sample_time"), self._solution.settings
+        is_chosen_anew = settings.has_aims or isinstance(self._solution.synthesis, ModalSynthesis)
+        resolution = settings.resolution if is_chosen_anew else self.resolution
         try:
-            return design_of(self._solution.changed(sample_time=period, resolution=resolution))
+            return design_of(
+                self._solution.changed(sample_time=period, resolution=resolution, delay=delay)
+            )
         except (ConvergenceError, ArithmeticError) as error:
             raise ConvergenceError(
                 f"No working controller was found for the sample time {period:g}. Sample faster."
@@ -238,7 +242,7 @@ class Design:
             try:
                 with gathered_warnings():
                     self.sampled(period)
-            except ConvergenceError:
+            except (DesignError, ModelError):  # also if limits or `reject` need a shorter one
                 return False
             return True
 
@@ -327,6 +331,48 @@ class Design:
         matplotlib.figure.Figure
         """
         return plots.plot_singular_values(self._solution, ax)
+
+    def plot_responses(self, *, ax: Panels | None = None) -> Figure:
+        """Draw y after a unit step of each set-point, and of a load that adds to each input.
+
+        Parameters
+        ----------
+        ax : Panels, optional
+            Two axes; by default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return loop_plots.plot_responses(self._solution, ax)
+
+    def plot_nyquist(self, *, ax: Axes | None = None) -> Figure:
+        """Draw the loop's gain around -1; with several loops, its eigenvalues.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return loop_plots.plot_nyquist(self._solution, ax)
+
+    def plot_tradeoff(self, *, ax: Axes | None = None) -> Figure:
+        """Draw the lowest peak sensitivity for each noise gain, and mark this design.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return loop_plots.plot_tradeoff(self._solution, ax)
 
     def _repr_html_(self) -> str:
         picture = b64encode(as_bytes(self.plot_steps, "svg")).decode()

@@ -1,5 +1,9 @@
 """The one call that goes from a plant to a design."""
 
+from functools import partial
+
+from numpy.typing import ArrayLike
+
 from ..errors import (
     DesignWarning,
     ModelError,
@@ -18,8 +22,9 @@ from .halves.half_design import HalfDesign
 from .method_choice import METHODS, synthesis_for_rate
 from .modal_synthesis import synthesis_of
 from .pairing import paired_halves
+from .rate_search import at_best_rate
 from .solution import solve
-from .tuning.settings import Settings
+from .tuning.settings import Integral, Settings
 from .tuning.tuning import Tunings
 
 _ROUNDING = 1e-9
@@ -35,7 +40,12 @@ def design(
     outputs: Names = None,
     feedback: Pipeline | HalfDesign | None = None,
     observer: Pipeline | HalfDesign | None = None,
-    filter_order: int = 0,
+    integral: Integral = False,
+    reject: ArrayLike = (),
+    max_sensitivity: float | None = None,
+    max_noise_gain: float | None = None,
+    load: str | None = None,
+    filter_order: int | str = 0,
     noise_weight: float = 0.0,
     roll_off: float | None = None,
     use_derivative: bool = False,
@@ -53,7 +63,9 @@ def design(
     plant : CouplingGraph
         Any linear graph. It may have dead times.
     decay_rate : float, optional
-        Every motion of the loop is to fade at least like exp(-decay_rate t).
+        Every motion of the loop is to fade at least like exp(-decay_rate t). If there are limits,
+        it may be left out. It is then the one with the least response to a load if there is
+        integral action, and otherwise the fastest within the limits.
     method : {"backstepping", "modal"}, optional
         By default backstepping wherever it applies and converges, and otherwise modal.
     inputs, outputs : str or list of str, optional
@@ -62,8 +74,19 @@ def design(
     feedback, observer : Pipeline or HalfDesign, optional
         The steps to run for that half, or the finished half. By default they are chosen from
         `decay_rate`, and the observer is twice as fast as the feedback.
-    filter_order : int
-        The order of Q. A higher one lowers the peak sensitivity.
+    integral : bool or list
+        Let y settle on the set-point, under constant disturbances and on a wrong model too. With
+        more outputs than inputs, list those to hold, by name or by their places in y.
+    reject : list of float
+        The same for sinusoids of these angular frequencies.
+    max_sensitivity, max_noise_gain : float, optional
+        Hard limits on the peaks of S and of C S. With `integral`, the response to a load is made
+        as small as they allow. Otherwise it is the noise gain if that is free, or else S.
+    load : str, optional
+        The disturbance whose response is made small. By default, one that adds to u.
+    filter_order : int or "auto"
+        The order of Q. A higher one lowers the peak sensitivity. "auto" is the lowest that gives
+        nearly all that a filter can. With limits, `integral` or `reject`, zero leaves it open.
     noise_weight : float
         How much the noise gain counts against the sensitivity; at 1, equally.
     roll_off : float, optional
@@ -84,7 +107,8 @@ def design(
     Raises
     ------
     DesignError
-        If the plant cannot be given the rate, or a condition of the chosen method fails.
+        If the plant cannot be given the rate, or a condition of the chosen method fails. For limits
+        that cannot be met, it gives the nearest that can.
     ConvergenceError
         If the loop decays at less than half the promised rate.
 
@@ -100,9 +124,22 @@ def design(
     >>> design = pb.design(plant, decay_rate=2.0)
     >>> print(round(design.spectrum.decay_rate, 2))
     2.0
+    >>> tuned = design.retuned(integral=True, max_sensitivity=4.0, max_noise_gain=200)
+    >>> print(round(tuned.robustness.peak_sensitivity, 1))
+    4.0
     """
     settings = Settings(
-        filter_order, noise_weight, roll_off, use_derivative, resolution, tuning=tuning
+        filter_order,
+        noise_weight,
+        roll_off,
+        use_derivative,
+        resolution,
+        tuning=tuning,
+        integral=integral,
+        reject=reject,
+        max_sensitivity=max_sensitivity,
+        max_noise_gain=max_noise_gain,
+        load=load,
     )
     signals = picked_signals(plant, inputs, outputs)
     given, plant = plant if signals else None, with_usual_signals(plant, signals)
@@ -111,11 +148,16 @@ def design(
         raise ModelError(unknown_name("method", method, METHODS))
     if decay_rate is not None:
         decay_rate = as_positive(decay_rate, "decay_rate")
-    elif feedback is None:
-        raise ModelError("Give a decay_rate, or a pipeline for the feedback.")
-    if decay_rate and feedback is None and observer is None:
+    elif feedback is None and (observer is not None or not settings.limits):
+        raise ModelError(
+            "Give a decay_rate, or a pipeline for the feedback, or limits such as max_sensitivity."
+        )
+    if feedback is None and observer is None:
         method = method or ("backstepping" if use_derivative else None)
-        synthesis, reason = synthesis_for_rate(plant, decay_rate, method, signals, given)
+        for_rate = partial(synthesis_for_rate, plant, method=method, signals=signals, given=given)
+        synthesis, reason = (
+            for_rate(decay_rate) if decay_rate else at_best_rate(plant, for_rate, settings)
+        )
     elif method:
         raise ModelError("Give either `method`, or your own `feedback` or `observer`.")
     else:

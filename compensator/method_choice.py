@@ -43,7 +43,7 @@ def synthesis_for_rate(
     require_designable(control_view(plant, without=set().union(*side_groups(plant))))
 
     def backstepping() -> Synthesis:
-        return synthesis_of(plant, *paired_halves(plant, rate, None, None), signals, given)
+        return synthesis_of(plant, *paired_halves(plant, rate, None, None), signals, given, rate)
 
     modal = partial(modal_synthesis, plant, rate, signals, given)
     if method is not None:

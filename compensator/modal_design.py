@@ -57,7 +57,7 @@ def modal_synthesis(
                 StateFeedback(plant, view, [split, steps[0]]),
                 Observer(plant, view, [split, steps[1]]),
             )
-            synthesis = synthesis_of(plant, *halves, signals, given)
+            synthesis = synthesis_of(plant, *halves, signals, given, rate)
             peak = _peak_sensitivity(synthesis, rate)
             if peak < least:
                 best, least = synthesis, peak

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import cast
+from functools import cached_property, partial
+from itertools import islice
+from typing import ClassVar, cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -16,7 +18,7 @@ from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
 from ..numerics.linalg.transfer_matrix import transfer
 from ..numerics.linalg.truncation import Truncation
-from ..numerics.linalg.zero_order_hold import gain_through_hold, hold
+from ..numerics.linalg.zero_order_hold import gain_through_hold, late_hold
 from ..sim.modelling.model import Model
 from ..transforms.modal.modal_split import SLOW
 from ..transforms.step import Step
@@ -25,10 +27,10 @@ from .halves.chain_half import ChainHalf, law_of, law_on_models, restated_start,
 from .halves.half_design import HalfDesign
 from .halves.plant_model import PlantModel, accurate_model, discretised
 from .judging.spectrum_check import ERROR_OF_LOOP, badness
-from .synthesis import Outcome, Synthesis, sampled_family
+from .synthesis import Outcome, Realise, Synthesis, sampled_family
 from .tuning.fit import fit_filter
 from .tuning.settings import Settings
-from .tuning.youla import Family, constant_filter
+from .tuning.youla import Family, Filter, constant_filter
 
 # The orders that are tried for the fast modes grow by this factor, until the model's error changes
 # the loop's gain by no more than this.
@@ -40,6 +42,8 @@ _PER_DECADE = 6
 # many orders are tried in all, for eigenvalues that are nearer to the assigned ones.
 _GOOD_ENOUGH = 0.5
 _MOST_TRIES = 4
+# A Q is fitted to aims on a model with twice the plain order for the fast modes, and so many more.
+_MORE_FOR_AIMS = 10
 # The fast modes are kept along a line just right of the slowest assigned eigenvalue, up to this
 # multiple of the fastest. That is where the model has to be right for the loop to have its rate.
 _SHARE_OF_RATE = 0.97
@@ -54,6 +58,8 @@ _ROLL_OFF = 10
 @dataclass(frozen=True, eq=False)
 class ModalSynthesis(Synthesis):
     """Here a resolution is the number of states that stand for the fast modes."""
+
+    has_zero_filter: ClassVar[bool] = True
 
     @cached_property
     def _whole(self) -> PlantModel:
@@ -114,17 +120,17 @@ class ModalSynthesis(Synthesis):
             left, right = block_diag(identity, fast_left), block_diag(identity, fast_right)
         return Family(left @ model.A @ right, left @ model.B, model.C @ right, K @ right, left @ L)
 
-    def slow_family(self, resolution: int, period: float | None, *, fewest: bool = False) -> Family:
+    def slow_family(self, resolution: int, settings: Settings, *, fewest: bool = False) -> Family:
         """Return the family with gains that are made for the period."""
         family, slow = self.family_at(resolution), slice(self._count)
         if family.K[:, self._count :].any():  # a feedback by another method, or on other modes
-            return self.restricted(family, period)
+            return self.restricted(family, settings)
         K, L = family.K.copy(), family.L.copy()
-        if period:
+        if period := settings.sample_time:
             A = family.A[slow, slow]
             K[:, slow] = gain_through_hold(A, family.B[slow], K[:, slow], period)
             L[slow] = -gain_through_hold(A.T, family.C[:, slow].T, -L[slow].T, period).T
-        return sampled_family(replace(family, K=K, L=L), period)
+        return sampled_family(replace(family, K=K, L=L), settings)
 
     def realise(self, family: Family, settings: Settings) -> Compensator:
         """Return the compensator. Unless Q is asked for it is zero, which suits any fast modes."""
@@ -148,7 +154,7 @@ class ModalSynthesis(Synthesis):
         """Return the compensator with so many states for the fast modes."""
         if settings.use_derivative:
             raise DesignError('`use_derivative` belongs to method="backstepping".')
-        family = self.slow_family(min(resolution, self._most), settings.sample_time)
+        family = self.slow_family(min(resolution, self._most), settings)
         return self._settled(self.realise(family, settings), min(resolution, self._most))
 
     def _settled(self, compensator: Compensator, order: int) -> Outcome:
@@ -169,25 +175,20 @@ class ModalSynthesis(Synthesis):
         return self.search(settings, self.plain.resolution)
 
     @cached_property
-    def _responses(self) -> dict[float | None, tuple[Array, Array]]:
+    def _responses(self) -> dict[tuple[float | None, float], tuple[Array, Array]]:
         return {}
 
     def _mismatch(self, family: Family, compensator: Compensator) -> float:
         """Return the loop gain of the family's error, on the axis and on the line of the rate."""
-        period = family.sample_time
-        if period not in self._responses:
+        period, delay = timing = family.sample_time, family.delay
+        if timing not in self._responses:
             omega = self._omega[self._omega < np.pi / period] if period else self._omega
-            s = rate_operator(
-                np.append(1j * omega, 1j * omega + _SHARE_OF_RATE * self.assigned.real.max()),
-                period,
-            )
-            A, B = (
-                hold(self._whole.A, self._whole.B, period)
-                if period
-                else (self._whole.A, self._whole.B)
-            )
-            self._responses[period] = s, transfer(A, B, self._whole.C, s)
-        s, whole = self._responses[period]
+            on_line = 1j * omega + _SHARE_OF_RATE * self.assigned.real.max()
+            s = rate_operator(np.append(1j * omega, on_line), period)
+            system = self._whole.A, self._whole.B, self._whole.C
+            A, B, C = late_hold(*system, period, delay) if period else system
+            self._responses[timing] = s, transfer(A, B, C, s)
+        s, whole = self._responses[timing]
         own = transfer(family.A, family.B, family.C, s)
         control = transfer(*rate_matrices(compensator), compensator.C, s) + compensator.D
         change = (whole - own) @ np.linalg.solve(np.eye(len(family.K)) - control @ own, control)
@@ -201,22 +202,50 @@ class ModalSynthesis(Synthesis):
             )
         )
 
-    def search(self, settings: Settings, first: int = 0) -> Outcome:
-        """Return the compensator of the lowest order whose model is right where the loop acts."""
-        order = first
-        good: list[Outcome] = []
+    def _accurate_outcomes(
+        self, settings: Settings, realise: Realise, order: int
+    ) -> Iterator[Outcome]:
+        """Yield loops of growing order, from the first whose model is right where the loop acts."""
         while True:
-            family = self.slow_family(order, settings.sample_time)
-            compensator, is_last = self.realise(family, settings), order >= self._most
-            if is_last or self._mismatch(family, compensator) <= _LARGEST_MISMATCH:
-                outcome = self._settled(compensator, order)
-                if badness(outcome.spectrum, ERROR_OF_LOOP) <= _GOOD_ENOUGH:
-                    return outcome
-                if badness(outcome.spectrum, np.inf) <= _GOOD_ENOUGH:
-                    good.append(outcome)
-                if is_last or len(good) == _MOST_TRIES:
-                    return min(good or [outcome], key=lambda found: found.spectrum.error)
+            family = self.slow_family(order, settings)
+            is_last = order >= self._most
+            # A model that is far too small may have no gain where Q needs one.
+            with nullcontext() if is_last else suppress(np.linalg.LinAlgError):
+                compensator = realise(family)
+                if is_last or self._mismatch(family, compensator) <= _LARGEST_MISMATCH:
+                    yield self._settled(compensator, order)
+            if is_last:
+                return
             order = min(max(order + 1, round(_GROWTH * order)), self._most)
+
+    def search(self, settings: Settings, first: int = 0) -> Outcome:
+        """Return the compensator of the lowest order that has its eigenvalues, or its rate."""
+        good: list[Outcome] = []
+        realise = partial(self.realise, settings=settings)
+        for outcome in self._accurate_outcomes(settings, realise, first):
+            if badness(outcome.spectrum, ERROR_OF_LOOP) <= _GOOD_ENOUGH:
+                return outcome
+            if badness(outcome.spectrum, np.inf) <= _GOOD_ENOUGH:
+                good.append(outcome)
+            if len(good) == _MOST_TRIES:
+                break
+        return min(good or [outcome], key=lambda found: found.spectrum.error)
+
+    def needs_low_pass(self, family: Family, Q: Filter) -> bool:
+        """Say whether u reaches y directly."""
+        return self._whole.has_feedthrough
+
+    def family_to_tune(self, settings: Settings) -> Family:
+        """Return a family that is accurate enough to fit a Q of high gain."""
+        order = settings.resolution or 2 * self.plain.resolution + _MORE_FOR_AIMS
+        return self.slow_family(min(order, self._most), settings)
+
+    def outcomes(self, settings: Settings, realise: Realise) -> Iterator[Outcome]:
+        """Yield the loops of one Q, with observers of growing size."""
+        if settings.resolution:
+            order = min(settings.resolution, self._most)
+            return iter([self._settled(realise(self.slow_family(order, settings)), order)])
+        return islice(self._accurate_outcomes(settings, realise, 0), _MOST_TRIES)
 
 
 def synthesis_of(
@@ -225,7 +254,10 @@ def synthesis_of(
     observer: HalfDesign,
     signals: Sequence[tuple[str, ...]] | None = None,
     given_plant: CouplingGraph | None = None,
+    asked_rate: float | None = None,
 ) -> Synthesis:
     """Return the synthesis that suits the observer."""
     kind = ModalSynthesis if split_of(observer) else Synthesis
-    return kind(plant, feedback, observer, Signals(*signals) if signals else None, given_plant)
+    return kind(
+        plant, feedback, observer, Signals(*signals) if signals else None, given_plant, asked_rate
+    )

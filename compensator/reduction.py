@@ -55,6 +55,7 @@ def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
             np.hstack([K @ slow.right, np.zeros((n_inputs, order))]),
             np.vstack([slow.left @ L, np.zeros((order, n_outputs))]),
             family.sample_time,
+            family.delay,
         )
 
 

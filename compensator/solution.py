@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from .halves.half_design import HalfDesign, has_its_eigenvalues
 from .judging.robustness import Robustness, analyse
 from .judging.spectrum_check import ERROR_OF_LOOP, TOO_SENSITIVE, SpectrumCheck, badness, complain
 from .synthesis import Outcome, Synthesis
+from .tuned import tuned
 from .tuning.settings import Settings
 
 
@@ -65,7 +67,9 @@ class Solution:
         # With more eigenvalues or larger terms in the loop, rounding alone scatters eigenvalues
         # that lie close together. The slowest is not affected.
         is_crowded = settings.filter_order or settings.use_derivative or settings.sample_time
-        by_rate = is_crowded or any(half.tolerance == np.inf for half in self.halves)
+        by_rate = (
+            is_crowded or settings.has_aims or any(half.tolerance == np.inf for half in self.halves)
+        )
         return badness(spectrum, np.inf if by_rate else ERROR_OF_LOOP) <= 1
 
     @property
@@ -103,11 +107,23 @@ class Solution:
         except DesignError:
             return None
 
+    @cached_property
+    def with_best_filter(self) -> Solution | None:
+        """The solution for filter_order="auto", or None if that is this one or fails."""
+        if self.settings.is_auto or self.settings.limits:
+            return None
+        with suppress(DesignError), gathered_warnings():
+            return self.changed(
+                filter_order="auto", noise_weight=0.0, use_derivative=False, rate_loss=None
+            )
+        return None
+
 
 @designing()
 def solve(synthesis: Synthesis, settings: Settings, name: str, reason: str = "") -> Solution:
     """Make the compensator, and warn or raise if its loop is not as promised."""
-    solution = Solution(synthesis, settings, synthesis.build(settings), name, reason)
+    outcome = tuned(synthesis, settings) if settings.has_aims else synthesis.build(settings)
+    solution = Solution(synthesis, settings, outcome, name, reason)
     if not solution.meets_its_promise:
         timing = f" sampled every {settings.sample_time:g}" if settings.sample_time else ""
         complain(solution.spectrum, f"the closed loop{timing}", solution.diagnosis)

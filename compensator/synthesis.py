@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..graph.signals import control_input, control_view, measured_output, side_g
 from ..numerics.arrays import Array
 from ..numerics.linalg.slow_modes import restrict_gain
 from ..numerics.linalg.transfer_matrix import transfer
-from ..numerics.linalg.zero_order_hold import gain_through_hold, hold
+from ..numerics.linalg.zero_order_hold import gain_through_hold, hold, late_hold, prediction
 from ..transforms.backstepping.restating import restated
 from .compensator import Compensator
 from .halves.chain_half import ChainHalf
@@ -41,6 +42,8 @@ _GOOD_ENOUGH = 0.04
 _FINER_BY = 8
 # The derivative of y needs a model with this many polynomials more.
 _MORE_FOR_DERIVATIVE = 2
+# A filter that is tuned to aims has a high gain. It is tried with so many polynomials more.
+_MORE_FOR_AIMS = (0, 4, 8)
 # A mode that decays by more than e to this power in one period is out of a sampled law's reach.
 _LONGEST_DECAY = 6.0
 # The loop gain, at the highest frequencies of a model, above which its own error there matters.
@@ -54,6 +57,10 @@ class Outcome:
     resolution: int
     loop: Loop
     spectrum: SpectrumCheck
+    filter_order: int | None = None  # that of Q, if the design chose it
+
+
+Realise: TypeAlias = Callable[[Family], Compensator]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +73,10 @@ class Synthesis:
     # If the user picked signals, `plant` has them gathered, and these are as they were given.
     signals: Signals | None = None
     given_plant: CouplingGraph | None = None
+    asked_rate: float | None = None  # the halves may be faster
+
+    # Whether the plain compensator has Q = 0, and not the constant that brings S nearest to I.
+    has_zero_filter: ClassVar[bool] = False
 
     @cached_property
     def names(self) -> tuple[str, str]:
@@ -128,37 +139,50 @@ class Synthesis:
         K, L = checked_gain(self.feedback, model), checked_gain(self.observer, model)
         return Family(model.A, model.B, model.C, K, L)
 
-    def slow_family(self, resolution: int, period: float | None, *, fewest: bool = False) -> Family:
+    def slow_family(self, resolution: int, settings: Settings, *, fewest: bool = False) -> Family:
         """Return the family whose gains act on the slow modes alone."""
         family = self.family_at(resolution).in_units(units_of(self._model(resolution)))
-        return self.restricted(family, period, fewest=fewest)
+        return self.restricted(family, settings, fewest=fewest)
 
-    def restricted(self, family: Family, period: float | None, *, fewest: bool = False) -> Family:
+    def restricted(self, family: Family, settings: Settings, *, fewest: bool = False) -> Family:
         """Return a family with its gains restricted to the slow modes, and made for the period."""
-        A, B, C = family.A, family.B, family.C
+        A, B, C, period = family.A, family.B, family.C, settings.sample_time
         K = slow_gain(A, B, family.K, kept_eigenvalues(self.feedback, period, fewest), period)
         L = -slow_gain(
             A.T, C.T, -family.L.T, kept_eigenvalues(self.observer, period, fewest), period
         ).T
-        return sampled_family(Family(A, B, C, K, L), period)
+        return sampled_family(Family(A, B, C, K, L), settings)
 
     def realise(self, family: Family, settings: Settings) -> Compensator:
         """Return the family's compensator whose Q suits the settings."""
         Q = fit_filter(family, self.assigned, settings)
-        if not settings.sample_time and self._leak(family, Q) > _LARGEST_LEAK:
+        if self.needs_low_pass(family, Q):
             low_pass = replace(settings, roll_off=float(abs(self.assigned).max()))
             Q = fit_filter(family, self.assigned, low_pass)
         return family.realise(Q, self.names)
 
-    def _leak(self, family: Family, Q: Filter) -> float:
-        """Return the loop gain that the model's error has at its highest frequencies.
+    def needs_low_pass(self, family: Family, Q: Filter) -> bool:
+        """Say whether the model's error has a large loop gain at its highest frequencies.
 
         Polynomials let a little of u through to y there, where diffusion lets none through. In a
         plant without lags that can matter, and Q then needs a low pass.
         """
+        if family.sample_time:
+            return False
         s, fine = 1j * np.linalg.norm(family.A, 1) * np.geomspace(0.02, 1, 6), self.finer_model()
         error = transfer(family.A, family.B, family.C, s) - transfer(fine.A, fine.B, fine.C, s)
-        return float(np.linalg.norm(error @ Q.D, 2, axis=(1, 2)).max())
+        return bool(np.linalg.norm(error @ Q.D, 2, axis=(1, 2)).max() > _LARGEST_LEAK)
+
+    def family_to_tune(self, settings: Settings) -> Family:
+        """Return a family that is accurate enough to fit a Q of high gain."""
+        resolution = settings.resolution or self.plain.resolution + _MORE_FOR_AIMS[1]
+        return self.slow_family(resolution, settings)
+
+    def outcomes(self, settings: Settings, realise: Realise) -> Iterator[Outcome]:
+        """Yield the loops of one Q, with observers of growing size."""
+        least = settings.resolution or self.plain.resolution
+        for more in _MORE_FOR_AIMS[: 1 if settings.resolution else None]:
+            yield self.judge(realise(self.slow_family(least + more, settings)), least + more)
 
     def judge(self, compensator: Compensator, resolution: int) -> Outcome:
         """Close the loop on a model finer than `resolution`."""
@@ -176,7 +200,7 @@ class Synthesis:
                 self.family_at(resolution), self.feedback, self.observer, resolution, self.names
             )
         else:
-            family = self.slow_family(resolution, settings.sample_time)
+            family = self.slow_family(resolution, settings)
             compensator = self.realise(family, settings)
         return self.judge(compensator, resolution)
 
@@ -188,7 +212,8 @@ class Synthesis:
     def build(self, settings: Settings) -> Outcome:
         """Return the compensator for some settings."""
         if settings.rate_loss:
-            return self._reduce(settings)
+            full = self.build(replace(settings, rate_loss=None))
+            return self.reduce(full, settings, partial(self.realise, settings=settings))
         if settings == Settings():
             return self.plain
         if settings.resolution:
@@ -212,36 +237,48 @@ class Synthesis:
                 break
         return next(a for a in attempts if badness(a.spectrum) <= 2 * min(errors))
 
-    def _smaller(self, full: Outcome, settings: Settings, *, fewest: bool) -> Iterator[Outcome]:
+    def _smaller(
+        self, full: Outcome, settings: Settings, realise: Realise, *, fewest: bool
+    ) -> Iterator[Outcome]:
         """Yield compensators of growing order whose loops keep their rate."""
         needed = (1 - (settings.rate_loss or 0)) * full.spectrum.promised_rate
-        family = self.slow_family(full.resolution, settings.sample_time, fewest=fewest)
+        family = self.slow_family(full.resolution, settings, fewest=fewest)
         for smaller in reduced_families(family, self.assigned):
             if len(smaller.A) < len(family.A):
                 with suppress(np.linalg.LinAlgError):  # a model that is singular is no candidate
-                    outcome = self.judge(self.realise(smaller, settings), full.resolution)
+                    outcome = self.judge(realise(smaller), full.resolution)
                     if outcome.spectrum.decay_rate >= needed:
                         yield replace(outcome, loop=outcome.loop.settling_on_set_point())
 
-    def _reduce(self, settings: Settings) -> Outcome:
+    def reduce(
+        self,
+        full: Outcome,
+        settings: Settings,
+        realise: Realise,
+        keeps_limits: Callable[[Outcome], bool] = lambda outcome: True,
+    ) -> Outcome:
         """Return the lowest order that keeps the rate and the response, or else the full one."""
-        full = self.build(replace(settings, rate_loss=None))
         model = discretised(self.finer_model(full.resolution))
-        cold_start = ColdStart(full.loop, model, self.assigned)
-        # Gains on fewer modes make the smallest controller, but seldom one that acts alike.
-        smallest = islice(self._smaller(full, settings, fewest=True), 1)
-        others = self._smaller(full, settings, fewest=False)
-        candidates = itertools.chain(smallest, others)
-        return next((o for o in candidates if cold_start.is_matched_by(o.loop)), full)
+        cold_start = ColdStart(full.loop, model, full.spectrum.assigned)
+        # Gains on fewer modes make the smallest controller, but seldom one that acts alike. A Q
+        # that was fitted to aims belongs to the gains as they are.
+        count = 0 if settings.has_aims else 1
+        smallest = islice(self._smaller(full, settings, realise, fewest=True), count)
+        others = self._smaller(full, settings, realise, fewest=False)
+        alike = (o for o in itertools.chain(smallest, others) if cold_start.is_matched_by(o.loop))
+        return next(filter(keeps_limits, alike), full)
 
 
-def sampled_family(family: Family, period: float | None) -> Family:
+def sampled_family(family: Family, settings: Settings) -> Family:
     """Return the family through a hold, for gains that were made for it."""
+    period, delay = settings.sample_time, settings.delay
     if not period:
         return family
     # The observer's gain was found for a held input of the dual, so it too is averaged.
-    A, mean = hold(family.A, np.eye(len(family.A)), period)
-    return Family(A, mean @ family.B, family.C, family.K, mean @ family.L, period)
+    K, L = family.K, hold(family.A, family.L, period)[1]
+    if delay:  # the feedback acts on the state that there will be when u is applied
+        K, L = K @ prediction(family.A, family.B, delay), np.pad(L, [(0, len(K)), (0, 0)])
+    return Family(*late_hold(family.A, family.B, family.C, period, delay), K, L, period, delay)
 
 
 def kept_eigenvalues(half: HalfDesign, period: float | None, fewest: bool) -> Array:

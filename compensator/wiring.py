@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.nonlinear import Saturation
 from ..blocks.lumped.ode import ODE
-from ..blocks.lumped.timing import SampledSystem
+from ..blocks.lumped.timing import Delay, SampledSystem
 from ..errors import ModelError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
 
 Limits: TypeAlias = Sequence[ArrayLike] | Array
 """The pair (lower, upper), each a number or a list with one number for each input."""
+
+COMPUTING = "computing delay"  # the name of its block
 
 
 class InputGains(NamedTuple):
@@ -36,6 +38,15 @@ class Controller(NamedTuple):
     C: Array
     inputs: Mapping[str, InputGains]
     sample_time: float | None
+    delay: float
+
+
+class Rest(NamedTuple):
+    """The operating point. `reference` is None if the set-point is given as a deviation."""
+
+    u: Array
+    y: Array
+    reference: Array | None
 
 
 def wire_loop(
@@ -43,9 +54,9 @@ def wire_loop(
     names: tuple[str, str],
     controller: Controller,
     limits: Limits | None,
-    rest: tuple[Array, Array] | None,
+    rest: Rest | None,
 ) -> CouplingGraph:
-    """Return the plant under the controller. `names` and `rest` are those of u and of y.
+    """Return the plant under the controller. `names` are those of u and of y.
 
     With `limits`, the controller needs the input "excess".
     """
@@ -55,6 +66,10 @@ def wire_loop(
 
     # With limits, the controller drives a signal of its own, and a saturation passes that on to u.
     demand = u if limits is None else f"{u}_demanded"
+    sent = f"{u}_computed" if controller.delay else u
+    if controller.delay:
+        _check_unused(sent, plant)
+        demand = sent if limits is None else demand
     if "reference" in ports:
         _check_unused("r", plant)
     if limits is not None:
@@ -66,13 +81,21 @@ def wire_loop(
     if "reference" in ports:
         loop = loop.connect("r", ports["reference"])
     if rest is not None:
-        loop = loop.connect(Constant(f"{y}_steady", rest[1]).output, ports["y"], -1.0)
-        loop = loop.connect(Constant(f"{u}_steady", rest[0]).output, demand)
+        loop = loop.connect(Constant(f"{y}_steady", rest.y).output, ports["y"], -1.0)
+        loop = loop.connect(Constant(f"{u}_steady", rest.u).output, demand)
+        if rest.reference is not None and "reference" in ports:
+            loop = loop.connect(Constant("r_steady", rest.reference).output, ports["reference"], -1)
     if limits is not None:
         saturation = _saturation(limits, plant[u].size)
-        loop = loop.connect(demand, saturation.input).connect(saturation.output, u)
+        loop = loop.connect(demand, saturation.input).connect(saturation.output, sent)
         loop = loop.connect(saturation.output, ports["excess"])
         loop = loop.connect(demand, ports["excess"], -1.0)
+    if controller.delay:
+        late = Delay(COMPUTING, controller.delay, plant[u].size)
+        loop = loop.connect(sent, late.input).connect(late.output, u)
+        if rest is not None:  # the dead time holds deviations, so that it too starts at rest
+            steady = loop[f"{u}_steady"].output
+            loop = loop.connect(steady, late.input, -1.0).connect(steady, u)
     return loop
 
 

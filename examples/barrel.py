@@ -20,12 +20,15 @@ for number, centre in enumerate(CENTRES, start=1):
         .connect(barrel.at(centre), f"T{number}")
     )
 
-design = pb.design(plant, decay_rate=1 / 900)
+design = pb.design(plant, 1 / 900, integral=True, max_sensitivity=1.4, max_noise_gain=200)
 print(design)
 
 wanted = [160.0, 180.0, 200.0]  # K above the air
-loop = design.compensator.close_loop(plant, reference=True, limits=(0, 2500))
-response = pb.simulate(loop, 4 * 3600.0, inputs={"r": wanted})
+feed = barrel.source(
+    lambda z: np.exp(-z / 0.2) / 0.2
+)  # cold granules, which the design has not seen
+loop = design.compensator.close_loop(plant.connect("feed", feed), reference=True, limits=(0, 2500))
+response = pb.simulate(loop, 3 * 3600.0, inputs={"r": wanted, "feed": -300.0})
 assert np.allclose(response["y"][:, -1], wanted, atol=0.01)
 
 plant.draw()

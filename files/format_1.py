@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
-from ..compensator.method_choice import METHODS
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph
 from ..graph.standard_plant import standard_plant
 from ..numerics.arrays import Array
 from ..sim.accuracy.first_bases import BASES
 from ..transforms.backstepping.targets import diffusion_modes
+from .compensator_table import COMPENSATOR_KEYS, compensator_options
 from .file_contents import FileContents
 from .parameters import define_parameters
 from .sections import Context, Section, without_none
@@ -25,7 +25,7 @@ KEYS = {
     "actuator": ("F1", "B1", "C1", "B", "C"),
     "feedback": _HALF_KEYS,
     "observer": _HALF_KEYS,
-    "compensator": ("method", "filter_order", "noise_weight", "roll_off", "resolution"),
+    "compensator": COMPENSATOR_KEYS,
     "simulation": ("t_end", "points", "x0", "w0", "w1", "resolution", "method"),
 }
 # The file's keys for the arguments of ParabolicPDE, whose errors name the arguments.
@@ -34,8 +34,6 @@ _ENDS = ("robin", "neumann", "dirichlet")
 
 _LOWEST_RESOLUTION = 3  # the least that `simulate` and `design` accept
 # These bound the time and the memory that a file can ask for. The manual lists them.
-_HIGHEST_FILTER_ORDER = 12
-_MOST_OBSERVER_POLYNOMIALS = 64
 _MOST_POLYNOMIALS = 128
 _MOST_NODES = 5001
 _MOST_POINTS = 100_001
@@ -55,7 +53,7 @@ def read_format_1(tables: dict[str, Any], text: str, overrides: Mapping[str, Any
     options = {
         "feedback": _half_options(sections["feedback"], plant),
         "observer": _half_options(sections["observer"], plant),
-        "compensator": _compensator_options(sections["compensator"]),
+        "compensator": compensator_options(sections["compensator"]),
         "simulation": _simulation_options(sections["simulation"]),
     }
     name = top.text("name")
@@ -183,16 +181,6 @@ def _stable_mu(section: Section, plant: CouplingGraph) -> Array | None:
                 bound = f"a number above {least:.4g}" if least else "a positive number"
                 raise PlantFileError(f"expected {bound}, for a stable target, but found {value:g}.")
     return mu
-
-
-def _compensator_options(section: Section) -> dict[str, Any]:
-    return without_none(
-        method=section.choice("method", METHODS),
-        filter_order=section.whole("filter_order", 0, _HIGHEST_FILTER_ORDER),
-        noise_weight=section.number("noise_weight"),
-        roll_off=section.positive("roll_off"),
-        resolution=section.whole("resolution", _LOWEST_RESOLUTION, _MOST_OBSERVER_POLYNOMIALS),
-    )
 
 
 def _simulation_options(section: Section) -> dict[str, Any]:

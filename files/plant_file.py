@@ -114,14 +114,15 @@ class PlantFile:
 def design_halves(file: PlantFile) -> tuple[StateFeedback, Observer]:
     """Return the feedback and the observer that a file asks for."""
     if _has_only_a_rate(file):
-        options = file._options["compensator"]
-        picked = {key: options[key] for key in options.keys() & {"method", "inputs", "outputs"}}
-        plain = design(file.plant, file._decay_rate, **picked)
+        plain = file.design()
         return plain.feedback, plain.observer
     rate = _feedback_rate(file)
     mu = file._options["feedback"].get("mu", ())
     if rate is None and len(mu) == 0:
-        raise PlantFileError(f"{file._path}: a design needs decay_rate, or mu in [feedback].")
+        raise PlantFileError(
+            f"{file._path}: a design needs decay_rate, or mu in [feedback], "
+            "or a limit in [compensator]."
+        )
     feedback = _design_half(file, "feedback", design_feedback, rate)
     if rate is None:
         rate = min(mu) if min(mu) > 0 else feedback.spectrum.promised_rate
@@ -131,9 +132,9 @@ def design_halves(file: PlantFile) -> tuple[StateFeedback, Observer]:
 
 def _has_only_a_rate(file: PlantFile) -> bool:
     """Say whether a file leaves the method, and all its choices, to `design`."""
-    return (
-        file._decay_rate is not None and not file._options["feedback"] | file._options["observer"]
-    )
+    has_limit = file._options["compensator"].keys() & {"max_sensitivity", "max_noise_gain"}
+    has_half = file._options["feedback"] or file._options["observer"]
+    return bool(file._decay_rate is not None or has_limit) and not has_half
 
 
 def _feedback_rate(file: PlantFile) -> float | None:

@@ -99,6 +99,17 @@ class Section:
         """Return one positive number."""
         return self.get(key, lambda value: as_positive(self._one_real(value), "it"))
 
+    def numbers(self, key: str, most: int) -> list[float] | None:
+        """Return a list of real numbers, of which one may stand alone."""
+
+        def convert(value: Any) -> list[float]:
+            numbers = self._real(value).ravel().tolist()
+            if len(numbers) > most:
+                raise PlantFileError(f"expected at most {most} numbers, but found {len(numbers)}.")
+            return list(numbers)
+
+        return self.get(key, convert)
+
     def whole(self, key: str, least: int, most: int) -> int | None:
         """Return a whole number."""
 

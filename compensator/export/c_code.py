@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...numerics.arrays import Array
+from ..starting import start_of
 from .c_names import SIGNATURE, choose_name
 
 # The title is one line of a comment, and C99 promises only lines of limited length.
@@ -19,25 +20,37 @@ _NUMBERS_PER_LINE = 3
 
 # The lines that only a controller with a set-point has.
 _REFERENCE = {
-    "reference_field": "    double reference[${NAME}_OUTPUTS]; /* set-point; zero after init */\n",
-    "reference_init": (
-        "    for (int i = 0; i < OUTPUTS; ++i) {\n        state->reference[i] = 0.0;\n    }\n"
+    "reference_field": (
+        "    double reference[${NAME}_REFERENCES]; /* set-point; y_operating after init */\n"
     ),
-    "reference_declaration": "    double reference[OUTPUTS];\n",
-    "reference_check": (
-        "        reference[i] = state->reference[i];\n"
-        "        if (!is_usable(reference[i])) {\n"
-        "            reference[i] = sample[i];\n"
+    "reference_init": (
+        "    for (int i = 0; i < ${NAME}_REFERENCES; ++i) {\n"
+        "        state->reference[i] = y_operating[held[i]];\n"
+        "    }\n"
+    ),
+    "reference_terms": (
+        "    for (int k = 0; k < ${NAME}_REFERENCES; ++k) {\n"
+        "        double reference = state->reference[k] - y_operating[held[k]];\n"
+        "        if (!is_usable(state->reference[k])) {\n"
+        "            reference = sample[held[k]];\n"
         "            status |= ${NAME}_BAD_REFERENCE;\n"
         "        }\n"
+        "        for (int i = 0; i < INPUTS; ++i) {\n"
+        "            demand[i] += D_reference[i][k] * reference;\n"
+        "        }\n"
+        "        for (int i = 0; i < STATES; ++i) {\n"
+        "            next[i] += B_reference[i][k] * reference;\n"
+        "        }\n"
+        "    }\n"
     ),
-    "reference_output": "        demand += dot(D_reference[i], reference, OUTPUTS);\n",
-    "reference_state": "        next[i] += dot(B_reference[i], reference, OUTPUTS);\n",
 }
 
 
 def _definition(name: str, values: Array) -> str:
     """Return a matrix as a constant array of C, with every digit."""
+    if values.ndim == 1:
+        kind = "int" if values.dtype.kind == "i" else "double"
+        return f"static const {kind} {name}[{len(values)}] =\n{_row(values.tolist())[:-2]};\n"
     rows, columns = values.shape
     body = "".join(_row(row.tolist()) for row in values)
     return f"static const double {name}[{rows}][{columns}] = {{\n{body}}};\n"
@@ -62,13 +75,25 @@ def _holding_last_sample(matrices: Mapping[str, Array]) -> dict[str, Array]:
     return grown | {"C_expected": np.eye(size, order + size, order)}
 
 
+def _constants(matrices: Mapping[str, Array]) -> dict[str, Array]:
+    """Return all the arrays that the C code reads."""
+    inputs, outputs = matrices["D"].shape
+    constants = {"u_operating": np.zeros(inputs), "y_operating": np.zeros(outputs), **matrices}
+    held = constants.pop("C_held", np.eye(outputs)).argmax(axis=1)
+    return constants | ({"held": held} if "B_reference" in matrices else {})
+
+
 def c_files(
-    matrices: Mapping[str, Array], sample_time: float, path: Path, title: str
+    matrices: Mapping[str, Array], sample_time: float, delay: float, path: Path, title: str
 ) -> dict[str, str]:
     """Return the text of the source file `path` and of its header, by file name."""
     predicts = "C_expected" in matrices
     if not predicts:
         matrices = _holding_last_sample(matrices)
+    start = start_of(*(matrices[key] for key in ("A", "B", "C", "D", "B_applied")), is_sampled=True)
+    matrices = _constants(matrices) | {
+        f"start_{key}": value for key, value in start._asdict().items()
+    }
     name = choose_name(path)
     inputs, outputs = matrices["D"].shape
     # Without *, /, ? and \, no text can end the comment, splice a line or form a trigraph.
@@ -83,6 +108,8 @@ def c_files(
         "outputs": outputs,
         "signals": f"#define {name.upper()}_SIGNALS {inputs}\n" if inputs == outputs else "",
         "period": repr(float(sample_time)),
+        "delay": repr(float(delay)),
+        "references": len(matrices.get("held", ())),
         "replaced": "predicted" if predicts else "held",
         "matrices": "\n".join(_definition(key, values) for key, values in matrices.items()),
     }

@@ -6,7 +6,7 @@ from pathlib import Path
 
 SIGNATURE = "Written by pdeblocks"
 
-# C99 promises that linkers tell names apart by 31 characters, and "_init" and "_step" need five.
+# C99 promises that linkers tell names apart by 31 characters, and "_manual" needs seven.
 _LONGEST = 24
 # A name with a digest has that length too: its beginning, an underscore, and the digest.
 _DIGEST = 8

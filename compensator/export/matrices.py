@@ -12,7 +12,9 @@ from ...numerics.arrays import Array
 from ...support.atomic_files import staged
 from .c_code import c_files
 
-COMPENSATOR_FORMAT = 1
+# Format 2 has these further entries. A reader of format 1 would run a wrong controller without
+# them, so a file has the format 1 just if it has none.
+_OF_FORMAT_2 = {"u_operating", "y_operating", "C_held", "delay"}
 
 
 def export(
@@ -21,6 +23,7 @@ def export(
     sample_time: float | None,
     uses_derivative: bool,
     title: str,
+    delay: float,
 ) -> list[Path]:
     """Write the kind of file that the path's ending names, and return all that was written."""
     path = Path(path)
@@ -30,18 +33,19 @@ def export(
     if kind == ".c":
         if not sample_time:
             raise ModelError("C code needs a sampled compensator. Use design.sampled(sample_time).")
-        texts = c_files(matrices, sample_time, path, title)
+        texts = c_files(matrices, sample_time, delay, path, title)
         with staged(path.parent) as folder:
             for name, text in texts.items():
                 (folder / name).write_text(text, encoding="ascii")
         return [path.with_name(name) for name in texts]
 
     arrays: dict[str, Any] = {
-        "format": COMPENSATOR_FORMAT,
         "sample_time": sample_time or 0.0,
         "uses_derivative": int(uses_derivative),
         **matrices,
+        **({"delay": delay} if delay else {}),
     }
+    arrays["format"] = 2 if arrays.keys() & _OF_FORMAT_2 else 1
     with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:
         if kind == ".npz":
             np.savez(stream, **arrays)

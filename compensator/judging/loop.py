@@ -9,8 +9,8 @@ from scipy.linalg import block_diag, expm
 from ...numerics.arrays import Array
 from ...numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near
 from ...numerics.linalg.transfer_matrix import transfer
-from ...numerics.linalg.zero_order_hold import hold
-from ..compensator import Compensator, rate_matrices, rate_operator
+from ...numerics.linalg.zero_order_hold import late_hold
+from ..compensator import Compensator, held_places, rate_matrices, rate_operator
 from .true_delays import TrueDelays
 
 # A response is followed in this many equal steps, and then the step is doubled. So it is resolved
@@ -31,17 +31,18 @@ class Loop:
     delays: TrueDelays | None = None  # in A, B and C these are pipes
 
     @cached_property
-    def _plant(self) -> tuple[Array, Array]:
-        """A and B of the plant's rate, which is the forward difference if the loop is sampled."""
-        period = self.compensator.sample_time
-        return hold(self.A, self.B, period) if period else (self.A, self.B)
+    def _plant(self) -> tuple[Array, Array, Array]:
+        """A, B and C. If the loop is sampled, they are for the forward difference."""
+        period, delay = self.compensator.sample_time, self.compensator.delay
+        system = self.A, self.B, self.C
+        return late_hold(*system, period, delay) if period else system
 
     def _matrix(self, factor: float = 1.0) -> Array:
         """Return the matrix of the rate of (X, xi), with every input multiplied by a factor."""
         control = self.compensator
-        A, B = self._plant
+        A, B, C = self._plant
         A_control, B_control = rate_matrices(control)
-        measured = np.vstack([self.C, self.C @ A]) if control.uses_derivative else self.C
+        measured = np.vstack([C, C @ A]) if control.uses_derivative else C
         plant_rows = [A + factor * B @ control.D @ measured, factor * B @ control.C]
         control_rows = [B_control @ measured, A_control]
         return np.block([plant_rows, control_rows])
@@ -69,9 +70,9 @@ class Loop:
     def _set_point(self) -> tuple[Array, Array]:
         """Return how the set-point enters the loop's states and u; empty if there can be none."""
         control = self.compensator
+        B = self._plant[1]
         if control.B_reference is None or control.D_reference is None:
-            return np.zeros((len(self.A) + control.order, 0)), np.zeros((len(control.C), 0))
-        _, B = self._plant
+            return np.zeros((len(B) + control.order, 0)), np.zeros((len(control.C), 0))
         into_plant = B @ control.D_reference
         into_control = control.B_reference / (control.sample_time or 1)
         return np.vstack([into_plant, into_control]), control.D_reference
@@ -83,7 +84,7 @@ class Loop:
             return self
         into_states, _ = self._set_point()
         at_rest = -np.linalg.solve(self._matrix(), into_states)
-        scale = np.linalg.inv(self.C @ at_rest[: len(self.A)])
+        scale = np.linalg.inv(self.C[held_places(control)] @ at_rest[: len(self.A)])
         scaled = replace(
             control,
             B_reference=control.B_reference @ scale,
@@ -103,8 +104,8 @@ class Loop:
         # The set-point joins the loop as a state that stays constant.
         constant_rows = np.zeros((n_set_points, n_states + n_set_points))
         matrix = np.block([[self._matrix(), into_states], [constant_rows]])
-        to_u = np.hstack([control.D @ self.C, control.C, into_u])
-        states = block_diag(starts, np.zeros((control.order, 0)), np.eye(n_set_points))
+        to_u = np.hstack([control.D @ self._plant[2], control.C, into_u])
+        states = block_diag(starts, np.zeros((n_states - len(starts), 0)), np.eye(n_set_points))
 
         matrix, scaling = balanced(matrix)
         to_u = to_u * scaling
@@ -127,12 +128,36 @@ class Loop:
             width = 2 * width
         return np.array(inputs)
 
+    def step_responses(self, duration: float, count: int) -> tuple[Array, Array, Array]:
+        """Return about so many even times, and y after a step of each set-point and of a load at u.
+
+        The axes are time, output and step. A sampled loop's times are samples.
+        """
+        (_, B, C), period = self._plant, self.compensator.sample_time
+        into_states = self._set_point()[0]
+        steps = np.hstack([into_states, np.pad(B, [(0, self.compensator.order), (0, 0)])])
+        matrix, scaling = balanced(self._matrix())
+        at_rest = -np.linalg.solve(matrix, steps / scaling[:, None])
+        if period:
+            samples = max(1, round(duration / count / period))
+            width = samples * period
+            advance = np.linalg.matrix_power(np.eye(len(matrix)) + period * matrix, samples)
+        else:
+            width = duration / count
+            advance = expm(width * matrix)
+        times, to_go, outputs = np.arange(0, duration + width, width), at_rest, []
+        for _ in times:
+            outputs.append((C * scaling[: len(B)]) @ (at_rest - to_go)[: len(B)])
+            to_go = advance @ to_go
+        to_set_points, to_loads = np.split(np.array(outputs), [into_states.shape[1]], axis=2)
+        return times, to_set_points, to_loads
+
     def responses(self, omega: Array) -> tuple[Array, Array]:
         """Return the transfer matrices of the plant and of the compensator, frequency first."""
         s = rate_operator(1j * omega, self.compensator.sample_time)
         if self.delays and not self.compensator.sample_time:
             plant = self.delays.response(omega)
         else:
-            plant = transfer(*self._plant, self.C, s)
+            plant = transfer(*self._plant, s)
         control = np.moveaxis(self.compensator.frequency_response(omega), -1, 0)
         return plant, control

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...numerics.linalg.slow_part import least_noise_gain
 from .frequencies import frequency_grid
 from .loop import Loop
 
@@ -65,6 +66,8 @@ class Robustness:
         The frequencies of `singular_values`.
     singular_values : dict of ndarray
         Those of "G", "C", "S" and "CS". The largest is the first row, and the last axis is `omega`.
+    least_noise_gain : float
+        No controller stabilises the plant with a lower noise gain. It is zero for a stable plant.
     """
 
     peak_sensitivity: float
@@ -75,6 +78,7 @@ class Robustness:
     compensator_is_stable: bool
     omega: Array
     singular_values: dict[str, Array]
+    least_noise_gain: float = 0.0
 
     @property
     def is_fragile(self) -> bool:
@@ -120,7 +124,19 @@ def analyse(loop: Loop, assigned: Array) -> Robustness:
         compensator_is_stable=loop.compensator.is_stable,
         omega=omega,
         singular_values=values,
+        least_noise_gain=least_noise_gain(loop.A, loop.B, loop.C, -assigned.real.max()),
     )
+
+
+def peaks_of(loop: Loop, assigned: Array) -> tuple[float, float]:
+    """Return the peak sensitivity and the noise gain, as `analyse` finds them."""
+    omega = _frequencies(loop, assigned)
+    transfers = _transfers(loop, omega)
+    sensitivity, noise = (
+        _peak(loop, name, omega, np.linalg.norm(transfers[name], 2, axis=(1, 2)))[0]
+        for name in ("S", "CS")
+    )
+    return sensitivity, max(noise, _noise_gain_at_highest_frequency(loop))
 
 
 def _frequencies(loop: Loop, assigned: Array) -> Array:

@@ -98,6 +98,8 @@ _PDE = "advection length left_bc right_bc divergence symbol capacity geometry in
 _TERMS = "mass weight start norm integrals points inputs conductivity ends outputs"
 _COMPENSATOR = "A B C D B_applied B_reference D_reference sample_time uses_derivative names"
 _TUNING = "filter_order noise_weight roll_off use_derivative resolution sample_time rate_loss"
+_AIMS = "integral reject max_sensitivity max_noise_gain load delay"
+_COMMISSIONING = "held delay u_operating y_operating"
 
 RECORDS = {
     "profile": Record(Profile, "breaks coefficients"),
@@ -153,8 +155,8 @@ RECORDS = {
     ),
     "state feedback": Record(StateFeedback, "plant start steps"),
     "observer": Record(Observer, "plant start steps"),
-    "compensator": Record(Compensator, f"{_COMPENSATOR} C_expected signals"),
-    "tuning": Record(Settings, f"{_TUNING} tuning"),
+    "compensator": Record(Compensator, f"{_COMPENSATOR} C_expected signals {_COMMISSIONING}"),
+    "tuning": Record(Settings, f"{_TUNING} tuning {_AIMS}"),
     "unsaved tuning": Record(UnsavedTuning, "class_name"),
     "recorded half": Record(RecordedHalf, "plant start is_observer eigenvalues gains"),
     "loop": Record(Loop, "A B C compensator delays"),
@@ -163,9 +165,9 @@ RECORDS = {
     "constant": Record(Constant, "name value symbol", "symbol"),
     "modal coordinates": Record(ModalCoordinates, "odes readouts shapes"),
     "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),
-    "outcome": Record(Outcome, "resolution loop spectrum"),
+    "outcome": Record(Outcome, "resolution loop spectrum filter_order"),
     "synthesis": Record(
-        Synthesis, "plant feedback observer signals given_plant", build=synthesis_of
+        Synthesis, "plant feedback observer signals given_plant asked_rate", build=synthesis_of
     ),
     "design": Record(Solution, "synthesis settings outcome name reason"),
 }

@@ -17,14 +17,12 @@ from ...sim.spectrum import spectrum as spectrum_of
 from ...transforms.chain import verdict_on
 from ..halves.chain_half import ChainHalf
 from ..halves.half_design import HalfDesign, has_its_eigenvalues, role_of
-from ..judging.robustness import lines_on
+from ..judging.robustness import lines_on, peaks_of
 from ..judging.spectrum_check import SpectrumCheck, mismatch, rows_of
 from ..solution import Solution
 
 SUMMARY_FORMAT = 1
 
-# The filter that a fragile loop is advised to try, if it has a lower one.
-_ADVISED_FILTER_ORDER = 4
 # A reduced loop whose eigenvalues are off by more than this gets a remark, since the table of
 # assigned and achieved ones would otherwise look like a failure.
 _VISIBLE_ERROR = 0.02
@@ -56,27 +54,41 @@ def spectra_by_half(solution: Solution) -> tuple[SpectrumCheck, SpectrumCheck]:
 
 
 def fragility(solution: Solution) -> str:
-    """Say that a loop is fragile and what to try, or nothing if it is not."""
+    """Say that a loop is fragile, whose fault that is, and what to try; or nothing if it is not."""
     measures = solution.robustness
-    settings = solution.settings
     if not measures.is_fragile:
         return ""
-    if settings.use_derivative:
-        options = [f"a filter in the place of y', such as filter_order = {_ADVISED_FILTER_ORDER}"]
-    elif settings.filter_order < _ADVISED_FILTER_ORDER:
-        options = [f"a filter, such as filter_order = {_ADVISED_FILTER_ORDER}"]
-    else:
-        options = []
-    options += [
-        "a slower decay rate or observer",
-        _LAST_RESORT.get(solution.method, "more actuators or sensors"),
+    sentences = [
+        f"This loop is fragile: an error of about {100 / measures.peak_sensitivity:.2g}% in the "
+        f"plant's response near the frequency {measures.peak_frequency:.3g} can make it unstable."
     ]
-    return (
-        "This loop is fragile: an error of about "
-        f"{100 / measures.peak_sensitivity:.2g}% in the plant's "
-        f"response near the frequency {measures.peak_frequency:.3g} can make it unstable. "
-        f"Try {', '.join(options[:-1])}, or {options[-1]}."
-    )
+    if measures.least_noise_gain:
+        sentences.append(
+            "No controller stabilises this plant with a noise gain below "
+            f"{measures.least_noise_gain:.4g}."
+        )
+    if better := solution.with_best_filter:
+        sensitivity, noise = peaks_of(better.outcome.loop, better.spectrum.assigned)
+        sentences.append(
+            f'With filter_order = "auto", the peak sensitivity is {sensitivity:.3g} and the noise '
+            f"gain {noise:.3g}."
+        )
+    last = _LAST_RESORT.get(solution.method, "more actuators or sensors")
+    sentences.append(f"Try a higher max_noise_gain, a slower decay rate or observer, or {last}.")
+    return " ".join(sentences)
+
+
+def _lines_on_aims(solution: Solution) -> list[str]:
+    settings, lines = solution.settings, []
+    if settings.has_aims:
+        limits = "".join(f", {name} = {limit:g}" for name, limit in settings.limits.items())
+        lines.append(f"filter              order {solution.outcome.filter_order}{limits}")
+    if settings.frequencies:
+        kinds = [f"the frequency {w:g}" if w else "constants" for w in settings.frequencies]
+        held = solution.compensator.held
+        where = f", in y{list(held)}" if held else ""
+        lines.append(f"rejects exactly     {', '.join(kinds)}{where}")
+    return lines
 
 
 def remarks(solution: Solution) -> list[str]:
@@ -150,8 +162,10 @@ def headline(solution: Solution) -> list[str]:
     """Return the lines on the compensator and its loop."""
     control = solution.compensator
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
+    timing += f", applied {control.delay:g} later" if control.delay else ""
     return [
         f"order               {control.order}{timing}",
+        *_lines_on_aims(solution),
         f"decay rate          {solution.spectrum.decay_rate:.5g} on a finer model, "
         f"for a promised {solution.spectrum.promised_rate:.5g}",
         *lines_on(solution.robustness),
@@ -245,6 +259,9 @@ def as_data(solution: Solution) -> dict[str, Any]:
         "peak_sensitivity": measures.peak_sensitivity,
         "peak_frequency": measures.peak_frequency,
         "noise_gain": _finite(measures.noise_gain),
+        "least_noise_gain": _finite(measures.least_noise_gain),
+        "rejected_frequencies": list(solution.settings.frequencies),
+        "delay": solution.compensator.delay,
         "gain_margins": [_finite(factor) for factor in measures.gain_margins],
         "delay_margin": _finite(measures.delay_margin),
         "compensator_is_stable": measures.compensator_is_stable,

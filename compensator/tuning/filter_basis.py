@@ -15,6 +15,12 @@ _SEQUENCES = [(1.2, 1.15), (1.2, 1.5), (1.2, 2.2), (2.5, 1.3), (2.5, 2.2), (6.0,
 # A pole keeps this relative distance from the assigned eigenvalues, which it would make sensitive.
 _CLEARANCE = 0.08
 _NUDGE = 1.02
+# For a loop with aims, as multiples of the decay rate: the first of evenly spread poles, the range
+# of crowded ones, and the first after those. Among a crowd there is less room for clearance.
+_FIRST = 1.25
+_CROWD = (1.08, 1.6)
+_AFTER_CROWD = 4.0
+_LEAST_CLEARANCE = 0.04
 
 
 def pole_sets(order: int, assigned: Array) -> list[Array]:
@@ -33,6 +39,22 @@ def pole_sets(order: int, assigned: Array) -> list[Array]:
     return sets
 
 
+def spread_rates(
+    order: int, decay_rate: float, assigned: Array, top: float, *, crowded: bool
+) -> Array:
+    """Return rates from just past the decay rate up to `top`, evenly or half of them crowded."""
+    slow = (order + 1) // 2 if crowded else 0
+    first = _AFTER_CROWD if crowded else _FIRST
+    spread = np.geomspace(top, first * decay_rate, order - slow)[::-1]
+    if len(spread) == 1:
+        spread = np.sqrt(spread * first * decay_rate)
+    rates = np.append(decay_rate * np.geomspace(*_CROWD, slow), spread)
+    for k in range(order):
+        while abs(rates[k] / np.append(assigned, -rates[:k]) + 1).min() < _LEAST_CLEARANCE:
+            rates[k] *= _NUDGE
+    return rates
+
+
 class FilterBasis:
     """Q = sum_k X_k f_k(s), with real matrices X_k as the unknowns x.
 
@@ -41,7 +63,7 @@ class FilterBasis:
     """
 
     def __init__(self, rates: Array, roll_off: float | None, sample_time: float | None) -> None:
-        self._sample_time = sample_time
+        self.rates, self._sample_time = rates, sample_time
         all_rates = np.array([roll_off, *rates] if roll_off else rates, dtype=float)
         order = len(all_rates)
         # Each row gives a signal from the states and, in the last column, the input.

@@ -75,3 +75,14 @@ def stacked(upper: LoopMap, lower: LoopMap) -> LoopMap:
         return Factors(fixed, np.concatenate([first.left, second.left], axis=1), first.right)
 
     return LoopMap(factors)
+
+
+def driven_by(loop_map: LoopMap, source: Callable[[Array], Array]) -> LoopMap:
+    """Return a map behind a system, whose transfer matrices `source` gives by frequency."""
+
+    def factors(omega: Array) -> Factors:
+        fixed, left, right = loop_map._factors(omega)
+        values = source(omega)
+        return Factors(fixed @ values, left, right @ values)
+
+    return LoopMap(factors)

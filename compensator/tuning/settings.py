@@ -1,22 +1,28 @@
 """The settings that make a compensator from a feedback and an observer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import ModelError
 from ...numerics.arrays import as_count, as_positive, as_real
 from .tuning import Tunings, as_tunings
 
+Integral: TypeAlias = bool | str | Sequence[str | int]
+"""True for all outputs, or those to hold: by the names of signals, or by their places in y."""
+
 HIGHEST_FILTER_ORDER = 12
-_RESOLUTIONS = (3, 64)
+RESOLUTIONS = (3, 64)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`design` explains the fields. `sampled` sets `sample_time`, and `reduced` `rate_loss`."""
+    """`design` explains the fields. `sampled` and `reduced` set the others."""
 
-    filter_order: int = 0
+    filter_order: int | str = 0
     noise_weight: float = 0.0
     roll_off: float | None = None
     use_derivative: bool = False
@@ -24,9 +30,17 @@ class Settings:
     sample_time: float | None = None
     rate_loss: float | None = None
     tuning: Tunings = ()
+    integral: Integral = False
+    reject: ArrayLike = ()
+    max_sensitivity: float | None = None
+    max_noise_gain: float | None = None
+    load: str | None = None
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
-        as_count(self.filter_order, "filter_order", 0, HIGHEST_FILTER_ORDER)
+        if not (isinstance(self.filter_order, str) and self.is_auto):
+            as_count(self.filter_order, 'filter_order, unless "auto",', 0, HIGHEST_FILTER_ORDER)
+        self._check_aims()
         if np.ndim(self.noise_weight) or as_real(self.noise_weight, "noise_weight") < 0:
             raise ModelError(
                 f"noise_weight must be a number, zero or more, but is {self.noise_weight}."
@@ -35,7 +49,7 @@ class Settings:
             if getattr(self, name) is not None:
                 as_positive(getattr(self, name), name)
         if self.resolution is not None:
-            as_count(self.resolution, "resolution", *_RESOLUTIONS)
+            as_count(self.resolution, "resolution", *RESOLUTIONS)
         if (self.rate_loss or 0) >= 1:
             raise ModelError(f"rate_loss is a fraction below 1, but is {self.rate_loss}.")
         object.__setattr__(self, "tuning", as_tunings(self.tuning))
@@ -45,7 +59,57 @@ class Settings:
                 "The law that uses y' has no free filter, and is not reduced or sampled."
             )
 
+    def _check_aims(self) -> None:
+        if isinstance(self.integral, bool | np.bool_) or self.integral is None:
+            object.__setattr__(self, "integral", bool(self.integral))
+        elif isinstance(self.integral, str | list | tuple):
+            names = (self.integral,) if isinstance(self.integral, str) else tuple(self.integral)
+            object.__setattr__(self, "integral", names)
+        else:
+            raise ModelError("`integral` must be True, False, or a list of the outputs to hold.")
+        frequencies = np.ravel(() if self.reject is None else self.reject)
+        checked = {as_positive(value, "A frequency in `reject`") for value in frequencies.tolist()}
+        object.__setattr__(self, "reject", tuple(sorted(checked)))
+        for name, limit in self.limits.items():
+            object.__setattr__(self, name, as_positive(limit, name))
+        if (self.max_sensitivity or np.inf) <= 1:
+            raise ModelError(
+                f"max_sensitivity must be above 1, but is {self.max_sensitivity:g}. It is a "
+                "factor, and not in dB; 1.4 to 2 is usual."
+            )
+        if self.load is not None and not (self.integral and self.limits):
+            raise ModelError("`load` needs `integral`, and max_sensitivity or max_noise_gain.")
+        period = self.sample_time or 0
+        if np.ndim(self.delay) or not 0 <= as_real(self.delay, "delay") <= period:
+            raise ModelError(f"delay must lie from 0 to the sample time, but is {self.delay}.")
+        if period and max(checked, default=0) >= np.pi / period:
+            raise ModelError(
+                f"Rejecting the frequency {max(checked):g} needs a sample time below "
+                f"{np.pi / max(checked):.3g}."
+            )
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The limits that were given, by their names."""
+        both = {"max_sensitivity": self.max_sensitivity, "max_noise_gain": self.max_noise_gain}
+        return {name: limit for name, limit in both.items() if limit is not None}
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        """Those of the disturbances that are to leave no trace in y."""
+        return ((0.0,) if self.integral else ()) + cast(tuple[float, ...], self.reject)
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether the smallest filter is wanted that gives nearly all."""
+        return self.filter_order == "auto"
+
+    @property
+    def has_aims(self) -> bool:
+        """Whether the user has said what the loop is to do, and left the filter to the design."""
+        return bool(self.is_auto or self.frequencies or self.limits)
+
     @property
     def shapes_filter(self) -> bool:
         """Whether Q is more than the constant that brings S nearest to the identity."""
-        return bool(self.filter_order or self.noise_weight or self.tuning)
+        return bool(self.filter_order or self.noise_weight or self.tuning or self.has_aims)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,12 +61,13 @@ class Family:
     K: Array
     L: Array
     sample_time: float | None = None
+    delay: float = 0.0  # with which u is applied; the last u is then part of X
 
     def in_units(self, units: Array) -> Family:
         """Return the family for the states X / units."""
         rows = units[:, None]
         A, B, L = self.A * units / rows, self.B / rows, self.L / rows
-        return Family(A, B, self.C * units, self.K * units, L, self.sample_time)
+        return replace(self, A=A, B=B, C=self.C * units, K=self.K * units, L=L)
 
     def channels(self, omega: Array) -> Channels:
         """Return the parts of the loop that do not depend on Q."""
@@ -84,19 +85,24 @@ class Family:
             u_by_filter=control[:, p:, p:],
         )
 
-    def _reference_gain(self) -> Array | None:
+    def reference_gain(self, held: tuple[int, ...] | None) -> Array | None:
         """Return the least u that holds y at each set-point, or None if some have no such u."""
-        if len(self.C) > self.B.shape[1]:
+        C = self.C if held is None else self.C[list(held)]
+        if len(C) > self.B.shape[1]:
             return None
         closed = self.A + self.B @ self.K
         slowest = abs(np.linalg.eigvals(closed)).min()
-        at_rest, nearby = transfer(closed, self.B, self.C, np.array([0, 1j * slowest]))
+        at_rest, nearby = transfer(closed, self.B, C, np.array([0, 1j * slowest]))
         if abs(np.linalg.eigvals(at_rest @ np.linalg.pinv(nearby))).min() < _ZERO_AT_REST:
             return None
         return right_inverse(at_rest.real)
 
     def realise(
-        self, Q: Filter, names: tuple[str, str], by_rate: Array | None = None
+        self,
+        Q: Filter,
+        names: tuple[str, str],
+        by_rate: Array | None = None,
+        held: tuple[int, ...] | None = None,
     ) -> Compensator:
         """Return the compensator, with the states X and then Q's. u gains by_rate d'."""
         filter_order = len(Q.A)
@@ -111,7 +117,7 @@ class Family:
         A, B, period = own + applied @ C, innovation + applied @ D, self.sample_time
         if period:
             A, B, applied = np.eye(len(A)) + period * A, period * B, period * applied
-        reference = self._reference_gain()
+        reference = self.reference_gain(held)
         return Compensator(
             A,
             B,
@@ -124,4 +130,6 @@ class Family:
             uses_derivative=by_rate is not None,
             names=names,
             C_expected=reads,
+            held=held,
+            delay=self.delay,
         )

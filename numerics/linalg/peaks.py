@@ -120,17 +120,18 @@ def lowest_peak(goals: Sequence[AffineMatrices], passes: int) -> Optimum:
 
 
 def lowest_peak_within(
-    goals: Sequence[AffineMatrices], limits: Sequence[AffineMatrices]
+    goals: Sequence[AffineMatrices], limits: Sequence[AffineMatrices], gap: float = 1e-4
 ) -> Optimum:
     """Return the lowest peak of the goals for which no peak of the `limits` is above one.
 
-    If there is no such x, return that which passes the limits by the least common factor.
+    If there is no such x, return that which passes the limits by the least common factor. `gap` is
+    the relative accuracy of the peak.
     """
     x = _least_squares(limits)
     if x.size and _peak(limits, x) > _WELL_INSIDE:
-        x = _minimise(limits, [], x, good_enough=_WELL_INSIDE)
+        x = _minimise(limits, [], x, gap, good_enough=_WELL_INSIDE)
     if x.size and _peak(limits, x) < 1:
-        x = _minimise(goals, limits, x)
+        x = _minimise(goals, limits, x, gap)
     return Optimum(x, _peak(goals, x), _peak(limits, x))
 
 
@@ -138,6 +139,7 @@ def _minimise(
     goals: Sequence[AffineMatrices],
     limits: Sequence[AffineMatrices],
     start: Array,
+    gap: float,
     good_enough: float = 0.0,
 ) -> Array:
     """Solve the semidefinite programme from a start within the limits.
@@ -160,7 +162,7 @@ def _minimise(
         for k, stack in enumerate(stacks)
     ]
     first = np.append(np.zeros(kept.sum()), 2.0)  # the goal's peak is one here
-    return unknowns.point(minimise_last(blocks, first, good_enough / scale)[:-1])
+    return unknowns.point(minimise_last(blocks, first, good_enough / scale, gap)[:-1])
 
 
 def _norm_inequality(stack: AffineMatrices, *, is_goal: bool) -> Inequalities:

@@ -16,7 +16,6 @@ from scipy.linalg import cho_factor, cho_solve
 from ..arrays import Array
 
 _MOST_STEPS = 60
-_GAP = 1e-4  # relative to the optimum
 _SHARE_OF_STEP = 0.95  # of the way to the boundary
 
 
@@ -93,11 +92,13 @@ def _moved(matrices: Sequence[Array], changes: Sequence[Array], share: float) ->
     return [matrix + share * change for matrix, change in zip(matrices, changes, strict=True)]
 
 
-def minimise_last(blocks: Sequence[Inequalities], y: Array, good_enough: float = 0.0) -> Array:
+def minimise_last(
+    blocks: Sequence[Inequalities], y: Array, good_enough: float, accuracy: float
+) -> Array:
     """Return the y with the least last entry, from a start that meets the inequalities strictly.
 
-    The search ends early once that entry is `good_enough`. Every y on the way meets the
-    inequalities, so the last is returned if rounding stops the search.
+    The search ends at a relative `accuracy`, or once that entry is `good_enough`. Every y on the
+    way meets the inequalities, so the last is returned if rounding stops the search.
     """
     Z = [block.constant + block.change(y) for block in blocks]
     order = sum(z.shape[0] * z.shape[1] for z in Z)
@@ -105,7 +106,7 @@ def minimise_last(blocks: Sequence[Inequalities], y: Array, good_enough: float =
     infeasible = 1.0  # the share of X's first error in its own equations that is left
     for _ in range(_MOST_STEPS):
         gap = _inner(X, Z)
-        if y[-1] <= good_enough or (gap <= _GAP * y[-1] and infeasible <= _GAP):
+        if y[-1] <= good_enough or (gap <= accuracy * y[-1] and infeasible <= accuracy):
             break
         try:
             newton = _Newton(blocks, Z, X)

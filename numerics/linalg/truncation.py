@@ -1,7 +1,7 @@
 """Balanced truncation of a stable system, from its responses at some frequencies."""
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import lu_factor, lu_solve, schur, solve_sylvester
 
 from ..arrays import Array
 
@@ -25,14 +25,25 @@ class Truncation:
         right, left = _square_root(reached), _square_root(seen)
         U, values, Vt = np.linalg.svd(left.T @ right, full_matrices=False)
         kept = values > _ROUNDING * values.max(initial=0)
+        self._A, self._shift = A, shift
         self.most = int(kept.sum())
         self._left = (left @ U[:, kept] / np.sqrt(values[kept])).T
         self._right = right @ Vt[kept].T / np.sqrt(values[kept])
 
     def maps(self, order: int) -> tuple[Array, Array]:
-        """Return W and V for the system (W A V, W B, C V) of an order up to `most`."""
+        """Return W and V for the system (W A V, W B, C V) of at most an order up to `most`."""
         left, right = self._left[:order], self._right[:, :order]
-        return np.linalg.solve(left @ right, left), right
+        left = np.linalg.solve(left @ right, left)
+        if not order:
+            return left, right
+        # Unlike true Gramians, sums over some frequencies can leave a faint mode that is too slow.
+        T, Z, count = schur(left @ self._A @ right, sort=lambda real, _: real < -self._shift)
+        if count == order:
+            return left, right
+        if not count:
+            return self.maps(0)
+        apart = solve_sylvester(T[:count, :count], -T[count:, count:], T[:count, count:])
+        return (Z[:, :count].T + apart @ Z[:, count:].T) @ left, right @ Z[:, :count]
 
 
 def _square_root(responses: list[Array]) -> Array:

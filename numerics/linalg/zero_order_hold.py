@@ -23,6 +23,28 @@ def hold(A: Array, B: Array, period: float) -> tuple[Array, Array]:
     return mean @ A, mean @ B
 
 
+def late_hold(
+    A: Array, B: Array, C: Array, period: float, delay: float
+) -> tuple[Array, Array, Array]:
+    """Return A, B and C as `hold` does, for an input that acts `delay` after its sample.
+
+    Until then the last input acts. It follows X as a further state, unless there is no delay.
+    """
+    rates, whole = hold(A, B, period)
+    if not delay:
+        return rates, whole, C
+    own = hold(A, B, period - delay)[1] * (period - delay) / period
+    renewal = np.eye(B.shape[1]) / period
+    rates = np.block([[rates, whole - own], [np.zeros(B.T.shape), -renewal]])
+    return rates, np.vstack([own, renewal]), np.pad(C, [(0, 0), (0, len(renewal))])
+
+
+def prediction(A: Array, B: Array, delay: float) -> Array:
+    """Return the matrix that gives X after the delay from the state of `late_hold`."""
+    rates, driven = hold(A, B, delay)
+    return np.hstack([np.eye(len(A)) + delay * rates, delay * driven])
+
+
 def gain_through_hold(A: Array, B: Array, K: Array, period: float) -> Array:
     """Return the gain for which the sampled loop is similar to exp((A + B K) period).
 

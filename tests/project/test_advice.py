@@ -442,9 +442,10 @@ def test_advice_works_when_it_is_followed(advice, provoke, follow, tmp_path, mon
 def test_what_a_fragile_design_advises_makes_it_less_fragile(use_derivative):
     fragile = pb.design(PLANT, 2.5, use_derivative=use_derivative)
     remark = fragile.summary()["remarks"][-1]
-    assert "filter_order = 4" in remark and "a slower decay rate or observer" in remark
+    assert 'filter_order = "auto"' in remark and "a slower decay rate or observer" in remark
     for better in [
-        pb.design(PLANT, 2.5, filter_order=4),
+        pb.design(PLANT, 2.5, filter_order="auto"),
+        pb.design(PLANT, 2.5, max_noise_gain=1e5),
         pb.design(PLANT, 1.5, use_derivative=use_derivative),
         pb.design(
             PLANT, 2.5, observer=pb.observer_pipeline(PLANT, 3.2), use_derivative=use_derivative

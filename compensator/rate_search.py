@@ -1,0 +1,105 @@
+"""Find the decay rate that suits a loop's limits."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..errors import DesignError, gathered_warnings
+from ..graph.dead_times import with_transports
+from ..graph.graph import CouplingGraph
+from ..graph.signals import control_view, side_groups
+from ..numerics.linalg.assembly import dense
+from ..numerics.linalg.eigen import by_real_part
+from ..sim.accuracy.first_bases import first_bases
+from ..sim.modelling.model import Model
+from .synthesis import Synthesis
+from .tuned import filter_choice
+from .tuning.settings import Settings
+
+# The search starts at the slowest of this many leading modes, but for those at zero. It changes the
+# rate by a factor, so many times at most, and then bisects the last step to 15%.
+_LEADING = 3
+_ZERO = 1e-7
+_FACTOR = 3.0
+_MOST_STEPS = 7
+_BISECTIONS = 3
+# A change by less than this factor is no gain, or no loss.
+_SAME = 1.02
+# The rough fit sees few frequencies, so it has to meet this share of the limits.
+_SHARE = 0.985
+
+
+Chosen: TypeAlias = tuple[Synthesis, str]
+"""The halves of a design, and the reason for their method."""
+
+
+class _Trial(NamedTuple):
+    """By what factor the limits are missed at one rate, if at all, and the peak of the goal."""
+
+    excess: float
+    peak: float
+
+
+class _Search:
+    def __init__(self, halves_for: Callable[[float], Chosen], settings: Settings) -> None:
+        self._halves_for, self._settings = halves_for, settings
+        self.trials: dict[float, _Trial] = {}
+        self.designs: dict[float, Chosen] = {}
+
+    def at(self, rate: float) -> _Trial:
+        if rate not in self.trials:
+            self.trials[rate] = _Trial(np.inf, np.inf)
+            # If no rate works, the design at the last one says why.
+            with suppress(DesignError), gathered_warnings() as said:
+                chosen = self._halves_for(rate)
+                if not said:
+                    choice = filter_choice(chosen[0], self._settings, _SHARE)
+                    self.trials[rate] = _Trial(*choice.largest[0].optimum.rank)
+                    self.designs[rate] = chosen
+        return self.trials[rate]
+
+    def is_better(self, rate: float, other: float) -> bool:
+        """Say whether a rate is to be preferred. If all else is the same, the faster is."""
+        new, old = self.at(rate), self.at(other)
+        if new.excess > 1 or old.excess > 1:
+            return new.excess == 1 or _SAME * new.excess < old.excess
+        if not self._settings.integral:  # the slowest loop always has the lowest peaks
+            return rate > other
+        least = min(trial.peak for trial in self.trials.values() if trial.excess == 1)
+        return new.peak <= _SAME * least if rate > other else _SAME * new.peak < old.peak
+
+
+def at_best_rate(
+    plant: CouplingGraph, halves_for: Callable[[float], Chosen], settings: Settings
+) -> Chosen:
+    """Design for the rate with the least response to a load, or the fastest within the limits."""
+    search, rate = _Search(halves_for, settings), _own_rate(plant)
+    for _ in range(_MOST_STEPS):
+        if search.at(rate).excess < np.inf:
+            break
+        rate /= _FACTOR
+    for factor in (_FACTOR, 1 / _FACTOR):
+        start = rate
+        for _ in range(_MOST_STEPS):
+            if not search.is_better(rate * factor, rate):
+                break
+            rate *= factor
+        if rate != start:
+            break
+    if not settings.integral and search.at(rate).excess == 1:
+        for step in range(1, _BISECTIONS + 1):
+            faster = rate * _FACTOR ** (0.5**step)
+            rate = faster if search.is_better(faster, rate) else rate
+    return search.designs.get(rate) or halves_for(rate)
+
+
+def _own_rate(plant: CouplingGraph) -> float:
+    """Return the size of the plant's slow eigenvalues, with two digits."""
+    view = with_transports(control_view(plant, without=set().union(*side_groups(plant))))
+    model = Model(view, first_bases(view, None, "legendre"))
+    sizes = abs(by_real_part(np.linalg.eigvals(dense(model.A)))[:_LEADING])
+    sizes = sizes[sizes > _ZERO * sizes.max(initial=0)]
+    # A little faster than a mode, so that no trial has one just at its rate.
+    return float(f"{1.1 * sizes.min():.2g}") if len(sizes) else 1.0

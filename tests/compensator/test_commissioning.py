@@ -1,0 +1,165 @@
+"""Limits, starts without a bump, the operating point and a computing delay, in Python and in C."""
+
+import ctypes
+import subprocess
+
+import numpy as np
+import pdeblocks as pb
+import pytest
+from c_programs import COMPILER, STRICT, needs_c
+from reference import plant_matrices
+from scipy.linalg import expm
+
+ROD = {"Lambda": [1], "A": [[-0.3]], "F1": [[-10]], "B": [[10]], "C1": [[1]]}
+ROD |= {"F0": [[-50]], "B0": [[50]], "C": [[1]]}
+PLANT = pb.standard_plant(**ROD)
+PERIOD = 0.02
+WRAPPER = """
+#include "k.h"
+static k_state state;
+void begin(double reference, double lower, double upper)
+{
+    k_init(&state);
+    state.reference[0] = reference, state.lower[0] = lower, state.upper[0] = upper;
+}
+double step(double y) { double u; k_step(&state, &y, &u); return u; }
+int start(double y, double u) { return k_start(&state, &y, &u); }
+int manual(double y, double u) { return k_manual(&state, &y, &u); }
+int resume(double y, double u) { return k_resume(&state, &y, &u); }
+"""
+
+
+class InC:
+    """The exported code, with the methods of a running controller."""
+
+    def __init__(self, compensator, folder, reference, lower, upper):
+        source = compensator.export(folder / "k.c")[0]
+        (folder / "wrapper.c").write_text(WRAPPER)
+        files = [source, folder / "wrapper.c", "-o", folder / "k.so"]
+        subprocess.run([COMPILER, *STRICT, "-shared", "-fPIC", *files], check=True)
+        library = ctypes.CDLL(str(folder / "k.so"))
+        for name, count in [("begin", 3), ("step", 1), ("start", 2), ("manual", 2), ("resume", 2)]:
+            getattr(library, name).argtypes = [ctypes.c_double] * count
+            setattr(self, name, getattr(library, name))
+        library.step.restype = ctypes.c_double
+        self.begin(reference, lower, upper)
+
+
+def in_python(compensator, folder, reference, lower, upper):
+    running = compensator.running()
+    running.reference, running.lower, running.upper = reference, lower, upper
+    return running
+
+
+both = pytest.mark.parametrize("made", [in_python, pytest.param(InC, marks=needs_c)])
+
+
+class Rod:
+    """A collocation model, whose input changes `delay` after each sample."""
+
+    def __init__(self, delay=0.0, **changes):
+        A, B, self.C = plant_matrices(ROD | changes, 16)[:3]
+        whole = np.block([[A, B], [np.zeros((1, len(A) + 1))]])
+        self.before, self.after = expm(whole * delay), expm(whole * (PERIOD - delay))
+        self.state = np.zeros(len(whole))
+
+    @property
+    def y(self):
+        return self.C[0] @ self.state[:-1]
+
+    def apply(self, u):
+        self.state = self.after @ np.append((self.before @ self.state)[:-1], u)
+        return self.y
+
+
+@pytest.fixture(scope="module")
+def design():
+    return pb.design(PLANT, 2.0, integral=True, max_sensitivity=1.4, max_noise_gain=50)
+
+
+@both
+@pytest.mark.parametrize("error", [0.8, 1.2])
+def test_a_heater_settles_without_overshoot_after_a_long_saturation(made, error, design, tmp_path):
+    digital = design.sampled(PERIOD, delay=PERIOD).reduced()
+    controller = made(digital.compensator, tmp_path, 10.0, 0.0, 6.5)
+    rod = Rod(PERIOD, Lambda=[error], A=[[-0.3 / error]], C1=[[1 / error]])
+    y, u = [0.0], []
+    for _ in range(1000):
+        u.append(np.ravel(controller.step(y[-1]))[0])
+        y.append(rod.apply(u[-1] - 1.5))  # the loss
+    assert np.sum(np.equal(u, 6.5)) > 100 and min(u) >= 0
+    assert max(y) < 10.5 and y[-1] == pytest.approx(10, rel=1e-6)
+
+
+@both
+@pytest.mark.parametrize("integral", [True, False])
+def test_a_start_and_a_switch_from_manual_have_no_bump(made, integral, tmp_path):
+    digital = pb.design(PLANT, 2.0, integral=integral).sampled(PERIOD).compensator
+    controller = made(digital.about(u=100.0, y=300.0), tmp_path, 312.0, -1e9, 1e9)
+    rod = Rod(A=[[-0.35]])
+    for _ in range(1500):
+        rod.apply(3.0)
+
+    def automatic(count):
+        inputs = []
+        for _ in range(count):
+            inputs.append(np.ravel(controller.step(rod.y + 300))[0])
+            rod.apply(inputs[-1] - 100)
+        return np.array(inputs)
+
+    controller.start(rod.y + 300, 103.0)
+    first = automatic(500)
+    assert first[0] == pytest.approx(103) and abs(np.diff(first)).max() < 0.2 * np.ptp(first)
+    assert rod.y == pytest.approx(12, rel=1e-5 if integral else 0.1)
+    for _ in range(30):
+        controller.manual(rod.y + 300, 101.0)
+        rod.apply(1.0)
+    controller.resume(rod.y + 300, 101.0)
+    second = automatic(500)
+    assert second[0] == pytest.approx(101) and second[-1] == pytest.approx(first[-1])
+
+
+@needs_c
+def test_python_and_c_give_the_same_inputs_and_c_survives_a_bad_one(design, tmp_path):
+    compensator = design.sampled(PERIOD).compensator.about(u=2.0, y=20.0)
+    pair = [made(compensator, tmp_path, 21.0, 0.0, 30.0) for made in (in_python, InC)]
+    for k, y in enumerate(20 + np.random.default_rng(0).normal(0, 0.3, 100)):
+        if k % 25 < 3:
+            for controller in pair:
+                controller.manual(y, 5.0)
+                controller.resume(y, 5.0)
+        else:
+            assert pair[0].step(y)[0] == pytest.approx(pair[1].step(y), abs=1e-9)
+    assert pair[1].start(np.nan, np.nan) == 1 + 8 and 0 <= pair[1].step(20.0) <= 30
+
+
+@pytest.mark.parametrize("method", ["backstepping", "modal"])
+@pytest.mark.parametrize("share", [0.4, 1.0])
+def test_a_computing_delay_is_designed_for(method, share):
+    unstable = {"A": [[4.0]]}
+    design = pb.design(pb.standard_plant(**ROD | unstable), 3.0, method=method)
+    digital, rod = design.sampled(PERIOD, delay=share * PERIOD), Rod(share * PERIOD, **unstable)
+    control, size = digital.compensator, len(rod.state) - 1
+    y = np.append(rod.C[0], 0)[None]
+    u = np.hstack([control.D @ y, control.C])
+    plant = rod.after @ np.vstack([np.pad(rod.before[:size], [(0, 0), (0, control.order)]), u])
+    poles = np.linalg.eigvals(np.vstack([plant, np.hstack([control.B @ y, control.A])]))
+    assert -np.log(abs(poles).max()) / PERIOD == pytest.approx(design.decay_rate, rel=0.01)
+
+
+def test_a_simulated_loop_starts_at_rest_on_the_plants_own_values(design):
+    compensator = design.sampled(0.1, delay=0.05).compensator.about(u=1.0, y=2.0)
+    rest = pb.steady_state(PLANT, {"u": 3.0})
+    states = compensator.initial_state(rest["y"], 3.0, reference=rest["y"])
+    plant = {name: rest[name] for name in ("sensor", "actuator")}
+    plant["pde"] = lambda z: 3 * np.cosh(0.3**0.5 * z) / (0.3**0.5 * np.sinh(0.3**0.5))
+    loop = compensator.close_loop(PLANT, reference=True, limits=(0, 5))
+    response = pb.simulate(loop, 0.5, inputs={"r": rest["y"]}, initial=plant | states, resolution=8)
+    assert response["u"] == pytest.approx(3, rel=1e-3)
+
+
+def test_exported_matrices_have_the_second_format_only_if_they_need_it(design, tmp_path):
+    plain = design.sampled(PERIOD).compensator
+    for compensator, version in [(plain, 1), (plain.about(y=5.0), 2)]:
+        with np.load(compensator.export(tmp_path / "k.npz")[0]) as arrays:
+            assert arrays["format"] == version and ("y_operating" in arrays) == (version == 2)
