@@ -1,23 +1,27 @@
 """What each command does. Each returns the exit status."""
 
+import csv
 import json
 import sys
 from argparse import Namespace
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 
+from ..compensator.compensator import signals_of
 from ..compensator.design import Design, solution_of
 from ..compensator.reporting.summary import headline, remarks
 from ..errors import ModelError, gathered_warnings
-from ..files.plant_file import PlantFile, design_halves, read_plant_file
+from ..files.plant_file import PlantFile, design_halves, is_driven, read_plant_file
 from ..files.saved_design import load
-from ..numerics.arrays import as_positive
+from ..numerics.arrays import as_positive, format_numbers
 from ..sim.results.response import Response
 from ..support.atomic_files import staged
 from ..support.figures import as_bytes
 from ..transforms.verify import Verification
+from .templates import TEMPLATES
 
 MISSED = 3
 """The exit status of a design that was written, but misses its eigenvalues."""
@@ -43,12 +47,12 @@ _HUGE = 1e308
 
 
 def init(options: Namespace) -> int:
-    """Write the example."""
+    """Write a template."""
     if options.file.exists():
         raise ModelError(
             f"{options.file} exists already, and is left as it is. Choose another name."
         )
-    example = files(__package__) / "two_species.toml"
+    example = files(__package__) / TEMPLATES[options.template][0]
     with staged(options.file.parent) as folder:
         (folder / options.file.name).write_bytes(example.read_bytes())
     print(f"Wrote {options.file}. Next: pdeblocks run {options.file} -o out")
@@ -57,14 +61,34 @@ def init(options: Namespace) -> int:
 
 def simulate(options: Namespace) -> int:
     """Simulate the open loop."""
-    from .report import surfaces  # matplotlib is slow to import
+    from .figures import states  # matplotlib is slow to import
 
     file = _read(options)
     with staged(options.output) as folder:
         response = file.simulate()
         _write_response(response, folder)
-        (folder / "states.png").write_bytes(as_bytes(lambda: surfaces(response), "png"))
+        (folder / "states.png").write_bytes(as_bytes(lambda: states(response), "png"))
     print(*file.notes, _written(options.output, ["response.csv", "states.png"]), sep="\n")
+    return 0
+
+
+def draw(options: Namespace) -> int:
+    """Draw the plant."""
+    kind = options.output.suffix.lower().removeprefix(".")
+    if kind not in ("png", "svg", "pdf", "dot") or (kind == "dot" and options.along_z):
+        raise ModelError(
+            f"The picture's name must end in .png, .svg or .pdf, or for a diagram in .dot, but is "
+            f"{options.output.name}."
+        )
+    plant = _read(options).plant
+    if kind == "dot":
+        picture = plant.to_dot(expand=options.expand).encode()
+    else:
+        view = plant.draw_along_z if options.along_z else partial(plant.draw, expand=options.expand)
+        picture = as_bytes(view, kind)
+    with staged(options.output.parent) as folder:
+        (folder / options.output.name).write_bytes(picture)
+    print(f"Wrote {options.output}")
     return 0
 
 
@@ -105,6 +129,8 @@ def export(options: Namespace) -> int:
     """Write the controller."""
     if options.format == "c" and options.sample_time is None:
         raise ModelError("C code needs --sample-time.")
+    if options.delay and options.sample_time is None:
+        raise ModelError("--delay needs --sample-time.")
     # The argument is a folder, or else the saved design itself.
     source = options.folder / "design.npz" if options.folder.is_dir() else options.folder
     result = load(source)
@@ -114,7 +140,7 @@ def export(options: Namespace) -> int:
         limit = result.largest_sample_time()
     print(f"The largest stable sample time is about {limit:.3g}.")
     if options.sample_time is not None:
-        result = result.sampled(options.sample_time)
+        result = result.sampled(options.sample_time, delay=options.delay)
     if options.reduce:
         result = result.reduced()
     folder = options.output or source.parent
@@ -141,14 +167,21 @@ def _write_design(file: PlantFile, result: Design, folder: Path) -> None:
 
 
 def _write_response(response: Response, folder: Path) -> None:
-    columns = {"t": response.time}
-    for signal in ("y", "u"):
-        for number, values in enumerate(response[signal], start=1):
-            columns[f"{signal}{number}"] = values
-    columns["norm"] = response.norm()
-    table = np.column_stack(list(columns.values()))
-    header = ",".join(columns)
-    np.savetxt(folder / "response.csv", table, "%.15g", ",", header=header, comments="")
+    """Write t, y, u and the norm, and then every other signal."""
+    graph = response.graph
+    usual = [name for name in ("y", "u") if name in graph and graph[name].is_signal]
+    others = [name for name in graph if graph[name].is_signal and name not in usual]
+    columns = [("t", response.time)]
+    for name in usual:
+        columns += [(f"{name}{k}", row) for k, row in enumerate(response[name], start=1)]
+    columns.append(("norm", response.norm()))
+    for name in others:
+        rows = response[name]
+        columns += [(f"{name}{k}" if len(rows) > 1 else name, row) for k, row in enumerate(rows, 1)]
+    names, values = zip(*columns, strict=True)
+    with (folder / "response.csv").open("w", encoding="utf-8") as stream:
+        csv.writer(stream, lineterminator="\n").writerow(names)
+        np.savetxt(stream, np.column_stack(values), "%.15g", ",")
 
 
 def _simulate_and_report(file: PlantFile, result: Design, folder: Path) -> str:
@@ -158,6 +191,9 @@ def _simulate_and_report(file: PlantFile, result: Design, folder: Path) -> str:
     response = file.simulate(result)
     _write_response(response, folder)
     write_report(file, result, response, folder)
+    if is_driven(file):
+        y = format_numbers(response[signals_of(file.plant, result.compensator)[2]][:, -1], 4)
+        return f"Simulated to t = {response.time[-1]:g}, where y is {y}."
     norm = response.norm()
     return (
         f"Simulated to t = {response.time[-1]:g}: the norm goes from {norm[0]:.3g} "

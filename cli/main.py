@@ -9,6 +9,7 @@ from pathlib import Path
 
 from .. import __version__
 from ..errors import PdeblocksError, PlantFileError, warnings_sent_to
+from .templates import TEMPLATES
 
 # As in a shell, the exit status after a signal is 128 plus its number: SIGINT is 2, and SIGPIPE 13.
 _INTERRUPTED = 130
@@ -35,7 +36,13 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    init = command("init", "write the commented example as a plant file")
+    init = command("init", "write a commented plant file to start from")
+    init.add_argument(
+        "--template",
+        choices=TEMPLATES,
+        default="paper",
+        help="; ".join(f"{name}: {text}" for name, (_, text) in TEMPLATES.items()),
+    )
     init.add_argument("file", type=Path, metavar="FILE", help="the file to create")
 
     design = command("design", "design a compensator, and write it with a summary")
@@ -57,9 +64,26 @@ def _parser() -> argparse.ArgumentParser:
     _add_plant_file(simulate)
     _add_output(simulate)
 
+    draw = command("draw", "draw the plant's block diagram")
+    _add_plant_file(draw)
+    draw.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("plant.png"),
+        metavar="PICTURE",
+        help="a .png, .svg, .pdf or .dot file; default: plant.png",
+    )
+    view = draw.add_mutually_exclusive_group()
+    view.add_argument("--expand", action="store_true", help="a box for each component of a PDE")
+    view.add_argument("--along-z", action="store_true", help="each PDE as a bar with its z axis")
+
     export = command("export", "write the controller of a design, sampled or not")
     export.add_argument("folder", type=Path, metavar="DIR", help="what `design` or `run` wrote")
     export.add_argument("--sample-time", type=float, metavar="T", help="needed for C")
+    export.add_argument(
+        "--delay", type=float, default=0.0, help="from reading y to applying u; default: 0"
+    )
     export.add_argument("--format", choices=["c", "mat", "npz"], default="npz", help="default: npz")
     export.add_argument(
         "--reduce", action="store_true", help="the lowest order that keeps 95%% of the rate"

@@ -1,16 +1,15 @@
-"""The figures of a run, and one page that holds everything."""
+"""One page that holds everything about a run."""
 
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from html import escape
 from importlib.resources import files
-from math import ceil
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from .. import __version__
+from ..blocks.distributed.distributed_block import DistributedBlock
 from ..compensator.design import Design, solution_of
 from ..compensator.judging.spectrum_check import SpectrumCheck
 from ..compensator.reporting.summary import (
@@ -21,10 +20,14 @@ from ..compensator.reporting.summary import (
     spectra_by_half,
 )
 from ..files.plant_file import PlantFile
+from ..graph.graph import CouplingGraph
+from ..graph.stacks import stacks_of
 from ..numerics.arrays import format_number, format_numbers
 from ..sim.results.response import Response
 from ..studies.results import html_row
-from ..support.figures import as_bytes, panels
+from ..support.figures import as_bytes
+from .chain_viewer import chain_viewer
+from .figures import figures_of
 
 _CREDIT = (
     "The method is that of Deutscher and Gehring, Output Feedback Control of Coupled Linear "
@@ -40,69 +43,20 @@ _DIGITS = 6  # of an eigenvalue, as in the printed summary
 def write_report(file: PlantFile, result: Design, response: Response, folder: Path) -> None:
     """Write each figure as a PNG file, and report.html, which needs no other file."""
     images = {}
-    for name, (description, draw) in _figures(result, response).items():
+    for name, (description, draw) in figures_of(file, result, response).items():
         png = as_bytes(draw, "png")
         (folder / f"{name}.png").write_bytes(png)
         images[name] = _image(description, png)
     steps = images.pop("steps")
     sections = {
-        "Plant": _plant(result, file.notes),
-        "Steps": steps,
+        "Plant": _plant(file.plant, result, file.notes),
+        "Steps": _steps(result, steps),
         "Checks": _checks(result),
         "Spectra": _drawn("The eigenvalues", result.plot_spectra) + _spectra(result),
-        "Robustness": _drawn("Singular values", result.plot_singular_values)
-        + _drawn("The responses to steps", result.plot_responses),
+        "Robustness": _robustness(result),
         "Response": "".join(images.values()),
     }
     (folder / "report.html").write_text(_page(result, sections), encoding="utf-8", errors="replace")
-
-
-def surfaces(response: Response) -> Figure:
-    """Draw each component of the PDE."""
-    size = response.graph["pde"].size
-    columns = 2 if size == 4 else min(size, 3)  # four make a square
-    rows = ceil(size / columns)
-    figure, axes = panels(None, rows, columns, (4.8, 3.9), subplot_kw={"projection": "3d"})
-    for component, ax in enumerate(axes.flat):
-        if component < size:
-            response.plot_surface("pde", component, ax=ax)
-            ax.set_title(f"$x_{{{component + 1}}}(z, t)$")
-        else:
-            ax.remove()
-    return figure
-
-
-def _lines(response: Response, symbols: dict[str, str]) -> Figure:
-    """Draw a panel over time for each of these blocks that the graph has."""
-    names = [name for name in symbols if name in response.graph]
-    figure, (axes,) = panels(None, 1, len(names), (4.8, 3.0))
-    for name, ax in zip(names, axes, strict=True):
-        symbol = symbols[name]
-        response.plot(name, ax=ax)
-        ax.set_ylabel(f"${name}$" if name == symbol else f"{name} ${symbol}$")
-        legend = ax.get_legend()
-        if legend:
-            comma = "," if "_" in symbol else ""  # between two subscripts
-            for number, text in enumerate(legend.get_texts(), start=1):
-                text.set_text(f"${{{symbol}}}_{{{comma}{number}}}$")
-    return figure
-
-
-def _figures(result: Design, response: Response) -> dict[str, tuple[str, Callable[[], Figure]]]:
-    """Return, by the name of its file, each figure's description and the function that draws it."""
-    odes = partial(_lines, response, {"sensor": "w_0", "actuator": "w_1"})
-    norm = partial(response.plot_norm, decay_rate=result.decay_rate)
-    signals = partial(_lines, response, {"u": "u", "y": "y"})
-    figures: dict[str, tuple[str, Callable[[], Figure]]] = {
-        "states": ("The PDE's states", partial(surfaces, response)),
-        "odes": ("The ODEs' states", odes),
-        "norm": ("The norm beside the promised decay", norm),
-        "inputs": ("The inputs and outputs", signals),
-        "steps": ("The steps of both chains", result.plot_steps),
-    }
-    if "sensor" not in result.plant and "actuator" not in result.plant:
-        del figures["odes"]
-    return figures
 
 
 def _image(description: str, png: bytes) -> str:
@@ -118,13 +72,38 @@ def _drawn(description: str, draw: Callable[[], Figure]) -> str:
 def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     first = html_row("th", head) if head else ""
     body = [html_row("td", row) for row in rows]
-    return "\n".join(["<table>", first, *body, "</table>"])
+    return "\n".join(['<div class="scroll"><table>', first, *body, "</table></div>"])
 
 
-def _plant(result: Design, notes: Sequence[str]) -> str:
-    modes = format_numbers(leading_modes(solution_of(result)), _DIGITS)
+def _robustness(result: Design) -> str:
+    text = _drawn("Singular values", result.plot_singular_values)
+    if solution_of(result).settings.has_aims:
+        text += _drawn("The responses to steps", result.plot_responses)
+    return text
+
+
+def _steps(result: Design, picture: str) -> str:
     return (
-        _drawn("The plant's block diagram", result.plant.draw)
+        "<p>Choose a step. The arrows that it adds are orange, and those that it removes are "
+        "dashed. Point at an arrow, or tap it, to see its gain.</p>"
+        f"<h3>Feedback</h3>{chain_viewer(result.feedback, 'feedback')}"
+        f"<h3>Observer</h3>{chain_viewer(result.observer, 'observer')}"
+        f"<details><summary>All steps in one picture</summary>{picture}</details>"
+    )
+
+
+def _plant(plant: CouplingGraph, result: Design, notes: Sequence[str]) -> str:
+    modes = format_numbers(leading_modes(solution_of(result)), _DIGITS)
+    # One PDE that is met only at its ends has nothing to show along z.
+    has_places = any(len(stack) > 1 for stack in stacks_of(plant.blocks.values())) or any(
+        getattr(port, "z", None) not in (port.block.start, port.block.length)
+        for coupling in plant.couplings
+        for port in (coupling.source, coupling.target)
+        if isinstance(port.block, DistributedBlock)
+    )
+    return (
+        _drawn("The plant's block diagram", plant.draw)
+        + (_drawn("The plant along z", plant.draw_along_z) if has_places else "")
         + f"<p>Its leading eigenvalues are {modes}.</p>"
         + "".join(f"<p>{escape(note)}</p>" for note in notes)
     )

@@ -114,7 +114,7 @@ class Design:
     @cached_property
     def closed_loop(self) -> CouplingGraph:
         """The plant with the block "compensator". `Compensator.close_loop` has more options."""
-        return self.compensator.close_loop(self.plant)
+        return self._solution.outcome.loop.compensator.close_loop(self.plant)
 
     @property
     def robustness(self) -> Robustness:
@@ -386,7 +386,7 @@ class Design:
 def design_of(solution: Solution) -> Design:
     """Return a solution as its user sees it."""
     design = Design(solution.synthesis, solution.settings, solution.outcome, solution.name)
-    design._solution = solution
+    design._solution, design.compensator = solution, solution.compensator
     return design
 
 

@@ -30,6 +30,8 @@ class Solution:
     outcome: Outcome
     name: str
     reason: str = ""  # why the design has its method
+    # u and y at which a plant file's plant was linearised.
+    operating_point: tuple[Any, Any] | None = None
 
     @property
     def halves(self) -> tuple[HalfDesign, HalfDesign]:
@@ -45,7 +47,10 @@ class Solution:
     @property
     def compensator(self) -> Compensator:
         """The controller."""
-        return self.outcome.loop.compensator
+        compensator = self.outcome.loop.compensator
+        if self.operating_point is None:
+            return compensator
+        return compensator.about(u=self.operating_point[0], y=self.operating_point[1])
 
     @property
     def spectrum(self) -> SpectrumCheck:
@@ -96,7 +101,8 @@ class Solution:
 
     def changed(self, **settings: Any) -> Solution:
         """Return the solution from the same halves with other settings."""
-        return solve(self.synthesis, replace(self.settings, **settings), self.name, self.reason)
+        other = solve(self.synthesis, replace(self.settings, **settings), self.name, self.reason)
+        return replace(other, operating_point=self.operating_point)
 
     @cached_property
     def without_roll_off(self) -> Solution | None:

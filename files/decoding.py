@@ -52,7 +52,7 @@ def _encoding_of(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     """Return the text; bytes of an unknown code page stay as surrogates."""
     encoding = _encoding_of(data)
     try:
@@ -102,7 +102,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise PlantFileError(f"it cannot be read: {error.strerror}.") from None
     if len(data) > _MOST_BYTES:
         raise PlantFileError(f"it is larger than the limit of {_MOST_BYTES // 1024} KiB.")
-    text = _decode(data)
+    text = decode(data)
     if _LONG_KEY.search(text):
         raise PlantFileError(f"it has a key with more than {_MOST_KEY_PARTS} parts.")
     try:

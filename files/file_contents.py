@@ -13,5 +13,6 @@ class FileContents(NamedTuple):
     initial: dict[str, Any]
     notes: tuple[str, ...]
     decay_rate: float | None
-    # The keys that were given in "feedback", "observer", "compensator" and "simulation".
+    # The keys that were given in "feedback", "observer", "compensator" and "simulation", and in
+    # "operating_point" if there is that table.
     options: dict[str, dict[str, Any]]

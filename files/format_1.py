@@ -2,46 +2,39 @@
 
 import re
 from collections.abc import Collection, Mapping
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph
 from ..graph.standard_plant import standard_plant
-from ..numerics.arrays import Array
-from ..sim.accuracy.first_bases import BASES
-from ..transforms.backstepping.targets import diffusion_modes
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
 from .file_contents import FileContents
+from .half_tables import HALF_KEYS, half_options
 from .parameters import define_parameters
-from .sections import Context, Section, without_none
-from .trial_run import trial_shape
+from .sections import Context, Section, homes_of, without_none
+from .simulation_table import SIMULATION_KEYS, default_start, simulation_options
 
 _TOP_KEYS = ("format", "name", "decay_rate")
-_HALF_KEYS = ("decay_rate", "mu", "sensor_poles", "actuator_poles", "tolerance")
 KEYS = {
     "pde": ("Lambda", "A", "Phi", "Q0", "Q1", "divergence", "length", "left", "right"),
     "sensor": ("F0", "B0", "C0", "C"),
     "actuator": ("F1", "B1", "C1", "B", "C"),
-    "feedback": _HALF_KEYS,
-    "observer": _HALF_KEYS,
+    "feedback": HALF_KEYS,
+    "observer": HALF_KEYS,
     "compensator": COMPENSATOR_KEYS,
-    "simulation": ("t_end", "points", "x0", "w0", "w1", "resolution", "method"),
+    "simulation": (*SIMULATION_KEYS, "x0", "w0", "w1"),
 }
 # The file's keys for the arguments of ParabolicPDE, whose errors name the arguments.
 _KEY_OF_ARGUMENT = {"diffusion": "Lambda", "reaction": "A", "advection": "Phi"}
 _ENDS = ("robin", "neumann", "dirichlet")
 
-_LOWEST_RESOLUTION = 3  # the least that `simulate` and `design` accept
-# These bound the time and the memory that a file can ask for. The manual lists them.
-_MOST_POLYNOMIALS = 128
-_MOST_NODES = 5001
-_MOST_POINTS = 100_001
 
-
-def read_format_1(tables: dict[str, Any], text: str, overrides: Mapping[str, Any]) -> FileContents:
+def read_format_1(
+    tables: dict[str, Any], text: str, folder: Path, overrides: Mapping[str, Any]
+) -> FileContents:
     """Check the tables of a file with this text. `overrides` replaces entries of [parameters]."""
-    context = Context(text, _homes())
+    context = Context(text, homes_of(_TOP_KEYS, KEYS), folder)
     top = Section("", tables, (*_TOP_KEYS, "parameters", *KEYS), context)
     define_parameters(tables.get("parameters", {}), overrides, context)
     if "pde" not in tables:
@@ -51,24 +44,15 @@ def read_format_1(tables: dict[str, Any], text: str, overrides: Mapping[str, Any
     }
     plant = _plant(sections, tables.keys(), context)
     options = {
-        "feedback": _half_options(sections["feedback"], plant),
-        "observer": _half_options(sections["observer"], plant),
+        "feedback": half_options(sections["feedback"], plant["pde"]),
+        "observer": half_options(sections["observer"], plant["pde"]),
         "compensator": compensator_options(sections["compensator"]),
-        "simulation": _simulation_options(sections["simulation"]),
+        "simulation": simulation_options(sections["simulation"], plant),
     }
     name = top.text("name")
     initial = _initial(sections["simulation"], plant)
     decay_rate = top.positive("decay_rate")
     return FileContents(name, plant, initial, tuple(context.notes), decay_rate, options)
-
-
-def _homes() -> dict[str, str]:
-    """Return where each key belongs, in words. For a key of several places, it is the first."""
-    homes = dict.fromkeys(_TOP_KEYS, "at the top, above the first table")
-    for table, keys in KEYS.items():
-        for key in keys:
-            homes.setdefault(key, f"in [{table}]")
-    return homes
 
 
 def _plant(sections: dict[str, Section], given: Collection[str], context: Context) -> CouplingGraph:
@@ -158,44 +142,8 @@ def _actuator_arguments(actuator: Section, size: int) -> dict[str, Any]:
     )
 
 
-def _half_options(section: Section, plant: CouplingGraph) -> dict[str, Any]:
-    """Return the keys of [feedback] or of [observer]."""
-    return without_none(
-        mu=_stable_mu(section, plant),
-        sensor_poles=section.poles("sensor_poles"),
-        actuator_poles=section.poles("actuator_poles"),
-        decay_rate=section.positive("decay_rate"),
-        tolerance=section.positive("tolerance"),
-    )
-
-
-def _stable_mu(section: Section, plant: CouplingGraph) -> Array | None:
-    """Return mu, which must shift each component's slowest mode of diffusion to below zero."""
-    mu = section.vector("mu", plant["pde"].size)
-    if mu is None:
-        return None
-    slowest = diffusion_modes(plant["pde"])[:, 0]
-    with section.about("mu"):
-        for value, least in zip(mu, slowest, strict=True):
-            if value <= least:
-                bound = f"a number above {least:.4g}" if least else "a positive number"
-                raise PlantFileError(f"expected {bound}, for a stable target, but found {value:g}.")
-    return mu
-
-
-def _simulation_options(section: Section) -> dict[str, Any]:
-    method = section.choice("method", BASES)
-    highest = _MOST_NODES if method == "fem" else _MOST_POLYNOMIALS
-    return without_none(
-        t_end=section.positive("t_end"),
-        points=section.whole("points", 2, _MOST_POINTS),
-        resolution=section.whole("resolution", _LOWEST_RESOLUTION, highest),
-        method=method,
-    )
-
-
 def _initial(section: Section, plant: CouplingGraph) -> dict[str, Any]:
-    """Return the initial state by block name. If none is given, the PDE starts from a bump."""
+    """Return the initial state by block name."""
     pde = plant["pde"]
     initial = {}
     for key, name in [("w0", "sensor"), ("w1", "actuator")]:
@@ -206,8 +154,4 @@ def _initial(section: Section, plant: CouplingGraph) -> dict[str, Any]:
             initial[name] = section.vector(key, plant[name].n_states)
     if "x0" in section:
         initial["pde"] = section.functions("x0", pde.size, pde.length, matrix=False)
-    return initial or {"pde": partial(_bump, length=pde.length, size=pde.size)}
-
-
-def _bump(z: float, length: float, size: int) -> list[float]:
-    return [trial_shape(z, length)] * size
+    return initial or default_start(plant, section)

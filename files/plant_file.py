@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..compensator.design import Design
+from ..blocks.lumped.gain import Constant
+from ..blocks.lumped.timing import Delay, Sampled
+from ..compensator.design import Design, design_of, solution_of
 from ..compensator.designer import design
 from ..compensator.halves.designing import design_feedback, design_observer
 from ..compensator.halves.observer import Observer
@@ -19,15 +22,20 @@ from ..compensator.halves.state_feedback import StateFeedback
 from ..compensator.pairing import OBSERVER_SPEED
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph
+from ..graph.signals import control_input
 from ..sim.results.response import Response
+from ..sim.results.states import as_initial
 from ..sim.simulate import simulate
+from ..sim.steady import SteadyState, steady_state
 from .decoding import read_toml
 from .format_1 import read_format_1
+from .format_2 import read_format_2
 from .sections import Context, Section
-from .trial_run import trial_duration
+from .simulation_table import SET_POINT
+from .trial_run import own_duration, trial_duration
 
 # For each format, the function that turns a file's tables into `FileContents`.
-_READERS = {1: read_format_1}
+_READERS = {1: read_format_1, 2: read_format_2}
 # Any whole number up to this is taken as the format of a later release, and not as a mistake.
 _HIGHEST_FORMAT = 10**9
 # The default number of times: a hundred steps for each time constant of a loop's trial run.
@@ -45,7 +53,8 @@ class PlantFile:
     name : str
         The file's key ``name``, or else the file's own name without its ending.
     plant : CouplingGraph
-        The plant, from "u" to "y", with the block "pde" and perhaps "sensor" and "actuator".
+        The plant as the file gives it, which may be nonlinear. In format 1 it leads from "u" to
+        "y", with the block "pde" and perhaps "sensor" and "actuator".
     initial : dict
         The initial state by block name, as `simulate` takes it.
     notes : tuple of str
@@ -60,8 +69,29 @@ class PlantFile:
     _decay_rate: float | None
     _options: dict[str, dict[str, Any]]
 
+    @cached_property
+    def operating_point(self) -> SteadyState | None:
+        """The steady state that the table [operating_point] asks for, or None if there is none."""
+        options = self._options.get("operating_point")
+        return None if options is None else steady_state(self.plant, **options)
+
+    @cached_property
+    def _linear_plant(self) -> CouplingGraph:
+        if self.operating_point is not None:
+            return self.operating_point.linearise()
+        for name, block in self.plant.blocks.items():
+            if not block.is_linear and not isinstance(block, Delay | Constant | Sampled):
+                raise PlantFileError(
+                    f"{self._path}: block '{name}' is nonlinear, so a design needs the table "
+                    "[operating_point], with the `inputs` there and perhaps a `guess`."
+                )
+        return self.plant
+
     def design(self) -> Design:
         """Return the design that the file asks for.
+
+        With an operating point, it is for the plant that is linearised there. Its `compensator`
+        works on the plant's own values.
 
         Returns
         -------
@@ -75,17 +105,17 @@ class PlantFile:
             If a condition of the method fails.
         """
         options = self._options["compensator"]
-        if _has_only_a_rate(self):
-            return design(self.plant, self._decay_rate, name=self.name, **options)
-        feedback, observer = design_halves(self)
-        return design(
-            self.plant,
-            _feedback_rate(self),
-            feedback=feedback,
-            observer=observer,
-            name=self.name,
-            **self._options["compensator"],
-        )
+        rate = self._decay_rate
+        halves: dict[str, Any] = {}
+        if not _has_only_a_rate(self):
+            rate = _feedback_rate(self)
+            halves = dict(zip(("feedback", "observer"), design_halves(self), strict=True))
+        result = design(self._linear_plant, rate, name=self.name, **halves, **options)
+        if self.operating_point is None:
+            return result
+        there = result.compensator.about(self.operating_point)
+        point = there.u_operating, there.y_operating
+        return design_of(replace(solution_of(result), operating_point=point))
 
     def simulate(self, result: Design | None = None) -> Response:
         """Return the response from the file's initial state, as its table [simulation] asks.
@@ -100,15 +130,38 @@ class PlantFile:
         Response
         """
         options = dict(self._options["simulation"])
+        limits, inputs = options.pop("limits", None), dict(options.pop("inputs", {}))
+        at_rest = dict(self._options.get("operating_point", {}).get("inputs", {}))
+        has_set_point = SET_POINT in inputs and SET_POINT not in self.plant
         if result:
-            graph = result.closed_loop
-            duration = trial_duration(result)
+            controller = result.compensator
+            graph = controller.close_loop(self.plant, reference=has_set_point, limits=limits)
+            for name in (
+                controller.signals[0] if controller.signals else [control_input(self.plant)]
+            ):
+                at_rest.pop(name, None)  # the controller gives these
         else:
             graph = self.plant
-            pde = self.plant["pde"]
-            duration = pde.length**2 / pde.diffusion.magnitude.max()  # to diffuse from end to end
-        times = np.linspace(0, options.pop("t_end", duration), options.pop("points", _POINTS))
-        return simulate(graph, times, initial=self.initial, **options)
+            if has_set_point:
+                del inputs[SET_POINT]
+        duration = options.pop("t_end", None) or (
+            trial_duration(result) if result else own_duration(self.plant)
+        )
+        times = np.linspace(0, duration, options.pop("points", _POINTS))
+        rest = {} if self.operating_point is None else as_initial(self.operating_point)
+        return simulate(
+            graph, times, initial=rest | self.initial, inputs=at_rest | inputs, **options
+        )
+
+
+def is_driven(file: PlantFile) -> bool:
+    """Say whether a file's simulation has anything but its start to move it."""
+    has_constant = any(isinstance(block, Constant) for block in file.plant.blocks.values())
+    return (
+        has_constant
+        or "inputs" in file._options["simulation"]
+        or "operating_point" in file._options
+    )
 
 
 def design_halves(file: PlantFile) -> tuple[StateFeedback, Observer]:
@@ -148,7 +201,7 @@ def _design_half(
     """Design one half from its table, and name the table in an error."""
     options = {key: value for key, value in file._options[table].items() if key != "decay_rate"}
     try:
-        return designer(file.plant, rate, **options)
+        return designer(file._linear_plant, rate, **options)
     except ModelError as error:
         wrong_count = re.match(r"Block '(\w+)' has \d+ state", str(error))
         place = f"[{table}] {wrong_count[1]}_poles:" if wrong_count else f"[{table}]"
@@ -199,7 +252,7 @@ def read_plant_file(
         document, text = read_toml(path)
         tables = _with_lower_case_tables(document)
         read = _READERS[_format_of(tables, text)]
-        contents = read(tables, text, parameters or {})
+        contents = read(tables, text, path.parent, parameters or {})
     except ModelError as error:
         raise PlantFileError(f"{path}: {error}") from None
     return PlantFile(
@@ -217,7 +270,7 @@ def _with_lower_case_tables(document: dict[str, Any]) -> dict[str, Any]:
     """Return a file's top level with the names of its tables, but not its keys, in lower case."""
     tables = {}
     for key, value in document.items():
-        name = key.strip().lower() if isinstance(value, dict) else key
+        name = key.strip().lower() if isinstance(value, dict | list) else key
         if name in tables:
             raise PlantFileError(f"the table [{name}] is given twice, in different letter cases.")
         tables[name] = value
@@ -228,6 +281,8 @@ def _format_of(tables: dict[str, Any], text: str) -> int:
     """Return the file's format. It is read before all else, since it decides what keys exist."""
     top = Section("", tables, tables.keys(), Context(text, homes={}))
     version = top.whole("format", 1, _HIGHEST_FORMAT) or 1
+    if "blocks" in tables and version == 1:
+        raise PlantFileError("[blocks] needs the line format = 2 at the top of the file.")
     if version not in _READERS:
         known = " or ".join(map(str, _READERS))
         raise PlantFileError(

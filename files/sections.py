@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,10 @@ from .entries import (
     profile_entry,
     shape_of,
 )
+from .expressions.functions import Formula
+from .expressions.laws import Law, variables_of
 from .expressions.parser import parse
+from .spreadsheet import read_columns
 
 # These bound the time and the memory that a file can ask for. The manual lists them.
 _MOST_COMPONENTS = 12
@@ -35,6 +39,7 @@ _DEEPEST_LIST = 3
 _SIMILARITY = 0.5
 # Names that users may try for a key, and the key that they mean.
 _ALIASES = {"L": "length", "diffusion": "Lambda", "reaction": "A", "advection": "Phi"}
+_ALIASES |= {"Lambda": "diffusion", "Phi": "advection", "source": "from", "target": "to"}
 
 
 @dataclass
@@ -43,8 +48,18 @@ class Context:
 
     text: str  # of the whole file
     homes: dict[str, str]  # where each key belongs, in words such as "in [pde]"
+    folder: Path = Path()  # where the files of tables are looked for
     names: dict[str, Any] = field(default_factory=dict)  # the constants that expressions may use
     notes: list[str] = field(default_factory=list)  # on how measured tables were fitted
+
+
+def homes_of(top: Collection[str], tables: Mapping[str, Collection[str]]) -> dict[str, str]:
+    """Return where each key belongs, in words. For a key of several places, it is the first."""
+    homes = dict.fromkeys(top, "at the top, above the first table")
+    for table, keys in tables.items():
+        for key in keys:
+            homes.setdefault(key, f"in [{table}]")
+    return homes
 
 
 def without_none(**values: Any) -> dict[str, Any]:
@@ -77,7 +92,7 @@ class Section:
         try:
             yield
         except ModelError as error:
-            place = f"[{self.name}] {key}" if self.name else key
+            place = f"[{self.name}] {key}".rstrip() if self.name else key
             has_that_hint = "point" in str(error)
             hint = "" if has_that_hint else _decimal_comma_hint(key, self._context.text)
             raise PlantFileError(f"{place}: {error}{hint}") from None
@@ -233,6 +248,80 @@ class Section:
 
         return self.get(key, convert, required=required)
 
+    def coefficient(self, value: Any, length: float, start: float = 0.0) -> Any:
+        """Return a value as a number or a function of z, or as lists of these in any shape."""
+
+        def checked(entry: Any) -> Any:
+            if isinstance(entry, TableFit):
+                self._context.notes.append(f"[{self.name}] has a table, taken as its {entry}.")
+            if start and callable(entry):  # it need not be defined at smaller radii
+                profile_entry(lambda z: entry(start + z), length - start)
+                return entry
+            return profile_entry(entry, length)
+
+        entries = self._parsed(value)
+        if max(shape_of(entries), default=0) > _MOST_COMPONENTS:
+            raise PlantFileError(f"the number of components is limited to {_MOST_COMPONENTS}.")
+        return map_entries(checked, entries)
+
+    def array(self, value: Any) -> Array:
+        """Return a value as real numbers in any shape."""
+        numbers = self._real(value)
+        if max(numbers.shape, default=0) > _HIGHEST_ORDER:
+            raise PlantFileError(f"a matrix is limited to {_HIGHEST_ORDER} rows and columns.")
+        return numbers
+
+    def law(self, value: Any, arguments: Mapping[str, int | None]) -> Law:
+        """Return an expression, or a list of them, as a function of some arguments."""
+        variables = variables_of(arguments)
+
+        def parsed(entry: Any) -> Any:
+            if isinstance(entry, str):
+                return parse(check_decoded(entry), self._context.names, variables)
+            return finite_number(entry)
+
+        entries = _flattened(
+            [parsed(entry) for entry in (value if isinstance(value, list) else [value])]
+        )
+        if not 0 < len(entries) <= _HIGHEST_ORDER:
+            raise PlantFileError(f"expected from 1 to {_HIGHEST_ORDER} expressions.")
+        if any(not isinstance(entry, Formula) and np.imag(entry) for entry in entries):
+            raise PlantFileError("expected real values, but found a complex number.")
+        return Law(tuple(entries), arguments)
+
+    def points(self, axis: str) -> tuple[Array, Array]:
+        """Return the keys `axis` and "values": lists of numbers, or columns of the key "file"."""
+        name = self.text("file")
+        if name is None:
+            return (
+                self.get(axis, self._real, required=True),
+                self.get("values", self._real, required=True),
+            )
+        first, others = self.get(axis, _columns) or [1], self.get("values", _columns)
+        path = self._context.folder / name.replace("\\", "/")
+        with self.about("file"):
+            rows = read_columns(path, first[0], others)
+        return rows[0], rows[1:]
+
+    @contextmanager
+    def having_length(self, length: float) -> Iterator[None]:
+        """Let expressions know a PDE's length as L, unless that is a parameter."""
+        names = self._context.names
+        self._context.names = {"L": length, "length": length} | names
+        try:
+            yield
+        finally:
+            self._context.names = names
+
+    def within(self, key: str, keys: Collection[str] | None = None) -> Section:
+        """Return a table inside this one. Without `keys`, it may have any."""
+        table = self._table.get(key, {})
+        known = table if keys is None and isinstance(table, dict) else keys or ()
+        return Section(f"{self.name}.{key}".lstrip("."), table, known, self._context)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
     def _parsed(self, value: Any, depth: int = 0) -> Any:
         """Return numbers, functions of z, or lists of them."""
         if isinstance(value, list) and depth < _DEEPEST_LIST:
@@ -240,10 +329,10 @@ class Section:
         if isinstance(value, str):
             return parse(check_decoded(value), self._context.names)
         if isinstance(value, dict):
-            table = Section("table", value, ("z", "values", "degree"), self._context)
-            z = table.get("z", self._numbers, required=True)
-            values = table.get("values", self._numbers, required=True)
-            return fit_table(z, values, value.get("degree"))
+            table = Section("table", value, ("z", "values", "degree", "file"), self._context)
+            z, values = table.points("z")
+            is_one_row = "file" in table and len(values) == 1
+            return fit_table(z, values[0] if is_one_row else values, value.get("degree"))
         return finite_number(value)
 
     def _numbers(self, value: Any) -> Array:
@@ -262,8 +351,8 @@ class Section:
 
     def _unknown_key(self, key: str, keys: Collection[str]) -> str:
         """Say which key was probably meant, or in which table this one belongs."""
-        meant = _ALIASES.get(key, key).lower()
-        same = [known for known in keys if known.lower() == meant]
+        meant = {key.lower(), _ALIASES.get(key, key).lower()}
+        same = [known for known in keys if known.lower() in meant]
         if not same and key in self._context.homes:
             here = f"in [{self.name}]" if self.name else "at the top"
             return f"{key} belongs {self._context.homes[key]}, not {here}."
@@ -272,6 +361,17 @@ class Section:
         if same:
             return unknown_name(what, shown, same, cutoff=0)
         return unknown_name(what, shown, keys, cutoff=_SIMILARITY)
+
+
+def _flattened(value: Any) -> list[Any]:
+    return [e for entry in value for e in _flattened(entry)] if isinstance(value, list) else [value]
+
+
+def _columns(value: Any) -> list[str | int]:
+    columns = value if isinstance(value, list) else [value]
+    if not columns or not all(type(column) in (str, int) for column in columns):
+        raise _unexpected(value, "a column's heading or number")
+    return columns
 
 
 def _unexpected(value: Any, expected: str) -> PlantFileError:

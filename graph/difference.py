@@ -7,7 +7,8 @@ import networkx as nx
 from ..blocks.distributed.distributed_block import DistributedBlock, terms_of_block
 from ..numerics.functions.profile import is_constant
 from .coupling import Coupling
-from .drawing.diagram import arrow_label, in_ascii
+from .drawing.diagram import in_ascii
+from .drawing.labels import arrow_label
 from .graph import CouplingGraph, blocks_of
 from .structure import node_names
 

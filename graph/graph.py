@@ -16,7 +16,7 @@ from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.ports import InputPort
 from ..errors import expect
 from ..support.breakdown import analysing
-from ..support.figures import as_svg
+from ..support.figures import Panels, as_svg
 from .building.connections import Endpoint, connected
 from .building.joints import Conductivities, joined, with_exchange
 from .building.wiring import Wiring, is_same_block, wiring_of, with_blocks, without_parts
@@ -270,7 +270,7 @@ class CouplingGraph:
 
     @analysing()
     def draw(self, *, expand: bool = False, ax: Axes | None = None) -> Figure:
-        """Draw a block diagram, from left to right.
+        """Draw a block diagram from left to right, with parallel branches in their order along z.
 
         Parameters
         ----------
@@ -285,7 +285,29 @@ class CouplingGraph:
         """
         from .drawing.render import draw_rows  # matplotlib is slow to import
 
-        return draw_rows([("", diagram_of(self, expand))], ax)
+        return draw_rows([("", diagram_of(self, expand, detailed=True))], ax)
+
+    @analysing()
+    def draw_along_z(self, *, ax: Panels | None = None) -> Figure:
+        """Draw each PDE as a bar with its layers to scale, its actuators above and sensors below.
+
+        Parameters
+        ----------
+        ax : Panels, optional
+            One axes for each wall, and for each PDE without a joint; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        ModelError
+            If the graph has no PDE.
+        """
+        from .drawing.along_z import draw_along_z  # matplotlib is slow to import
+
+        return draw_along_z(list(self.blocks.values()), self.couplings, ax)
 
     @analysing()
     def to_dot(self, *, expand: bool = False) -> str:
@@ -348,7 +370,13 @@ def remember_duals(first: CouplingGraph, second: CouplingGraph) -> None:
     second._dual = first
 
 
-def diagram_of(graph: CouplingGraph, expand: bool = False, like: Diagram | None = None) -> Diagram:
+def diagram_of(
+    graph: CouplingGraph,
+    expand: bool = False,
+    like: Diagram | None = None,
+    *,
+    detailed: bool = False,
+) -> Diagram:
     """Return a graph's diagram, in the order of `like` if that has the same boxes."""
     network = graph.to_networkx(expand=expand)
-    return describe(network, graph.couplings, graph.inputs, graph.outputs, like)
+    return describe(network, graph.couplings, graph.inputs, graph.outputs, like, detailed=detailed)

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..support.figures import Panels, panels, plain
+from ..support.figures import Panels, legend, panels, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS_IN_A_ROW = 3
+_DECADES = 50  # positive values that span more than this ratio get a logarithmic axis
 
 
 def plot_columns(
@@ -26,10 +27,10 @@ def plot_columns(
     """Draw a panel for each named column. `labels` names the cases, for a bar chart."""
     across = min(len(columns), _PANELS_IN_A_ROW) if ax is None else len(columns)
     figure, axes = panels(ax, ceil(len(columns) / across), across, (4.2, 3.0))
-    names = [plain(name) for name in parameters]
+    names = [wrapped(name) for name in parameters]
     x, *others = parameters.values()
     for (column, values), panel in zip(columns, axes.flat, strict=False):
-        title = plain(column.replace("_", " "))
+        title = wrapped(column.replace("_", " "))
         if x.dtype == object:
             _bars(panel, labels, values)
             panel.set_title(title)
@@ -44,10 +45,22 @@ def plot_columns(
     return figure
 
 
+def _scale(values: Array) -> str:
+    finite = values[np.isfinite(values)]
+    spans_decades = len(finite) and finite.min() > 0 and finite.max() > _DECADES * finite.min()
+    return "log" if spans_decades else "linear"
+
+
+def _mark_failed(ax: Any, x: Array, y: Array, **style: Any) -> None:
+    if len(x):
+        ax.plot(x, y, "kx", label="failed", **style)
+        legend(ax)
+
+
 def _bars(ax: Any, labels: Sequence[str], values: Array) -> None:
     """Draw a bar for each case, the first at the top."""
     lengths = np.where(np.isfinite(values), values, 0)
-    bars = ax.barh(range(len(values)), lengths, tick_label=[plain(label) for label in labels])
+    bars = ax.barh(range(len(values)), lengths, tick_label=[wrapped(label) for label in labels])
     texts = [f"{value:.4g}" if np.isfinite(value) else "failed" for value in values]
     ax.bar_label(bars, texts, padding=3)
     ax.set_ylim(len(values) - 0.4, -0.6)
@@ -61,15 +74,19 @@ def _coloured_dots(ax: Any, x: Array, y: Array, values: Array, title: str) -> No
     if (values < 0).any() and (values > 0).any():
         peak = abs(values[~failed]).max(initial=0)
         colours = {"cmap": "RdBu", "vmin": -peak, "vmax": peak}
+    elif _scale(values) == "log":
+        colours = {"norm": "log"}
+    ax.set(xscale=_scale(x), yscale=_scale(y))
     dots = ax.scatter(x, y, c=values, edgecolors="k", linewidths=0.4, **colours)
     ax.figure.colorbar(dots, ax=ax, label=title)
-    ax.plot(x[failed], y[failed], "kx")
+    _mark_failed(ax, x[failed], y[failed])
 
 
 def _curve(ax: Any, x: Array, values: Array, style: str) -> None:
     """Draw the values over x, and a cross just above the axis for each case that failed."""
     order = np.argsort(x)
+    ax.set(xscale=_scale(x), yscale=_scale(values))
     ax.plot(x[order], values[order], style, markersize=4)
     failed = x[~np.isfinite(values)]
-    ax.plot(failed, np.full(len(failed), 0.04), "kx", transform=ax.get_xaxis_transform())
+    _mark_failed(ax, failed, np.full(len(failed), 0.04), transform=ax.get_xaxis_transform())
     ax.grid(alpha=0.3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from functools import partial
@@ -22,6 +23,7 @@ Panels: TypeAlias = "Axes | Sequence[Axes] | NDArray[np.object_]"
 
 _DOTS_PER_INCH = 130
 _MOST_LEGEND_ENTRIES = 12  # a longer legend would hide the plot
+_LONGEST_LINE, _MOST_LINES = 22, 3  # of a label
 
 _DETACHED = ContextVar("detached", default=False)
 
@@ -103,6 +105,19 @@ def as_svg(draw: Callable[[], Figure]) -> str:
 def plain(text: str) -> str:
     """Keep matplotlib from reading a user's text as mathematics."""
     return text.replace("$", r"\$")
+
+
+def wrapped(text: str) -> str:
+    """Return a user's text in lines that fit along a small panel."""
+    lines = textwrap.wrap(text, _LONGEST_LINE, max_lines=_MOST_LINES, placeholder="…")
+    return plain("\n".join(lines))
+
+
+def label_time(ax: Any) -> None:
+    """Label the x axis as time. Long numbers get a common power of ten, so they do not collide."""
+    ax.set_xlabel("$t$")
+    if ax.get_xscale() == "linear":
+        ax.ticklabel_format(axis="x", scilimits=(-2, 4), useMathText=True)
 
 
 def legend(ax: Any, **options: Any) -> None:

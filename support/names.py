@@ -18,3 +18,13 @@ def unknown_name(kind: str, name: object, known: Iterable[str], cutoff: float = 
     else:
         hint = "There are none yet."
     return f"There is no {kind} '{name}'. {hint}"
+
+
+def subscripted(name: str, index: int) -> str:
+    """Return how pictures write the component `name[index]`. Like messages, they count from 1."""
+    return name + str(index + 1).translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+
+
+def component_labels(name: str, size: int) -> list[str]:
+    """Return how pictures write each component of a block or a signal."""
+    return [name] if size == 1 else [subscripted(name, index) for index in range(size)]

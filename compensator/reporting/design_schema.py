@@ -169,5 +169,5 @@ RECORDS = {
     "synthesis": Record(
         Synthesis, "plant feedback observer signals given_plant asked_rate", build=synthesis_of
     ),
-    "design": Record(Solution, "synthesis settings outcome name reason"),
+    "design": Record(Solution, "synthesis settings outcome name reason operating_point"),
 }

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...errors import DesignError, gathered_warnings
 from ...numerics.arrays import Array
-from ...support.figures import Panels, legend, panels
+from ...support.figures import Panels, label_time, legend, panels
+from ...support.names import subscripted
 from ..compensator import held_places
 from ..judging.robustness import peaks_of
 from ..solution import Solution, solve
@@ -92,9 +93,10 @@ def plot_responses(solution: Solution, ax: Panels | None) -> Figure:
     for panel, values, cause in [(left, to_set_points, "r"), (right, to_loads, "u")]:
         for step, output in np.ndindex(values.shape[2], values.shape[1]):
             is_own = output == (held[step] if cause == "r" else step) or values.shape[1] == 1
-            label = f"y{output + 1} from {cause}{step + 1}"
+            label = f"{subscripted('y', output)} from {subscripted(cause, step)}"
             panel.plot(times, values[:, output, step], "-" if is_own else "--", label=label)
-        panel.set(xlabel="time", ylabel="y", xlim=(0, times[-1]))
+        panel.set(ylabel="y", xlim=(0, times[-1]))
+        label_time(panel)
         panel.grid(alpha=0.3)
         if values[0].size > 1:
             legend(panel, ncols=values.shape[2])

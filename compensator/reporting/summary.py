@@ -32,6 +32,8 @@ _FEWEST_MODES = 4
 _MOST_MODES = 12
 _LAST_RESORT = {"backstepping": "a mu nearer to the PDE's own rate"}
 
+_ROUNDING = 1e-5  # of a pole, against the decay rate
+
 _LINE_WIDTH = 92  # of a remark in the terminal
 
 
@@ -96,6 +98,7 @@ def remarks(solution: Solution) -> list[str]:
     lines = [
         *_on_conditions(solution),
         *_on_missed_eigenvalues(solution),
+        _on_operating_point(solution),
         _on_roll_off(solution),
         _on_blocks_left_out(solution),
         _on_reduction(solution),
@@ -123,6 +126,13 @@ def _on_missed_eigenvalues(solution: Solution) -> list[str]:
     if not solution.meets_its_promise:
         lines.append(mismatch(solution.spectrum, "the closed loop", solution.diagnosis))
     return lines
+
+
+def _on_operating_point(solution: Solution) -> str:
+    if solution.operating_point is None:
+        return ""
+    u, y = (format_numbers(values, 6) for values in solution.operating_point)
+    return f"The figures are for the plant linearised at u = {u} and y = {y}."
 
 
 def _on_roll_off(solution: Solution) -> str:
@@ -158,17 +168,27 @@ def _on_reduction(solution: Solution) -> str:
     return ""
 
 
+def _is_on_the_edge(solution: Solution) -> bool:
+    """Say whether no motion of the compensator by itself grows, but for rounding."""
+    poles, period = solution.compensator.poles, solution.compensator.sample_time
+    growth = (abs(poles).max() - 1) / period if period else poles.real.max()
+    return bool(growth < _ROUNDING * solution.spectrum.promised_rate)
+
+
 def headline(solution: Solution) -> list[str]:
     """Return the lines on the compensator and its loop."""
     control = solution.compensator
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
+    measures = lines_on(solution.robustness)
+    if solution.settings.frequencies and _is_on_the_edge(solution):
+        measures[-1] = measures[-1].replace("unstable", "stable, but for the poles that reject")
     timing += f", applied {control.delay:g} later" if control.delay else ""
     return [
         f"order               {control.order}{timing}",
         *_lines_on_aims(solution),
         f"decay rate          {solution.spectrum.decay_rate:.5g} on a finer model, "
         f"for a promised {solution.spectrum.promised_rate:.5g}",
-        *lines_on(solution.robustness),
+        *measures,
     ]
 
 

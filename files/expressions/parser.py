@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import PlantFileError
 from ...support.names import unknown_name
-from .functions import CONSTANTS, FUNCTIONS, OfZ, call
+from .functions import CONSTANTS, FUNCTIONS, Formula, call
 from .tokens import Token, normalise, tokenise
 
 # Parsing and evaluating both recurse. These keep them within Python's limit of recursion.
@@ -25,13 +25,16 @@ _LONGEST_CAUSE = 400
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 
 
-def parse(text: str, names: Mapping[str, Any]) -> Any:
-    """Return a number, a function of z, or nested lists of these."""
+def parse(
+    text: str, names: Mapping[str, Any], variables: Mapping[str, Formula] | None = None
+) -> Any:
+    """Return a number, a formula, or nested lists of these. By default the one variable is z."""
+    variables = {"z": Formula()} if variables is None else variables
     quote = text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 3]}..."
     try:
         if len(text) > _MOST_CHARACTERS:
             raise PlantFileError(f"it is longer than {_MOST_CHARACTERS:,} characters.")
-        return _Parser(normalise(text), names).whole()
+        return _Parser(normalise(text), names, variables).whole()
     except PlantFileError as error:
         raise PlantFileError(f"cannot read {quote!r}: {str(error)[:_LONGEST_CAUSE]}") from None
     except TypeError:
@@ -47,15 +50,18 @@ class _Parser:
         sum     = product {("+" | "-") product}
         product = signed power {("*" | "/") signed power}
         power   = atom ["^" signed atom]
-        atom    = number  |  name  |  function "(" arguments ")"  |  "(" sum ")"
+        atom    = number  |  name ["[" number "]"]  |  function "(" arguments ")"  |  "(" sum ")"
 
     Inside brackets, as in MATLAB, a space separates entries and a new line separates rows.
     """
 
-    def __init__(self, text: str, names: Mapping[str, Any]) -> None:
+    def __init__(
+        self, text: str, names: Mapping[str, Any], variables: Mapping[str, Formula]
+    ) -> None:
         self.text = text
         self.tokens = tokenise(text)
-        self.names = {**CONSTANTS, "z": OfZ(), **names}
+        self.names = {**CONSTANTS, **variables, **names}
+        self.ambiguous = variables.keys() & names.keys()
         self.index = 0  # of the next token
         self.entry_start = 0  # the index at which the present entry began
         self.depth = 0
@@ -166,9 +172,21 @@ class _Parser:
         self.index += 1
         if token.kind == "number":
             return _number(token.text)
+        if token.text in self.ambiguous:
+            raise PlantFileError(f"{token.text} is a variable here. Rename the parameter.")
+        if f"{token.text}[0]" in self.names and self.next.text == "[" and not self.next.after_space:
+            return self.component(token.text)
         if token.text in self.names:
             return self.names[token.text]
         return self.function(token.text)
+
+    def component(self, name: str) -> Any:
+        whole = name + "".join(token.text for token in self.tokens[self.index : self.index + 3])
+        if whole not in self.names:
+            known = [other for other in self.names if other.startswith(f"{name}[")]
+            raise PlantFileError(unknown_name("component", whole, known, cutoff=1))
+        self.index += 3
+        return self.names[whole]
 
     def function(self, name: str) -> Any:
         if name not in FUNCTIONS:

@@ -14,8 +14,9 @@ from ...blocks.ports import Boundary, Exchange, Field, Selection, Slope
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_vector
 from ..coupling import Coupling
+from ..stacks import unjoined
 from .connections import connected, require_undriven
-from .wiring import Wiring, unjoined, wiring_of, with_blocks, with_coupling
+from .wiring import Wiring, wiring_of, with_blocks, with_coupling
 
 Conductivities: TypeAlias = Sequence[ArrayLike]
 """A pair with an entry for each of two layers: a number, or a list with one for each component."""

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from ...blocks.block import Block
-from ...blocks.distributed.diffusing import DiffusingBlock, before_joint, with_joint
-from ...blocks.distributed.ends import free_end
+from ...blocks.distributed.diffusing import before_joint
 from ...errors import ModelError
 from ...support.names import unknown_name
 from ..coupling import Coupling, are_alike
+from ..stacks import unjoined
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +92,3 @@ def _find(wanted: Coupling, couplings: list[Coupling]) -> Coupling:
         if are_alike(coupling, wanted):
             return coupling
     raise ModelError(f"The coupling {wanted} is not one of this graph's.")
-
-
-def unjoined(block: Block, couplings: Iterable[Coupling] = ()) -> Block:
-    """Return a block with its own ends, but for those that a coupling still ties to a neighbour."""
-    if not isinstance(block, DiffusingBlock):
-        return block
-    drivers = {(c.source.block.name, c.target.key) for c in couplings}
-    ends = [("left_bc", block.left_bc, block.left), ("right_bc", block.right_bc, block.right)]
-    loose = [
-        key for key, end, port in ends if end.joined_to and (end.joined_to, port.key) not in drivers
-    ]
-    return with_joint(block, **dict.fromkeys(loose, free_end(block.size))) if loose else block

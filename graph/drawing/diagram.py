@@ -1,28 +1,38 @@
-"""What a picture of a graph says: its boxes and arrows, in order from left to right."""
+"""What a picture of a graph says: its boxes and arrows."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import networkx as nx
 
 from ...blocks.block import Block, Signal
+from ...blocks.distributed.diffusing import ends_of
 from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.lumped.gain import Gain, Sum
 from ...blocks.lumped.ode import ODE
-from ...blocks.ports import Field, Flux, Integral, NamedInput, NamedOutput, Port, Slope, Source
+from ...blocks.ports import (
+    Boundary,
+)
+from ...support.names import subscripted
 from ..coupling import Coupling
-from .stability import own_stability
+from ..stacks import joints_of
+from .columns import columns_of
+from .labels import arrow_label, detailed_label, gain_in_words, position_of
+from .stability import STABLE, UNKNOWN, Verdict, own_stability
 
-VERDICT = {True: "stable", False: "not stable", None: ""}
 _DOT_STYLE = {True: "", False: ', style="dashed,bold"', None: ", style=rounded"}
 
 # An arrow that points left costs as much as this much more length, counted in boxes.
 _COST_OF_POINTING_LEFT = 1.5
-# The search for a good order tries each box in each place, which is slow for more boxes than this.
-_MOST_BOXES_TO_ARRANGE = 30
+_LONGEST_ROW = 8
 _ARRANGING_PASSES = 2
+
+Ends: TypeAlias = tuple[str, str]
+"""The source and the target of an arrow."""
 
 
 def in_ascii(text: str) -> str:
@@ -37,15 +47,25 @@ class Box:
     name: str
     title: str = ""
     note: str = ""
-    stable: bool | None = None
+    verdict: Verdict = UNKNOWN
+    label: str = ""  # the name as the picture writes it
 
 
 @dataclass(frozen=True)
 class Diagram:
-    """Boxes from left to right, and the labels of the arrow between each pair that has one."""
+    """Boxes, and the labels of the arrow between each pair that has one.
+
+    The boxes stand in their order in one row if `is_row`. `places` has the z at which an arrow
+    leaves and enters a PDE, and `gains` its couplings in words. Otherwise each box has one of the
+    `columns`.
+    """
 
     boxes: list[Box]
-    arrows: dict[tuple[str, str], list[str]]
+    arrows: dict[Ends, list[str]]
+    is_row: bool = True
+    places: dict[Ends, tuple[float | None, float | None]] = field(default_factory=dict)
+    gains: dict[Ends, list[str]] = field(default_factory=dict)
+    columns: dict[str, int] = field(default_factory=dict)
 
     def to_dot(self) -> str:
         """Return the diagram in the DOT language."""
@@ -56,8 +76,8 @@ class Diagram:
 
         lines = ["digraph {", "  rankdir=LR;", "  node [shape=box];"]
         for box in self.boxes:
-            style = _DOT_STYLE[box.stable] if box.note else ", shape=plaintext"
-            label = quoted(box.name, box.note, VERDICT[box.stable])
+            style = _DOT_STYLE[box.verdict.is_stable] if box.note else ", shape=plaintext"
+            label = quoted(box.name, box.note, box.verdict.word)
             lines.append(f"  {quoted(box.name)} [label={label}{style}];")
         for (source, target), labels in self.arrows.items():
             lines.append(f"  {quoted(source)} -> {quoted(target)} [label={quoted(*labels)}];")
@@ -65,49 +85,28 @@ class Diagram:
         return "\n".join([*lines, "}", ""]).replace("→", "&rarr;").replace("∫", "&int;")
 
 
-def _place(port: Port) -> str:
-    """Say where on a PDE a port is; nothing for a port of a lumped block."""
-    if isinstance(port, Integral):
-        return "∫ dz"
-    if isinstance(port, Source):
-        return "profile"
-    if isinstance(port, NamedInput | NamedOutput):
-        return port.name
-    if isinstance(port, Flux):
-        return f"flux at z = {port.z:.4g}"
-    if isinstance(port, Slope):
-        return f"slope at z = {port.z:.4g}"
-    return f"z = {port.z:.4g}" if hasattr(port, "z") else ""
-
-
-def arrow_label(coupling: Coupling | None) -> str:
-    """Say where on a PDE a coupling reads and writes."""
-    if coupling is None or isinstance(coupling.source, Field):
-        return "along z"
-    places = [_place(coupling.source), _place(coupling.target)]
-    derivatives = "d/dt " * coupling.derivative
-    return (derivatives + " → ".join(place for place in places if place)).strip()
-
-
-def _box(name: str, block: Block, component: int | None, stable: bool | None) -> Box:
+def _box(name: str, block: Block, component: int | None, verdict: Verdict) -> Box:
+    label = name if component is None else subscripted(block.name, component)
     if isinstance(block, Signal):
-        return Box(name)
+        return Box(name, label=label)
     if isinstance(block, ODE):
         order = str(block.n_states)
         note = f"ODE, order {order}"
     elif isinstance(block, DistributedBlock):
         order = r"\infty"
         note = f"PDE, n = {block.size}" if component is None else "PDE component"
+    elif type(block) is Gain and block.matrix.size == 1:
+        return Box(name, note=f"gain {block.matrix.item():.4g}", label=label)
     else:
-        return Box(name, note=block.describe())
+        return Box(name, note=block.describe(), label=label)
     title = rf"\Sigma_{{{order}}}"
-    if stable:
+    if verdict == STABLE:
         title += "^{s}"
     if block.symbol and component is not None:
         title += f"({{{block.symbol}}}_{{{component + 1}}})"
     elif block.symbol:
         title += f"({block.symbol})"
-    return Box(name, title, note if block.is_linear else f"nonlinear {note}", stable)
+    return Box(name, title, note if block.is_linear else f"nonlinear {note}", verdict, label)
 
 
 def _boxes(network: nx.MultiDiGraph, couplings: Sequence[Coupling]) -> dict[str, Box]:
@@ -115,20 +114,56 @@ def _boxes(network: nx.MultiDiGraph, couplings: Sequence[Coupling]) -> dict[str,
     nodes_of_block = defaultdict(list)
     for name, block in network.nodes(data="block"):
         nodes_of_block[block.name].append(name)
+    joints = joints_of(block for _, block in network.nodes(data="block"))
     boxes = {}
     for names in nodes_of_block.values():
         block = network.nodes[names[0]]["block"]
-        for name, stable in zip(names, own_stability(block, couplings, len(names)), strict=True):
-            boxes[name] = _box(name, block, network.nodes[name].get("component"), stable)
+        is_layer = block.name in {*joints, *joints.values()}
+        verdicts = own_stability(block, couplings, len(names), is_layer=is_layer)
+        for name, verdict in zip(names, verdicts, strict=True):
+            boxes[name] = _box(name, block, network.nodes[name].get("component"), verdict)
     return boxes
 
 
-def _arrows(network: nx.MultiDiGraph) -> dict[tuple[str, str], list[str]]:
+def _is_joint(coupling: Coupling | None, joints: dict[str, str]) -> bool:
+    if coupling is None or not isinstance(coupling.target, Boundary):
+        return False
+    source, target = coupling.source.block.name, coupling.target.block.name
+    neighbour = ends_of(coupling.target.block)[coupling.target.z].joined_to
+    return source == neighbour or (neighbour is None and joints.get(target) == source)
+
+
+def _arrows(network: nx.MultiDiGraph, *, detailed: bool) -> dict[Ends, list[str]]:
     """Return the labels for each pair of nodes that has an edge."""
+    joints = joints_of(block for _, block in network.nodes(data="block"))
     labels = defaultdict(set)
     for source, target, coupling in network.edges(data="coupling"):
-        labels[source, target].add(arrow_label(coupling))
+        if not detailed:
+            label = arrow_label(coupling)
+        elif _is_joint(coupling, joints):
+            label = (
+                "joint"
+                if joints.get(coupling.source.block.name) == coupling.target.block.name
+                else ""
+            )
+        else:
+            label = detailed_label(coupling, is_summed=_is_summed(network, target, coupling))
+        labels[source, target].add(label)
     return {ends: sorted(found - {""}) for ends, found in labels.items()}
+
+
+def _is_summed(network: nx.MultiDiGraph, target: str, coupling: Coupling | None) -> bool:
+    """Say whether a coupling adds to others, at a signal or a lumped block."""
+    block = network.nodes[target]["block"]
+    if coupling is None or isinstance(block, DistributedBlock):
+        return False
+    written = coupling.gain.any(axis=1)
+    return isinstance(block, Sum) or any(
+        other is not coupling
+        and other.target.key == coupling.target.key
+        and other.gain[written].any()
+        for _, _, other in network.in_edges(target, data="coupling")
+    )
 
 
 def _left_to_right(network: nx.DiGraph, first: list[str], last: list[str]) -> list[str]:
@@ -144,11 +179,10 @@ def _left_to_right(network: nx.DiGraph, first: list[str], last: list[str]) -> li
         lengths = [place[target] - place[source] for source, target in network.edges]
         return sum(length if length >= 0 else _COST_OF_POINTING_LEFT - length for length in lengths)
 
-    if len(order) <= _MOST_BOXES_TO_ARRANGE:
-        for node in order * _ARRANGING_PASSES:
-            others = [other for other in order if other != node]
-            moves = [[*others[:k], node, *others[k:]] for k in range(len(order))]
-            order = min([order, *moves], key=cost)
+    for node in order * _ARRANGING_PASSES:
+        others = [other for other in order if other != node]
+        moves = [[*others[:k], node, *others[k:]] for k in range(len(order))]
+        order = min([order, *moves], key=cost)
     return first + order + last
 
 
@@ -158,11 +192,39 @@ def describe(
     inputs: Sequence[str],
     outputs: Sequence[str],
     like: Diagram | None = None,
+    *,
+    detailed: bool = False,
 ) -> Diagram:
-    """Return the diagram of a graph's network, in the order of `like` if that has its boxes."""
-    boxes = _boxes(network, couplings)
+    """Return the diagram of a graph's network, arranged as `like` is if that has its boxes.
+
+    With `detailed`, the labels give signs, scalar gains, and where a profile acts.
+    """
+    boxes, columns = _boxes(network, couplings), columns_of(network, inputs)
+    is_row = _suits_a_row(network, columns, like)
     order = [box.name for box in like.boxes] if like else []
-    if sorted(order) != sorted(boxes):
+    if like and sorted(order) == sorted(boxes):
+        is_row = like.is_row
+    elif is_row:
         ends = [name for name in outputs if not network.out_degree(name)]
         order = _left_to_right(nx.DiGraph(network), list(inputs), ends)
-    return Diagram([boxes[name] for name in order], _arrows(network))
+    else:
+        order = list(network)
+    places, gains = {}, defaultdict(list)
+    for source, target, coupling in network.edges(data="coupling"):
+        if coupling is not None:
+            places[source, target] = position_of(coupling.source), position_of(coupling.target)
+            gains[source, target].append(gain_in_words(coupling))
+    arrows = _arrows(network, detailed=detailed)
+    return Diagram([boxes[name] for name in order], arrows, is_row, places, dict(gains), columns)
+
+
+def _suits_a_row(network: nx.MultiDiGraph, columns: dict[str, int], like: Diagram | None) -> bool:
+    """Say whether a graph is a short chain, or else has the blocks of the paper's plant."""
+    if len(set(columns.values())) == len(columns) <= _LONGEST_ROW:
+        return True
+    blocks = {block.name: block for _, block in network.nodes(data="block")}.values()
+    pdes, signals = (
+        sum(isinstance(b, kind) for b in blocks) for kind in (DistributedBlock, Signal)
+    )
+    is_small = signals <= 2 and len(blocks) - signals <= 3
+    return pdes == 1 and (is_small or bool(like and like.is_row))

@@ -9,7 +9,8 @@ from matplotlib.patches import FancyBboxPatch, Polygon
 
 from ...support.figures import new_figure, plain, shown_once
 from .diagram import Box, Diagram
-from .layout import BOX_HEIGHT, NAME, SMALL, TITLE, Arrow, Layout, note_of, text_width
+from .geometry import NAME, SMALL, TITLE, Arrow, Frame, note_of, text_width
+from .layout import laid_out
 
 _INK = "#222222"
 _NEW = "#b4500a"  # the colour of an arrow that the diagram above does not have
@@ -25,6 +26,9 @@ _STYLES: dict[bool | None, dict[str, Any]] = {
     },
     None: {"facecolor": "#f3f3f3", "linewidth": 1.1, "boxstyle": "round,pad=0,rounding_size=0.12"},
 }
+# A signal at which so many arrows meet that it is taller than this gets an outline.
+_TALL_SIGNAL = 0.34
+_JUNCTION: dict[str, Any] = _STYLES[None] | {"facecolor": "white", "edgecolor": "#999999"}
 
 
 class _Pen:
@@ -38,25 +42,23 @@ class _Pen:
             style = {"ha": "center", "va": "center", "color": _INK} | style
             self.ax.text(*(self.offset + (x, y)), text, size=size * self.scale, **style)
 
-    def box(self, box: Box, left: float, right: float) -> None:
-        middle = (left + right) / 2
+    def box(self, box: Box, frame: Frame, *, is_row: bool) -> None:
+        x, y = (frame.left + frame.right) / 2, (frame.bottom + frame.top) / 2
+        size = frame.right - frame.left, frame.top - frame.bottom
+        corner = tuple(self.offset + (frame.left, frame.bottom))
         if not box.note:
-            self.text(middle, 0, plain(box.name), TITLE, style="italic", family="serif")
+            if not is_row and size[1] > _TALL_SIGNAL:
+                self.ax.add_patch(FancyBboxPatch(corner, *size, **_JUNCTION))
+            self.text(x, y, plain(box.label), TITLE, style="italic", family="serif")
             return
-        style = _STYLES[box.stable] | {"linewidth": _STYLES[box.stable]["linewidth"] * self.scale}
-        corner = tuple(self.offset + (left, -BOX_HEIGHT / 2))
-        self.ax.add_patch(FancyBboxPatch(corner, right - left, BOX_HEIGHT, edgecolor=_INK, **style))
+        style = _STYLES[box.verdict.is_stable]
+        style = style | {"linewidth": style["linewidth"] * self.scale}
+        self.ax.add_patch(FancyBboxPatch(corner, *size, edgecolor=_INK, **style))
         if box.title:
-            self.text(middle, 0.25, f"${box.title}$", TITLE, math_fontfamily="cm")
-        self.text(middle, 0.0 if box.title else 0.1, plain(box.name), NAME)
-        self.text(
-            middle,
-            -0.13 if box.title else -0.05,
-            plain(note_of(box)),
-            SMALL,
-            va="top",
-            color="#555555",
-        )
+            self.text(x, y + 0.25, f"${box.title}$", TITLE, math_fontfamily="cm")
+        self.text(x, y if box.title else y + 0.1, plain(box.label), NAME)
+        below = y - (0.13 if box.title else 0.05)
+        self.text(x, below, plain(note_of(box)), SMALL, va="top", color="#555555")
 
     def arrow(self, arrow: Arrow, colour: str) -> None:
         path = self.offset + np.array(arrow.path)
@@ -80,23 +82,9 @@ class _Pen:
         )
 
 
-def _aligned(diagrams: Sequence[Diagram]) -> list[Layout]:
-    """Lay the diagrams out, with the boxes of those that have equally many below each other."""
-    first = [Layout(diagram) for diagram in diagrams]
-
-    def widest(sizes: str, count: int) -> list[float]:
-        return list(
-            np.max([getattr(row, sizes) for row in first if len(row.boxes) == count], axis=0)
-        )
-
-    return [
-        Layout(d, widest("gaps", len(d.boxes)), widest("widths", len(d.boxes))) for d in diagrams
-    ]
-
-
 def draw_rows(rows: Sequence[tuple[str, Diagram]], ax: Any) -> Figure:
     """Draw diagrams below each other, each after its caption. An arrow that is new stands out."""
-    layouts = _aligned([diagram for _, diagram in rows])
+    layouts = laid_out([diagram for _, diagram in rows])
     heads = [
         _CAPTION_LINE * (caption.count("\n") + 1) + 0.26 if caption else 0 for caption, _ in rows
     ]
@@ -127,8 +115,8 @@ def draw_rows(rows: Sequence[tuple[str, Diagram]], ax: Any) -> Figure:
                 linespacing=1.35,
             )
         pen.offset -= (0, head + layout.top)
-        for box in layout.boxes:
-            pen.box(box, *layout.spans[box.name])
+        for box in diagram.boxes:
+            pen.box(box, layout.frames[box.name], is_row=diagram.is_row)
         for arrow in layout.arrows:
             old = before.arrows.get(arrow.ends)
             is_new = old is None or not set(diagram.arrows[arrow.ends]) <= set(old)

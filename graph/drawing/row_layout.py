@@ -1,58 +1,21 @@
-"""Where a diagram's boxes, arrows and labels go, in inches.
+"""Where the boxes, arrows and labels of a chain go, in inches.
 
 The boxes stand in one row. Neighbours are joined straight; every other arrow has a lane of its
 own, above the row if it points right and below if it points left. So no label can meet another.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
 from itertools import count, pairwise
 
 import numpy as np
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import TextToPath
 
-from .diagram import VERDICT, Box, Diagram
+from .diagram import Box, Diagram
+from .geometry import BOX_HEIGHT, LINE, SMALL, Arrow, Frame, Placed, Point, least_width, text_width
 
-# Font sizes, in points.
-TITLE = 14.0
-NAME = 10.0
-SMALL = 8.0
-
-BOX_HEIGHT = 0.92
-LINE = 0.135  # the height of a line of small text
 _LANE = 0.3  # the distance between two lanes
 _STUB = 0.16  # the distance between the ends of two arrows on one box
 
-_POINTS_PER_INCH = 72
-_ROOM_TO_SPARE = 1.06  # a drawn text can be a little wider than its outline
 
-Point = tuple[float, float]
-
-
-@lru_cache(maxsize=2048)
-def text_width(text: str, size: float, *, math: bool = False) -> float:
-    """Return the width of a text's longest line, with a little to spare."""
-    if not text:
-        return 0.0
-    measure = TextToPath().get_text_width_height_descent
-    font = FontProperties(size=size)
-    points = max(measure(line, font, math)[0] for line in text.split("\n"))
-    return points / _POINTS_PER_INCH * _ROOM_TO_SPARE
-
-
-@dataclass(frozen=True)
-class Arrow:
-    """A path, and a label that stands on the point `anchor`, or hangs from it if `side` is -1."""
-
-    ends: tuple[str, str]
-    path: list[Point]
-    label: str
-    anchor: Point
-    side: int
-
-
-class Layout:
+class RowLayout:
     """The `spans` in x of the boxes, the `arrows`, and the extent of it all."""
 
     def __init__(
@@ -75,6 +38,12 @@ class Layout:
         self.arrows = [self._straight(ends) for ends in diagram.arrows if ends not in self._routed]
         self.arrows += [self._in_lane(ends) for ends in self._routed]
 
+    def placed(self) -> Placed:
+        """Return where everything is."""
+        half = BOX_HEIGHT / 2
+        frames = {name: Frame(*span, -half, half) for name, span in self.spans.items()}
+        return Placed(frames, self.arrows, self.width, self.bottom, self.top)
+
     def _side(self, ends: tuple[str, str]) -> int:
         return 1 if self._index[ends[0]] <= self._index[ends[1]] else -1
 
@@ -94,10 +63,8 @@ class Layout:
     def _width(self, box: Box) -> float:
         stubs = max(len(self._stubs(box.name, side)) for side in (1, -1))
         loop = text_width(", ".join(self._labels.get((box.name, box.name), [])), SMALL)
-        texts = [text_width(box.name, NAME if box.note else TITLE), text_width(note_of(box), SMALL)]
-        title = text_width(f"${box.title}$", TITLE, math=True) if box.title else 0
         return max(
-            max(*texts, title) + (0.26 if box.note else 0.1),
+            least_width(box),
             stubs * _STUB,
             loop + (stubs - 2) * _STUB + 0.2 if loop else 0,
         )
@@ -171,8 +138,3 @@ class Layout:
         cuts = sorted(x for x in others if min(start, end) <= x <= max(start, end))
         left, right = max(pairwise(cuts), key=lambda pair: pair[1] - pair[0])
         return (left + right) / 2
-
-
-def note_of(box: Box) -> str:
-    """Return the small print of a box."""
-    return "\n".join(filter(None, [box.note, VERDICT[box.stable]]))

@@ -1,6 +1,7 @@
 """Whether each block is stable by itself: with its self-loops, and cut off from all others."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...blocks.parts import Part
 from ...numerics.arrays import Array
 from ...numerics.functions.legendre_basis import LegendreBasis
 from ..coupling import Coupling
+from ..stacks import unjoined
 
 # Polynomials for each component of a PDE. The verdict needs only the slowest eigenvalues.
 _RESOLUTION = 24
@@ -21,15 +23,34 @@ _RESOLUTION = 24
 _ROUNDING = 1e-13
 
 
-def own_stability(block: Block, couplings: Iterable[Coupling], pieces: int) -> list[bool | None]:
-    """Return a verdict, or None, for each of the equal `pieces` of a block's state."""
+class Verdict(NamedTuple):
+    """What a box says of its block. `is_stable` is None where neither would be fair."""
+
+    word: str
+    is_stable: bool | None
+
+
+STABLE, UNSTABLE = Verdict("stable", True), Verdict("not stable", False)
+MARGINAL, PASSIVE, UNKNOWN = Verdict("marginal", None), Verdict("passive", True), Verdict("", None)
+
+
+def own_stability(
+    block: Block, couplings: Iterable[Coupling], pieces: int, *, is_layer: bool
+) -> list[Verdict]:
+    """Return a verdict for each of the equal `pieces` of a block's state.
+
+    A layer is judged with its joints insulated. If none grows then, the wall does not.
+    """
+    if is_layer:
+        block = unjoined(block)
     if not block.is_linear or not isinstance(block, ODE | DistributedBlock):
-        return [None] * pieces
+        return [UNKNOWN] * pieces
     A = _with_self_loops(block, couplings)
-    if A is None:
-        return [None] * pieces
+    if A is None or not len(A):
+        return [UNKNOWN] * pieces
     size = len(A) // pieces
-    return [_is_stable(A[k : k + size, k : k + size]) for k in range(0, len(A), size)]
+    verdicts = [_verdict(A[k : k + size, k : k + size]) for k in range(0, len(A), size)]
+    return [PASSIVE if is_layer and verdict != UNSTABLE else verdict for verdict in verdicts]
 
 
 def _with_self_loops(block: ODE | DistributedBlock, couplings: Iterable[Coupling]) -> Array | None:
@@ -52,6 +73,8 @@ def _with_self_loops(block: ODE | DistributedBlock, couplings: Iterable[Coupling
     return A
 
 
-def _is_stable(A: Array) -> bool:
+def _verdict(A: Array) -> Verdict:
     values = np.linalg.eigvals(A)
-    return bool(values.real.max() < -_ROUNDING * abs(values).max())
+    if abs(values.real.max()) <= _ROUNDING * abs(values).max():
+        return MARGINAL
+    return STABLE if values.real.max() < 0 else UNSTABLE

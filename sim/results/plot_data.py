@@ -20,3 +20,4 @@ class FieldData(NamedTuple):
     time: Array
     z: Array
     values: Array
+    joints: tuple[float, ...] = ()  # where its layers meet

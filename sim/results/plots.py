@@ -9,10 +9,10 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...blocks.lumped.conversions import labels
 from ...errors import ModelError
 from ...numerics.arrays import Array
-from ...support.figures import legend, panels, plain, shown_once
+from ...support.figures import label_time, legend, panels, plain, shown_once, wrapped
+from ...support.names import component_labels
 from .plot_data import FieldData, LineData
 
 _LINES_IN_LEGEND_COLUMN = 5
@@ -26,9 +26,10 @@ _LARGEST_EXPONENT = 690  # exp overflows from 710 on
 
 def _draw_lines(items: Sequence[LineData], ax: Axes) -> None:
     for name, time, values in items:
-        for label, row in zip(labels(name, len(values)), values, strict=True):
-            ax.plot(time, row, label=plain(label))
-    ax.set(xlabel="$t$", ylabel=plain(", ".join(item.name for item in items)))
+        for label, row in zip(component_labels(name, len(values)), values, strict=True):
+            ax.plot(time, row, label=wrapped(label))
+    ax.set_ylabel(wrapped(", ".join(item.name for item in items)))
+    label_time(ax)
     ax.margins(x=0)
     ax.grid(alpha=0.3)
     if len(ax.get_lines()) > 1:
@@ -62,17 +63,21 @@ def _colours(values: Array, signed_map: str) -> dict[str, Any]:
 
 def plot_heatmap(field: FieldData, ax: Any) -> Figure:
     """Draw a field over t and z in colours."""
-    label, time, z, values = field
+    label, time, z, values, joints = field
     figure, ((ax,),) = panels(ax)
-    mesh = ax.pcolormesh(time, z, values, rasterized=True, **_colours(values, "RdBu_r"))
-    figure.colorbar(mesh, ax=ax, label=plain(label))
-    ax.set(xlabel="$t$", ylabel="$z$", xlim=time[[0, -1]], ylim=z[[0, -1]])
+    edges = [np.concatenate([p[:1], (p[1:] + p[:-1]) / 2, p[-1:]]) for p in (time, z)]
+    mesh = ax.pcolormesh(*edges, values, rasterized=True, **_colours(values, "RdBu_r"))
+    for joint in joints:
+        ax.axhline(joint, color="#888888", linewidth=0.6, linestyle="--")
+    figure.colorbar(mesh, ax=ax, label=wrapped(label))
+    label_time(ax)
+    ax.set(ylabel="$z$", xlim=time[[0, -1]], ylim=z[[0, -1]])
     return figure
 
 
 def plot_surface(field: FieldData, ax: Any) -> Figure:
     """Draw a field over t and z as a surface."""
-    label, time, z, values = field
+    label, time, z, values, _ = field
     figure, ((ax,),) = panels(ax, size=(5.4, 4.4), subplot_kw={"projection": "3d"})
     if ax.name != "3d":
         raise ModelError('A surface needs axes that were made with projection="3d".')
@@ -86,7 +91,8 @@ def plot_surface(field: FieldData, ax: Any) -> Figure:
         rasterized=True,
         **_colours(values, "coolwarm"),
     )
-    ax.set(xlabel="$t$", ylabel="$z$", title=plain(label))
+    ax.set(ylabel="$z$", title=wrapped(label))
+    label_time(ax)
     ax.set_yticks(z[[0, len(z) // 2, -1]])
     ax.locator_params(axis="x", nbins=4)
     ax.view_init(elev=24, azim=-58)
@@ -109,7 +115,8 @@ def plot_norm(time: Array, norm: Array, decay_rate: float | None, ax: Any) -> Fi
         # A rate that the norm does not have would otherwise squeeze it into a corner.
         ax.set_ylim(bottom, min(2 * bound[0], 1e6 * top))
         legend(ax)
-    ax.set(xlabel="$t$", ylabel="norm")
+    ax.set_ylabel("norm")
+    label_time(ax)
     ax.margins(x=0)
     ax.grid(alpha=0.3)
     return figure
@@ -119,7 +126,7 @@ def animate(fields: Sequence[FieldData], ax: Any) -> FuncAnimation:
     """Show fields at the same times as curves over z, frame by frame."""
     figure, ((ax,),) = panels(ax)
     time, curves = fields[0].time, []
-    for label, _, z, values in fields:
+    for label, _, z, values, _ in fields:
         curves.append(ax.plot(z, values[:, 0], label=plain(label))[0])
         ax.update_datalim([(z[0], values.min()), (z[0], values.max())])
     ax.autoscale_view()

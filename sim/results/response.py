@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from ...blocks.distributed.distributed_block import DistributedBlock
 from ...blocks.lumped.conversions import labels
 from ...errors import ModelError
+from ...graph.stacks import stacks_of
 from ...numerics.arrays import Array, as_count
 from ...support.breakdown import analysing
 from ...support.figures import Panels
+from ...support.names import component_labels
 from ...support.optional import require
 from ..modelling.model import Model
 from ..stepping.history import Past
@@ -63,8 +65,27 @@ class Response(States):
         kept = np.unique(np.linspace(0, len(self.time) - 1, most_times).round().astype(int))
         state = States(model, X[:, kept], w[:, kept]).state(name)
         z = np.linspace(self.graph[name].start, self.graph[name].length, state.shape[1])
-        components = zip(labels(name, len(state)), state, strict=True)
+        components = zip(component_labels(name, len(state)), state, strict=True)
         return [FieldData(label, self.time[kept], z, values) for label, values in components]
+
+    def _walls(self, names: Sequence[str], most_times: int) -> dict[str, list[FieldData]]:
+        """Return the PDEs among the names, with joined ones as one under the first one's name."""
+        walls = {}
+        for stack in stacks_of(self.graph[name] for name in names):
+            layers = [self._fields(block.name, most_times) for block, _ in stack]
+            z = np.concatenate(
+                [own[0].z + layer.offset for own, layer in zip(layers, stack, strict=True)]
+            )
+            joints = tuple(block.start + offset for block, offset in stack[1:])
+            first, last = stack[0].block, stack[-1].block
+            name = first.name if first is last else f"{first.name} to {last.name}"
+            walls[first.name] = [
+                FieldData(
+                    label, parts[0].time, z, np.vstack([part.values for part in parts]), joints
+                )
+                for label, *parts in zip(component_labels(name, first.size), *layers, strict=True)
+            ]
+        return walls
 
     def _component(self, name: str, component: int) -> FieldData:
         fields = self._fields(name, _MOST_COLUMNS)
@@ -110,6 +131,8 @@ class Response(States):
     def plot(self, *names: str, ax: Panels | None = None) -> Figure:
         """Draw lumped blocks and signals as lines, and PDEs as heat maps.
 
+        Joined PDEs are drawn as one field.
+
         Parameters
         ----------
         *names : str
@@ -126,10 +149,14 @@ class Response(States):
         chosen = names or [
             n for n in self._main_names() if self._is_field(n) or len(self[n]) <= _MOST_LINES
         ]
+        # Given a panel for each layer, each is drawn by itself.
+        apart = sum(self.graph[name].size if self._is_field(name) else 1 for name in chosen)
+        is_apart = ax is not None and np.size(cast(Any, ax)) == apart
+        walls = {} if is_apart else self._walls(chosen, _MOST_COLUMNS)
         items: list[LineData | FieldData] = []
         for name in chosen:
             if self._is_field(name):
-                items += self._fields(name, _MOST_COLUMNS)
+                items += self._fields(name, _MOST_COLUMNS) if is_apart else walls.get(name, [])
             else:
                 items.append(LineData(name, self.time, self[name]))
         return plot_panels(items, ax)
@@ -219,7 +246,10 @@ class Response(States):
         chosen = names or [name for name in self.graph if self._is_field(name)]
         if not chosen:
             raise ModelError("The graph has no PDE to animate.")
-        return animate([field for name in chosen for field in self._fields(name, _MOST_FRAMES)], ax)
+        for name in chosen:
+            self.state(name, [])  # refuses a block that is no PDE
+        walls = self._walls(chosen, _MOST_FRAMES).values()
+        return animate([field for wall in walls for field in wall], ax)
 
     def __repr__(self) -> str:
         span = f"{len(self.time)} times from {self.time[0]:g} to {self.time[-1]:g}"

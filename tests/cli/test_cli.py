@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from html import escape
 
 import numpy as np
 import pytest
@@ -62,17 +63,9 @@ def test_the_response_table_starts_from_the_papers_norm(run):
     assert table["norm"][0] == pytest.approx(np.sqrt(square)) and table["norm"].max() < 550
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-def test_report_renders_alone_and_keeps_the_users_text_as_text(run, tmp_path):
-    probe = """<script>onload = () => document.body.dataset.found = btoa(JSON.stringify({
-        title: document.title, heading: document.querySelector("h1").textContent,
-        widths: [...document.images].map(image => image.naturalWidth),
-        sections: [...document.querySelectorAll("h2")].map(heading => heading.textContent),
-        fetched: performance.getEntriesByType("resource").length,
-        overflows: document.documentElement.scrollWidth > innerWidth}))</script>"""
-    (page := tmp_path / "page.html").write_text(
-        (run[0] / "report.html").read_text("utf-8") + probe, "utf-8"
-    )
+def in_chromium(html, tmp_path):
+    """Return what a page's probe has found."""
+    (page := tmp_path / "page.html").write_text(html, "utf-8")
     quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
     flags = [
         "--headless",
@@ -85,7 +78,46 @@ def test_report_renders_alone_and_keeps_the_users_text_as_text(run, tmp_path):
     dom = subprocess.run(
         [CHROMIUM, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120
     )
-    found = json.loads(base64.b64decode(re.search('data-found="(.*?)"', dom.stdout)[1]))
+    return json.loads(base64.b64decode(re.search('data-found="(.*?)"', dom.stdout)[1]))
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+@pytest.mark.parametrize("width", [360, 1100])
+def test_a_reader_steps_through_a_chain_and_points_at_an_edge(run, width, tmp_path):
+    report = (run[0] / "report.html").read_text("utf-8")
+    assert "<script" not in report
+    # A window cannot be as narrow as a phone, but a frame can. It allows the report no script.
+    frame = (
+        f'<iframe sandbox="allow-same-origin" width="{width}" srcdoc="{escape(report)}"></iframe>'
+    )
+    probe = """<script>onload = () => {
+        const page = frames[0].document, steps = [];
+        const shown = (what) => [...page.querySelectorAll(what)].filter(e => e.checkVisibility());
+        for (const label of page.querySelectorAll("#feedback label")) {
+            label.click();
+            shown("#feedback .edge")[0].focus();
+            steps.push({
+                stages: shown("#feedback .stage").length, gone: shown("#feedback .gone").length,
+                added: shown("#feedback .new").length, gains: shown(".gain").map(e => e.textContent),
+                overflows: page.documentElement.scrollWidth > frames[0].innerWidth});
+        }
+        document.body.dataset.found = btoa(JSON.stringify(steps));
+    }</script>"""
+    steps = in_chromium(f"<meta charset=utf-8><body>{frame}{probe}", tmp_path)
+    assert len(steps) == 6 and all(s["stages"] == 1 and not s["overflows"] for s in steps)
+    assert steps[0]["gone"] == steps[0]["added"] == 0 < steps[2]["added"] and steps[-1]["gone"]
+    assert steps[0]["gains"] == ["u -> actuator.input: gain [1 0; 0 1]"]
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+def test_report_renders_alone_and_keeps_the_users_text_as_text(run, tmp_path):
+    probe = """<script>onload = () => document.body.dataset.found = btoa(JSON.stringify({
+        title: document.title, heading: document.querySelector("h1").textContent,
+        widths: [...document.images].map(image => image.naturalWidth),
+        sections: [...document.querySelectorAll("h2")].map(heading => heading.textContent),
+        fetched: performance.getEntriesByType("resource").length,
+        overflows: document.documentElement.scrollWidth > innerWidth}))</script>"""
+    found = in_chromium((run[0] / "report.html").read_text("utf-8") + probe, tmp_path)
     assert found["title"] == found["heading"] == NAME
     assert len(found["widths"]) == 8 and min(found["widths"]) > 300
     assert found["sections"] == ["Plant", "Steps", "Checks", "Spectra", "Robustness", "Response"]

@@ -1,11 +1,14 @@
 import itertools
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pdeblocks as pb
 import pytest
+from graphs import barrel, unlike_graphs, wall
 from matplotlib import pyplot
+from pdeblocks.graph.drawing.geometry import BOX_HEIGHT
 from plants import INITIAL, SCALAR
 
 
@@ -21,16 +24,16 @@ def assert_no_labels_overlap(figure):
     assert all(figure.bbox.contains(*corner) for _, box in boxes for corner in box.corners())
 
 
-def random_graph(seed):
+def random_graph(seed, count=12):
     rng = np.random.default_rng(seed)
     blocks = [
         pb.ParabolicPDE(f"layer {'x' * rng.integers(12)}{k}", 1.0)
         if rng.random() < 0.5
         else pb.ODE(f"lag {k}", rng.normal())
-        for k in range(12)
+        for k in range(count)
     ]
     graph = pb.CouplingGraph().add(*blocks)
-    for a, b in rng.integers(12, size=(26, 2)):
+    for a, b in rng.integers(count, size=(2 * count, 2)):
         a, b = blocks[a], blocks[b]
         source = (
             a.output
@@ -44,9 +47,80 @@ def random_graph(seed):
     return graph.connect("u", target, add=True).connect(source, "y")
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_dozen_blocks_draw_without_overlapping_labels(seed):
-    assert_no_labels_overlap(random_graph(seed).draw())
+def assert_no_boxes_overlap(figure):
+    frames = [p.get_window_extent() for p in figure.axes[0].patches if p.get_linewidth()]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(frames, 2))
+    for text in texts(figure):  # each is wholly inside a box, or outside all
+        box = text.get_window_extent().padded(-0.5)
+        touched = [frame for frame in frames if frame.overlaps(box)]
+        assert all(frame.contains(*c) for frame in touched for c in box.corners()), text
+
+
+def places_of(figure):
+    return {text.get_text(): text.get_position() for text in texts(figure)}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_labels_or_boxes_of_a_random_graph_overlap(seed):
+    figure = random_graph(seed, 3 + 3 * seed).draw()
+    assert_no_labels_overlap(figure)
+    assert_no_boxes_overlap(figure)
+
+
+def test_unlike_graphs_draw_in_both_views():
+    for graph in unlike_graphs().values():
+        assert_no_labels_overlap(figure := graph.draw())
+        assert_no_boxes_overlap(figure)
+        assert_no_labels_overlap(graph.draw_along_z())
+        pyplot.close("all")
+
+
+def test_zones_stand_above_each_other_in_their_order_with_their_signs():
+    figure = barrel(5, loops=True).draw()
+    places = places_of(figure)
+    for kind in ("heater ", "PI ", "T"):
+        x, y = np.transpose([places[f"{kind}{k}"] for k in range(1, 6)])
+        assert np.ptp(x) < 1e-9 and (np.diff(y) < 0).all()
+    assert [text.get_text() for text in texts(figure)].count("−") == 5
+    assert "z = 0.51 to 0.69" in places and "profile" not in places
+
+
+def test_layers_stand_side_by_side_and_are_passive():
+    places = places_of(wall().draw())
+    x, y = np.transpose([places[f"layer {k}"] for k in (1, 2, 3)])
+    assert (np.diff(x) > 0).all() and np.ptp(y) < BOX_HEIGHT / 2
+    assert "PDE, n = 1\npassive" in places and not any("not stable" in text for text in places)
+
+
+def test_the_view_along_z_has_each_sensor_at_its_place():
+    places = places_of(wall().draw_along_z())
+    assert places["inside"][0] == pytest.approx(0.03)
+    assert places["y"][0] == pytest.approx(0.1125 + 0.1 / 128)
+    assert places["u"][1] > 0 > places["y"][1]
+
+
+def test_joined_layers_plot_as_one_field():
+    response = pb.simulate(wall(), 0.01, initial={"layer 1": 1.0, "layer 2": 1.0, "layer 3": 1.0})
+    panel, _colour_bar = response.plot("layer 1", "layer 2", "layer 3").axes
+    assert panel.get_ylim() == pytest.approx((0, 0.1 * (1 + 1 / 8 + 1 / 64)))
+
+
+def test_long_names_and_times_stay_apart_and_inside():
+    name = "the temperature at the inner face of the second layer of the wall"
+    graph = pb.CouplingGraph().connect(pb.ODE("lag", -1e-5).output, name)
+    figure = pb.simulate(graph, 8e5, initial={"lag": 1.0}).plot(name)
+    figure.canvas.draw()
+    assert figure.bbox.containsy(figure.axes[0].yaxis.label.get_window_extent().y1)
+    ticks = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert not any(a.padded(5).overlaps(b) for a, b in itertools.pairwise(ticks))
+
+
+def test_a_sweep_over_decades_has_log_axes_and_a_legend_for_its_failures():
+    with ThreadPoolExecutor(1) as executor:
+        results = pb.sweep(lambda x: x / (x != 10), {"x": [0.1, 1, 10, 100]}, executor=executor)
+    (ax,) = results.plot().axes
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["failed"]
 
 
 def test_the_plant_draws_from_left_to_right_with_its_boundaries(plant):

@@ -1,0 +1,191 @@
+"""Format 2 of a plant file: any graph, as blocks and their connections."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..blocks.block import Block
+from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.lumped.timing import Delay
+from ..errors import PlantFileError
+from ..graph.bundles import picked_signals
+from ..graph.graph import CouplingGraph, blocks_of
+from ..numerics.arrays import as_vector
+from ..support.names import unknown_name
+from .block_tables import read_block
+from .compensator_table import COMPENSATOR_KEYS, compensator_options
+from .decoding import LONGEST_VALUE, check_decoded
+from .entries import by_component
+from .file_contents import FileContents
+from .half_tables import HALF_KEYS, half_options
+from .parameters import define_parameters
+from .port_names import read_port
+from .sections import Context, Section, homes_of, without_none
+from .simulation_table import SIMULATION_KEYS, default_start, simulation_options
+
+_TOP_KEYS = ("format", "name", "decay_rate")
+KEYS = {
+    "simulation": (*SIMULATION_KEYS, "initial"),
+    "compensator": (*COMPENSATOR_KEYS, "inputs", "outputs"),
+    "operating_point": ("inputs", "guess"),
+    "feedback": HALF_KEYS,
+    "observer": HALF_KEYS,
+}
+LINK_KEYS = {
+    "join": ("left", "right", "conductivity", "resistance"),
+    "exchange": ("from", "to", "rate"),
+    "connect": ("from", "to", "gain", "add"),
+}
+# These bound the time and the memory that a file can ask for. The manual lists them.
+_MOST_BLOCKS, _MOST_LINKS, _MOST_FIELDS = 100, 400, 40
+
+
+def read_format_2(
+    tables: dict[str, Any], text: str, folder: Path, overrides: Mapping[str, Any]
+) -> FileContents:
+    """Check the tables of a file with this text. `overrides` replaces entries of [parameters]."""
+    if "pde" in tables:
+        raise PlantFileError(
+            '[pde] belongs to format 1. Here, write [blocks.NAME] and kind = "pde".'
+        )
+    context = Context(text, homes_of(_TOP_KEYS, KEYS), folder)
+    top = Section("", tables, (*_TOP_KEYS, "parameters", "blocks", *LINK_KEYS, *KEYS), context)
+    define_parameters(tables.get("parameters", {}), overrides, context)
+    blocks = _blocks(top.within("blocks"))
+    plant = CouplingGraph().add(*blocks.values())
+    for kind, link in [("join", _join), ("exchange", _exchange), ("connect", _connect)]:
+        for table in _links(kind, tables.get(kind, []), context):
+            plant = link(plant, blocks, table)
+    sections = {name: top.within(name, keys) for name, keys in KEYS.items()}
+    options = {
+        "compensator": _compensator(sections["compensator"], plant),
+        "simulation": simulation_options(sections["simulation"], plant),
+        **{name: _half(sections[name], plant) for name in ("feedback", "observer")},
+    }
+    initial = _states(sections["simulation"].within("initial"), plant)
+    if "operating_point" in top:
+        options["operating_point"] = _operating_point(sections["operating_point"], plant)
+    elif not initial:
+        initial = default_start(plant, sections["simulation"])
+    name, rate = top.text("name"), top.positive("decay_rate")
+    return FileContents(name, plant, initial, tuple(context.notes), rate, options)
+
+
+def _blocks(table: Section) -> dict[str, Block]:
+    names = list(table)
+    if not 0 < len(names) <= _MOST_BLOCKS:
+        raise PlantFileError(f"expected from 1 to {_MOST_BLOCKS} tables [blocks.NAME].")
+    for name in names:
+        if not check_decoded(name).isprintable() or not 0 < len(name.strip()) <= LONGEST_VALUE:
+            raise PlantFileError(
+                f"a block's name has from 1 to {LONGEST_VALUE} printable characters."
+            )
+    blocks = {name: read_block(table, name) for name in names}
+    if sum(b.size for b in blocks.values() if isinstance(b, DistributedBlock)) > _MOST_FIELDS:
+        raise PlantFileError(f"the PDEs have more than {_MOST_FIELDS} components in all.")
+    return blocks
+
+
+def _links(kind: str, given: Any, context: Context) -> Iterator[Section]:
+    """Yield each table [[kind]]. One alone may have single brackets."""
+    tables = [given] if isinstance(given, dict) else given
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise PlantFileError(f"'{kind}' must be tables, each written [[{kind}]].")
+    if len(tables) > _MOST_LINKS:
+        raise PlantFileError(f"there are more than {_MOST_LINKS} tables [[{kind}]].")
+    for number, table in enumerate(tables, start=1):
+        yield Section(f"{kind} {number}", table, LINK_KEYS[kind], context)
+
+
+def _named(table: Section, key: str, blocks: Mapping[str, Block]) -> Any:
+    def convert(value: Any) -> Block:
+        name = str(value).strip()
+        if name not in blocks:
+            raise PlantFileError(unknown_name("block", ascii(name)[1:-1][:LONGEST_VALUE], blocks))
+        return blocks[name]
+
+    return table.get(key, convert, required=True)
+
+
+def _join(plant: CouplingGraph, blocks: Mapping[str, Block], table: Section) -> CouplingGraph:
+    first, second = (_named(table, key, blocks) for key in ("left", "right"))
+    conductivity = table.get("conductivity", lambda value: table.array(value).tolist())
+    resistance = without_none(resistance=table.get("resistance", table.array))
+    with table.about(""):
+        return plant.join(first, second, conductivity, **resistance)
+
+
+def _exchange(plant: CouplingGraph, blocks: Mapping[str, Block], table: Section) -> CouplingGraph:
+    source, target = (_named(table, key, blocks) for key in ("from", "to"))
+    length, start = getattr(target, "length", 1.0), getattr(target, "start", 0.0)
+    with table.having_length(length):
+        rate = table.get("rate", lambda value: table.coefficient(value, length, start))
+    with table.about(""):
+        return plant.exchange(source, target, 1.0 if rate is None else rate)
+
+
+def _connect(plant: CouplingGraph, blocks: Mapping[str, Block], table: Section) -> CouplingGraph:
+    port = partial(read_port, blocks=blocks, table=table)
+    source, target = (table.get(key, port, required=True) for key in ("from", "to"))
+    options = without_none(gain=table.get("gain", table.array), add=table.flag("add"))
+    with table.about(""):
+        return plant.connect(source, target, **options)
+
+
+def _compensator(section: Section, plant: CouplingGraph) -> dict[str, Any]:
+    def names(value: Any) -> list[str]:
+        listed = value if isinstance(value, list) else [value]
+        if not all(isinstance(name, str) for name in listed):
+            raise PlantFileError("expected the names of signals, in quotes.")
+        return [name.strip()[:LONGEST_VALUE] for name in listed]
+
+    inputs, outputs = section.get("inputs", names), section.get("outputs", names)
+    with section.about("inputs"):
+        picked_signals(plant, inputs, None)
+    with section.about("outputs"):
+        picked_signals(plant, None, outputs)
+    return compensator_options(section) | without_none(inputs=inputs, outputs=outputs)
+
+
+def _half(section: Section, plant: CouplingGraph) -> dict[str, Any]:
+    pdes = blocks_of(plant, ParabolicPDE)
+    if len(pdes) == 1:
+        return half_options(section, pdes[0])
+    if list(section):
+        raise PlantFileError(f"[{section.name}] is for backstepping, which needs just one PDE.")
+    return {}
+
+
+def _states(table: Section, plant: CouplingGraph) -> dict[str, Any]:
+    """Return states by block, as `initial` and `guess` give them."""
+    blocks = {
+        name: block
+        for name, block in plant.blocks.items()
+        if isinstance(block, DistributedBlock | Delay) or bool(getattr(block, "n_states", False))
+    }
+    states = {}
+    for name in table:
+        if name not in blocks:
+            shown = ascii(name)[1:-1][:LONGEST_VALUE]
+            with table.about(""):
+                raise PlantFileError(unknown_name("block with a state named", shown, blocks))
+        states[name] = table.get(name, partial(_state, table, blocks[name]))
+    return states
+
+
+def _state(table: Section, block: Any, value: Any) -> Any:
+    if not isinstance(block, DistributedBlock):
+        size = block.size if isinstance(block, Delay) else block.n_states
+        return as_vector(table.array(value), "it", size)
+    with table.having_length(block.length):
+        profile = table.coefficient(value, block.length, block.start)
+    return by_component(profile, block.size, may_be_matrix=False)
+
+
+def _operating_point(section: Section, plant: CouplingGraph) -> dict[str, Any]:
+    table, inputs = section.within("inputs", [*plant.inputs, *plant.outputs]), {}
+    for name in table:
+        inputs[name] = table.vector(name, plant[name].size)
+    return {"inputs": inputs, "guess": _states(section.within("guess"), plant)}

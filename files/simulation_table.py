@@ -1,0 +1,76 @@
+"""The keys of [simulation] that both formats of a plant file have."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..blocks.distributed.distributed_block import DistributedBlock
+from ..errors import PlantFileError
+from ..graph.graph import CouplingGraph, blocks_of
+from ..numerics.arrays import Array
+from ..sim.accuracy.first_bases import BASES
+from ..support.names import unknown_name
+from .block_tables import bound
+from .input_tables import read_input
+from .sections import Section, without_none
+from .trial_run import trial_shape
+
+SIMULATION_KEYS = ("t_end", "points", "resolution", "method", "inputs", "limits")
+SET_POINT = "r"
+
+_LOWEST_RESOLUTION = 3  # the least that `simulate` and `design` accept
+# These bound the time and the memory that a file can ask for. The manual lists them.
+_MOST_POLYNOMIALS = 128
+_MOST_NODES = 5001
+_MOST_POINTS = 100_001
+
+
+def simulation_options(section: Section, plant: CouplingGraph) -> dict[str, Any]:
+    """Return the keys that were given, but for the initial state."""
+    method = section.choice("method", BASES)
+    highest = _MOST_NODES if method == "fem" else _MOST_POLYNOMIALS
+    return without_none(
+        t_end=section.positive("t_end"),
+        points=section.whole("points", 2, _MOST_POINTS),
+        resolution=section.whole("resolution", _LOWEST_RESOLUTION, highest),
+        method=method,
+        inputs=_inputs(section.within("inputs"), plant) or None,
+        limits=section.get("limits", partial(_limits, section)),
+    )
+
+
+def _inputs(table: Section, plant: CouplingGraph) -> dict[str, Any]:
+    known = dict.fromkeys([*plant.inputs, *plant.outputs, SET_POINT])
+    for name in table:
+        if name not in known:
+            with table.about(""):
+                raise PlantFileError(unknown_name("signal", ascii(name)[1:-1][:60], known))
+    return {name: read_input(table, name) for name in table}
+
+
+def _limits(section: Section, value: Any) -> tuple[Array, Array]:
+    if isinstance(value, dict) and value.keys() <= {"lower", "upper"}:
+        value = [value.get("lower", -np.inf), value.get("upper", np.inf)]
+    elif isinstance(value, str):
+        value = section.array(value).tolist()
+    if not isinstance(value, list) or len(value) != 2:
+        raise PlantFileError("expected [lower, upper], each a number or a list.")
+    lower, upper = (np.ravel(bound(section, entry)) for entry in value)
+    if 1 not in (len(lower), len(upper)) and len(lower) != len(upper):
+        raise PlantFileError("the lists of lower and upper limits have different lengths.")
+    if not (lower < upper).all():
+        raise PlantFileError("each lower limit must be below its upper one.")
+    return lower, upper
+
+
+def default_start(plant: CouplingGraph, section: Section) -> dict[str, Any]:
+    """Return a bump in each PDE; or rest, if there are inputs that move the plant."""
+    if "inputs" in section:
+        return {}
+    pdes = blocks_of(plant, DistributedBlock)
+    return {pde.name: partial(_bump, length=pde.length, size=pde.size) for pde in pdes}
+
+
+def _bump(z: float, length: float, size: int) -> list[float]:
+    return [trial_shape(z, length)] * size

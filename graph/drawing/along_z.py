@@ -1,0 +1,187 @@
+"""Draw each PDE as a bar along z, with what acts on it above and what reads it below."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...blocks.block import Block
+from ...blocks.distributed.diffusing import ends_of
+from ...blocks.ports import Exchange, Field, Integral, Port, Source
+from ...errors import ModelError
+from ...numerics.arrays import Array
+from ...support.figures import Panels, new_figure, panels, plain
+from ..coupling import Coupling
+from ..stacks import Layer, joints_of, stacks_of
+from .geometry import SMALL, text_width
+from .labels import position_of, profile_shape
+
+# In inches: the bar's length and half of its height, the height of a profile, that of a row of
+# labels, and the room for the axis below them.
+_LENGTH, _HALF_BAR, _PROFILE, _ROW, _AXIS = 7.5, 0.2, 0.45, 0.2, 0.65
+_SIDE = 0.12  # the margin beside the bar, as a share of its length
+_NAME = 9.0  # points
+_LAYER_COLOURS = ("#e4eff8", "#c9dcec")
+_LONGEST_NAME = 48
+
+
+class _Mark(NamedTuple):
+    """A sensor or an actuator at z. One with a profile has its points and its sizes."""
+
+    name: str
+    z: float
+    shape: tuple[Array, Array] | None = None
+
+
+def _mark(port: Port, name: str, layer: Layer) -> _Mark:
+    block, offset = layer
+    if isinstance(port, Field | Exchange):
+        z = np.array([block.start, block.length]) + offset
+        return _Mark(f"exchange with {name}", z.mean(), (z, np.full(2, 0.25)))
+    place = position_of(port)
+    if place is None:  # a port of the block's own, such as an inlet
+        place = _place_of_named(port)
+        name = f"{name} ({port.label})"
+    if isinstance(port, Source | Integral):
+        z, sizes = profile_shape(port)
+        return _Mark(name, place + offset, (z + offset, sizes))
+    return _Mark(name, place + offset)
+
+
+def _place_of_named(port: Any) -> float:
+    block = port.block
+    if not hasattr(block, "velocity") or port.label not in ("inlet", "outlet"):
+        return float(block.start + block.length) / 2
+    flows_right = block.velocity(block.length / 2)[0, 0] > 0
+    return float(block.start if flows_right == (port.label == "inlet") else block.length)
+
+
+def _marks(stack: list[Layer], couplings: Sequence[Coupling]) -> tuple[list[_Mark], list[_Mark]]:
+    """Return the actuators and the sensors of a wall. Its joints are neither."""
+    layers = {layer.block.name: layer for layer in stack}
+    joints = joints_of(layer.block for layer in stack)
+    actuators, sensors = [], []
+    for coupling in couplings:
+        source, target = coupling.source.block.name, coupling.target.block.name
+        are_neighbours = joints.get(source) == target or joints.get(target) == source
+        if are_neighbours and getattr(coupling.target, "z", None) in ends_of(coupling.target.block):
+            continue
+        if target in layers:
+            actuators.append(_mark(coupling.target, source, layers[target]))
+        if source in layers and not isinstance(coupling.source, Field):
+            sensors.append(_mark(coupling.source, target, layers[source]))
+    return actuators, sensors
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+
+
+class _Wall:
+    """One stack of layers, with a row for each label such that no two meet."""
+
+    def __init__(self, stack: list[Layer], couplings: Sequence[Coupling]) -> None:
+        self._stack = stack
+        self._start = stack[0].block.start + stack[0].offset
+        self._span = stack[-1].block.length + stack[-1].offset - self._start
+        above, below = _marks(stack, couplings)
+        # A layer that is too thin for its name has it below the bar.
+        self._thin = [
+            _Mark(block.name, offset + (block.start + block.length) / 2)
+            for block, offset in stack
+            if text_width(block.name, _NAME) > (block.length - block.start) / self._span * _LENGTH
+        ]
+        self._above, self._below = self._in_rows(above), self._in_rows([*self._thin, *below])
+        self._reach = [
+            _HALF_BAR + (_PROFILE if any(mark.shape for mark in marks) else 0.25) + 0.05
+            for marks in (above, below)
+        ]
+        rows = [
+            max((row + 1 for *_, row in side), default=0) for side in (self._above, self._below)
+        ]
+        self.top, self.bottom = self._reach[0] + _ROW * rows[0], -self._reach[1] - _ROW * rows[1]
+
+    def _in_rows(self, marks: list[_Mark]) -> list[tuple[_Mark, float, int]]:
+        """Return each mark with the z of its label's middle, and the row of that."""
+        placed = []
+        ends: list[float] = []  # of the last label in each row
+        for mark in sorted(marks, key=lambda mark: mark.z):
+            half = (text_width(_short(mark.name), SMALL) / 2 + 0.05) * self._span / _LENGTH
+            low, high = self._start - _SIDE * self._span, self._start + (1 + _SIDE) * self._span
+            middle = float(np.clip(mark.z, low + half, high - half))
+            row = next((k for k, end in enumerate(ends) if end < middle - half), len(ends))
+            ends[row : row + 1] = [middle + half]
+            placed.append((mark, middle, row))
+        return placed
+
+    def draw(self, ax: Any) -> None:
+        """Draw the wall, with inches upward."""
+        for number, (block, offset) in enumerate(self._stack):
+            ends = np.array([block.start, block.length]) + offset
+            colour = _LAYER_COLOURS[number % 2]
+            ax.fill_between(ends, -_HALF_BAR, _HALF_BAR, facecolor=colour, edgecolor="#222222")
+            if all(mark.name != block.name for mark in self._thin):
+                ax.text(ends.mean(), 0, plain(block.name), size=_NAME, ha="center", va="center")
+        for side, marks, reach in [
+            (1, self._above, self._reach[0]),
+            (-1, self._below, self._reach[1]),
+        ]:
+            for number, (mark, middle, row) in enumerate(marks):
+                is_layer = any(mark is thin for thin in self._thin)
+                colour = "#555555" if is_layer else f"C{number % 10}"
+                y = side * (reach + _ROW * (row + 0.5))
+                ax.plot(
+                    [mark.z] * 2, [0 if is_layer else side * _HALF_BAR, y], color=colour, lw=0.6
+                )
+                if mark.shape:
+                    z, sizes = mark.shape
+                    edge = side * _HALF_BAR
+                    ax.fill_between(
+                        z, edge, edge + side * _PROFILE * sizes, color=colour, alpha=0.35, lw=0
+                    )
+                elif not is_layer:
+                    ax.plot(
+                        mark.z, side * (_HALF_BAR + 0.06), "v" if side > 0 else "^", color=colour
+                    )
+                backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+                ax.text(
+                    middle,
+                    y,
+                    plain(_short(mark.name)),
+                    size=SMALL,
+                    ha="center",
+                    va="center",
+                    bbox=backing,
+                )
+        ends = np.array([self._start, self._start + self._span])
+        is_slab = getattr(self._stack[0].block, "geometry", "slab") == "slab"
+        ax.set(xlim=ends + np.array([-_SIDE, _SIDE]) * self._span, ylim=(self.bottom, self.top))
+        ticks = ax.get_xticks()
+        slack = 1e-9 * self._span
+        ax.set_xticks(ticks[(ticks >= ends[0] - slack) & (ticks <= ends[1] + slack)])
+        ax.set(xlabel="$z$" if is_slab else "radius $z$", yticks=[])
+        ax.spines[["left", "right", "top"]].set_visible(False)
+        ax.spines["bottom"].set_bounds(*ends)
+
+
+def draw_along_z(
+    blocks: Sequence[Block], couplings: Sequence[Coupling], ax: Panels | None
+) -> Figure:
+    """Draw a panel for each wall, and for each PDE that has no joint."""
+    walls = [_Wall(stack, couplings) for stack in stacks_of(blocks)]
+    if not walls:
+        raise ModelError("The graph has no PDE, and so no z axis.")
+    if ax is None:
+        heights = [wall.top - wall.bottom for wall in walls]
+        width, height = _LENGTH * (1 + 2 * _SIDE), sum(heights) + _AXIS * len(walls) + _ROW
+        figure, top, ax = new_figure(width, height, layout=None), height - _ROW, []
+        for own in heights:
+            ax.append(figure.add_axes((0, (top - own) / height, 1, own / height)))
+            top -= own + _AXIS
+    figure, axes = panels(ax, len(walls), 1)
+    for wall, panel in zip(walls, axes.flat, strict=True):
+        wall.draw(panel)
+    return figure
