@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ..errors import ConvergenceError, DesignError, ModelError, gathered_warnings
+from ..errors import ConvergenceError, ModelError, gathered_warnings
 from ..graph.bundles import with_usual_signals
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import as_positive
@@ -28,7 +28,7 @@ from .modal_synthesis import ModalSynthesis
 from .reporting import loop_plots, plots
 from .reporting.archive import write_archive
 from .reporting.summary import as_data, as_text
-from .solution import Solution
+from .solution import Solution, solve
 from .synthesis import Outcome, Synthesis
 from .tuning.settings import Settings
 
@@ -230,7 +230,8 @@ class Design:
     def largest_sample_time(self) -> float:
         """Return the longest sample time up to which `sampled` gives a stable loop.
 
-        The sensitivity grows without bound toward it, so stay well below.
+        The sensitivity grows without bound toward it, so stay well below. Limits and integral
+        action are left aside here, and need a shorter time.
 
         Returns
         -------
@@ -238,11 +239,15 @@ class Design:
             Accurate to about 5%, and infinite if there is no such limit.
         """
 
+        plain = self
+        if self._solution.settings.has_aims:
+            plain = design_of(solve(self._solution.synthesis, Settings(), self.name))
+
         def works(period: float) -> bool:
             try:
                 with gathered_warnings():
-                    self.sampled(period)
-            except (DesignError, ModelError):  # also if limits or `reject` need a shorter one
+                    plain.sampled(period)
+            except ConvergenceError:
                 return False
             return True
 

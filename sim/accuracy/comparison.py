@@ -24,6 +24,8 @@ from .watch_list import defect_rows, watch_list, watched_rows
 # No scale is below this share of the terms that a quantity is the sum of. With a tolerance of 1e-4,
 # that leaves five digits for their rounding to add up.
 _ROUNDING = 1e-7
+# If every PDE is uniform and at rest, it is measured against this share of its size.
+_SHARE_IF_UNIFORM = 1e-2
 # A state that is zero still has this share of the rounding of the largest.
 _SHARE_OF_ALL = 1e-3
 # No scale of a component is below this share of its block's largest.
@@ -66,12 +68,16 @@ def _field(trial: Trial, name: str, z: Array) -> Array:
 def field_scales(trial: Trial, measure: Measure) -> dict[str, Array]:
     """Return how much each PDE varies: component, and column or else one for all."""
     scales, axes = {}, (1, 2) if measure.over_time else (1,)
+    sizes, is_uniform = {}, True
     for name, basis in trial.model.bases.items():
         values = _field(trial, name, basis.probe_points())
         size = abs(values).max(axis=axes).reshape(len(values), -1)
         spread = size if measure.has_phase else np.ptp(values, axis=axes).reshape(size.shape)
         floor = np.maximum(_ROUNDING * size, _SHARE_OF_BLOCK * spread.max(axis=0))
-        scales[name] = np.maximum(spread, floor)
+        scales[name], sizes[name] = np.maximum(spread, floor), size
+        is_uniform = is_uniform and bool((spread <= _ROUNDING * size).all())
+    if is_uniform:  # all that varies is rounding, which a finer model has more of
+        scales = {name: np.maximum(scales[name], _SHARE_IF_UNIFORM * sizes[name]) for name in sizes}
     for group in watch_list(trial.model.graph).neighbours:
         largest = np.max([scales[name] for name in group], axis=0)
         scales |= {name: np.maximum(scales[name], measure.quiet * largest) for name in group}

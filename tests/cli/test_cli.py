@@ -87,9 +87,7 @@ def test_a_reader_steps_through_a_chain_and_points_at_an_edge(run, width, tmp_pa
     report = (run[0] / "report.html").read_text("utf-8")
     assert "<script" not in report
     # A window cannot be as narrow as a phone, but a frame can. It allows the report no script.
-    frame = (
-        f'<iframe sandbox="allow-same-origin" width="{width}" srcdoc="{escape(report)}"></iframe>'
-    )
+    frame = f'<iframe sandbox=allow-same-origin width={width} srcdoc="{escape(report)}"></iframe>'
     probe = """<script>onload = () => {
         const page = frames[0].document, steps = [];
         const shown = (what) => [...page.querySelectorAll(what)].filter(e => e.checkVisibility());

@@ -6,6 +6,7 @@ import numpy as np
 import pdeblocks as pb
 import pytest
 import walls
+from graphs import wall
 from scipy.optimize import brentq
 from scipy.special import erfc
 
@@ -273,3 +274,8 @@ def test_a_design_is_judged_on_a_model_that_resolves_the_plant():
     layers = EMPTY.join(a, b).join(b, c).connect("u", c.right).connect(a.at(0), "y")
     true = -pb.spectrum(design.compensator.close_loop(layers), 1).real
     assert design.rate_on(barrier) == pytest.approx(true, rel=1e-3) and true < 1.8
+
+
+def test_a_wall_that_rests_at_one_temperature_needs_no_refinement():
+    response = pb.simulate(wall(), 0.01, initial={f"layer {k}": 300.0 for k in (1, 2, 3)})
+    assert response["y"] == pytest.approx(300, rel=1e-8) and max(response.resolution.values()) < 30
