@@ -68,7 +68,7 @@ class TimeProblem(Problem):
         super().__init__(graph)
         self._asked, self._start, self._inputs = asked, start, inputs
         self._options, self._resumed = options, resumed
-        self._steps, self._most_steps = 0, np.inf
+        self._steps, self._most_steps, self._unseen_error = 0, np.inf, 0.0
         self._times, self._places = distinct(asked)
         count = len(self._times)
         even = np.arange(0, count, 1 + count // _MOST_CHECKED)
@@ -120,6 +120,8 @@ class TimeProblem(Problem):
         trial = Trial(model, states[rows].T, free[rows].T, None, ~at_jump, failure=failure)
         trial.rtol = 0.0 if run.is_exact else rtol
         if checked is None:
+            # A check with fixed steps may take the same ones, and then does not show their error.
+            self._unseen_error = rtol if run.has_fixed_steps else 0.0
             if len(times) < len(
                 self._asked
             ):  # some of the times that were asked for are one instant
@@ -154,7 +156,8 @@ class TimeProblem(Problem):
         if trial.failure or check.failure:
             shift = self.shift_of_failure(trial, check) / _LENIENCE_FOR_BLOW_UP
             return Discrepancy(shift, "the time of a blow-up")
-        return super().compare(trial, check)
+        found = super().compare(trial, check)
+        return found._replace(size=max(found.size, self._unseen_error))
 
     def _sample(self, trial: Trial, count: int) -> Iterator[tuple[int, float]]:
         """Yield some of a trial's columns, evenly spread, with their times."""

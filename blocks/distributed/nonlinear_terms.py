@@ -44,7 +44,7 @@ class _Table:
         self.back = sparse.csr_array(back) if self._is_sparse else back
 
     def at_nodes(self, state: Array) -> Array:
-        return (self.there @ state).reshape(self._components, -1)
+        return self.there.dot(state).reshape(self._components, -1)
 
     def through(self, slopes: Array) -> Matrix:
         """Return the derivative by X of a term with these slopes: row, column, node."""
@@ -57,8 +57,10 @@ class _Table:
 
 def sum_of_nonlinearities(name: str, terms: Terms, z: Array, x: Array) -> Array:
     """Return the sum of the terms that depend on z and x alone."""
-    first, *others = (checked_result(f(z, x), x.shape, name) for f in terms.nonlinearities)
-    return sum(others, first)
+    total = checked_result(terms.nonlinearities[0](z, x), x.shape, name)
+    for function in terms.nonlinearities[1:]:
+        total = total + checked_result(function(z, x), x.shape, name)
+    return total
 
 
 class NonlinearTerms:
@@ -72,7 +74,7 @@ class NonlinearTerms:
 
     def rate(self, t: float, state: Array, v: Array, linear: Array) -> Array:
         """Return the block's X', given the share that the linear terms and the ports have in it."""
-        return linear + self._values.back @ self._function(self._values.at_nodes(state)).ravel()
+        return linear + self._values.back.dot(self._function(self._values.at_nodes(state)).ravel())
 
     def derivatives(
         self, t: float, state: Array, v: Array, linear: Array, how: Slopes

@@ -200,7 +200,7 @@ class SampledSystem(Sampled):
         ndarray
         """
         w = state[: len(self.A)]
-        return np.concatenate([self.A @ w + self.B @ u, self.C @ w + self.D @ u])
+        return np.concatenate([self.A.dot(w) + self.B.dot(u), self.C.dot(w) + self.D.dot(u)])
 
     def with_next_output(self, state: Array) -> Array:
         """Return the state with the output C w of the coming instant, for a system with D = 0.

@@ -1,6 +1,6 @@
 """The right-hand side of a model with nonlinear blocks, and its Jacobian."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import networkx as nx
@@ -99,28 +99,52 @@ class Dynamics:
         self.static = [named[name] for name in nx.topological_sort(network)]
 
     def is_linear_between_jumps(self, varying: list[int]) -> bool:
-        """Say whether every nonlinear block has a constant output between two jumps.
+        """Say whether every nonlinear block and dead time has a constant output between two jumps.
 
-        A saturation after a sampled controller has. `varying` lists the entries of w that change
+        Those behind a sampled controller have. `varying` lists the entries of w that change
         between jumps.
         """
-        if self.dynamic or self.delays or self.reacting:
-            return False
-        moving = np.ones(self.model.size, dtype=bool)
+        return not (self.dynamic or self.reacting) and self._are_held(
+            [*self.static, *self.delays], varying
+        )
+
+    def has_held_delays(self, varying: list[int]) -> bool:
+        """Say whether what enters each dead time is constant between two jumps."""
+        return not self.delays or self._are_held([*self.static, *self.delays], varying)
+
+    def has_held_feeds(self, varying: list[int]) -> bool:
+        """Say whether all of w is constant between two jumps."""
+        return not (varying or self.dynamic) and self._are_held([*self.static, *self.delays], [])
+
+    def _are_held(self, blocks: list[LumpedBlock], varying: list[int]) -> bool:
+        model = self.model
+        moving = np.ones(model.size, dtype=bool)
         for sampled in self.sampled:
-            moving[self.model.states[sampled.name]] = False
-        for block in self.static:
-            if not isinstance(block, Saturation | Nonlinearity):  # a user's class may depend on t
-                return False
+            moving[model.states[sampled.name]] = False
+        changing = [*varying, *model.places(block.name for block in self.dynamic)]
+        for block in blocks:
+            if not isinstance(block, Saturation | Nonlinearity | Delay):
+                return False  # a user's class may depend on t
             C, D = self._inputs[block.name]
-            if C[:, moving].any() or D[:, varying].any():
+            if C[:, moving].any() or D[:, changing].any():
                 return False
         return True
+
+    @cached_property
+    def passes_jumps_on(self) -> bool:
+        """Whether a jump that leaves a dead time can enter one again, with no state in between."""
+        model = self.model
+        jumping = list(model.places(delay.name for delay in self.delays))
+        for block in self.static:
+            if self._inputs[block.name][1][:, jumping].any():
+                jumping += list(model.places([block.name]))
+        has_transport = any(part.terms.conductivity is None for part in model.fields.values())
+        return has_transport or any(self._inputs[d.name][1][:, jumping].any() for d in self.delays)
 
     def input_of(self, block: LumpedBlock, X: Array, w: Array) -> Array:
         """Return what a block is fed."""
         C, D = self._inputs[block.name]
-        return np.asarray(C @ X + D @ w)
+        return C.dot(X) + D.dot(w)
 
     def field_input(self, name: str, X: Array, w: Array) -> Array:
         """Return the v of a nonlinear PDE."""
@@ -160,6 +184,8 @@ class Dynamics:
     def complete(self, t: float, X: Array, known: Array) -> Array:
         """Return w, given the entries that inputs and dead times supply."""
         model = self.model
+        if not (self.dynamic or self.static):
+            return known
         w = known.copy()
         for block in self.dynamic:
             measured = block.measure(t, X[model.states[block.name]])
@@ -173,7 +199,11 @@ class Dynamics:
         """Return X'."""
         model = self.model
         w = self.complete(t, X, known)
-        rate = model.A @ X + model.B @ w if len(w) else model.A @ X
+        return self.with_nonlinear(t, X, w, model.A @ X + model.B @ w if len(w) else model.A @ X)
+
+    def with_nonlinear(self, t: float, X: Array, w: Array, rate: Array) -> Array:
+        """Turn the linear terms' share of X' into all of it, in place. Here w is complete."""
+        model = self.model
         for block in self.dynamic:
             own = model.states[block.name]
             value = block.derivative(t, X[own], self.input_of(block, X, w))
@@ -181,7 +211,7 @@ class Dynamics:
         for name, terms in self.reacting.items():
             own = model.states[name]
             rate[own] = terms.rate(t, X[own], self.field_input(name, X, w), rate[own])
-        return np.asarray(rate)
+        return rate
 
     def jacobian(self, t: float, X: Array, known: Array, how: Slopes = quick_slopes) -> Matrix:
         """Return dX'/dX: exact where linear, and by differences within each other block."""

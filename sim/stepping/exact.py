@@ -1,7 +1,7 @@
 """Step a linear model without error in time."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -71,15 +71,18 @@ def recurrence(Phi: Array, X: Array, added: Array) -> Array:
 class ExactStepper:
     """Steps with the matrix exponential, and the inputs as polynomials on each interval.
 
-    The outputs of static blocks must be constant between two stops. They count as further inputs.
+    The outputs of static blocks and dead times must be constant between two stops. They count as
+    further inputs, which `known` helps to find.
     Between two of the `times`, every input must be a polynomial.
     """
 
-    def __init__(self, dynamics: Dynamics, forcing: Forcing, times: Array) -> None:
+    def __init__(
+        self, dynamics: Dynamics, forcing: Forcing, times: Array, known: Callable[[float], Array]
+    ) -> None:
         model = dynamics.model
         self._dynamics = dynamics
-        self._forcing = forcing
-        self._held = model.places(block.name for block in dynamics.static)
+        self._forcing, self._known_at = forcing, known
+        self._held = model.places(block.name for block in [*dynamics.static, *dynamics.delays])
         self._A = dense(model.A)
         self._B = model.B[:, np.append(forcing.columns, self._held)]
         self._times = times
@@ -115,8 +118,7 @@ class ExactStepper:
         """Yield times after the start and a row of states for each; both ends are on the grid."""
         first, last = self._times.searchsorted([start, end]).tolist()
         if len(self._held):
-            middle = np.array([(start + end) / 2])
-            w = self._dynamics.complete(start, X, self._forcing(middle)[0])
+            w = self._dynamics.complete(start, X, self._known_at((start + end) / 2))
             self._series[first:last, 0, -len(self._held) :] = w[self._held]
         while first < last:
             stop = min(last, self._run_ends[self._run_ends.searchsorted(first, "right")])

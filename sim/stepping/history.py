@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...blocks.lumped.timing import Delay
 from ...numerics.arrays import Array, as_vector
 from ...numerics.functions import legendre
 from ...support.pickling import HoldsFunctions
-from ..instants import Timeline
+from ..instants import MOST_EVENTS, Timeline
 from ..modelling.dynamics import Dynamics
 
 # The Legendre terms on one step: degree five, the highest order of the solvers' stiff methods.
@@ -25,6 +26,8 @@ _NODES = legendre.gauss(_TERMS)[0]
 _FROM_POWERS = np.linalg.solve((_NODES[:, None] - 0.5) ** _POWERS, legendre.values(_NODES, _TERMS))
 # Where in a step its series is tested: in the middle, and just inside the ends, which may be jumps.
 _CHECKS = np.array([0.002, 0.5, 0.998])
+_PLACES = np.concatenate([_NODES, _CHECKS])
+_AT_CHECKS = legendre.values(_CHECKS, _TERMS)
 # A series may miss by this many times the solver's rtol, since the states have errors of that size.
 _SLACK = 10
 # A smaller tolerance than this would take rounding for a fault of the series.
@@ -35,6 +38,8 @@ _MOST_HALVINGS = 24
 _NARROWEST_UNITS = 1e3
 # Several dead times can multiply the echoes of a jump. Later ones are left to the solver to find.
 _MOST_ECHOES = 20_000
+# Each pass through a state moves a jump into a higher derivative. After so many, it harms no step.
+_ROUNDS_OF_ECHOES = 3
 
 
 @dataclass(eq=False)
@@ -97,6 +102,7 @@ class History:
     def __init__(self, dynamics: Dynamics, pasts: Mapping[str, Past], start: float) -> None:
         self._dynamics = dynamics
         self._now = start
+        self.is_held = False  # whether `hold` adds the steps, and not `record`
         self.pasts = {
             delay.name: pasts.get(delay.name, Past(delay, 0.0)).ending_at(start)
             for delay in dynamics.delays
@@ -104,33 +110,52 @@ class History:
         for past in self.pasts.values():
             past.at(start)  # so that a bad value is refused before the run
         sizes = [delay.size for delay in dynamics.delays]
-        self._splits = np.cumsum(sizes, dtype=int)[:-1]
+        self._columns = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
         self._peaks: Array = np.zeros(sum(sizes))
 
     def record(
-        self, end: float, at: Callable[[float], tuple[Array, Array]], rtol: float, depth: int = 0
+        self, end: float, at: Callable[[Array], tuple[Array, Array]], rtol: float, depth: int = 0
     ) -> None:
-        """Add the step up to `end`, on which `at(t)` gives X and w.
+        """Add the step up to `end`, on which `at` gives X and w, with a column for each time.
 
         The solver watches only the states, and a signal can change much faster than they do. So a
         step is halved until a series fits; `depth` counts the halvings.
         """
-        if not self.pasts:
+        if not self.pasts or self.is_held:
             return
         start = self._now
-        places = np.concatenate([legendre.gauss(_TERMS)[0], _CHECKS])
-        samples = np.array([self._entering(*at(t)) for t in start + (end - start) * places])
+        X, w = at(start + (end - start) * _PLACES)
+        samples = self._entering(X, w).T
         series = legendre.projection(_TERMS) @ samples[:_TERMS]
         self._peaks = np.maximum(self._peaks, abs(samples).max(axis=0))
-        missed = abs(legendre.values(_CHECKS, _TERMS) @ series - samples[_TERMS:])
+        missed = abs(_AT_CHECKS @ series - samples[_TERMS:])
         allowed = _SLACK * max(rtol, _LEAST_RTOL) * self._peaks
         is_wide = end - start > _NARROWEST_UNITS * np.spacing(abs(end))
         if depth < _MOST_HALVINGS and is_wide and (missed > allowed).any():
             self.record((start + end) / 2, at, rtol, depth + 1)
             self.record(end, at, rtol, depth + 1)
             return
-        for past, own in zip(self.pasts.values(), np.hsplit(series, self._splits), strict=True):
+        for past, own in zip(
+            self.pasts.values(), [series[:, own] for own in self._columns], strict=True
+        ):
             past.series.append(own)
+            past.times.append(end)
+        self._now = end
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether every past is constant between its jumps."""
+        return all(
+            not callable(past.given) and not any(series[1:].any() for series in past.series)
+            for past in self.pasts.values()
+        )
+
+    def hold(self, end: float, X: Array, w: Array) -> None:
+        """Add the step up to `end`, on which what enters the dead times is constant."""
+        for delay in self._dynamics.delays:
+            series, past = np.zeros((_TERMS, delay.size)), self.pasts[delay.name]
+            series[0] = self._dynamics.input_of(delay, X, w)
+            past.series.append(series)
             past.times.append(end)
         self._now = end
 
@@ -145,7 +170,7 @@ class History:
             w[self._dynamics.model.free[delay.name]] = self.pasts[delay.name].at(t - delay.time)
         return w
 
-    def with_echoes(self, events: Array, timeline: Timeline) -> Array:
+    def with_echoes(self, events: Array, timeline: Timeline, *, are_held: bool) -> Array:
         """Return the events, and the times at which they leave the dead times again and again.
 
         All of these count as jumps from now on, for a run that goes on from this one.
@@ -154,7 +179,9 @@ class History:
             return events
         delays = [delay.time for delay in self._dynamics.delays]
         earlier = np.concatenate([past.jumps for past in self.pasts.values()])
-        echoes = _echoes(np.concatenate([earlier, events[:-1]]), delays, timeline)
+        rounds = np.inf if self._dynamics.passes_jumps_on else 1 if are_held else _ROUNDS_OF_ECHOES
+        most = MOST_EVENTS if are_held else _MOST_ECHOES
+        echoes = _echoes(np.concatenate([earlier, events[:-1]]), delays, timeline, rounds, most)
         events = timeline.including(events, echoes)
         jumps = np.union1d(earlier, events[:-1])
         for past in self.pasts.values():
@@ -162,10 +189,13 @@ class History:
         return events
 
 
-def _echoes(jumps: Array, delays: list[float], timeline: Timeline) -> Array:
+def _echoes(
+    jumps: Array, delays: list[float], timeline: Timeline, rounds: float, most: int
+) -> Array:
     """Return the times within a run that follow a jump after one or more of the dead times."""
     found = np.zeros(0)
-    while len(jumps) and len(found) < _MOST_ECHOES:
+    while len(jumps) and len(found) < most and rounds > 0:
+        rounds -= 1
         jumps = timeline.without_repeats(np.unique(np.add.outer(jumps, delays)))
         jumps = jumps[jumps < timeline.end]
         found = np.concatenate([found, jumps[jumps > timeline.start]])

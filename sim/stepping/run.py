@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,9 +13,12 @@ from .exact import ExactStepper
 from .forcing import Forcing
 from .history import History, Past
 from .sampling import Sampler
+from .short_steps import ShortStepper
 from .stiff import SolverOptions, StiffStepper
 
-_NOTHING = np.zeros(0)
+# Short steps pay for their matrices from this many samples on, in a model of up to this size.
+_MANY_SAMPLES = 50
+_LARGEST_FOR_SHORT_STEPS = 200
 
 
 class Run:
@@ -41,7 +43,7 @@ class Run:
         self.dynamics = dynamics_of(model)
         self._spacing = spacing
         self.on_step = on_step
-        self.jumps, self.is_exact = times[:1], True
+        self.jumps, self.is_exact, self.has_fixed_steps = times[:1], True, False
         sampled = self.dynamics.sampled
         periods = [block.period for block in sampled]
         dead_times = [delay.time for delay in self.dynamics.delays]
@@ -55,15 +57,17 @@ class Run:
         # Every time that is known in advance, with each instant written in one way only.
         self._grid = timeline.including(times, np.concatenate([forcing.breaks, *ticks.values()]))
         self._breaks = nearest(self._grid, forcing.breaks)
-        self._ticks = {name: set(nearest(self._grid, t).tolist()) for name, t in ticks.items()}
+        self._ticks = {name: nearest(self._grid, t) for name, t in ticks.items()}
         if resumed is not None and abs(resumed - timeline.start) <= timeline.margin(resumed):
-            for own in self._ticks.values():
-                own.discard(timeline.start)  # that response has taken this sample
+            # That response has taken the first sample.
+            self._ticks = {name: t[t != timeline.start] for name, t in self._ticks.items()}
+        is_constant = not (forcing.varying or len(forcing.breaks) or dead_times)
+        self._constant = forcing(times[:1])[0] if is_constant else None
 
     def known(self, t: float) -> Array:
         """Return the entries of w that inputs and dead times supply."""
-        if not self.dynamics.model.n_free:
-            return _NOTHING
+        if self._constant is not None:
+            return self._constant
         return self.history.fill(t, self.forcing(np.array([t]))[0])
 
     def free(self, states: Array) -> Array:
@@ -80,52 +84,75 @@ class Run:
         """Yield rows of states at the output times, after any sampling at those times."""
         stepper, stops = self._stepper(options)
         outputs = self.timeline.outputs
-        X = self._sample(self.timeline.start, X)
+        is_due = {name: np.isin(stops, ticks) for name, ticks in self._ticks.items()}
+
+        def sampled(stop: int, X: Array) -> Array:
+            """Return X after the sampled blocks that are due at a stop have acted."""
+            due, t = [name for name, flags in is_due.items() if flags[stop]], stops[stop].item()
+            if self._sampler is None or not due:
+                return X
+            return self._sampler.sample(t, X, self.known(t + self.timeline.margin(t)), due)
+
+        X, done = sampled(0, X), 1
         yield X[None]
-        for start, end in pairwise(stops.tolist()):
+        for stop in range(1, len(stops)):
+            start, end = stops[stop - 1 : stop + 1].tolist()
+            if self.history.is_held:
+                w = self.dynamics.complete(start, X, self.known((start + end) / 2))
+                self.history.hold(end, X, w)
             with closing(stepper.advance(X, start, end)) as batches:
                 for t, rows in batches:
                     if t[-1] == end:
-                        X = self._sample(end, rows[-1].copy())
+                        X = sampled(stop, rows[-1].copy())
                         rows[-1] = X
-                    is_output = outputs[outputs.searchsorted(t)] == t
-                    yield rows[is_output]
+                    if t[-1] >= outputs[done]:
+                        is_output = outputs[outputs.searchsorted(t)] == t
+                        done = min(done + is_output.sum(), len(outputs) - 1)
+                        yield rows[is_output]
 
-    def _sample(self, t: float, X: Array) -> Array:
-        """Return X after the sampled blocks that are due at t have acted."""
-        due = [name for name, ticks in self._ticks.items() if t in ticks]
-        if self._sampler is None or not due:
-            return X
-        return self._sampler.sample(t, X, self.known(t + self.timeline.margin(t)), due)
-
-    def _stepper(self, options: SolverOptions) -> tuple[ExactStepper | StiffStepper, Array]:
+    def _stepper(
+        self, options: SolverOptions
+    ) -> tuple[ExactStepper | ShortStepper | StiffStepper, Array]:
         """Return a stepper, and the instants at which it has to stop."""
         dynamics, forcing, timeline = self.dynamics, self.forcing, self.timeline
-        stops = np.array(sorted({timeline.start, timeline.end}.union(*self._ticks.values())))
-        stops_and_breaks = np.union1d(stops, self._breaks)
+        stops = np.unique(np.concatenate([[timeline.start, timeline.end], *self._ticks.values()]))
         grid, jumps_of_functions = forcing.refine(self._grid)
-        ticks = np.array([t for own in self._ticks.values() for t in own])
-        self.jumps = np.unique([timeline.start, *ticks, *self._breaks, *jumps_of_functions])
-        is_linear = dynamics.is_linear_between_jumps(forcing.varying)
-        if is_linear and not dynamics.model.is_sparse and options.name is None:
-            exact = ExactStepper(dynamics, forcing, grid)
-            # It steps across the breaks by itself, but a static block's output changes at them.
-            return exact, (stops_and_breaks if dynamics.static else stops)
+        jumps = timeline.including(np.union1d(stops, self._breaks), jumps_of_functions)
+        are_held = dynamics.has_held_delays(forcing.varying) and self.history.is_stepwise
+        self.history.is_held = are_held and bool(dynamics.delays)
+        jumps = self.history.with_echoes(jumps, timeline, are_held=are_held)
+        has_last = any(timeline.end in ticks[-1:] for ticks in self._ticks.values())
+        self.jumps = jumps if has_last else jumps[:-1]
+        is_ours = not dynamics.model.is_sparse and options.name is None and are_held
+        if is_ours and dynamics.is_linear_between_jumps(forcing.varying):
+            if dynamics.static or dynamics.delays:  # their outputs change at the breaks too
+                grid = timeline.including(grid, jumps)
+                stops = np.unique(nearest(grid, jumps))
+            return ExactStepper(dynamics, forcing, grid, self.known), stops
 
-        stops = timeline.including(stops_and_breaks, jumps_of_functions)
-        stops = self.history.with_echoes(stops, timeline)
-        self.jumps, self.is_exact = np.union1d(self.jumps, stops[:-1]), False
-        longest_step = self._longest_step()
+        self.is_exact = False
         stiff = StiffStepper(
-            dynamics, self.known, self.history, options, timeline, longest_step, self.on_step
+            dynamics,
+            self.known,
+            forcing,
+            self.history,
+            options,
+            timeline,
+            self._longest_step(),
+            self.on_step,
         )
-        return stiff, stops
+        # A user's function of time may act only now and then, which the solver is there to notice.
+        is_short = len(stops) > _MANY_SAMPLES and not forcing.has_functions
+        if is_ours and is_short and 0 < dynamics.model.size <= _LARGEST_FOR_SHORT_STEPS:
+            self.has_fixed_steps = True
+            return ShortStepper(stiff), jumps
+        return stiff, jumps
 
     def _longest_step(self) -> float:
         """Return the longest step that a solver may take."""
         dynamics = self.dynamics
         # Within a step, a dead time can only give what entered it before that step.
-        limits = [delay.time for delay in dynamics.delays]
+        limits = [] if self.history.is_held else [delay.time for delay in dynamics.delays]
         has_laws = any(part.terms.laws for part in dynamics.model.fields.values())
         has_functions = (
             self.forcing.has_functions or dynamics.static or dynamics.dynamic or has_laws

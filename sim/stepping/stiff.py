@@ -16,6 +16,7 @@ from ...support.names import unknown_name
 from ..instants import Timeline, rounding
 from ..modelling.dynamics import Dynamics
 from . import lsoda
+from .forcing import Forcing
 from .history import History
 
 _SOLVERS = ("LSODA", "BDF", "Radau")
@@ -53,6 +54,7 @@ class StiffStepper:
 
     dynamics: Dynamics
     known: Callable[[float], Array]
+    forcing: Forcing
     history: History
     options: SolverOptions
     timeline: Timeline
@@ -70,21 +72,27 @@ class StiffStepper:
         first = start + min(self.timeline.margin(start), (end - start) / 4)
         last = end - min(self.timeline.margin(end), (end - start) / 4)
 
+        is_fixed = not self.forcing.varying and (self.history.is_held or not dynamics.delays)
+        fixed = self.known((start + end) / 2 if is_fixed else first)
+
         def known(t: float) -> Array:
             """Return the inputs as they are inside the interval, whatever jumps at its ends."""
-            return self.known(min(max(t, first), last))
+            return fixed if is_fixed else self.known(min(max(t, first), last))
 
-        def at(interpolant: Callable[[float], Array], t: float) -> tuple[Array, Array]:
-            """Return X and w within a step."""
-            state = interpolant(t)[:size]
-            return state, dynamics.complete(t, state, known(t))
+        def at(interpolant: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
+            """Return X and w within a step, with a column for each time."""
+            states, inside = interpolant(times)[:size], times.clip(first, last)
+            free = self.forcing(inside)
+            for t, later, state, w in zip(times, inside, states.T, free, strict=True):
+                w[:] = dynamics.complete(t, state, self.history.fill(later, w))
+            return states, free.T
 
         done = outputs.searchsorted(start, "right")
         with self._solver(X, start, end, known) as solver:
             while solver.status == "running":
                 self._step(solver)
                 self.on_step(solver.t, solver.y[:size].copy())
-                if solver.t < outputs[done] and not dynamics.delays:
+                if solver.t < outputs[done] and (self.history.is_held or not dynamics.delays):
                     continue
                 interpolant = solver.dense_output()
                 self.history.record(solver.t, partial(at, interpolant), self.options.rtol)

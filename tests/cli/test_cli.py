@@ -86,7 +86,7 @@ def in_chromium(html, tmp_path):
 def test_a_reader_steps_through_a_chain_and_points_at_an_edge(run, width, tmp_path):
     report = (run[0] / "report.html").read_text("utf-8")
     assert "<script" not in report
-    # A window cannot be as narrow as a phone, but a frame can. It allows the report no script.
+    # A window cannot be as narrow as a phone, but a frame can. This one allows no script.
     frame = f'<iframe sandbox=allow-same-origin width={width} srcdoc="{escape(report)}"></iframe>'
     probe = """<script>onload = () => {
         const page = frames[0].document, steps = [];
@@ -96,7 +96,8 @@ def test_a_reader_steps_through_a_chain_and_points_at_an_edge(run, width, tmp_pa
             shown("#feedback .edge")[0].focus();
             steps.push({
                 stages: shown("#feedback .stage").length, gone: shown("#feedback .gone").length,
-                added: shown("#feedback .new").length, gains: shown(".gain").map(e => e.textContent),
+                added: shown("#feedback .new").length,
+                gains: shown(".gain").map(e => e.textContent),
                 overflows: page.documentElement.scrollWidth > frames[0].innerWidth});
         }
         document.body.dataset.found = btoa(JSON.stringify(steps));

@@ -1,0 +1,49 @@
+"""Many samples around a nonlinear plant, and dead times behind a hold."""
+
+import numpy as np
+import pdeblocks as pb
+import pytest
+from plants import in_series
+from scipy.integrate import solve_ivp
+
+
+@pytest.mark.parametrize("stiffness", [1.0, 30.0, 1e5])
+@pytest.mark.parametrize("points", [11, 38])
+def test_a_sampled_loop_agrees_with_a_solver_that_restarts_at_each_sample(stiffness, points):
+    def rate(t, w, u):
+        return stiffness * (u - w**3 - w) + np.sin(5 * t)
+
+    tank, hold = pb.NonlinearODE("tank", rate), pb.SampleHold("hold", 0.01)
+    loop = in_series(hold, pb.Saturation("valve", -1, 1.5), tank, source="e").connect(
+        "y", "e", -0.8
+    )
+    times = np.linspace(0, 1, points)
+    found = pb.simulate(loop, times, inputs={"e": pb.table([0, 0.5, 1], [2, 0, 1])})["y"][0]
+
+    w, wanted = np.zeros(1), [0.0]
+    for start in np.arange(100) / 100:
+        u = np.clip(np.interp(start, [0, 0.5, 1], [2, 0, 1]) - 0.8 * w, -1, 1.5)
+        run = solve_ivp(
+            rate,
+            (start, start + 0.01),
+            w,
+            "LSODA",
+            dense_output=True,
+            args=(u,),
+            rtol=1e-10,
+            atol=1e-12,
+        )
+        inside = times[(times > start + 1e-9) & (times < start + 0.01 + 1e-9)]
+        w, wanted = run.y[:, -1], [*wanted, *(run.sol(t)[0] for t in inside)]
+    assert found == pytest.approx(wanted, abs=1e-5)
+
+
+@pytest.mark.parametrize("delay", [0.03, 0.1, 0.237])
+def test_a_dead_time_behind_a_hold_is_exact_also_when_a_run_goes_on(delay):
+    blocks = pb.SampleHold("hold", 0.1), pb.Delay("late", delay), pb.ODE("sum", 0)
+    graph, ramp = in_series(*blocks), {"u": pb.table([0, 10], [0, 10])}
+    first = pb.simulate(graph, [0, 1.05], inputs=ramp)
+    second = pb.simulate(graph, [1.05, 2.0], inputs=ramp, initial=first)
+    samples = np.arange(20) / 10
+    wanted = samples @ np.clip(2.0 - delay - samples, 0, 0.1)
+    assert second["y"][0, -1] == pytest.approx(wanted, rel=1e-10)
