@@ -6,20 +6,9 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
 import pdeblocks as pb
-from pdeblocks.numerics.kernels.row_solver import RECENT
-
-PAPER = {
-    "Lambda": [lambda z: 2 + 2 * np.sin(np.pi * z), lambda z: 1.1 + np.sin(np.pi * z)],
-    "A": [[lambda z: 0.5 + z, 1], [0.5, lambda z: 2 + z]],
-    "Q0": [2.25, 1], "F0": np.diag([0.4, 0.75, 0.2]), "B0": [[1.5, 0], [0, 1], [1, 1]],
-    "C0": [[0, 1, 0], [1, 0, 1]], "C": np.eye(2, 3),
-    "Q1": [2, 3], "F1": np.diag([0.3, 0.2, 0.1]), "B1": [[1, 0], [0, 0.75], [1, 1]],
-    "C1": [[1.5, 0, 1], [0, 2, 0.5]], "B": [[2, 0], [0, 1], [2, 3]],
-}  # fmt: skip
-FEEDBACK = {"mu": 2.3, "sensor_poles": [-4.2, -4, -4.8], "actuator_poles": [-5.3, -5, -6]}
-OBSERVER = {"mu": 4.6, "sensor_poles": [-8.2, -8, -9.6], "actuator_poles": [-10.6, -10, -12]}
+from paper_plant import FEEDBACK, OBSERVER, PAPER
+from pdeblocks.transforms.recent_steps import forget_recent_work
 
 
 class Row(NamedTuple):
@@ -27,8 +16,6 @@ class Row(NamedTuple):
 
     work: str
     measured: str
-    target: str
-    met: bool
 
 
 def seconds(function: Callable[[], Any], repeats: int = 7) -> float:
@@ -54,13 +41,21 @@ def fastest(
     return min((seconds(lambda s=s: run(s), repeats), s) for s in accurate if s is not None)
 
 
-def paper_design(*, forget: bool = True, **changes: Any) -> pb.Design:
-    """Build the paper's plant and design for it; with `forget`, solve every kernel anew."""
-    if forget:
-        RECENT.clear()
-    plant = pb.standard_plant(**PAPER)
+def paper_design(plant: pb.CouplingGraph | None = None, **changes: Any) -> pb.Design:
+    """Design for the paper's plant. Unless that is given, nothing is known from before."""
+    if plant is None:
+        forget_recent_work()
+        plant = pb.standard_plant(**PAPER)
     feedback = pb.feedback_pipeline(plant, **FEEDBACK | changes)
     return pb.design(plant, feedback=feedback, observer=pb.observer_pipeline(plant, **OBSERVER))
+
+
+def pair(work: str, ours: float, other: float) -> Row:
+    """Return the row for two times."""
+    ratio = (
+        f"{other / ours:.1f} times as fast" if ours < other else f"{ours / other:.1f} times as long"
+    )
+    return Row(work, f"{show(ours)} against {show(other)}: {ratio}")
 
 
 def show(duration: float) -> str:

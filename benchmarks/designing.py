@@ -1,20 +1,18 @@
 """How long a design takes."""
 
-import resource
-import sys
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import pdeblocks as pb
-from common import FEEDBACK, OBSERVER, PAPER, Row, paper_design, process, seconds, show
+from common import FEEDBACK, OBSERVER, PAPER, Row, pair, paper_design, seconds, show
 from matplotlib.figure import Figure
-from pdeblocks.numerics.kernels.row_solver import RECENT
+from pdeblocks.transforms.recent_steps import forget_recent_work
 from threadpoolctl import threadpool_limits
 
 
@@ -37,7 +35,7 @@ def _four_kernels(solver: Any) -> tuple[float, float]:
         errors += list(abs(check.achieved - check.assigned)[2:])
 
     def solve_all() -> None:
-        RECENT.clear()
+        forget_recent_work()
         for problem, tolerance in problems:
             solver(problem, tolerance)
 
@@ -68,88 +66,60 @@ def kernels(picture: Path) -> Iterator[Row]:
     )
     ax.legend()
     figure.savefig(picture, dpi=110)
-    ratio = best[1] / best[0]
-    measured = f"{show(best[0])} against {show(best[1])}: {ratio:.0f} times"
-    yield Row(
-        "The paper's four kernels, beside successive approximation",
-        measured,
-        "20 times",
-        ratio >= 20,
-    )
+    yield pair("The paper's four kernels, beside successive approximation", *best)
 
 
-def whole() -> Iterator[Row]:
-    """Time the paper's design, and a redesign."""
+def redesigning() -> Iterator[Row]:
+    """Time a design for the same plant with other poles."""
     first = seconds(paper_design)
-    with mock.patch("pdeblocks.support.threads._controller"):
-        threaded = seconds(paper_design)
-    yield Row(
-        "The paper's design, warm",
-        f"{show(first)} ({show(threaded)} on two BLAS threads)",
-        "0.5 s",
-        first < 0.5,
-    )
-    for name, allowed in [("actuator_poles", 0), ("sensor_poles", 1)]:
-        paper_design()
-        before = set(RECENT)
-        start = time.perf_counter()
-        paper_design(forget=False, **{name: [-5.5, -6.5, -7]})
-        duration = time.perf_counter() - start
-        solved = len(set(RECENT) - before)
-        target = "only M" if allowed else "no kernel"
-        yield Row(
-            f"Redesign for other `{name}`",
-            f"{show(duration)}; {solved} of 4 kernels solved",
-            target,
-            solved <= allowed,
+    for name in ("actuator_poles", "sensor_poles"):
+        times = []
+        for _ in range(5):
+            plant = paper_design().plant
+            start = time.perf_counter()
+            paper_design(plant, **{name: [-5.5, -6.5, -7]})
+            times.append(time.perf_counter() - start)
+        yield pair(f"Redesign for other `{name}`, beside the first design", min(times), first)
+
+
+def tuning() -> Iterator[Row]:
+    """Time a design to limits, beside a plain one."""
+    rod = pb.standard_plant(Lambda=1, A=-0.3, F1=-10, B=10, C1=1, F0=-50, B0=50, C=1)
+    limits = {"integral": True, "max_sensitivity": 1.4, "max_noise_gain": 50}
+
+    def timed(*arguments: Any, **aims: Any) -> float:
+        return seconds(lambda: (forget_recent_work(), pb.design(*arguments, **aims)), 2)
+
+    plain, paper = timed(rod, 2.0), pb.standard_plant(**PAPER)
+    yield pair("A rod tuned to limits, beside its plain design", timed(rod, 2.0, **limits), plain)
+    yield pair("The same, with the rate left to the design", timed(rod, **limits), plain)
+    tuned = timed(paper, 1.0, max_noise_gain=4.6e4)
+    yield pair("The paper's plant tuned to a limit, beside the same", tuned, timed(paper, 1.0))
+
+
+def _zones(count: int) -> tuple[pb.CouplingGraph, float]:
+    rod, plant = pb.ParabolicPDE("rod", 1.0, -1.0, length=count), pb.CouplingGraph()
+    for k in range(count):
+        heater = pb.ODE(f"heater {k}", -30, 30)
+        band = rod.source(lambda z, k=k: float(abs(z - k - 0.5) < 0.4))
+        plant = plant.connect(f"u{k}", heater.input).connect(heater.output, band)
+        plant = plant.connect(rod.at(k + 0.5), f"y{k}")
+    return plant, 4.0
+
+
+def _layers(count: int) -> tuple[pb.CouplingGraph, float]:
+    layers = [pb.ParabolicPDE(f"layer {k}", 1.0 + k % 3, length=1 / count) for k in range(count)]
+    plant = pb.CouplingGraph().connect("u", layers[0].left, -1).connect(layers[-1].average(), "y")
+    for first, second in pairwise(layers):
+        plant = plant.join(first, second)
+    return plant, 3.0
+
+
+def modal() -> Iterator[Row]:
+    """Time modal designs for ten times as many zones, and layers."""
+    for what, make, count in [("heating zones", _zones, 3), ("layers", _layers, 2)]:
+        few, many = (
+            seconds(lambda n=n, make=make: pb.design(*make(n)), 1) for n in (count, 10 * count)
         )
-
-
-def large_plant(n: int) -> pb.CouplingGraph:
-    """Return n fully coupled, unstable species between first-order lags."""
-    coupling = np.random.default_rng(0).uniform(-1, 1, (n, n)) + 2 * np.eye(n)
-    identity = np.eye(n)
-
-    def diffusion(k: int) -> Any:
-        return lambda z: (1 + (n - 1 - k) / 2) * (1 + 0.15 * np.sin(2 * z + k / 3))
-
-    return pb.standard_plant(
-        Lambda=[diffusion(k) for k in range(n)],
-        A=lambda z: coupling * (1 + z / 2),
-        Q0=0.5, Q1=0.5,
-        F0=-np.diag(np.linspace(1, 3, n)), B0=identity, C0=0.2 * identity, C=identity,
-        F1=-np.diag(np.linspace(2, 4, n)), B1=0.2 * identity, C1=identity, B=identity,
-    )  # fmt: skip
-
-
-def growth() -> Iterator[Row]:
-    """Design for more and more components, each in a process of its own."""
-    found = {n: process(__file__, str(n)).split() for n in (2, 3, 5, 8)}
-    for n, limit, target in [(5, 4, "4 s"), (8, 30, "30 s, 1 GB")]:
-        duration, megabytes, converged = map(float, found[n])
-        measured = f"{show(duration)}, {megabytes:.0f} MB"
-        if not converged:
-            measured += ", not converged"
-        yield Row(
-            f"Design for n = {n}",
-            measured,
-            target,
-            duration < limit and megabytes < 1000 and bool(converged),
-        )
-    times = [float(values[0]) for values in found.values()]
-    power = np.polyfit(np.log(list(found)), np.log(times), 1)[0]
-    yield Row(
-        "Growth over n = 2, 3, 5, 8",
-        f"{', '.join(map(show, times))}: about n^{power:.1f}",
-        "",
-        True,
-    )
-
-
-if __name__ == "__main__":
-    pb.design(large_plant(1), 1.5)
-    begin = time.perf_counter()
-    result = pb.design(large_plant(int(sys.argv[1])), 1.5)
-    units_in_megabyte = 1e6 if sys.platform == "darwin" else 1e3
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units_in_megabyte
-    print(time.perf_counter() - begin, peak, int(result.converged))
+        measured = f"{show(few)} and {show(many)}: the power {np.log10(many / few):.1f}"
+        yield Row(f"Modal design for {count} and for {10 * count} {what}", measured)

@@ -1,15 +1,23 @@
 """Print the table of docs/performance.md, and draw its picture. Arguments pick groups by name."""
 
+import os
 import sys
 from pathlib import Path
 
+import beside_release
 import designing
+import nonlinear_loops
 import simulating
 
 GROUPS = {
     "kernels": lambda: designing.kernels(Path(__file__).parents[1] / "docs" / "kernels.png"),
-    "design": designing.whole,
-    "growth": designing.growth,
+    "release": beside_release.beside_release,
+    "largest": beside_release.largest,
+    "redesign": designing.redesigning,
+    "tuning": designing.tuning,
+    "modal": designing.modal,
+    "sampled": nonlinear_loops.sampled,
+    "diffusivity": nonlinear_loops.diffusivity,
     "linear": simulating.linear,
     "loop": simulating.closed_loop,
     "nonlinear": simulating.nonlinear,
@@ -18,10 +26,10 @@ GROUPS = {
     "start": simulating.starting,
 }
 
-print("| work | measured | target | |\n|---|---|---|---|")
+if "RELEASE_PYTHON" not in os.environ:
+    del GROUPS["release"]
+
+print("| work | measured |\n|---|---|")
 for name in sys.argv[1:] or GROUPS:
     for row in GROUPS[name]():
-        verdict = ""
-        if row.target:
-            verdict = "met" if row.met else "**missed**"
-        print(f"| {row.work} | {row.measured} | {row.target} | {verdict} |", flush=True)
+        print(f"| {row.work} | {row.measured} |", flush=True)

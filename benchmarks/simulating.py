@@ -9,16 +9,11 @@ from typing import Any
 import numpy as np
 import pdeblocks as pb
 import rod
-from common import PAPER, Row, fastest, paper_design, process, seconds, show
+from common import PAPER, Row, fastest, pair, paper_design, process, seconds, show
 from scipy import fft, sparse
 from scipy.integrate import solve_ivp
 
 _BARE = "The same, beside scipy called directly on py-pde's compiled right side"
-
-
-def _versus(work: str, ours: float, theirs: float, target: float) -> Row:
-    measured = f"{show(ours)} against {show(theirs)}: {theirs / ours:.1f} times"
-    return Row(work, measured, f"{target:g} times", theirs / ours >= target)
 
 
 def linear() -> Iterator[Row]:
@@ -30,9 +25,9 @@ def linear() -> Iterator[Row]:
         for backend in ("numba", "numpy")
     ]
     theirs, _ = fastest(lambda s: rod.linear_error(*rod.peer(*s)), ladders, 2e-3, 10)
-    yield _versus("Linear rod, warm, beside py-pde", ours, theirs, 30)
+    yield pair("Linear rod, warm, beside py-pde", ours, theirs)
     bare, _ = fastest(lambda s: rod.linear_error(*rod.peer(*s, bare=True)), ladders, 2e-3, 10)
-    yield _versus(_BARE, ours, bare, 30)
+    yield pair(_BARE, ours, bare)
 
     def whole(setting: tuple[Any, ...]) -> float:
         return float(process(rod.__file__, *map(str, setting)))
@@ -40,11 +35,10 @@ def linear() -> Iterator[Row]:
     cold = [
         [s for s in ladder if rod.linear_error(*rod.peer(*s)) <= 2e-3] for ladder in ladders[:2]
     ]
-    yield _versus(
+    yield pair(
         "Linear rod, whole process, beside py-pde",
         fastest(whole, [[(size,)]], 2e-3)[0],
         fastest(whole, cold, 2e-3, 2)[0],
-        8,
     )
 
 
@@ -72,9 +66,9 @@ def nonlinear() -> Iterator[Row]:
         grids = [(cells * k // 3, backend) for k in (3, 4, 6) for backend in ("numba", "numpy")]
         ladders = [[(n, t, backend, True) for t in tolerances] for n, backend in grids]
         theirs = fastest(lambda s: error(*rod.peer(*s)), ladders, allowed)[0]
-        yield _versus(f"Nonlinear rod to {allowed:.0e}, warm, beside py-pde", ours, theirs, 3)
+        yield pair(f"Nonlinear rod to {allowed:.0e}, warm, beside py-pde", ours, theirs)
         bare = fastest(lambda s: error(*rod.peer(*s, bare=True)), ladders, allowed)[0]
-        yield _versus(_BARE, ours, bare, 3)
+        yield pair(_BARE, ours, bare)
 
 
 def _differences(control: pb.Compensator, points: int, rtol: float, times: Any) -> Any:
@@ -142,7 +136,7 @@ def closed_loop() -> Iterator[Row]:
         tolerances = allowed * 10.0 ** np.arange(0, -4, -1)
         ladders = [[(k * intervals + 1, rtol) for rtol in tolerances] for k in (3, 5, 7, 10, 14)]
         work = f"The paper's loop over 6 s to {allowed:.0e}, beside finite differences with BDF"
-        yield _versus(work, ours, fastest(differenced, ladders, allowed)[0], 30)
+        yield pair(work, ours, fastest(differenced, ladders, allowed)[0])
 
 
 def choosing() -> Iterator[Row]:
@@ -160,8 +154,7 @@ def choosing() -> Iterator[Row]:
         run = partial(pb.simulate, graph, 2.0, initial={"pde": lambda z: np.cos(np.pi * z)})
         fixed = seconds(partial(run, resolution=run().resolution), 30)
         chosen = seconds(run, 30)
-        measured = f"{show(chosen)} against {show(fixed)}: x {chosen / fixed:.2f}"
-        yield Row(f"Choosing the resolution for {name}", measured, "x 2.5", chosen <= 2.5 * fixed)
+        yield pair(f"Choosing the resolution for {name}, beside giving it", chosen, fixed)
 
 
 def _tenfold(work: str, run: Callable[[int], Any], size: int) -> Row:
@@ -176,7 +169,7 @@ def _tenfold(work: str, run: Callable[[int], Any], size: int) -> Row:
     measured = (
         f"{show(costs[0][0])} to {show(costs[1][0])}: time x {time:.1f}, memory x {memory:.1f}"
     )
-    return Row(work, measured, "about x 10", max(time, memory) <= 15)
+    return Row(work, measured)
 
 
 def scaling() -> Iterator[Row]:
@@ -200,7 +193,7 @@ def scaling() -> Iterator[Row]:
 def starting() -> Iterator[Row]:
     """New processes."""
     duration = seconds(lambda: process("-m", "pdeblocks", "--help"))
-    yield Row("`pdeblocks --help`", show(duration), "0.3 s", duration < 0.3)
+    yield Row("`pdeblocks --help`", show(duration))
     base = seconds(lambda: process("-c", "import scipy.linalg, networkx"))
     for work, code in [
         ("`import pdeblocks`, beside `import scipy.linalg, networkx`", ""),
@@ -210,12 +203,7 @@ def starting() -> Iterator[Row]:
         ),
     ]:
         duration = seconds(lambda code=code: process("-c", f"import pdeblocks{code}"))
-        yield Row(
-            work,
-            f"{show(duration)} against {show(base)}: x {duration / base:.2f}",
-            "" if code else "x 1.5",
-            duration <= 1.5 * base,
-        )
+        yield pair(work, duration, base)
 
 
 warnings.simplefilter("ignore", pb.ResolutionWarning)  # the error is measured, not estimated

@@ -176,8 +176,10 @@ def _write_response(response: Response, folder: Path) -> None:
         columns += [(f"{name}{k}", row) for k, row in enumerate(response[name], start=1)]
     columns.append(("norm", response.norm()))
     for name in others:
-        rows = response[name]
-        columns += [(f"{name}{k}" if len(rows) > 1 else name, row) for k, row in enumerate(rows, 1)]
+        for k, row in enumerate(response[name], start=1):
+            heading = f"{name}{k}" if graph[name].size > 1 else name
+            is_taken = any(heading == other for other, _ in columns)
+            columns.append((f"{heading} (signal)" if is_taken else heading, row))
     names, values = zip(*columns, strict=True)
     with (folder / "response.csv").open("w", encoding="utf-8") as stream:
         csv.writer(stream, lineterminator="\n").writerow(names)

@@ -239,6 +239,8 @@ class Design:
             Accurate to about 5%, and infinite if there is no such limit.
         """
 
+        highest = max(self._solution.settings.frequencies, default=0)
+        ceiling = np.pi / highest if highest else np.inf  # a sinusoid needs two samples
         plain = self
         if self._solution.settings.has_aims:
             plain = design_of(solve(self._solution.synthesis, Settings(), self.name))
@@ -255,11 +257,11 @@ class Design:
         while works(bad):
             good, bad = bad, 2 * bad
             if good > _LONGEST_PERIOD / self.decay_rate:
-                return np.inf
+                return ceiling
         for _ in range(_BISECTIONS):
             middle = (good + bad) / 2
             good, bad = (middle, bad) if works(middle) else (good, middle)
-        return float(good)
+        return float(min(good, ceiling))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole design into one .npz file, which `load` reads.

@@ -155,9 +155,9 @@ def design(
     if feedback is None and observer is None:
         method = method or ("backstepping" if use_derivative else None)
         for_rate = partial(synthesis_for_rate, plant, method=method, signals=signals, given=given)
-        synthesis, reason = (
-            for_rate(decay_rate) if decay_rate else at_best_rate(plant, for_rate, settings)
-        )
+        if decay_rate is None:
+            return design_of(at_best_rate(plant, for_rate, settings, name))
+        synthesis, reason = for_rate(decay_rate)
     elif method:
         raise ModelError("Give either `method`, or your own `feedback` or `observer`.")
     else:

@@ -16,6 +16,7 @@ from ..numerics.linalg.slow_part import least_noise_gain
 from ..numerics.linalg.transfer_matrix import transfer
 from ..sim.accuracy.first_bases import first_bases
 from ..sim.modelling.model import Model
+from ..support.progress import progress
 from ..transforms.dual_step import Dual
 from ..transforms.modal.fixed_modes import fixed_mode_error, leading_mode, too_fast
 from ..transforms.modal.modal_placement import RULES, ModalPlacement
@@ -45,24 +46,27 @@ def modal_synthesis(
 ) -> Synthesis:
     """Return the halves whose plain loop has its rate, and the lowest peak sensitivity found."""
     view = with_transports(control_view(plant, without=set().union(*side_groups(plant))))
-    split = Pipeline(ModalSplit(rate)).run(view).steps[0]
-    best, least = None, np.inf
-    for rule in RULES:
-        with suppress(DesignError), gathered_warnings():
-            placement = ModalPlacement(rate, rule=rule)
-            steps = [
-                Pipeline(step).run(split.after).steps[0] for step in (placement, Dual(placement))
-            ]
-            halves = (
-                StateFeedback(plant, view, [split, steps[0]]),
-                Observer(plant, view, [split, steps[1]]),
-            )
-            synthesis = synthesis_of(plant, *halves, signals, given, rate)
-            peak = _peak_sensitivity(synthesis, rate)
-            if peak < least:
-                best, least = synthesis, peak
-        if least <= _GOOD_SENSITIVITY:
-            break
+    with progress("Designing") as report:
+        split = Pipeline(ModalSplit(rate)).run(view).steps[0]
+        best, least = None, np.inf
+        for number, rule in enumerate(RULES, start=1):
+            report(number / (len(RULES) + 1))
+            with suppress(DesignError), gathered_warnings():
+                placement = ModalPlacement(rate, rule=rule)
+                steps = [
+                    Pipeline(step).run(split.after).steps[0]
+                    for step in (placement, Dual(placement))
+                ]
+                halves = (
+                    StateFeedback(plant, view, [split, steps[0]]),
+                    Observer(plant, view, [split, steps[1]]),
+                )
+                synthesis = synthesis_of(plant, *halves, signals, given, rate)
+                peak = _peak_sensitivity(synthesis, rate)
+                if peak < least:
+                    best, least = synthesis, peak
+            if least <= _GOOD_SENSITIVITY:
+                break
     if best is None or least > _HOPELESS_SENSITIVITY:
         raise ConvergenceError(_cause_of_failure(split, rate))
     return best

@@ -14,6 +14,8 @@ from ..numerics.linalg.assembly import dense
 from ..numerics.linalg.eigen import by_real_part
 from ..sim.accuracy.first_bases import first_bases
 from ..sim.modelling.model import Model
+from ..support.progress import open_ended, progress
+from .solution import Solution, solve
 from .synthesis import Synthesis
 from .tuned import filter_choice
 from .tuning.settings import Settings
@@ -25,6 +27,7 @@ _ZERO = 1e-7
 _FACTOR = 3.0
 _MOST_STEPS = 7
 _BISECTIONS = 3
+_RETREAT, _MOST_RETREATS = 1.5, 6
 # A change by less than this factor is no gain, or no loss.
 _SAME = 1.02
 # The rough fit sees few frequencies, so it has to meet this share of the limits.
@@ -43,13 +46,16 @@ class _Trial(NamedTuple):
 
 
 class _Search:
-    def __init__(self, halves_for: Callable[[float], Chosen], settings: Settings) -> None:
-        self._halves_for, self._settings = halves_for, settings
+    def __init__(
+        self, halves_for: Callable[[float], Chosen], settings: Settings, tick: Callable[[], None]
+    ) -> None:
+        self._halves_for, self._settings, self._tick = halves_for, settings, tick
         self.trials: dict[float, _Trial] = {}
         self.designs: dict[float, Chosen] = {}
 
     def at(self, rate: float) -> _Trial:
         if rate not in self.trials:
+            self._tick()
             self.trials[rate] = _Trial(np.inf, np.inf)
             # If no rate works, the design at the last one says why.
             with suppress(DesignError), gathered_warnings() as said:
@@ -71,11 +77,7 @@ class _Search:
         return new.peak <= _SAME * least if rate > other else _SAME * new.peak < old.peak
 
 
-def at_best_rate(
-    plant: CouplingGraph, halves_for: Callable[[float], Chosen], settings: Settings
-) -> Chosen:
-    """Design for the rate with the least response to a load, or the fastest within the limits."""
-    search, rate = _Search(halves_for, settings), _own_rate(plant)
+def _best_rate(search: _Search, rate: float, *, has_integral: bool) -> float:
     for _ in range(_MOST_STEPS):
         if search.at(rate).excess < np.inf:
             break
@@ -88,11 +90,32 @@ def at_best_rate(
             rate *= factor
         if rate != start:
             break
-    if not settings.integral and search.at(rate).excess == 1:
+    if not has_integral and search.at(rate).excess == 1:
         for step in range(1, _BISECTIONS + 1):
             faster = rate * _FACTOR ** (0.5**step)
             rate = faster if search.is_better(faster, rate) else rate
-    return search.designs.get(rate) or halves_for(rate)
+    return rate
+
+
+def at_best_rate(
+    plant: CouplingGraph, halves_for: Callable[[float], Chosen], settings: Settings, name: str
+) -> Solution:
+    """Design for the rate with the least response to a load, or the fastest within the limits."""
+    with progress("Finding the decay rate") as report:
+        search = _Search(halves_for, settings, open_ended(report))
+        rate = _best_rate(search, _own_rate(plant), has_integral=bool(settings.integral))
+
+    def solved(rate: float) -> Solution:
+        synthesis, reason = search.designs.get(rate) or halves_for(rate)
+        return solve(synthesis, settings, name, reason)
+
+    # The rough fit was not checked on a finer model, where a slower rate may be needed.
+    for slower in rate / _RETREAT ** np.arange(
+        _MOST_RETREATS if search.at(rate).excess == 1 else 0
+    ):
+        with suppress(DesignError):
+            return solved(float(slower))
+    return solved(rate)
 
 
 def _own_rate(plant: CouplingGraph) -> float:

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import ClassVar, TypeAlias
 
@@ -103,10 +103,6 @@ class Synthesis:
         return control_view(self.plant, without=self.left_out)
 
     @cached_property
-    def _restated(self) -> CouplingGraph:
-        return restated(self.view).graph
-
-    @cached_property
     def _models(self) -> dict[int, PlantModel]:
         return {}
 
@@ -116,10 +112,13 @@ class Synthesis:
 
     def _model(self, resolution: int) -> PlantModel:
         if resolution not in self._models:
-            has_chain = isinstance(self.feedback, ChainHalf) or isinstance(self.observer, ChainHalf)
-            self._models[resolution] = plant_model(
-                self._restated if has_chain else self.view, resolution, for_chains=has_chain
-            )
+            if isinstance(self.feedback, ChainHalf) and isinstance(self.observer, ChainHalf):
+                model = _shared_model(self.plant, tuple(self.left_out), resolution)
+            elif isinstance(self.feedback, ChainHalf) or isinstance(self.observer, ChainHalf):
+                model = plant_model(restated(self.view).graph, resolution, for_chains=True)
+            else:
+                model = plant_model(self.view, resolution)
+            self._models[resolution] = model
         return self._models[resolution]
 
     def finer_model(self, resolution: int = 0) -> PlantModel:
@@ -267,6 +266,13 @@ class Synthesis:
         others = self._smaller(full, settings, realise, fewest=False)
         alike = (o for o in itertools.chain(smallest, others) if cold_start.is_matched_by(o.loop))
         return next(filter(keeps_limits, alike), full)
+
+
+@lru_cache(maxsize=len(RESOLUTIONS))
+def _shared_model(plant: CouplingGraph, left_out: tuple[str, ...], resolution: int) -> PlantModel:
+    """Return a model for two chains, which a redesign uses again."""
+    graph = restated(control_view(plant, without=left_out)).graph
+    return plant_model(graph, resolution, for_chains=True)
 
 
 def sampled_family(family: Family, settings: Settings) -> Family:

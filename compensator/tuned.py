@@ -12,6 +12,7 @@ from ..numerics.arrays import Array
 from ..numerics.linalg.slow_part import least_noise_gain
 from ..sim.analysis import frequency_response
 from ..support.names import unknown_name
+from ..support.progress import open_ended, progress
 from .compensator import Compensator
 from .judging.robustness import peaks_of
 from .judging.spectrum_check import badness, compare_spectra
@@ -165,11 +166,19 @@ def _holding(
 
 def tuned(synthesis: Synthesis, settings: Settings) -> Outcome:
     """Return the first compensator that has its rate and keeps its limits on a finer model."""
+    with progress("Tuning") as report:
+        return _first_that_holds(synthesis, settings, open_ended(report))
+
+
+def _first_that_holds(
+    synthesis: Synthesis, settings: Settings, tick: Callable[[], None]
+) -> Outcome:
     shares = (_SHARES[1], *_SHARES) if settings.rate_loss else _SHARES
     least = np.inf  # the least factor by which a filter has missed the limits
     for share in shares if settings.limits else _SHARES[:1]:
         choice, aims = _prepared(synthesis, settings, share)
         for candidate in choice.candidates():
+            tick()
             x, excess = choice.finished(candidate)
             if share == _SHARES[0]:
                 least = min(least, excess)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..blocks.lumped.gain import Constant
+from ..blocks.lumped.gain import Constant, Gain
 from ..blocks.lumped.nonlinear import Saturation
 from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import Delay, SampledSystem
@@ -99,17 +99,21 @@ def wire_loop(
     return loop
 
 
-def _block(controller: Controller) -> ODE | SampledSystem:
+def _block(controller: Controller) -> Gain | ODE | SampledSystem:
     """Return the controller as one block, whose input holds all its signals in turn."""
     A, C = controller.A, controller.C
     B = np.hstack([gains.B for gains in controller.inputs.values()])
     D = np.hstack([gains.D for gains in controller.inputs.values()])
     if controller.sample_time:
         return SampledSystem("compensator", controller.sample_time, A, B, C, D, symbol=r"\xi")
+    if not len(A):
+        return Gain("compensator", D)
     return ODE("compensator", A, B, C, D, symbol=r"\xi")
 
 
-def _input_ports(block: ODE | SampledSystem, inputs: Mapping[str, InputGains]) -> dict[str, Any]:
+def _input_ports(
+    block: Gain | ODE | SampledSystem, inputs: Mapping[str, InputGains]
+) -> dict[str, Any]:
     """Return the part of the block's input that each signal goes to."""
     ports = {}
     start = 0

@@ -20,6 +20,9 @@ _STEP_RATIO = 10
 _ROUNDING = 2e-15
 # Two slopes that differ by this share agree. It is about the best that a central difference gives.
 _AGREEMENT = 1e-11
+# A corner is looked for with this step. The slopes beside it differ by more than this share of
+# their sum, and by more than so many units in the last place of the value.
+_CORNER_STEP, _CORNER_SHARE, _CORNER_UNITS = 1e-6, 0.05, 1e3
 
 
 def _central(function: Function, at: Array, k: int, width: float) -> Array:
@@ -69,3 +72,23 @@ def _careful_column(function: Function, at: Array, k: int, rounding: Array) -> A
             break
         best = np.where(agrees, estimate, best)
     return best
+
+
+def corners(function: Function, point: Array) -> Array:
+    """Return, for each slope, whether it differs on the two sides of a point."""
+    here, found = function(point), []
+    for step in np.diag(_CORNER_STEP * np.maximum(abs(point), 1)):
+        gaps, sizes = [], []
+        for share in (1, 0.1):
+            ahead, behind = (
+                function(point + share * step) - here,
+                here - function(point - share * step),
+            )
+            gaps.append(abs(ahead - behind) / share)
+            sizes.append((abs(ahead) + abs(behind)) / share)
+        # Where a function is smooth, the gap shrinks with the step.
+        found.append(
+            (gaps[1] > gaps[0] / 2)
+            & (gaps[1] > _CORNER_SHARE * sizes[1] + _CORNER_UNITS * np.spacing(abs(here)))
+        )
+    return np.reshape(found, (len(point), len(here))).T

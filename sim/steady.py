@@ -6,14 +6,14 @@ import numpy as np
 
 from ..blocks.block import Block
 from ..blocks.lumped.gain import Constant, Gain
-from ..blocks.lumped.nonlinear import DynamicBlock, StaticBlock
+from ..blocks.lumped.nonlinear import DynamicBlock, Saturation, StaticBlock
 from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
-from ..errors import ModelError, SimulationError, expect
+from ..errors import DesignWarning, ModelError, SimulationError, expect, warn
 from ..graph.graph import CouplingGraph, blocks_of, extended
 from ..graph.linearised import with_linear_field
 from ..numerics.arrays import Array
-from ..numerics.differences import careful_slopes
+from ..numerics.differences import careful_slopes, corners
 from ..support.breakdown import simulating
 from .accuracy.comparison import AT_REST
 from .accuracy.first_bases import Resolution
@@ -36,6 +36,9 @@ _RETRIES = 2
 def _timed(graph: CouplingGraph) -> list[Delay | SampleHold]:
     """Return the dead times and the holds, which at rest pass their input on."""
     return [block for block in graph.blocks.values() if isinstance(block, Delay | SampleHold)]
+
+
+_AT_LIMIT = 1e-9  # how far beyond its limit rounding may put the input of a saturation
 
 
 class SteadyState(States):
@@ -73,6 +76,16 @@ class SteadyState(States):
         for block in (block for block in lumped if block.name in self.graph):
             with np.errstate(all="ignore"):
                 A, B, C, D = dynamics.slopes(block, 0.0, X, w, careful_slopes)
+                has_corner = any(m.any() for m in dynamics.slopes(block, 0.0, X, w, corners))
+            if isinstance(block, Saturation):  # at a limit, it has the slope with which it can act
+                u = dynamics.input_of(block, X, w)
+                D = np.diag(np.isclose(block.evaluate(0.0, u), u, rtol=_AT_LIMIT, atol=0) * 1.0)
+            elif has_corner:
+                warn(
+                    f"Block '{block.name}' has a corner at this state, and gets the mean of the "
+                    "slopes on its two sides. Linearise a little to the side where it will work.",
+                    DesignWarning,
+                )
             if len(A):
                 linear.append(ODE(block.name, A, B if B.size else 1.0, C, symbol=block.symbol))
             else:

@@ -9,18 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.lumped.ode import ODE
 from ..compensator.compensator import signals_of
 from ..compensator.design import Design
 from ..compensator.designer import design
 from ..compensator.halves.half_design import HalfDesign
 from ..errors import ModelError, expect
 from ..files.trial_run import trial_shape
+from ..graph.bundles import picked_signals
 from ..graph.graph import CouplingGraph, blocks_of
-from ..numerics.kernels.row_solver import RECENT
+from ..sim.analysis import Names
 from ..sim.initial import InitialState
 from ..sim.results.states import names_with_state
 from ..sim.simulate import simulate
 from ..transforms.pipeline import Pipeline
+from ..transforms.recent_steps import forget_recent_work
 from .cases import run_case
 from .controllers import Controller, LoopVerdict, verdict_on_controller
 from .results import Results
@@ -41,6 +44,8 @@ def compare(
     candidates: Mapping[str, Candidate] | Sequence[str],
     *,
     decay_rate: float | None = None,
+    inputs: Names = None,
+    outputs: Names = None,
     initial: InitialState | None = None,
     timepts: ArrayLike | None = None,
 ) -> Results:
@@ -58,8 +63,12 @@ def compare(
     decay_rate : float, optional
         For the candidates that name a method and no rate. By default it is the rate of the first
         candidate that has one.
+    inputs, outputs : str or list of str, optional
+        The signals of those same candidates, and of your own controllers. By default they are those
+        of the first finished design.
     initial : InitialState, optional
-        As for `simulate`. By default each PDE starts from sin(pi z / length)^2.
+        As for `simulate`. By default each PDE starts from sin(pi z / length)^2, and in a plant with
+        no PDE each state starts from 1.
     timepts : array_like, optional
         As for `simulate`. By default each loop runs for twelve of its time constants.
 
@@ -85,18 +94,25 @@ def compare(
     by_name = cast(Mapping[str, Candidate], candidates)
     if decay_rate is None:
         decay_rate = next(filter(None, map(_rate_of, by_name.values())), None)
+    picked = next((c.compensator.signals for c in by_name.values() if isinstance(c, Design)), None)
+    if picked:
+        inputs, outputs = inputs or picked[0], outputs or picked[1]
+    signals = picked_signals(plant, inputs, outputs)
     if initial is None:
         pdes = blocks_of(plant, ParabolicPDE)
-        initial = {pde.name: partial(trial_shape, length=pde.length) for pde in pdes}
+        shapes = {pde.name: partial(trial_shape, length=pde.length) for pde in pdes}
+        initial = shapes if pdes else {ode.name: 1.0 for ode in blocks_of(plant, ODE)}
 
     def measure(candidate: str) -> dict[str, Any]:
-        RECENT.clear()  # or a candidate's time would depend on the kernels of those before it
+        forget_recent_work()  # or a candidate's time would depend on those before it
         start = time.perf_counter()
         given = by_name[candidate]
         arguments = _design_arguments(given, decay_rate)
+        if arguments is not None and signals and "method" in arguments:
+            arguments = {**signals._asdict(), **arguments}
         result = given if arguments is None else design(plant, **arguments)
         seconds = np.nan if arguments is None else time.perf_counter() - start
-        verdict = verdict_on_controller(plant, result)
+        verdict = verdict_on_controller(plant, result, signals)
         columns = {
             "decay_rate": verdict.decay_rate,
             "peak_sensitivity": verdict.peak_sensitivity,

@@ -16,7 +16,7 @@ from ..compensator.judging.loop import Loop
 from ..compensator.judging.robustness import analyse
 from ..compensator.judging.true_delays import true_delays
 from ..errors import DesignWarning, ModelError, warn
-from ..graph.bundles import Signals, picked_signals, with_usual_signals
+from ..graph.bundles import Signals, with_usual_signals
 from ..graph.dead_times import with_transports
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_view, side_groups
@@ -44,7 +44,7 @@ class LoopVerdict(NamedTuple):
 
 
 @designing()
-def verdict_on_controller(plant: CouplingGraph, given: Any) -> LoopVerdict:
+def verdict_on_controller(plant: CouplingGraph, given: Any, signals: Signals | None) -> LoopVerdict:
     """Return the figures of a design, a compensator or the user's own controller on a plant."""
     if isinstance(given, Design) and given.plant is plant:
         rates = given.spectrum.decay_rate, given.decay_rate
@@ -55,7 +55,7 @@ def verdict_on_controller(plant: CouplingGraph, given: Any) -> LoopVerdict:
         return verdict._replace(converged=verdict.converged and given.converged)
     if isinstance(given, Compensator):
         return _judged(plant, given)
-    compensator = _from_error(plant, given)
+    compensator = _from_error(given, signals)
     verdict = _judged(plant, compensator)
     if not verdict.converged:
         other = _judged(plant, replace(compensator, B=-compensator.B, D=-compensator.D))
@@ -69,7 +69,7 @@ def verdict_on_controller(plant: CouplingGraph, given: Any) -> LoopVerdict:
     return verdict
 
 
-def _from_error(plant: CouplingGraph, block: Any) -> Compensator:
+def _from_error(block: Any, signals: Signals | None) -> Compensator:
     """Return the compensator from y to u of a block that is driven by -y."""
     if isinstance(block, Gain):
         rows, columns = block.matrix.shape
@@ -84,7 +84,6 @@ def _from_error(plant: CouplingGraph, block: Any) -> Compensator:
             block = ODE.from_system("controller", block)
         A, B, C, D = block.A, block.B, block.C, block.D
     period = block.period if isinstance(block, SampledSystem) else None
-    signals = picked_signals(plant, None, None)
     return Compensator(A, -B, C, -D, np.zeros(C.T.shape), None, None, period, signals=signals)
 
 

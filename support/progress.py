@@ -6,11 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import count
 from typing import Any
 
 # Seconds before the bar appears. For shorter work it would only flicker.
 PATIENCE = 1.0
 
+_LEFT_AFTER_ROUND = 0.7  # the share of the rest of the bar
 _LAYOUT = "{desc} [{bar:30}] {percentage:3.0f}%"
 
 
@@ -36,6 +38,12 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     finally:
         if bar is not None:
             bar.close()
+
+
+def open_ended(report: Callable[[float], None]) -> Callable[[], None]:
+    """Return a function to call in each round of a search whose length is not known."""
+    rounds = count(1)
+    return lambda: report(1 - _LEFT_AFTER_ROUND ** next(rounds))
 
 
 def _new_bar(label: str, fraction: float) -> Any:

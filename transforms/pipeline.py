@@ -9,6 +9,7 @@ from ..graph.graph import CouplingGraph
 from ..support.breakdown import designing
 from ..support.names import unknown_name
 from .chain import Chain
+from .recent_steps import applied
 from .step import Step, Transformation
 
 
@@ -189,7 +190,7 @@ class Pipeline:
         current = graph
         for name, item in zip(self.names, self._items, strict=True):
             try:
-                step = item.apply(current)
+                step = applied(item, name, current)
             except DesignError as error:
                 _blame_earlier_step(steps, name, error)
                 raise

@@ -1,7 +1,7 @@
 """A half design that a pipeline of transformations has made."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -191,6 +191,7 @@ def under_law(half: ChainHalf, graph: CouplingGraph, law: Readout) -> CouplingGr
     return extended(graph, couplings=couplings_into(law, signal.input))
 
 
+@lru_cache(maxsize=16)
 def closed_model(half: ChainHalf, resolution: int) -> Model:
     """Return the model of the restated plant, or of its dual, under the law."""
     system = _system(half) if half.is_observer else restated_start(half)

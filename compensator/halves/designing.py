@@ -1,8 +1,8 @@
 """Run a pipeline on a plant, and return the half of a design that it makes."""
 
 from collections.abc import Callable, Collection
-from functools import partial
-from typing import Any, TypeVar
+from functools import lru_cache, partial
+from typing import Any, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -18,8 +18,9 @@ from ...transforms.chain import after_restating
 from ...transforms.gain_rules import Poles
 from ...transforms.modal.modal_split import ModalSplit
 from ...transforms.pipeline import Pipeline
+from ...transforms.step import Step
 from ..judging.spectrum_check import badness, complain
-from .chain_half import law_of
+from .chain_half import ChainHalf, law_of
 from .half_design import HalfDesign, has_its_eigenvalues, role_of
 from .observer import Observer
 from .state_feedback import StateFeedback
@@ -32,6 +33,28 @@ H = TypeVar("H", StateFeedback, Observer)
 _TIGHT_TOLERANCE = 1e-8
 _MOST_CHEAP_COMPONENTS = 3
 _BADNESS_IF_CHEAP = 0.1
+
+
+# A redesign gets the very graphs and halves of the design before it, with all that they know.
+@lru_cache(maxsize=4)
+def _half_of(
+    kind: type[ChainHalf], plant: CouplingGraph, start: CouplingGraph, steps: tuple[Step, ...]
+) -> ChainHalf:
+    return kind(plant, start, steps)
+
+
+@lru_cache(maxsize=4)
+def _feedback_view(plant: CouplingGraph, left_out: frozenset[str] | None) -> CouplingGraph:
+    return control_view(plant, output=False, without=left_out)
+
+
+@lru_cache(maxsize=4)
+def _observer_view(plant: CouplingGraph, left_out: frozenset[str] | None) -> CouplingGraph:
+    view = control_view(plant, input=False, without=left_out)
+    errors = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}
+    return extended(
+        view, (with_fields(b, symbol=errors.get(b.symbol, b.symbol)) for b in view.blocks.values())
+    )
 
 
 def _design_half(
@@ -47,7 +70,7 @@ def _design_half(
     options = {name: value for name, value in options.items() if value is not None}
 
     def run(pipeline: Pipeline) -> H:
-        return kind(plant, start, pipeline.run(start).steps)
+        return cast(H, _half_of(kind, plant, start, pipeline.run(start).steps))
 
     if isinstance(goal, Pipeline):
         if options:
@@ -173,7 +196,7 @@ def feedback_for(
     plant: CouplingGraph, goal: Any, left_out: Collection[str] | None, **options: Any
 ) -> StateFeedback:
     """Return the feedback for a plant without some blocks; by default, without its bystanders."""
-    start = control_view(plant, output=False, without=left_out)
+    start = _feedback_view(plant, None if left_out is None else frozenset(left_out))
     if _is_modal(goal):
         start = with_transports(start)
     return _design_half(
@@ -185,11 +208,7 @@ def observer_for(
     plant: CouplingGraph, goal: Any, left_out: Collection[str] | None, **options: Any
 ) -> Observer:
     """Return the observer for a plant without some blocks; by default, without its bystanders."""
-    view = control_view(plant, input=False, without=left_out)
-    errors = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}
-    start = extended(
-        view, (with_fields(b, symbol=errors.get(b.symbol, b.symbol)) for b in view.blocks.values())
-    )
+    start = _observer_view(plant, None if left_out is None else frozenset(left_out))
     if _is_modal(goal):  # the split keeps u, so that a design can be made on its model
         start = with_transports(control_view(plant, without=left_out))
     default = partial(observer_pipeline, plant.without(*left_out or ()))

@@ -170,6 +170,7 @@ def _left_to_right(network: nx.DiGraph, first: list[str], last: list[str]) -> li
     """Order the nodes so that arrows are short and point right, by moving one at a time."""
     root = 0  # a node ahead of all others, which no block can have as its name
     search = nx.DiGraph(network)
+    search.add_node(root)
     search.add_edges_from((root, node) for node in [*first, *network])
     finished = list(nx.dfs_postorder_nodes(search, root))
     order = [node for node in reversed(finished) if node not in [root, *first, *last]]

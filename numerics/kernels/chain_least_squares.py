@@ -16,6 +16,7 @@ class _Stage(NamedTuple):
 
     reflectors: Array  # with the triangle R on and above the diagonal
     blocks: Array
+    triangle: Array  # R by itself, since LAPACK would copy it for each solve
     coupling: Array  # how the next unknown vector enters the equations of this one
 
 
@@ -40,7 +41,8 @@ class ChainLeastSquares:
             stage[rows - len(left) :, size:] = -np.eye(len(left))
             reflectors, blocks, _ = dgeqrt(min(_BLOCK_SIZE, *stage.shape), stage, overwrite_a=True)
             handed_on = np.triu(reflectors[: size + len(left), size:], -size) @ right
-            self._stages.append(_Stage(reflectors, blocks, handed_on[:size]))
+            triangle = np.asfortranarray(reflectors[:size, :size])
+            self._stages.append(_Stage(reflectors, blocks, triangle, handed_on[:size]))
             carried = handed_on[size:]
 
     def solve(self, targets: Sequence[Array]) -> Array:
@@ -51,8 +53,7 @@ class ChainLeastSquares:
         following = np.zeros(size)
         for k in reversed(range(len(reduced))):
             stage = self._stages[k]
-            triangle = stage.reflectors[:size, :size]
-            solution[k] = dtrtrs(triangle, reduced[k] - stage.coupling @ following)[0]
+            solution[k] = dtrtrs(stage.triangle, reduced[k] - stage.coupling @ following)[0]
             following = solution[k]
         return solution
 
@@ -60,7 +61,7 @@ class ChainLeastSquares:
         """Apply Q' down the chain, and return the right side of each stage's triangle."""
         reduced = []
         carried = np.zeros(0)
-        for (reflectors, blocks, _), target in zip(self._stages, targets, strict=True):
+        for (reflectors, blocks, *_), target in zip(self._stages, targets, strict=True):
             count = blocks.shape[1]
             known = np.zeros((len(reflectors), 1))
             known[: len(carried) + len(target), 0] = np.concatenate([carried, target])

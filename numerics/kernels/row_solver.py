@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...support.progress import progress
 from ..arrays import Array, as_count
 from .characteristics import Sector, row_sectors
 from .kernel_problem import KernelProblem
@@ -96,7 +97,11 @@ class RowSolver(ABC):
         key = self, _fingerprint(problem), tolerance
         kernel = RECENT.pop(key, None)
         if kernel is None:
-            best = [self._best_attempt(problem, row, tolerance) for row in range(len(problem.mu))]
+            best = []
+            with progress("Solving for a kernel") as report:
+                for row in range(len(problem.mu)):
+                    best.append(self._best_attempt(problem, row, tolerance))
+                    report(len(best) / len(problem.mu))
             rows = tuple(attempt.patches for attempt in best)
             residual = max(attempt.residual for attempt in best)
             kernel = SectorKernel(problem.diffusion, rows, residual)

@@ -21,7 +21,7 @@ from .triangle_basis import triangle_basis
 _STRESS = 300.0
 # GMRES goes on to near rounding. If its limit of two rounds stops it first, the row's residual
 # shows that.
-_GMRES_TOLERANCE = 1e-13
+_GMRES_TOLERANCE = 1e-12
 _GMRES_STEPS = 80
 _GMRES_ROUNDS = 2
 
@@ -179,7 +179,7 @@ class _Row:
     def _stressed(self, rows: Array) -> Array:
         """Give the low moments of these equations their extra weight."""
         tests = _stressed_moments(self.basis.degree)[len(rows)]
-        return rows + tests @ (_STRESS * (tests.T @ rows))
+        return rows + tests.dot(_STRESS * tests.T.dot(rows))
 
     def _equations(self, j: int) -> list[Array]:
         """Return the matrix of component j on each sector."""
@@ -214,12 +214,14 @@ class _Row:
 
         They are the terms that depend on the coefficients, plus a share of the boundary data.
         """
-        inside = []
+        inside, table = [], self.basis.gauss_table()
+        flat_table = table.reshape(-1, table.shape[-1])
         integral = np.zeros_like(self.trace_term)
         for k in range(len(self.sectors)):
-            G = self.basis.gauss_table() @ coefficients[:, k].T
+            G = (flat_table @ coefficients[:, k].T).reshape(*table.shape[:2], -1)
             inside.append(np.einsum("ztk,ztkj->jzt", G, self.reactions[k]))
-            integral += np.einsum("ztk,ztkj->zj", G, self.trace_terms[k])
+            if self.problem.carried:
+                integral += np.einsum("ztk,ztkj->zj", G, self.trace_terms[k])
         values = share_of_data * self.diagonal_values
         slopes = share_of_data * self.diagonal_slopes
         bottom = self.on_bottom * (integral - share_of_data * self.trace_term)

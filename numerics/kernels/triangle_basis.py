@@ -41,7 +41,8 @@ class TriangleBasis:
     def gauss_table(self, d_t: int = 0, d_theta: int = 0) -> Array:
         """Return `table` on the Gauss grid, which has `nodes` along both sides."""
         if (d_t, d_theta) not in self._tables:
-            self._tables[d_t, d_theta] = self.table(self.nodes, self.nodes, d_t, d_theta)
+            table = self.table(self.nodes, self.nodes, d_t, d_theta)
+            self._tables[d_t, d_theta] = np.ascontiguousarray(table)
         return self._tables[d_t, d_theta]
 
     @property

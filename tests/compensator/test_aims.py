@@ -180,3 +180,11 @@ def test_the_plots_show_the_loop(tuned):
     assert np.hypot(real + 1, imaginary).min() == pytest.approx(1 / 1.4, rel=0.01)
     noise, peaks = tuned.plot_tradeoff().axes[0].get_lines()[0].get_data()
     assert (np.diff(noise) > 0).all() and peaks[0] > peaks[-1]
+
+
+def test_a_long_dead_time_gets_a_rate_that_holds_on_the_finer_model():
+    plant = in_series(pb.Delay("belt", 5.0), pb.ODE("lag", -1))
+    design = pb.design(plant, integral=True, max_sensitivity=1.6, max_noise_gain=20)
+    s = 1j * OMEGA[OMEGA < 100]
+    loop = np.exp(-5 * s) / (s + 1) * design.compensator.frequency_response(s.imag).ravel()
+    assert design.converged and abs(1 - loop).min() >= 1 / 1.6

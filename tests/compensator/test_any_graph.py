@@ -148,3 +148,13 @@ def test_compare_takes_methods_designs_and_controllers():
     sampled = -np.log(np.exp(0.1) - 3 * np.expm1(0.1)) / 0.1
     assert table["decay_rate"][3:] == pytest.approx([1, -0.5, sampled])
     assert table["peak_input"][3] == pytest.approx(4) and table["decay_rate"][0] >= 2
+
+
+def test_compare_gives_a_users_controller_the_signals_of_the_design_beside_it():
+    plant = G().connect("valve", ROD.right).connect("draught", ROD.source()).connect(ROD.at(0), "T")
+    candidates = {
+        "design": pb.design(plant, 1.0, inputs="valve"),
+        "P": pb.Gain("P", 2),
+        "m": "modal",
+    }
+    assert pb.compare(plant, candidates)["converged"].all()

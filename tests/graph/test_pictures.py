@@ -204,3 +204,7 @@ def test_kernel_gain_and_spectrum_plots_show_their_features(design):
     assert design.plot_singular_values().axes[2].lines[0].get_ydata().max() == pytest.approx(
         design.robustness.peak_sensitivity, rel=0.01
     )
+
+
+def test_an_empty_graph_draws_nothing():
+    assert not texts(pb.CouplingGraph().draw())

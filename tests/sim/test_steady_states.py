@@ -62,3 +62,14 @@ def test_steady_state_and_linearisation_hold_in_any_units():
     assert steady["w"] == pytest.approx([2e7, 1e-4, 1e-6], rel=1e-3, abs=0)
     assert linear.A.diagonal() == pytest.approx([-2, -2500, -2e-6], rel=1e-3, abs=0)
     assert linear.B.ravel() == pytest.approx([1, 0, 0], abs=1e-6)
+
+
+def test_a_heater_that_is_off_has_its_whole_gain_and_another_corner_is_named():
+    def gain(block, u):
+        graph = pb.CouplingGraph().connect("u", block.input).connect(block.output, "y")
+        return pb.steady_state(graph, {"u": u}).linearise()[block.name].matrix.item()
+
+    assert [gain(pb.Saturation("heater", 0, 10), u) for u in (-1, 0, 10, 11)] == [0, 1, 1, 0]
+    assert gain(pb.Nonlinearity("square", lambda u: u**2), 0) == pytest.approx(0)
+    with pytest.warns(pb.DesignWarning, match="'diode' has a corner"):
+        gain(pb.Nonlinearity("diode", lambda u: np.maximum(u, 0)), 0)

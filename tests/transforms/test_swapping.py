@@ -260,3 +260,13 @@ def test_an_observers_step_is_checked_against_the_graph_that_it_shows(design):
     step = copy(design.observer.steps[-1])
     step.after = step.after.without(step.after.couplings[0])
     assert not pb.verify(step).passed
+
+
+def test_a_redesign_repeats_only_the_steps_from_the_first_that_changed():
+    plant = pb.standard_plant(**SCALAR)
+    first, second = (
+        pb.design_feedback(plant, mu=2.0, actuator_poles=[p, -5]) for p in (-7.0, -9.0)
+    )
+    assert first.steps[0] is second.steps[0] and first.steps[-1] is not second.steps[-1]
+    assert -9 in second.spectrum.assigned and second.converged
+    assert pb.design_feedback(plant, mu=2.5).steps[0]["mu"] == 2.5

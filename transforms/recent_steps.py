@@ -1,0 +1,56 @@
+"""Remember the last steps, so that a redesign repeats only those from the first that changed."""
+
+from collections.abc import Hashable
+from dataclasses import is_dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import DesignWarning, gathered_warnings, warn
+from ..graph.graph import CouplingGraph
+from ..numerics.kernels.row_solver import RECENT
+from .step import Step, Transformation
+
+_REMEMBERED = 32  # the steps of about three designs
+_STEPS: dict[Hashable, tuple[Step, list[str]]] = {}  # the one used last comes last
+
+
+class _NoValueError(Exception):
+    """Something may act differently each time, as a user's own class or function may."""
+
+
+def _key_of(value: Any) -> Hashable:
+    if value is None or isinstance(value, str | int | float | complex):
+        return type(value), value
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.dtype.str, value.shape, value.tobytes()
+    if isinstance(value, list | tuple):
+        return tuple(map(_key_of, value))
+    is_plain = isinstance(value, Transformation) or is_dataclass(value)
+    if is_plain and type(value).__module__.startswith("pdeblocks."):
+        return type(value), _key_of(sorted(vars(value).items()))
+    raise _NoValueError
+
+
+def applied(transformation: Transformation, name: str, graph: CouplingGraph) -> Step:
+    """Return a transformation's step on this very graph, and give its warnings."""
+    try:
+        key = _key_of(transformation), name, graph
+    except _NoValueError:
+        return transformation.apply(graph)
+    known = _STEPS.pop(key, None)
+    if known is None:
+        with gathered_warnings() as said:
+            known = transformation.apply(graph), said
+    _STEPS[key] = known
+    for oldest in list(_STEPS)[:-_REMEMBERED]:
+        _STEPS.pop(oldest, None)
+    for message in known[1]:
+        warn(message, DesignWarning)
+    return known[0]
+
+
+def forget_recent_work() -> None:
+    """Forget all steps and kernels, so that the next design takes its whole time."""
+    _STEPS.clear()
+    RECENT.clear()
