@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
+from itertools import pairwise
 
 import numpy as np
 
@@ -84,28 +85,28 @@ class Run:
         """Yield rows of states at the output times, after any sampling at those times."""
         stepper, stops = self._stepper(options)
         outputs = self.timeline.outputs
-        is_due = {name: np.isin(stops, ticks) for name, ticks in self._ticks.items()}
+        is_due = {name: np.isin(stops, ticks).tolist() for name, ticks in self._ticks.items()}
 
         def sampled(stop: int, X: Array) -> Array:
             """Return X after the sampled blocks that are due at a stop have acted."""
-            due, t = [name for name, flags in is_due.items() if flags[stop]], stops[stop].item()
+            due, t = [name for name, flags in is_due.items() if flags[stop]], stops.item(stop)
             if self._sampler is None or not due:
                 return X
             return self._sampler.sample(t, X, self.known(t + self.timeline.margin(t)), due)
 
         X, done = sampled(0, X), 1
         yield X[None]
-        for stop in range(1, len(stops)):
-            start, end = stops[stop - 1 : stop + 1].tolist()
+        for stop, (start, end) in enumerate(pairwise(map(float, stops)), start=1):
             if self.history.is_held:
                 w = self.dynamics.complete(start, X, self.known((start + end) / 2))
                 self.history.hold(end, X, w)
             with closing(stepper.advance(X, start, end)) as batches:
                 for t, rows in batches:
-                    if t[-1] == end:
-                        X = sampled(stop, rows[-1].copy())
-                        rows[-1] = X
-                    if t[-1] >= outputs[done]:
+                    last = t.item(-1)
+                    if last == end:
+                        X = sampled(stop, rows[-1])
+                    if last >= outputs.item(done):
+                        rows = np.vstack([rows[:-1], X]) if last == end else rows
                         is_output = outputs[outputs.searchsorted(t)] == t
                         done = min(done + is_output.sum(), len(outputs) - 1)
                         yield rows[is_output]

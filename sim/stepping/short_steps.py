@@ -145,7 +145,8 @@ class ShortStepper:
             X += correction
             # The correction is the error of a step of order one. If it changes little from step to
             # step, what is left is a sixth of that change.
-            size = abs(correction * self._per_allowed).max()
+            shares = correction * self._per_allowed
+            size = shares.dot(shares) ** 0.5  # at least the largest, and much sooner found
             if not size < np.inf:
                 return X, np.inf
             if size > _ROOM_TO_DOUBLE:
