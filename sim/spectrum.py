@@ -33,8 +33,9 @@ _MOST_SEARCHED = 100
 _ROUGH_RESOLUTION = 40
 # From this Peclet number on, the condition exp(Peclet / 2) costs more than four digits.
 _STRONG_ADVECTION = 20
-# Eigenvalues under strong advection are refused if they are not even this accurate.
-_USELESS = 0.01
+# Under strong advection, two models can nearly agree on a wrong eigenvalue. So a spectrum is
+# refused if they differ by this many tolerances.
+_USELESS = 5
 # Eigenvalues this near to each other are one multiple eigenvalue, if their error is a fair share of
 # their distance.
 _MULTIPLE = 0.03
@@ -124,7 +125,7 @@ def spectrum(
     verdict = min(verdicts, key=lambda verdict: verdict.error.size)
     if not is_chosen:
         warn_if_far_too_low(problem, verdict.error, tolerance)
-    elif peclet > _STRONG_ADVECTION and verdict.error.size > max(_USELESS, tolerance):
+    elif peclet > _STRONG_ADVECTION and verdict.error.size > _USELESS * tolerance:
         raise ModelError(
             f"The spectrum is too ill-conditioned to be found: the Peclet number is {peclet:.3g}. "
             "Simulate the graph, or look at its frequency response."

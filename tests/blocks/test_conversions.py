@@ -57,7 +57,9 @@ def test_entries_may_be_zero_constant_integrating_or_decades_apart():
         [1 / (s * (1e4 * s + 1) ** 2), 0 * s, 2 + 0 * s],
         [3 / s, (s + 2) / (1e-3 * s + 1), 1 / (1e-3 * s + 1)],
     ]
-    system = control.combine_tf(entries)
+    system = control.tf(
+        *([[getattr(e, part)[0][0] for e in row] for row in entries] for part in ("num", "den"))
+    )
     ode = pb.ODE.from_system("o", system)
     assert ode.n_states == 4
     for point in 1j * np.logspace(-5, -2, 4):

@@ -60,7 +60,8 @@ def test_a_pole_on_minus_mu_warns_and_still_designs(plant, observer):
         result = pb.design(
             plant, feedback=pb.feedback_pipeline(plant, **FEEDBACK | {"mu": 4}), observer=observer
         )
-    assert deviations([-4, -4, -4], pb.spectrum(result.feedback.closed_loop)).max() < 3e-2
+    found = pb.spectrum(result.feedback.closed_loop, tolerance=1e-2)  # it is a triple eigenvalue
+    assert deviations([-4, -4, -4], found).max() < 3e-2
     assert result.converged
 
 

@@ -138,7 +138,7 @@ LAMBDA = '"1.1 + sin(pi*z)"'
         ('"2 + z"', "{ z = [0, 50, 100], values = [2, 2.5, 3] }", "Check its unit"),
         ("t_end", "tend", "Did you mean 't_end'"),
         ("[observer]", "[Feedback]", "given twice"),
-        ("format = 1", "format = 2\nnew_key = 1", "format: expected 1 or 2, but found 3"),
+        ("format = 1", "format = 3\nnew_key = 1", "format: expected 1 or 2, but found 3"),
         (
             "[-4.2, -4,",
             '["-4+2j", -4,',
