@@ -30,5 +30,5 @@ def beside_release() -> Iterator[Row]:
 
 def largest() -> Iterator[Row]:
     """Design for the most components that a plant file takes."""
-    duration, megabytes = map(float, process(_ONE_DESIGN, "12").split())
-    yield Row("Design for n = 12", f"{show(duration)}, {megabytes:.0f} MB")
+    duration, megabytes = map(float, process(_ONE_DESIGN, "12", "modal").split())
+    yield Row("Modal design for n = 12", f"{show(duration)}, {megabytes:.0f} MB")

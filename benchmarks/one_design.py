@@ -30,11 +30,11 @@ def large_plant(n: int) -> pb.CouplingGraph:
     )  # fmt: skip
 
 
-def timed(n: int, attempt: int) -> float:
+def timed(n: int, attempt: int, options: dict[str, str]) -> float:
     """Return the time for one design. Each attempt differs a little, so none is remembered."""
     begin = time.perf_counter()
     if n:
-        result = pb.design(large_plant(n), 1.5)
+        result = pb.design(large_plant(n), 1.5, **options)
     else:
         plant = pb.standard_plant(**PAPER | {"Q0": [2.25 + 1e-9 * attempt, 1]})
         feedback = pb.feedback_pipeline(plant, **FEEDBACK | {"mu": 2.3 + 1e-9 * attempt})
@@ -46,7 +46,8 @@ def timed(n: int, attempt: int) -> float:
 
 if __name__ == "__main__":
     size = int(sys.argv[1])
+    options = {"method": sys.argv[2]} if sys.argv[2:] else {}
     pb.design(large_plant(1), 1.5)  # to warm up
-    least = min(timed(size, attempt) for attempt in range(1 if size else 8))
+    least = min(timed(size, attempt, options) for attempt in range(1 if size else 8))
     units_in_megabyte = 1e6 if sys.platform == "darwin" else 1e3
     print(least, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units_in_megabyte)
