@@ -71,6 +71,8 @@ def _place(column: str | int, head: list[str], count: int) -> int:
     """Return the index of a column that is given by its heading, or counted from 1."""
     if isinstance(column, str):
         same = [k for k, name in enumerate(head) if name == column.strip()]
+        if not same and len(column.strip()) > 1:  # t and T are different quantities
+            same = [k for k, name in enumerate(head) if name.lower() == column.strip().lower()]
         if len(same) > 1:
             raise PlantFileError(f"it has {len(same)} columns '{column}'. Pick one by its number.")
         if not same:

@@ -142,6 +142,7 @@ def test_a_table_comes_from_a_file_as_spreadsheets_save_it(read, tmp_path, text,
         ("t,a,T\n0,1,2\n2,1,\n", "line 3"),
         ('t,a,T\n0,1,"1,200"\n2,1,3\n', "two ways"),
         ("t,a,Temp\n0,1,2\n", "no column 'T'"),
+        ("t,T,T\n0,1,2\n", "2 columns 'T'"),
         ("t,T\n0,1,5\n", "more columns"),
     ],
 )
@@ -251,3 +252,9 @@ def test_every_command_works_on_a_template(template, period, tmp_path, cli):
         assert status == 0 and not errors, arguments
     last = np.genfromtxt(out / "response.csv", delimiter=",", names=True)[-1]
     assert last["y1"] == pytest.approx({"barrel": 160, "reactor": 1}[template], rel=1e-3)
+
+
+def test_a_heading_that_is_a_word_may_be_in_any_letter_case(read, tmp_path):
+    (tmp_path / "log.csv").write_text("FLOW,TIME\n1,0\n3,2\n")
+    file = read(PASSING + 'inputs.u = {file = "log.csv", time = "time", values = "flow"}')
+    assert file.simulate()["y"][0] == pytest.approx(np.linspace(1, 3, 5))
