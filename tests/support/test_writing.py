@@ -32,6 +32,15 @@ def test_a_failed_write_leaves_earlier_results_and_no_litter(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
 
 
+@pytest.fixture
+def ctrl_c():
+    """Give SIGINT its usual meaning, which it lacks in a job that a shell put in the background."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_between_two_files_waits_until_both_are_in_place(tmp_path, monkeypatch):
     move = Path.replace
     monkeypatch.setattr(
