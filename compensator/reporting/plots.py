@@ -125,9 +125,10 @@ def _tell_blocks_apart(ax: Axes, name: str) -> None:
     points = [np.asarray(line.get_xdata()) for line in lines]
     for number, line in enumerate(lines):
         line.set_color(f"C{number}")
-    if len({z.max() for z in points}) > 1:
-        for line, z in zip(lines, points, strict=True):
-            line.set_xdata(z / z.max())
+    lengths = [np.nanmax(z) for z in points]  # a NaN parts two pieces of a line
+    if len(set(lengths)) > 1:
+        for line, z, length in zip(lines, points, lengths, strict=True):
+            line.set_xdata(z / length)
         ax.relim()
         ax.set_xlabel("$z$, as a share of each block's length")
     ax.set_ylabel(f"{name}$(z)$")

@@ -158,3 +158,9 @@ def test_compare_gives_a_users_controller_the_signals_of_the_design_beside_it():
         "m": "modal",
     }
     assert pb.compare(plant, candidates)["converged"].all()
+
+
+def test_the_gains_of_blocks_of_unlike_lengths_share_one_axis():
+    for ax in pb.design(LATE, 1.0).plot_gains().axes:
+        assert ax.get_xlim() == pytest.approx((0, 1), abs=1e-6)
+        assert [np.nanmax(line.get_xdata()) for line in ax.get_lines()] == [1, 1]
