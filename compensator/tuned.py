@@ -173,9 +173,13 @@ def tuned(synthesis: Synthesis, settings: Settings) -> Outcome:
 def _first_that_holds(
     synthesis: Synthesis, settings: Settings, tick: Callable[[], None]
 ) -> Outcome:
-    shares = (_SHARES[1], *_SHARES) if settings.rate_loss else _SHARES
+    shares: tuple[float, ...] = _SHARES
+    if not settings.limits:  # then the share has no effect
+        shares = _SHARES[:1]
+    elif settings.rate_loss:
+        shares = (_SHARES[1], *_SHARES)
     least = np.inf  # the least factor by which a filter has missed the limits
-    for share in shares if settings.limits else _SHARES[:1]:
+    for share in shares:
         choice, aims = _prepared(synthesis, settings, share)
         for candidate in choice.candidates():
             tick()

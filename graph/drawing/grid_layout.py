@@ -26,6 +26,12 @@ _STRAIGHT = 1e-3  # a hop that climbs less than this needs no track
 _SWEEPS_TO_MEAN, _SWEEPS_TO_MEDIAN = 12, 12
 
 
+def _median(levels: list[float], present: float) -> float:
+    """Return the middle one of sorted levels; of two, the one nearer to the present level."""
+    middle = levels[(len(levels) - 1) // 2], levels[len(levels) // 2]
+    return min(middle, key=lambda level: abs(level - present))
+
+
 class GridLayout:
     """Boxes in columns. Here a depth counts downward."""
 
@@ -79,6 +85,16 @@ class GridLayout:
     def _strip_height(self, pin: Pin) -> float:
         return _PIN + LINE * len(self._diagram.arrows[pin.arrow])
 
+    def _straight_depths(self, node: Node, depths: dict[Node, float]) -> list[float]:
+        """Return, in order, the depths of a node at which one of its hops would be straight."""
+        routes = self._routes
+        pins = routes.pins[node, LEFT] + routes.pins[node, RIGHT]
+        partners = {pin: routes.partner[pin] for pin in pins if not routes.is_turn(pin)}
+        return sorted(
+            depths[other.node] + self._offsets[other] - self._offsets[pin]
+            for pin, other in partners.items()
+        ) or [depths[node]]
+
     def _stacked(self) -> dict[Node, float]:
         """Return the depth of each node's middle: in order, and near to what it is linked with."""
         routes, depths = self._routes, dict.fromkeys(self._routes.column_of, 0.0)
@@ -86,15 +102,9 @@ class GridLayout:
             for column in routes.columns[:: 1 if sweep % 2 else -1]:
                 wanted, weights = [], []
                 for node in column:
-                    pins = routes.pins[node, LEFT] + routes.pins[node, RIGHT]
-                    partners = {p: routes.partner[p] for p in pins if not routes.is_turn(p)}
-                    levels = sorted(
-                        depths[other.node] + self._offsets[other] - self._offsets[pin]
-                        for pin, other in partners.items()
-                    ) or [depths[node]]
-                    medians = np.array([levels[(len(levels) - 1) // 2], levels[len(levels) // 2]])
-                    nearest = medians[abs(medians - depths[node]).argmin()]
-                    wanted.append(np.mean(levels) if sweep < _SWEEPS_TO_MEAN else nearest)
+                    levels = self._straight_depths(node, depths)
+                    is_early = sweep < _SWEEPS_TO_MEAN
+                    wanted.append(np.mean(levels) if is_early else _median(levels, depths[node]))
                     weights.append(self._heights[node] * len(levels))
                 steps = (
                     (self._heights[a] + self._heights[b]) / 2 + _GAP for a, b in pairwise(column)
@@ -134,8 +144,10 @@ class GridLayout:
 
         def order(pin: Pin) -> tuple[int, float]:
             other = routes.partner[pin]
-            if routes.is_turn(pin):  # these hug their own column, the shortest first
-                return -3 * pin.side, pin.side * abs(self._y(pin) - self._y(other))
+            # From left to right: turns at the left column, hops that rise, hops that fall, and
+            # turns at the right column. The shortest turn lies nearest to its column.
+            if routes.is_turn(pin):
+                return -1 if pin.side == RIGHT else 2, pin.side * abs(self._y(pin) - self._y(other))
             left, right = (pin, other) if pin.side == RIGHT else (other, pin)
             falls = self._y(right) < self._y(left)
             return int(falls), self._y(left) if falls else -self._y(left)
