@@ -16,7 +16,7 @@ from ..errors import (
 from ..graph.bundles import Signals
 from ..graph.equations import require_designable
 from ..graph.graph import CouplingGraph, blocks_of
-from ..graph.signals import control_input, control_view, measured_output, side_groups
+from ..graph.signals import control_input, loop_view, measured_output
 from .modal_design import check_bystanders, modal_synthesis
 from .modal_synthesis import synthesis_of
 from .pairing import paired_halves
@@ -40,7 +40,7 @@ def synthesis_for_rate(
 ) -> tuple[Synthesis, str]:
     """Return the halves of the method that was asked for or that works, and the reason for it."""
     check_bystanders(plant, rate)
-    require_designable(control_view(plant, without=set().union(*side_groups(plant))))
+    require_designable(loop_view(plant))
 
     def backstepping() -> Synthesis:
         return synthesis_of(plant, *paired_halves(plant, rate, None, None), signals, given, rate)
@@ -78,7 +78,7 @@ def synthesis_for_rate(
 
 def _without_backstepping(plant: CouplingGraph, error: DesignError) -> str:
     """Say in one line, and in the user's terms, why backstepping does not apply."""
-    view = control_view(plant, without=set().union(*side_groups(plant)))
+    view = loop_view(plant)
     pdes, delays = blocks_of(view, DistributedBlock), blocks_of(view, Delay)
     sizes = view[control_input(view)].size, view[measured_output(view)].size
     if isinstance(error, ConvergenceError):

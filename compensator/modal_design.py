@@ -9,7 +9,7 @@ from ..errors import ConvergenceError, DesignError, gathered_warnings
 from ..graph.bundles import Signals
 from ..graph.dead_times import with_transports, without_open_dead_times
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_view, measured_output, side_groups
+from ..graph.signals import loop_view, measured_output, side_groups
 from ..numerics.arrays import format_number
 from ..numerics.linalg.assembly import dense
 from ..numerics.linalg.slow_part import least_noise_gain
@@ -45,7 +45,7 @@ def modal_synthesis(
     plant: CouplingGraph, rate: float, signals: Signals | None, given: CouplingGraph | None
 ) -> Synthesis:
     """Return the halves whose plain loop has its rate, and the lowest peak sensitivity found."""
-    view = with_transports(control_view(plant, without=set().union(*side_groups(plant))))
+    view = with_transports(loop_view(plant))
     with progress("Designing") as report:
         split = Pipeline(ModalSplit(rate)).run(view).steps[0]
         best, least = None, np.inf

@@ -7,7 +7,7 @@ from ..errors import (
     ModelError,
 )
 from ..graph.graph import CouplingGraph
-from ..graph.signals import bystanders, side_groups
+from ..graph.signals import beside_loop, bystanders
 from ..transforms.dual_step import Dual
 from ..transforms.modal.modal_placement import ModalPlacement
 from ..transforms.pipeline import Pipeline
@@ -62,7 +62,7 @@ def _left_out(plant: CouplingGraph, finished: Sequence[HalfDesign], decay_rate: 
     """Return the blocks beside the loop that both halves are to be designed without."""
     if not finished:
         return bystanders(plant, decay_rate)
-    beside = set().union(*side_groups(plant))
+    beside = beside_loop(plant)
     first, *others = (beside - set(half.start) for half in finished)
     differing = [n for other in others for n in first ^ other if isinstance(plant[n], ODE)]
     if differing:

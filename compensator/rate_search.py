@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import DesignError, gathered_warnings
 from ..graph.dead_times import with_transports
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_view, side_groups
+from ..graph.signals import loop_view
 from ..numerics.linalg.assembly import dense
 from ..numerics.linalg.eigen import by_real_part
 from ..sim.accuracy.first_bases import first_bases
@@ -27,7 +27,10 @@ _ZERO = 1e-7
 _FACTOR = 3.0
 _MOST_STEPS = 7
 _BISECTIONS = 3
-_RETREAT, _MOST_RETREATS = 1.5, 6
+# A rate that fails on the finer model is cut by this factor, and so many rates are tried in all.
+_RETREAT, _MOST_TRIES = 1.5, 6
+# The first rate is this much faster than a mode, so that no trial has one just at its rate.
+_PAST_MODE = 1.1
 # A change by less than this factor is no gain, or no loss.
 _SAME = 1.02
 # The rough fit sees few frequencies, so it has to meet this share of the limits.
@@ -109,20 +112,21 @@ def at_best_rate(
         synthesis, reason = search.designs.get(rate) or halves_for(rate)
         return solve(synthesis, settings, name, reason)
 
-    # The rough fit was not checked on a finer model, where a slower rate may be needed.
-    for slower in rate / _RETREAT ** np.arange(
-        _MOST_RETREATS if search.at(rate).excess == 1 else 0
-    ):
-        with suppress(DesignError):
-            return solved(float(slower))
-    return solved(rate)
+    try:
+        return solved(rate)
+    except DesignError:
+        # The rough fit was not checked on a finer model, where a slower rate may be needed.
+        if search.at(rate).excess == 1:
+            for retreats in range(1, _MOST_TRIES):
+                with suppress(DesignError):
+                    return solved(rate / _RETREAT**retreats)
+        raise
 
 
 def _own_rate(plant: CouplingGraph) -> float:
     """Return the size of the plant's slow eigenvalues, with two digits."""
-    view = with_transports(control_view(plant, without=set().union(*side_groups(plant))))
+    view = with_transports(loop_view(plant))
     model = Model(view, first_bases(view, None, "legendre"))
     sizes = abs(by_real_part(np.linalg.eigvals(dense(model.A)))[:_LEADING])
     sizes = sizes[sizes > _ZERO * sizes.max(initial=0)]
-    # A little faster than a mode, so that no trial has one just at its rate.
-    return float(f"{1.1 * sizes.min():.2g}") if len(sizes) else 1.0
+    return float(f"{_PAST_MODE * sizes.min():.2g}") if len(sizes) else 1.0

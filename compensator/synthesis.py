@@ -14,7 +14,7 @@ import numpy as np
 
 from ..graph.bundles import Signals, bundle_names
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_input, control_view, measured_output, side_groups
+from ..graph.signals import beside_loop, control_input, control_view, measured_output
 from ..numerics.arrays import Array
 from ..numerics.linalg.slow_modes import restrict_gain
 from ..numerics.linalg.transfer_matrix import transfer
@@ -94,7 +94,7 @@ class Synthesis:
     @cached_property
     def left_out(self) -> list[str]:
         """The plant's blocks beside the loop that the halves were designed without."""
-        beside = set().union(*side_groups(self.plant))
+        beside = beside_loop(self.plant)
         return [name for name in self.plant if name in beside and name not in self.feedback.start]
 
     @cached_property

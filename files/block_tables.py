@@ -17,9 +17,8 @@ from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from ..errors import PlantFileError
 from ..support.names import unknown_name
 from .expressions.laws import Law
-from .sections import Section, without_none
+from .sections import HIGHEST_ORDER, MOST_COMPONENTS, Section, without_none
 
-_MOST_COMPONENTS, _HIGHEST_ORDER = 12, 60
 _GEOMETRIES = ("slab", "cylinder", "sphere")
 _ENDS = ("dirichlet", "neumann", "flux", "periodic")
 _DOMAIN = "length geometry inner_radius left_bc right_bc"
@@ -93,8 +92,8 @@ def _pde(table: Section) -> Arguments:
 
 
 def _nonlinear_pde(table: Section) -> Arguments:
-    size = table.whole("size", 1, _MOST_COMPONENTS) or min(_count(table, "flux"), _MOST_COMPONENTS)
-    n_inputs = table.whole("n_inputs", 0, _HIGHEST_ORDER) or 0
+    size = table.whole("size", 1, MOST_COMPONENTS) or min(_count(table, "flux"), MOST_COMPONENTS)
+    n_inputs = table.whole("n_inputs", 0, HIGHEST_ORDER) or 0
     laws = {
         key: _law(table, key, size, z=None, t=None, x=size, x_z=size, v=n_inputs)
         for key in ("flux", "reaction", "capacity")
@@ -107,18 +106,18 @@ def _transport(table: Section) -> Arguments:
 
 
 def _nonlinearity(table: Section) -> Arguments:
-    n_inputs = table.whole("n_inputs", 1, _HIGHEST_ORDER) or 1
-    law = _law(table, "function", table.whole("n_outputs", 1, _HIGHEST_ORDER), u=n_inputs)
+    n_inputs = table.whole("n_inputs", 1, HIGHEST_ORDER) or 1
+    law = _law(table, "function", table.whole("n_outputs", 1, HIGHEST_ORDER), u=n_inputs)
     return {"function": law, "n_inputs": n_inputs, "n_outputs": len(law.entries) if law else None}
 
 
 def _nonlinear_ode(table: Section) -> Arguments:
-    order = table.whole("n_states", 1, _HIGHEST_ORDER) or min(
-        _count(table, "function"), _HIGHEST_ORDER
+    order = table.whole("n_states", 1, HIGHEST_ORDER) or min(
+        _count(table, "function"), HIGHEST_ORDER
     )
-    n_inputs = table.whole("n_inputs", 0, _HIGHEST_ORDER)
+    n_inputs = table.whole("n_inputs", 0, HIGHEST_ORDER)
     n_inputs = 1 if n_inputs is None else n_inputs
-    n_outputs = table.whole("n_outputs", 1, _HIGHEST_ORDER)
+    n_outputs = table.whole("n_outputs", 1, HIGHEST_ORDER)
     measurement = _law(table, "measurement", n_outputs, t=None, w=order)
     return {
         "function": _law(table, "function", order, t=None, w=order, u=n_inputs),
@@ -146,7 +145,7 @@ def _plain(table: Section) -> Arguments:
     return _arrays(table, "A B C D matrix value numerator denominator") | {
         "time": table.positive("time"),
         "period": table.positive("period"),
-        "size": table.whole("size", 1, _HIGHEST_ORDER),
+        "size": table.whole("size", 1, HIGHEST_ORDER),
         "signs": table.text("signs"),
     }
 

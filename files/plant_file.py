@@ -145,7 +145,7 @@ class PlantFile:
             if has_set_point:
                 del inputs[SET_POINT]
         duration = options.pop("t_end", None) or (
-            trial_duration(result) if result else own_duration(self.plant)
+            trial_duration(result.decay_rate) if result else own_duration(self.plant)
         )
         times = np.linspace(0, duration, options.pop("points", _POINTS))
         rest = {} if self.operating_point is None else as_initial(self.operating_point)

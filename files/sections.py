@@ -31,8 +31,8 @@ from .expressions.parser import parse
 from .spreadsheet import read_columns
 
 # These bound the time and the memory that a file can ask for. The manual lists them.
-_MOST_COMPONENTS = 12
-_HIGHEST_ORDER = 60
+MOST_COMPONENTS = 12
+HIGHEST_ORDER = 60
 # A matrix has two levels of lists. A third is read too, so that the error can give its shape.
 _DEEPEST_LIST = 3
 # A known key is suggested for an unknown one if it is at least this similar, on a scale to 1.
@@ -196,9 +196,9 @@ class Section:
 
         def convert(value: Any) -> Array:
             matrix = as_square(self._real(value), "it", size)
-            if len(matrix) > _HIGHEST_ORDER:
+            if len(matrix) > HIGHEST_ORDER:
                 raise PlantFileError(
-                    f"an ODE's order is limited to {_HIGHEST_ORDER}, but is {len(matrix)}."
+                    f"an ODE's order is limited to {HIGHEST_ORDER}, but is {len(matrix)}."
                 )
             return matrix
 
@@ -209,9 +209,9 @@ class Section:
 
         def convert(value: Any) -> Array:
             numbers = self._numbers(value)
-            if numbers.size > _HIGHEST_ORDER:
+            if numbers.size > HIGHEST_ORDER:
                 raise PlantFileError(
-                    f"expected at most {_HIGHEST_ORDER} poles, but found {numbers.size}."
+                    f"expected at most {HIGHEST_ORDER} poles, but found {numbers.size}."
                 )
             is_row_or_column = 1 in numbers.shape
             return as_poles(numbers.ravel() if is_row_or_column else numbers, "the list")
@@ -223,9 +223,9 @@ class Section:
 
         def convert(value: Any) -> int:
             size = max(shape_of(self._parsed(value)), default=0)
-            if size > _MOST_COMPONENTS:
+            if size > MOST_COMPONENTS:
                 raise PlantFileError(
-                    f"the number of components is limited to {_MOST_COMPONENTS}, but is {size}."
+                    f"the number of components is limited to {MOST_COMPONENTS}, but is {size}."
                 )
             return size
 
@@ -260,15 +260,15 @@ class Section:
             return profile_entry(entry, length)
 
         entries = self._parsed(value)
-        if max(shape_of(entries), default=0) > _MOST_COMPONENTS:
-            raise PlantFileError(f"the number of components is limited to {_MOST_COMPONENTS}.")
+        if max(shape_of(entries), default=0) > MOST_COMPONENTS:
+            raise PlantFileError(f"the number of components is limited to {MOST_COMPONENTS}.")
         return map_entries(checked, entries)
 
     def array(self, value: Any) -> Array:
         """Return a value as real numbers in any shape."""
         numbers = self._real(value)
-        if max(numbers.shape, default=0) > _HIGHEST_ORDER:
-            raise PlantFileError(f"a matrix is limited to {_HIGHEST_ORDER} rows and columns.")
+        if max(numbers.shape, default=0) > HIGHEST_ORDER:
+            raise PlantFileError(f"a matrix is limited to {HIGHEST_ORDER} rows and columns.")
         return numbers
 
     def law(self, value: Any, arguments: Mapping[str, int | None]) -> Law:
@@ -283,8 +283,8 @@ class Section:
         entries = _flattened(
             [parsed(entry) for entry in (value if isinstance(value, list) else [value])]
         )
-        if not 0 < len(entries) <= _HIGHEST_ORDER:
-            raise PlantFileError(f"expected from 1 to {_HIGHEST_ORDER} expressions.")
+        if not 0 < len(entries) <= HIGHEST_ORDER:
+            raise PlantFileError(f"expected from 1 to {HIGHEST_ORDER} expressions.")
         if any(not isinstance(entry, Formula) and np.imag(entry) for entry in entries):
             raise PlantFileError("expected real values, but found a complex number.")
         return Law(tuple(entries), arguments)

@@ -9,7 +9,6 @@ from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.distributed.transport import TransportPDE
 from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import Delay
-from ..compensator.design import Design
 from ..errors import PlantFileError
 from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.functions.profile import Profile
@@ -18,9 +17,9 @@ from ..numerics.functions.profile import Profile
 _TIME_CONSTANTS = 12
 
 
-def trial_duration(design: Design) -> float:
-    """Return a time within which the design's loop comes to rest."""
-    return _TIME_CONSTANTS / design.decay_rate
+def trial_duration(decay_rate: float) -> float:
+    """Return a time within which a loop with this rate comes to rest."""
+    return _TIME_CONSTANTS / decay_rate
 
 
 def trial_shape(z: float, length: float) -> float:
@@ -44,4 +43,4 @@ def own_duration(plant: CouplingGraph) -> float:
     rates = [abs(value) for ode in blocks_of(plant, ODE) for value in np.linalg.eigvals(ode.A)]
     if not any(rates) or blocks_of(plant, DistributedBlock):
         raise PlantFileError("[simulation] t_end is needed, since this plant suggests no time.")
-    return float(_TIME_CONSTANTS / min(filter(None, rates)))
+    return trial_duration(float(min(filter(None, rates))))

@@ -82,6 +82,16 @@ def side_groups(plant: CouplingGraph) -> list[set[str]]:
     return list(nx.weakly_connected_components(beside))
 
 
+def beside_loop(plant: CouplingGraph) -> set[str]:
+    """Return the names of all blocks that only watch the loop, or only disturb it."""
+    return set().union(*side_groups(plant))
+
+
+def loop_view(plant: CouplingGraph) -> CouplingGraph:
+    """Return the part of a plant that the control input moves and the measured output sees."""
+    return control_view(plant, without=beside_loop(plant))
+
+
 def _meets_one_end(plant: CouplingGraph, group: set[str]) -> bool:
     """Say whether a group of blocks can be merged with the ODEs at one end of a PDE."""
     if not all(isinstance(plant[name], ODE | Gain | Signal) for name in group):

@@ -15,7 +15,7 @@ from ..compensator.design import Design
 from ..compensator.designer import design
 from ..compensator.halves.half_design import HalfDesign
 from ..errors import ModelError, expect
-from ..files.trial_run import trial_shape
+from ..files.trial_run import trial_duration, trial_shape
 from ..graph.bundles import picked_signals
 from ..graph.graph import CouplingGraph, blocks_of
 from ..sim.analysis import Names
@@ -36,7 +36,6 @@ arguments of `design` by name."""
 
 # The peaks are read from the samples, so these lie closer than `simulate` puts them by default.
 _POINTS = 2001
-_TIME_CONSTANTS = 12
 
 
 def compare(
@@ -159,7 +158,7 @@ def _peaks(
     if not verdict.decay_rate > 0:
         return {"peak_norm": np.inf, "peak_input": np.inf}
     if timepts is None:
-        timepts = np.linspace(0, _TIME_CONSTANTS / verdict.promised_rate, _POINTS)
+        timepts = np.linspace(0, trial_duration(verdict.promised_rate), _POINTS)
     response = simulate(verdict.compensator.close_loop(plant), timepts, initial=initial)
     plant_states = [name for name in plant.blocks if name in names_with_state(response)]
     return {

@@ -19,7 +19,7 @@ from ..errors import DesignWarning, ModelError, warn
 from ..graph.bundles import Signals, with_usual_signals
 from ..graph.dead_times import with_transports
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_view, side_groups
+from ..graph.signals import loop_view
 from ..numerics.arrays import Array
 from ..sim.accuracy.first_bases import first_bases
 from ..sim.modelling.model import Model
@@ -92,7 +92,7 @@ def _judged(plant: CouplingGraph, compensator: Compensator) -> LoopVerdict:
     plant = with_usual_signals(
         plant, Signals(*compensator.signals) if compensator.signals else None
     )
-    view = control_view(plant, without=set().union(*side_groups(plant)))
+    view = loop_view(plant)
     pipes = with_transports(view)
     rough = Model(pipes, first_bases(pipes, None, "legendre"))
     speeds = _slowest(np.linalg.eigvals(rough.state_space([], [])[0]))

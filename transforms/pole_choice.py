@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import TINY, Array
 
 FIRST_POLE_SPEED = 1.2
 """Chosen poles begin at this multiple of the rate, so that they beat it with a margin."""
@@ -23,13 +23,11 @@ _SPEED_STEP = 1.04
 _DAMPED_PAIR = np.array([1 + 0.5j, 1 - 0.5j])
 _REAL_POLE = np.array([1])
 
-_TINY = 1e-300  # stands in for zero as a divisor
-
 
 def relative_gap(values: Array, others: Array) -> Array:
     """Return each value's distance from the nearest of the others, relative to its own size."""
     distances = abs(np.asarray(values)[:, None] - others).min(axis=1, initial=np.inf)
-    return np.asarray(distances / np.maximum(abs(values), _TINY))
+    return np.asarray(distances / np.maximum(abs(values), TINY))
 
 
 def choose_poles(modes: Array, rate: float, avoid: Array) -> Array:

@@ -10,7 +10,7 @@ from ..errors import ModelError, expect
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph, blocks_of, extended
 from ..graph.readout import Readout, terms_of_order
-from ..numerics.arrays import Array
+from ..numerics.arrays import TINY, Array
 from ..numerics.functions.profile import from_series
 from ..numerics.linalg.transfer_matrix import solve_shifted
 from ..sim.accuracy.first_bases import first_bases, typical_rates
@@ -37,7 +37,6 @@ _FREQUENCIES = np.array([0.6 + 1.1j, 2.3 + 3.7j, 0.9 + 11.3j])
 # Far above its slowest modes, a model in modes gives a faint response as a sum of large terms.
 _SLOW_MODES = 5
 _FAINT = 1e-6
-_TINY = 1e-300  # stands in for zero as a divisor
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ class _Motion:
 
 def _relative_difference(a: Array, b: Array, least: float = 0.0) -> float:
     """Return the distance of two arrays relative to the larger, or infinity after an overflow."""
-    relative = np.linalg.norm(a - b) / np.max([np.linalg.norm(a), np.linalg.norm(b), least, _TINY])
+    relative = np.linalg.norm(a - b) / np.max([np.linalg.norm(a), np.linalg.norm(b), least, TINY])
     return float(relative) if np.isfinite(relative) else np.inf
 
 

@@ -17,12 +17,10 @@ from .fit import LEAST_NOISE_WEIGHT
 from .loop_map import LoopMap, driven_by, stacked
 from .settings import Settings
 from .tuning import as_tunings
-from .youla import Family, Filter
+from .youla import Family, Filter, has_zero
 
 # What the noise gain counts against the sensitivity, if the user gave neither limit nor weight.
 _USUAL_WEIGHT = 0.1
-# A plant whose gain at a frequency is below this share of that nearby has a zero there.
-_ZERO = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +48,7 @@ class Aims:
         C = family.C if self.held is None else family.C[list(self.held)]
         for frequency in self.settings.frequencies:
             s = rate_operator(1j * np.array([frequency, frequency + self.rate]), family.sample_time)
-            there, nearby = transfer(closed, family.B, C, s)
-            if abs(np.linalg.eigvals(there @ np.linalg.pinv(nearby))).min() < _ZERO:
+            if has_zero(*transfer(closed, family.B, C, s)):
                 raise DesignError(
                     f"The plant has a zero at the frequency {frequency:g}: there the inputs cannot "
                     "move each held output, so no controller cancels a disturbance. Hold other "

@@ -12,8 +12,13 @@ from ...numerics.arrays import Array
 from ...numerics.linalg.transfer_matrix import right_inverse, transfer
 from ..compensator import Compensator, rate_operator
 
-# A plant whose gain at rest is below this share of that near its slowest mode has a zero there.
-_ZERO_AT_REST = 1e-6
+# A plant whose gain at a frequency is below this share of that nearby has a zero there.
+_ZERO = 1e-6
+
+
+def has_zero(there: Array, nearby: Array) -> bool:
+    """Say whether a transfer matrix loses some direction of y that it has at a frequency nearby."""
+    return bool(abs(np.linalg.eigvals(there @ np.linalg.pinv(nearby))).min() < _ZERO)
 
 
 class Filter(NamedTuple):
@@ -93,7 +98,7 @@ class Family:
         closed = self.A + self.B @ self.K
         slowest = abs(np.linalg.eigvals(closed)).min()
         at_rest, nearby = transfer(closed, self.B, C, np.array([0, 1j * slowest]))
-        if abs(np.linalg.eigvals(at_rest @ np.linalg.pinv(nearby))).min() < _ZERO_AT_REST:
+        if has_zero(at_rest, nearby):
             return None
         return right_inverse(at_rest.real)
 

@@ -9,11 +9,11 @@ import networkx as nx
 import numpy as np
 
 from ...blocks.block import LumpedBlock
-from ...blocks.distributed.diffusing import DiffusingBlock
 from ...blocks.distributed.distributed_block import DistributedBlock, terms_of_block
 from ...blocks.ports import Boundary, Field, Flux, OutputPort, Value
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.readout import Readout
+from ...graph.stacks import stacks_of
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from ..modelling.model import Model
@@ -71,11 +71,9 @@ def watch_list(graph: CouplingGraph) -> WatchList:
             fed_by[source].append((np.flatnonzero(coupling.gain.any(axis=0)), reached))
     ports += [block.output for block in lumped if block.name not in graph.inputs]
     with_states = [block.name for block in lumped if block.n_states]
-    joints = nx.Graph()
-    for block in blocks_of(graph, DiffusingBlock):
-        if block.left_bc.joined_to in pdes:
-            joints.add_edge(block.left_bc.joined_to, block.name)
-    groups, walls = (list(nx.connected_components(network)) for network in (neighbours, joints))
+    groups = list(nx.connected_components(neighbours))
+    stacks = stacks_of(pdes.values())
+    walls = [{layer.block.name for layer in stack} for stack in stacks if len(stack) > 1]
     return WatchList(ports, with_states, dict(fed_by), groups, walls, end_slopes)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from ...numerics.functions import legendre
 from ...numerics.linalg.assembly import dense
 from ...numerics.linalg.eigen import balanced
@@ -21,8 +21,6 @@ _SHORTEST_BLOCKED_RUN = 32
 _ROUNDING_UNITS = 4
 # An uneven grid needs a transition for every step, and these must not fill the memory.
 _MOST_TRANSITIONS_KEPT = 200
-# Stands for the size of a column of zeros, so that it can be divided by.
-_TINY = 1e-300
 
 
 def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array, Array]:
@@ -31,7 +29,7 @@ def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array,
     # The input polynomials are further states, whose equation is differentiation.
     generator = np.zeros((n + terms * m, n + terms * m))
     # A large B would only make the exponential take needless squarings.
-    sizes = np.maximum(abs(B * width).max(axis=0, initial=0), _TINY)
+    sizes = np.maximum(abs(B * width).max(axis=0, initial=0), TINY)
     generator[:n, :n] = A * width
     if m:
         generator[:n, n:] = np.kron(legendre.values(0.0, terms), B * width / sizes)

@@ -13,7 +13,7 @@ from ...errors import ModelError, expect
 from ...graph.collect import simplified
 from ...graph.equations import Equations
 from ...graph.readout import Readout, multiplied, sum_of
-from ...numerics.arrays import Array, as_matrix
+from ...numerics.arrays import TINY, Array, as_matrix
 from ...numerics.linalg.eigen import balanced
 from .change import Change, on_states
 
@@ -21,8 +21,6 @@ from .change import Change, on_states
 # roundings in an entry of T, and ten times as many in its inverse.
 _ERROR_OF_T = 1e-14
 _ERROR_OF_INVERSE = 1e-13
-
-_TINY = 1e-300  # stands in for zero as a divisor
 
 
 class Similarity(Change):
@@ -140,7 +138,7 @@ def _invert(T: Array, old_units: Array) -> tuple[Array, Array, Array]:
 
     T is scaled first, so that the units of the states do not decide what is singular or small.
     """
-    new_units = np.maximum(abs(T * old_units).max(axis=1), _TINY)
+    new_units = np.maximum(abs(T * old_units).max(axis=1), TINY)
     scaled = T * old_units / new_units[:, None]
     if np.linalg.matrix_rank(scaled) < len(T):
         raise ModelError("T is singular, so it is no change of coordinates.")
