@@ -47,3 +47,10 @@ def test_a_dead_time_behind_a_hold_is_exact_also_when_a_run_goes_on(delay):
     samples = np.arange(20) / 10
     wanted = samples @ np.clip(2.0 - delay - samples, 0, 0.1)
     assert second["y"][0, -1] == pytest.approx(wanted, rel=1e-10)
+
+
+def test_short_steps_are_of_order_two_even_at_a_loose_tolerance():
+    ramp = pb.NonlinearODE("ramp", lambda t, w, u: t + u)
+    graph = in_series(pb.SampleHold("hold", 0.01), ramp)
+    response = pb.simulate(graph, [0, 1], rtol=1e-3, atol=1e-3)
+    assert response["y"][0, -1] == pytest.approx(0.5, abs=1e-12)
