@@ -1,6 +1,6 @@
 """Least squares for a chain of unknown vectors in which each touches only its neighbours."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,61 +11,69 @@ from ..arrays import Array
 _BLOCK_SIZE = 32  # the reflectors that LAPACK applies together; its usual choice for QR
 
 
+class Link(NamedTuple):
+    """The equations own c_k = b_k and left c_k - right c_(k+1) = d_k.
+
+    `right` has no rows in the last link, whose second equation is left c_k = d_k.
+    """
+
+    own: Array
+    left: Array
+    right: Array
+
+
 class _Stage(NamedTuple):
     """The QR factors of one link of the chain, in LAPACK's compact form."""
 
     reflectors: Array  # with the triangle R on and above the diagonal
     blocks: Array
-    triangle: Array  # R by itself, since LAPACK would copy it for each solve
-    coupling: Array  # how the next unknown vector enters the equations of this one
+    right: Array
 
 
 class ChainLeastSquares:
-    """Minimise sum_k |own_k c_k - b_k|^2 + |left_k c_k - right_k c_(k+1) - d_k|^2.
+    """Solve first c_0 = a and the equations of all links, in the sense of least squares.
 
     One QR sweep down the chain factorises the problem, at a cost linear in its length. Each
-    stage treats t = right_k c_(k+1) as a short vector of further unknowns and hands on what is
+    stage treats t = right c_(k+1) as a short vector of further unknowns and hands on what is
     known about it. Q stays a product of reflectors, which is three times cheaper than forming it.
     """
 
-    def __init__(self, own: Sequence[Array], links: Sequence[tuple[Array, Array]]) -> None:
-        size = own[0].shape[1]
-        self._size = size
+    def __init__(self, first: Array, links: Iterable[Link]) -> None:
+        self._size = size = first.shape[1]
         self._stages: list[_Stage] = []
-        no_rows = np.zeros((0, size))
-        carried = no_rows
-        for matrix, (left, right) in zip(own, [*links, (no_rows, no_rows)], strict=True):
-            rows = len(carried) + len(matrix) + len(left)
-            stage = np.zeros((rows, size + len(left)), order="F")
-            np.concatenate([carried, matrix, left], out=stage[:, :size])
-            stage[rows - len(left) :, size:] = -np.eye(len(left))
+        carried = first
+        for own, left, right in links:
+            stage = np.empty((len(left) + len(carried) + len(own), size + len(right)), order="F")
+            np.concatenate([left, carried, own], out=stage[:, :size])
+            stage[:, size:] = -np.eye(len(stage), len(right))
             reflectors, blocks, _ = dgeqrt(min(_BLOCK_SIZE, *stage.shape), stage, overwrite_a=True)
-            handed_on = np.triu(reflectors[: size + len(left), size:], -size) @ right
-            triangle = np.asfortranarray(reflectors[:size, :size])
-            self._stages.append(_Stage(reflectors, blocks, triangle, handed_on[:size]))
-            carried = handed_on[size:]
+            self._stages.append(_Stage(reflectors, blocks, right))
+            carried = np.triu(reflectors[size : size + len(right), size:]) @ right
 
-    def solve(self, targets: Sequence[Array]) -> Array:
-        """Return the c_k as rows. A target is b_k and then d_k; trailing zeros may be left out."""
+    def solve(self, a: Array, b: Sequence[Array] | Array, d: Sequence[Array] | Array) -> Array:
+        """Return the c_k as rows. Zeros at the end of a b_k may be left out."""
         size = self._size
-        reduced = self._rotate(targets)
+        reduced = self._rotate(a, b, d)
         solution = np.zeros((len(reduced), size))
         following = np.zeros(size)
         for k in reversed(range(len(reduced))):
-            stage = self._stages[k]
-            solution[k] = dtrtrs(stage.triangle, reduced[k] - stage.coupling @ following)[0]
-            following = solution[k]
+            reflectors, _, right = self._stages[k]
+            known = reduced[k] - reflectors[:size, size:] @ (right @ following)
+            following = solution[k] = dtrtrs(reflectors[:, :size], known)[0]
         return solution
 
-    def _rotate(self, targets: Sequence[Array]) -> list[Array]:
+    def _rotate(
+        self, a: Array, b: Sequence[Array] | Array, d: Sequence[Array] | Array
+    ) -> list[Array]:
         """Apply Q' down the chain, and return the right side of each stage's triangle."""
         reduced = []
-        carried = np.zeros(0)
-        for (reflectors, blocks, *_), target in zip(self._stages, targets, strict=True):
+        carried = a
+        for (reflectors, blocks, _), own, linked in zip(self._stages, b, d, strict=True):
             count = blocks.shape[1]
+            target = np.concatenate([linked, carried, own])
             known = np.zeros((len(reflectors), 1))
-            known[: len(carried) + len(target), 0] = np.concatenate([carried, target])
-            rotated, _ = dgemqrt(reflectors[:, :count], blocks, known, trans="T")
+            known[: len(target), 0] = target
+            rotated, _ = dgemqrt(reflectors[:, :count], blocks, known, trans="T", overwrite_c=True)
             reduced.append(rotated[: self._size, 0])
             carried = rotated[self._size : count, 0]
         return reduced

@@ -33,7 +33,7 @@ class RowGrid:
         self.s = np.ravel([nodes for nodes, _ in rules])
         self.ds = np.ravel([weights for _, weights in rules])
         self.z = np.tile(np.repeat(self.floor, count), len(sectors))
-        self.table = self.basis.gauss_table().reshape(count**2, -1)
+        self.table = self.basis.gauss_table
 
     def lambdas(self, z: Array) -> Array:
         """Return the diffusion coefficients at z, along a new last axis."""

@@ -154,7 +154,7 @@ def smooth_kernel(function: Callable[[float, float], Any], diffusion: Profile) -
         basis = triangle_basis(degree)
         G = _weighted_samples(function, diffusion, basis.nodes)
         coefficients = basis.projection @ G
-        fitted = basis.gauss_table().reshape(G.shape[1], -1) @ coefficients
+        fitted = basis.gauss_table @ coefficients
         residual = abs(fitted - G).max() / (abs(G).max() or 1)
         if residual < _FORMULA_ACCURACY:
             rows = tuple((Patch(whole, basis.to_tensor(row.T)),) for row in coefficients)

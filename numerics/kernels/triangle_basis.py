@@ -1,6 +1,7 @@
 """The orthonormal basis t^m P_m(2 theta - 1) P_k^(0, 2m+1)(2t - 1) on a sector, t = z / length."""
 
 from functools import cached_property, lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import eval_jacobi
@@ -14,6 +15,9 @@ from .characteristics import Sector
 _PENALTY = 2e-8
 _PENALTY_DEGREE = 16
 _DEGREES_PER_DECADE = 6
+
+Factors: TypeAlias = dict[tuple[int, int], Array]
+"""An operator, as the factor on the Gauss grid of each derivative (by t, by theta)."""
 
 
 class TriangleBasis:
@@ -31,19 +35,42 @@ class TriangleBasis:
         radial = np.sqrt(2 * self.total + 2) * t**self.m * jacobi
         self._radial = legendre.projection(degree + 1) @ radial
         self.nodes, self.weights = legendre.gauss(degree + 3)
-        self._tables: dict[tuple[int, int], Array] = {}
+        self._by_m: dict[int, Array] = {}
+
+    def radial(self, t: Array, derivative: int = 0) -> Array:
+        """Return each function's factor in t."""
+        return self.angular(t, derivative) @ self._radial
+
+    def angular(self, theta: Array, derivative: int = 0) -> Array:
+        """Return the factors in theta, which are the Legendre polynomials, one for each m."""
+        values = legendre.values(theta, self.degree + 1)
+        for _ in range(derivative):
+            values = values @ legendre.differentiation(self.degree + 1)
+        return values
+
+    def radial_by_m(self, derivative: int) -> Array:
+        """Return `radial` at the nodes, indexed by m, k and node, with zeros beyond the degree."""
+        if derivative not in self._by_m:
+            table = np.zeros((self.degree + 1, self.degree + 1, len(self.nodes)))
+            table[self.m, self.total - self.m] = self.radial(self.nodes, derivative).T
+            self._by_m[derivative] = table
+        return self._by_m[derivative]
 
     def table(self, t: Array, theta: Array, d_t: int = 0, d_theta: int = 0) -> Array:
         """Return the functions, or derivatives of them, on the grid t x theta."""
-        radial = self._derivatives(t, d_t) @ self._radial
-        return radial[:, None, :] * self._derivatives(theta, d_theta)[None, :, self.m]
+        return self.radial(t, d_t)[:, None, :] * self.angular(theta, d_theta)[None, :, self.m]
 
-    def gauss_table(self, d_t: int = 0, d_theta: int = 0) -> Array:
-        """Return `table` on the Gauss grid, which has `nodes` along both sides."""
-        if (d_t, d_theta) not in self._tables:
-            table = self.table(self.nodes, self.nodes, d_t, d_theta)
-            self._tables[d_t, d_theta] = np.ascontiguousarray(table)
-        return self._tables[d_t, d_theta]
+    @cached_property
+    def gauss_table(self) -> Array:
+        """The functions on the Gauss grid, which has `nodes` along both sides: a row a point."""
+        return self.table(self.nodes, self.nodes).reshape(-1, len(self.m))
+
+    def on_grid(self, coefficients: Array, d_t: int, d_theta: int) -> Array:
+        """Return a derivative of expansions, one a row, on the Gauss grid."""
+        by_m = np.zeros((self.degree + 1, len(coefficients), self.degree + 1))
+        by_m[self.m, :, self.total - self.m] = coefficients.T
+        along_t = np.moveaxis(by_m @ self.radial_by_m(d_t), 0, -1)
+        return along_t @ self.angular(self.nodes, d_theta).T
 
     @property
     def penalty(self) -> Array:
@@ -59,8 +86,7 @@ class TriangleBasis:
     def projection(self) -> Array:
         """The matrix from values on the Gauss grid to coefficients."""
         areas = np.outer(self.weights * self.nodes, self.weights)
-        weighted = self.gauss_table() * areas[..., None]
-        return weighted.reshape(areas.size, -1).T
+        return self.gauss_table.T * areas.ravel()
 
     def sums(self, t: Array, theta: Array, weights: Array) -> Array:
         """Return, for each row of points, the weighted sum of the functions over those points."""
@@ -69,29 +95,22 @@ class TriangleBasis:
         products = (radial * weights[..., None]).swapaxes(1, 2) @ angular
         return np.einsum("pak,ak->pk", products[:, :, self.m], self._radial)
 
-    def _derivatives(self, x: Array, order: int) -> Array:
-        matrix = np.linalg.matrix_power(legendre.differentiation(self.degree + 1), order)
-        return legendre.values(x, self.degree + 1) @ matrix
-
-    def second_derivatives(self, sector: Sector) -> tuple[Array, Array]:
-        """Return d^2/dz^2 at constant s, and d^2/ds^2, on the Gauss grid."""
+    def by_z_twice(self, sector: Sector) -> Factors:
+        """Return d^2/dz^2 at constant s."""
         length = sector.lower.length
-        z = self.nodes[:, None, None] * length
+        z = self.nodes[:, None] * length
         theta = self.nodes
         # With s = a(z) + theta h(z), theta changes with z at constant s.
         _, h = sector.extent(z)
         a_z, h_z = sector.extent(z, 1)
         a_zz, h_zz = sector.extent(z, 2)
-        theta_z = -(a_z + theta[:, None] * h_z) / h
-        theta_zz = -(a_zz + theta[:, None] * h_zz + 2 * theta_z * h_z) / h
-        across = self.gauss_table(0, 2)
-        along = (
-            self.gauss_table(2, 0) / length**2
-            + 2 * theta_z / length * self.gauss_table(1, 1)
-            + theta_z**2 * across
-            + theta_zz * self.gauss_table(0, 1)
-        )
-        return along, across / h**2
+        theta_z = -(a_z + theta * h_z) / h
+        return {
+            (2, 0): np.full_like(theta_z, 1 / length**2),
+            (1, 1): 2 * theta_z / length,
+            (0, 2): theta_z**2,
+            (0, 1): -(a_zz + theta * h_zz + 2 * theta_z * h_z) / h,
+        }
 
     def to_tensor(self, coefficients: Array) -> Array:
         """Rewrite expansions, one a row, in products p_a(t) p_m(theta), indexed [a, m, row]."""

@@ -5,11 +5,13 @@ import numpy as np
 import pdeblocks as pb
 import pytest
 from pdeblocks.numerics.functions.fitting import as_profile
-from pdeblocks.numerics.kernels.chain_least_squares import ChainLeastSquares
+from pdeblocks.numerics.kernels.chain_least_squares import ChainLeastSquares, Link
+from pdeblocks.numerics.kernels.residual_moments import ResidualMoments
 from pdeblocks.numerics.linalg.eigen import eigenvalues_near
 from pdeblocks.numerics.linalg.normal_form import normal_form
 from pdeblocks.numerics.linalg.placement import place, split_reachable
 from reference import deviations
+from scipy.linalg import block_diag
 
 Z = np.linspace(0.013, 1.987, 41)
 
@@ -47,15 +49,26 @@ def test_singular_function_is_refused(function):
 
 def test_chain_least_squares_equals_a_dense_solve():
     rng = np.random.default_rng(0)
-    own, links = rng.normal(size=(3, 5, 4)), rng.normal(size=(2, 2, 2, 4))
-    matrix = np.zeros((19, 12))
-    for k in range(3):
-        matrix[7 * k : 7 * k + 5, 4 * k : 4 * k + 4] = own[k]
-    for k, (left, right) in enumerate(links):
-        matrix[7 * k + 5 : 7 * k + 7, 4 * k : 4 * k + 8] = np.hstack([left, -right])
-    target = rng.normal(size=19)
-    found = ChainLeastSquares(own, links).solve(np.split(target, [7, 14]))
+    first, own = rng.normal(size=(3, 4)), rng.normal(size=(3, 5, 4))
+    left, right = rng.normal(size=(2, 3, 2, 4))
+    rights = [right[0], right[1], np.zeros((0, 4))]
+    edges = block_diag(*left)
+    edges[:4, 4:] -= block_diag(*right[:2])
+    matrix = np.vstack([np.pad(first, [(0, 0), (0, 8)]), block_diag(*own), edges])
+    a, b, d = rng.normal(size=3), rng.normal(size=(3, 5)), rng.normal(size=(3, 2))
+    found = ChainLeastSquares(first, map(Link, own, left, rights)).solve(a, b, d)
+    target = np.concatenate([a, b.ravel(), d.ravel()])
     assert found.ravel() == pytest.approx(np.linalg.lstsq(matrix, target)[0])
+
+
+def test_moments_of_an_operator_equal_those_of_its_values():
+    rng = np.random.default_rng(0)
+    moments = ResidualMoments(6)
+    basis = moments.basis
+    factors = {order: rng.normal(size=(9, 9)) for order in [(2, 0), (1, 1), (0, 2), (0, 0)]}
+    tables = [f[..., None] * basis.table(basis.nodes, basis.nodes, *d) for d, f in factors.items()]
+    expected = moments.inside.T @ sum(tables).reshape(81, -1)
+    assert moments.of_operator(factors) == pytest.approx(expected, abs=1e-12 * abs(expected).max())
 
 
 @pytest.mark.parametrize("inputs", [1, 2, 4])
