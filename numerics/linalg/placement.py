@@ -9,17 +9,15 @@ from ...errors import ModelError
 from ..arrays import Array, format_number, frozen
 from .eigen import balanced
 from .krylov import krylov_space
+from .robust_placement import place_robustly
 
-# scipy's defaults for its search: the change at which it has settled, and at most 30 sweeps.
-_SETTLED = 1e-3
-_SWEEPS = (2, 4, 8, 16, 30)
 # A mode within this share of a pole is at that pole, but for rounding.
 _IN_PLACE = 1e-10
 # An input direction below this share of the strongest is a mix of the others.
 _DEPENDENT_INPUT = 1e-10
 # Poles closer than this share of the fastest count as repeated: their eigenvectors nearly agree.
 _REPEATED = 1e-4
-# scipy's gain is taken if it gives the characteristic polynomial to half the digits of a double.
+# The robust gain is taken if it gives the characteristic polynomial to half the digits of a double.
 _PLACED = 1e-8
 
 
@@ -80,8 +78,8 @@ def place(A: Array, B: Array, poles: Array) -> Array:
 
 
 def _place_all(A: Array, B: Array, poles: Array) -> Array:
-    """Move every mode: by scipy's robust method where it works, and else by deflation."""
-    # Time and inputs are scaled to order one, because scipy's thresholds are absolute.
+    """Move every mode: by the robust method where it works, and else by deflation."""
+    # Time and inputs are scaled to order one, because that method's thresholds are absolute.
     rate = abs(poles).max()
     directions, sizes, mixing = np.linalg.svd(B / rate, full_matrices=False)
     rank = int(np.sum(sizes > _DEPENDENT_INPUT * sizes[0]))
@@ -92,32 +90,12 @@ def _place_all(A: Array, B: Array, poles: Array) -> Array:
     repeats = (abs(poles[:, None] - poles) < _REPEATED).sum(axis=1)
     if repeats.max() <= rank:
         try:
-            gain = _place_robustly(A, B, np.real_if_close(poles))
-        except ValueError:
+            gain = place_robustly(A, B, np.real_if_close(poles))
+        except np.linalg.LinAlgError:
             gain = np.zeros(B.T.shape)
         if np.allclose(np.poly(A - B @ gain), np.poly(poles), rtol=_PLACED, atol=0):
             return to_inputs @ gain
     return to_inputs @ _place_by_deflation(A, B, poles)
-
-
-def _place_robustly(A: Array, B: Array, poles: Array) -> Array:
-    """Return scipy's gain, which makes the eigenvectors as nearly orthogonal as it can.
-
-    That search warns if it does not settle, though its gain is good, and Python cannot silence a
-    warning for one thread alone. So it gets its tolerance only once it is known to reach it.
-    """
-    from scipy.signal import place_poles  # slow to import
-
-    with np.errstate(all="ignore"):
-        for sweeps in _SWEEPS:
-            trial = place_poles(A, B, poles, rtol=0, maxiter=sweeps)
-            # scipy's own test for stopping, on real vectors in the place of each conjugate pair.
-            volume = abs(np.linalg.det(trial.X)) / 2 ** np.sum(poles.imag > 0)
-            if not trial.nb_iter > 0:  # zero or NaN: there was nothing to choose
-                break
-            if trial.rtol < _SETTLED and volume > np.sqrt(np.finfo(float).eps):
-                return place_poles(A, B, poles, rtol=_SETTLED, maxiter=sweeps).gain_matrix
-    return trial.gain_matrix
 
 
 def _place_by_deflation(A: Array, B: Array, poles: Array) -> Array:

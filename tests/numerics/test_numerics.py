@@ -10,8 +10,10 @@ from pdeblocks.numerics.kernels.residual_moments import ResidualMoments
 from pdeblocks.numerics.linalg.eigen import eigenvalues_near
 from pdeblocks.numerics.linalg.normal_form import normal_form
 from pdeblocks.numerics.linalg.placement import place, split_reachable
+from pdeblocks.numerics.linalg.robust_placement import place_robustly
 from reference import deviations
 from scipy.linalg import block_diag
+from scipy.signal import place_poles
 
 Z = np.linspace(0.013, 1.987, 41)
 
@@ -137,3 +139,20 @@ def test_a_short_table_keeps_its_hot_spot_and_a_poor_fit_warns():
 def test_a_function_with_much_rounding_is_still_fitted():
     profile, _ = as_profile(lambda z: (1e6 + np.sin(z)) - 1e6, 1.0, "f")
     assert profile(0.5) == pytest.approx(np.sin(0.5), abs=1e-8) and len(profile.breaks) == 2
+
+
+@pytest.mark.filterwarnings("ignore:Convergence was not reached")
+@pytest.mark.parametrize("inputs", [1, 2, 3, 5])
+@pytest.mark.parametrize(
+    "poles",
+    [
+        [-1, -2, -3, -4, -5],
+        [-1, -2, -3, -1 + 1j, -1 - 1j],
+        [-2, -3 + 2j, -3 - 2j, -1 + 1j, -1 - 1j],
+    ],
+)
+def test_robust_placement_has_the_gain_of_scipy(poles, inputs):
+    rng = np.random.default_rng(0)
+    A, B = rng.normal(size=(5, 5)), np.linalg.qr(rng.normal(size=(5, inputs)))[0]
+    expected = place_poles(A, B, poles).gain_matrix
+    assert place_robustly(A, B, np.array(poles)) == pytest.approx(expected, rel=1e-6, abs=1e-6)
