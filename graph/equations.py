@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -164,17 +165,8 @@ class Equations:
     @classmethod
     def of(cls, graph: CouplingGraph) -> Equations:
         """Return the equations of a linear graph."""
-        require_linear(graph)
-        read = {c.source.block.name for c in graph.couplings}
-        gains = {gain.name for gain in blocks_of(graph, Gain)}
-        inner_signals = read & set(graph.outputs)
-        multiplied_out = gains | inner_signals
-        writes = _own_terms(graph)
-        for coupling in graph.couplings:
-            if coupling.target.block.name not in multiplied_out:
-                writes.append(_written_by(graph, coupling))
-        blocks = {name: b for name, b in graph.blocks.items() if name not in multiplied_out}
-        return cls(blocks, tuple(writes)).resolved()
+        expect(graph, CouplingGraph, "a CouplingGraph")
+        return _equations_of(graph)
 
     def block(self, name: str) -> Any:
         """Return the block of a name as it is now. One from an earlier graph may be out of date."""
@@ -184,7 +176,8 @@ class Equations:
 
     def into(self, port: InputPort) -> Readout:
         """Return the sum of what is written into a port that has no profile."""
-        return sum_of(port.size, (fed for target, fed in self.writes if target.key == port.key))
+        key = port.key
+        return sum_of(port.size, (fed for target, fed in self.writes if target.key == key))
 
     def sources(self, pde: DiffusingBlock) -> list[tuple[Source, Readout]]:
         """Return the terms that are written into a PDE along its domain."""
@@ -216,13 +209,11 @@ class Equations:
 
         def meaning(port: OutputPort) -> Readout | None:
             pde = self.block(port.block.name)
-            if not isinstance(port, Value | Slope) or not isinstance(pde, DiffusingBlock):
+            end = ends_of(pde).get(port.z) if isinstance(port, Value | Slope) else None
+            if end is None:
                 return None
-            if port.z not in ends_of(pde):
-                return None
-            dirichlet = ends_of(pde)[port.z].dirichlet
-            fixed = dirichlet if isinstance(port, Value) else ~dirichlet
-            if not fixed.any():
+            fixed = end.dirichlet if isinstance(port, Value) else ~end.dirichlet
+            if not np.count_nonzero(fixed):
                 return None
             if depth > longest_chain:
                 raise DesignError(
@@ -268,3 +259,18 @@ class Equations:
                 right = _take_end(couplings, block, block.right)
                 blocks[name] = with_fields(block, left_bc=left, right_bc=right)
         return graph_of(blocks.values(), (c for c in couplings if c.gain.any()))
+
+
+@lru_cache(maxsize=16)  # a step asks for those of its graph several times
+def _equations_of(graph: CouplingGraph) -> Equations:
+    require_linear(graph)
+    read = {c.source.block.name for c in graph.couplings}
+    gains = {gain.name for gain in blocks_of(graph, Gain)}
+    inner_signals = read & set(graph.outputs)
+    multiplied_out = gains | inner_signals
+    writes = _own_terms(graph)
+    for coupling in graph.couplings:
+        if coupling.target.block.name not in multiplied_out:
+            writes.append(_written_by(graph, coupling))
+    blocks = {name: b for name, b in graph.blocks.items() if name not in multiplied_out}
+    return Equations(blocks, tuple(writes)).resolved()

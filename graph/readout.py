@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
 
 from ..blocks.ports import OutputPort, Selection
 from ..errors import ModelError, expect
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, frozen
 
 # The relative error that a gain is taken to have after a few dozen operations.
 _ROUNDING = 1e-12
@@ -77,8 +78,7 @@ class Readout:
         if isinstance(port, Selection):
             return port.matrix @ cls.of(cast(OutputPort, port.port), derivative)
         expect(port, OutputPort, "an output port")
-        identity = np.eye(port.size)
-        return cls(port.size, (Term(port, identity, _ROUNDING * identity, derivative),))
+        return cls(port.size, (Term(port, *_identity_and_noise(port.size), derivative),))
 
     def gain(self, port: OutputPort, derivative: int = 0) -> Array:
         """Return the matrix that multiplies a port, or a time derivative of it.
@@ -107,7 +107,8 @@ class Readout:
         return sum_of(self.size, [self, other])
 
     def __mul__(self, factor: float) -> Readout:
-        return (factor * np.eye(self.size)) @ self
+        terms = (Term(t.port, factor * t.gain, abs(factor) * t.noise, t.derivative) for t in self)
+        return Readout(self.size, tuple(terms) if factor else ())
 
     __rmul__ = __mul__
 
@@ -118,34 +119,41 @@ class Readout:
         return self + -other
 
     def __rmatmul__(self, matrix: Array) -> Readout:
-        return multiplied(self, np.asarray(matrix), np.zeros(np.shape(matrix)))
+        return multiplied(self, np.asarray(matrix))
 
     def __repr__(self) -> str:
         parts = [f"{'d/dt ' * term.derivative}{term.port}" for term in self]
         return f"<Readout of size {self.size}: {', '.join(parts) or 'zero'}>"
 
 
+@lru_cache(maxsize=32)
+def _identity_and_noise(size: int) -> tuple[Array, Array]:
+    return frozen(np.eye(size)), frozen(_ROUNDING * np.eye(size))
+
+
 def sum_of(size: int, parts: Iterable[Readout]) -> Readout:
     """Return the sum of any number of readouts of one size."""
-    return Readout(size, tuple(term for part in parts for term in part))
+    return Readout(size, tuple([term for part in parts for term in part.terms]))
 
 
-def multiplied(readout: Readout, matrix: Array, noise: Array) -> Readout:
+def multiplied(readout: Readout, matrix: Array, noise: Array | None = None) -> Readout:
     """Return matrix @ readout, for a matrix whose entries may be off by `noise`."""
     if matrix.ndim != 2 or matrix.shape[1] != readout.size:
         raise ModelError(f"A matrix of shape {matrix.shape} cannot multiply {readout}.")
-    terms = (
-        Term(t.port, matrix @ t.gain, abs(matrix) @ t.noise + noise @ abs(t.gain), t.derivative)
-        for t in readout
-    )
-    return Readout(len(matrix), tuple(term for term in terms if term.noise.any()))
+    terms, sizes = [], abs(matrix)
+    for term in readout.terms:
+        error = sizes.dot(term.noise)
+        if noise is not None:
+            error = error + noise.dot(abs(term.gain))
+        if np.count_nonzero(error):
+            terms.append(Term(term.port, matrix.dot(term.gain), error, term.derivative))
+    return Readout(len(matrix), tuple(terms))
 
 
 def differentiated(readout: Readout, times: int = 1) -> Readout:
     """Return a time derivative of a readout."""
-    return Readout(
-        readout.size, tuple(replace(t, derivative=t.derivative + times) for t in readout)
-    )
+    terms = (Term(t.port, t.gain, t.noise, t.derivative + times) for t in readout)
+    return Readout(readout.size, tuple(terms))
 
 
 def terms_where(readout: Readout, keep: Callable[[Term], object]) -> Readout:
@@ -160,11 +168,12 @@ def terms_of_order(readout: Readout, derivative: int) -> Readout:
 
 def substituted(readout: Readout, meaning: Callable[[OutputPort], Readout | None]) -> Readout:
     """Replace each port by the readout that it stands for, where `meaning` gives one."""
-
-    def expand(term: Term) -> Readout:
+    terms = []
+    for term in readout.terms:
         inner = meaning(term.port)
         if inner is None:
-            return Readout(readout.size, (term,))
-        return differentiated(multiplied(inner, term.gain, term.noise), term.derivative)
-
-    return sum_of(readout.size, map(expand, readout))
+            terms.append(term)
+        else:
+            product = multiplied(inner, term.gain, term.noise)
+            terms += differentiated(product, term.derivative) if term.derivative else product
+    return Readout(readout.size, tuple(terms))

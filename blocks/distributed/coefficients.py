@@ -99,6 +99,8 @@ def as_state_profile(block: OnInterval, value: Any) -> Profile:
 
 def position_on(block: OnInterval, z: Any) -> float:
     """Return a point of the domain. One that is an end but for rounding becomes that end."""
+    if isinstance(z, int | float) and z in (block.start, block.length):
+        return float(z)
     position, margin = as_real(z, f"A position of block '{block.name}'"), _SAME_PLACE * block.length
     if position.ndim or not block.start - margin <= position <= block.length + margin:
         raise ModelError(

@@ -268,7 +268,7 @@ class DistributedBlock(Block, ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class _Itself:
+class Itself:
     """Stands for one very block in a cache, whatever its class makes of == and of hash."""
 
     block: DistributedBlock
@@ -277,16 +277,16 @@ class _Itself:
         return id(self.block)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Itself) and other.block is self.block
+        return isinstance(other, Itself) and other.block is self.block
 
 
 def terms_of_block(block: DistributedBlock) -> Terms:
     """Return the terms of a block's weak form, which must not be changed."""
-    return _terms_of(_Itself(block))
+    return _terms_of(Itself(block))
 
 
 @lru_cache(maxsize=128)
-def _terms_of(key: _Itself) -> Terms:
+def _terms_of(key: Itself) -> Terms:
     block = key.block
     as_positive(block.length, argument_of(block, "length"))
     form = block.weak_form()

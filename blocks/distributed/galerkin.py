@@ -115,19 +115,9 @@ class FieldPart(Part):
             samples = term.coefficient(self.nodes) * self.node_weights[..., None]
             for i, j in np.argwhere(term.coefficient.magnitude):
                 weak.add(i * size, j * size, self._form(term.test, samples[:, i, j], term.trial))
-        for i in self._carried_components():
+        for i in terms.carried_components:
             weak.add(i * size, i * size, self.basis.damping(partial(self._speed, i)))
         return weak.build(self.basis.is_sparse)
-
-    def _carried_components(self) -> Array:
-        """Return the components that flow without diffusion, which nothing else would damp."""
-        terms = self.terms
-        kinds: list[tuple[Factor, Factor]] = [("value", "slope"), ("slope", "value")]
-        flows = sum(terms.total(*kind).magnitude.diagonal() for kind in kinds)
-        spreads = terms.total("slope", "slope").magnitude.diagonal()
-        if terms.conductivity is not None:
-            spreads = spreads + terms.conductivity.magnitude.diagonal()
-        return np.flatnonzero(flows * (spreads == 0))
 
     def _speed(self, component: int, z: Array) -> Array:
         flow = self.terms.total("value", "slope") - self.terms.total("slope", "value")
@@ -148,14 +138,14 @@ class FieldPart(Part):
         """Return the rows that give value x(z) + slope x_z(z), with factors for each component."""
         n = self.block.size
         rows = np.zeros((n, n, self.basis.size))
-        if np.any(value):
-            rows[range(n), range(n)] += np.reshape(value, (-1, 1)) * dense(self._at(z, "value"))
-        if np.any(slope):
-            rows[range(n), range(n)] += np.reshape(slope, (-1, 1)) * dense(self._at(z, "slope"))
+        if np.count_nonzero(value):
+            rows += (np.eye(n) * value)[..., None] * dense(self._at(z, "value"))
+        if np.count_nonzero(slope):
+            rows += (np.eye(n) * slope)[..., None] * dense(self._at(z, "slope"))
         return np.asarray(rows.reshape(n, -1) @ self.transform)
 
     def _integral(self, weight: Profile) -> Array:
-        rows = np.moveaxis(self.basis.moments(weight), 0, -1)
+        rows = self.basis.moments(weight).transpose(1, 2, 0)
         return np.asarray(rows.reshape(len(rows), -1) @ self.transform)
 
     def read(self, port: OutputPort) -> Reading:

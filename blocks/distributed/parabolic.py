@@ -270,7 +270,9 @@ def _is_like_one_over_z(advection: Any, length: float) -> bool:
 
 def has_unit_capacity(pde: ParabolicPDE) -> bool:
     """Say whether the factor of x_t is one."""
-    return is_constant(pde.capacity) and bool((pde.capacity.diagonal(0.0) == 1).all())
+    return is_constant(pde.capacity) and bool(
+        (pde.capacity.coefficients[0, 0].diagonal() == 1).all()
+    )
 
 
 def require_plain(pde: ParabolicPDE, user: str) -> None:

@@ -84,10 +84,24 @@ class Terms:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, nonlinearities=unwrapped(state["nonlinearities"]))
 
+    @cached_property
+    def _zero(self) -> Profile:
+        return 0 * self.mass
+
     def total(self, test: Factor, trial: Factor) -> Profile:
         """Return the sum of the coefficients of the integrals of one kind."""
         own = [t.coefficient for t in self.integrals if (t.test, t.trial) == (test, trial)]
-        return reduce(Profile.__add__, own) if own else 0 * self.mass
+        return reduce(Profile.__add__, own) if own else self._zero
+
+    @cached_property
+    def carried_components(self) -> Array:
+        """The components that flow without diffusion, which nothing else would damp."""
+        kinds: list[tuple[Factor, Factor]] = [("value", "slope"), ("slope", "value")]
+        flows = sum(self.total(*kind).magnitude.diagonal() for kind in kinds)
+        spreads = self.total("slope", "slope").magnitude.diagonal()
+        if self.conductivity is not None:
+            spreads = spreads + self.conductivity.magnitude.diagonal()
+        return np.flatnonzero(flows * (spreads == 0))
 
     def coupling_pattern(self) -> Array:
         """Return which components, the columns, appear in the equations of others, the rows."""

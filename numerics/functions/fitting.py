@@ -168,7 +168,7 @@ def as_profile(value: Any, length: float, what: str, start: float = 0.0) -> tupl
     below `start`, and keeps its value from there.
     """
     if isinstance(value, Profile):
-        if not np.isclose(value.length, length, rtol=_SAME_LENGTH, atol=0):
+        if not abs(value.length - length) <= _SAME_LENGTH * length:
             raise ModelError(f"{what} is given on [0, {value.length:g}], not on [0, {length:g}].")
         return value, 2
     if callable(value):

@@ -21,7 +21,7 @@ def gauss(size: int) -> tuple[Array, Array]:
 def composite_gauss(breaks: Array, size: int) -> tuple[Array, Array]:
     """Return a Gauss rule on each interval between the breaks, which run along the last axis."""
     nodes, weights = gauss(size)
-    widths = np.diff(breaks)[..., None]
+    widths = (breaks[..., 1:] - breaks[..., :-1])[..., None]
     shape = (*breaks.shape[:-1], -1)
     points = breaks[..., :-1, None] + widths * nodes
     return points.reshape(shape), (widths * weights).reshape(shape)
@@ -36,8 +36,11 @@ def values(t: Array | float, size: int) -> Array:
 
 
 def _values(t: Array, size: int) -> Array:
-    table = legendre_p_all(size - 1, 2 * t - 1)[0]
-    return np.moveaxis(table, 0, -1) * np.sqrt(2 * np.arange(size) + 1)
+    if size == 1:
+        return np.ones((*t.shape, 1))
+    table = legendre_p_all(size - 1, 2 * t.ravel() - 1)[0].T
+    table *= np.sqrt(2 * np.arange(size) + 1)
+    return np.asarray(table.reshape(*t.shape, size))
 
 
 @lru_cache(maxsize=1024)

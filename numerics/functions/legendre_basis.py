@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtri
 
 from ..arrays import Array, frozen
 from . import legendre
@@ -65,16 +65,20 @@ class LegendreBasis(Basis):
         return np.array(self.breaks)
 
     def _table(self, z: Array, derivative: bool) -> Array:
+        if len(self.counts) == 1:
+            return self._local_table(0, z, derivative)
         series, table = _local_series(self), np.zeros((len(z), self.size))
         pieces = self.piece_of(z)
-        for piece in np.unique(pieces) if len(series) > 1 else [0]:
-            here, count = pieces == piece, self.counts[piece]
-            start, end = self.breaks[piece : piece + 2]
-            local = legendre.values((z[here] - start) / (end - start), count)
-            if derivative:
-                local = local @ legendre.differentiation(count) / (end - start)
-            table[here] = local @ series[piece] if len(series) > 1 else local
+        for piece in np.unique(pieces):
+            here = pieces == piece
+            table[here] = self._local_table(piece, z[here], derivative) @ series[piece]
         return table
+
+    def _local_table(self, piece: int, z: Array, derivative: bool) -> Array:
+        """Return the Legendre polynomials of one piece, or their slopes."""
+        (start, end), count = self.breaks[piece : piece + 2], self.counts[piece]
+        local = legendre.values((z - start) / (end - start), count)
+        return local @ legendre.differentiation(count) / (end - start) if derivative else local
 
     def values(self, z: Array) -> Array:
         """Return the functions at z."""
@@ -107,7 +111,7 @@ class LegendreBasis(Basis):
 
     def orthonormaliser(self, mass: Array) -> Array:
         """Return the inverse Cholesky factor, which keeps the functions in their order."""
-        return solve_triangular(np.linalg.cholesky(mass).T, np.eye(self.size), check_finite=False)
+        return np.asarray(dtrtri(np.linalg.cholesky(mass).T)[0])
 
     def penalty(self, end: float, conductivity: Profile) -> Array:
         """Return a little more than the constant of the trace inequality on the end's piece."""

@@ -88,11 +88,15 @@ class Profile:
         """The transpose."""
         return Profile(self.breaks, self.coefficients.swapaxes(2, 3))
 
+    @property
+    def _widths(self) -> Array:
+        return self.breaks[1:] - self.breaks[:-1]
+
     @cached_property
     def magnitude(self) -> Array:
         """The root mean square of each entry."""
         squares = (abs(self.coefficients) ** 2).sum(axis=1)
-        return np.sqrt(np.tensordot(np.diff(self.breaks) / self.length, squares, 1))
+        return np.sqrt(np.einsum("p,prc->rc", self._widths / self.length, squares))
 
     @property
     def is_diagonal(self) -> bool:
@@ -118,21 +122,22 @@ class Profile:
             If a point lies outside the interval.
         """
         z = np.asarray(z, dtype=float)
-        flat = z.ravel()
-        if not (abs(flat / self.length - 0.5) <= 0.5 + END_SLACK).all():
-            raise ModelError(f"z must lie between 0 and {self.length:g}.")
+        length, shape = self.length, z.shape + self.coefficients.shape[2:]
+        shares = z.ravel() / length
+        if np.count_nonzero(abs(shares - 0.5) <= 0.5 + END_SLACK) < z.size:
+            raise ModelError(f"z must lie between 0 and {length:g}.")
         if len(self.breaks) == 2:  # one piece
             series = self.coefficients.reshape(self.terms, -1)
-            flat_values = legendre.values(flat / self.length, self.terms) @ series
-            return flat_values.reshape(*z.shape, *self.shape)
+            return legendre.values(shares, len(series)).dot(series).reshape(shape)
+        flat = z.ravel()
         piece = np.searchsorted(self.breaks[1:-1], flat, side="right")
-        local = (flat - self.breaks[piece]) / np.diff(self.breaks)[piece]
+        local = (flat - self.breaks[piece]) / self._widths[piece]
         basis = legendre.values(local, self.terms)
         result = np.empty((flat.size, np.prod(self.shape)), self.coefficients.dtype)
         for index in np.unique(piece):
             here = piece == index
             result[here] = basis[here] @ self.coefficients[index].reshape(self.terms, -1)
-        return result.reshape(*z.shape, *self.shape)
+        return result.reshape(shape)
 
     def diagonal(self, z: ArrayLike) -> Array:
         """Return the diagonal entries at each z.
@@ -147,7 +152,12 @@ class Profile:
         ndarray
             The entries run along a new last axis.
         """
-        return np.diagonal(self(z), axis1=-2, axis2=-1)
+        return self._diagonal(z)[..., 0]
+
+    @cached_property
+    def _diagonal(self) -> Profile:
+        """The diagonal as a column."""
+        return Profile(self.breaks, self.coefficients.diagonal(axis1=2, axis2=3)[..., None])
 
     def series(self, terms: int) -> Array:
         """Return the first Legendre moments over the whole interval.
@@ -172,7 +182,7 @@ class Profile:
             return series
         z, weights = legendre.composite_gauss(self.breaks, (terms + self.terms) // 2 + 1)
         basis = legendre.values(z / self.length, terms) * weights[:, None] / self.length
-        return np.tensordot(basis, self(z), (0, 0))
+        return (basis.T @ self(z).reshape(len(z), -1)).reshape(terms, *self.shape)
 
     def derivative(self) -> Profile:
         """Return the derivative on each piece. It leaves out the `jumps` between them.
@@ -182,7 +192,7 @@ class Profile:
         Profile
         """
         slopes = np.einsum("jk,pkrc->pjrc", legendre.differentiation(self.terms), self.coefficients)
-        return Profile(self.breaks, slopes / np.diff(self.breaks)[:, None, None, None])
+        return Profile(self.breaks, slopes / self._widths[:, None, None, None])
 
     def antiderivative(self) -> Profile:
         """Return the integral from 0 to z, as a function of z.
@@ -191,7 +201,7 @@ class Profile:
         -------
         Profile
         """
-        scaled = self.coefficients * np.diff(self.breaks)[:, None, None, None]
+        scaled = self.coefficients * self._widths[:, None, None, None]
         result = np.einsum("jk,pkrc->pjrc", legendre.integration(self.terms), scaled)
         result[1:, 0] += np.cumsum(scaled[:-1, 0], axis=0)
         return Profile(self.breaks, result)
@@ -204,7 +214,7 @@ class Profile:
         ndarray
             Of shape ``(rows, columns)``.
         """
-        return np.tensordot(np.diff(self.breaks), self.coefficients[:, 0], 1)
+        return np.einsum("p,prc->rc", self._widths, self.coefficients[:, 0])
 
     def jumps(self) -> list[tuple[float, Array]]:
         """Return the jump at each break between two pieces.
@@ -214,6 +224,8 @@ class Profile:
         list of (float, ndarray)
             The break, and the value just right of it minus the value just left.
         """
+        if len(self.breaks) == 2:
+            return []
         basis = legendre.values(np.array([0.0, 1.0]), self.terms)
         starts, ends = np.tensordot(basis, self.coefficients, (1, 1))
         return list(zip(self.breaks[1:-1].tolist(), starts[1:] - ends[:-1], strict=True))
@@ -307,6 +319,8 @@ class Profile:
             return Profile(self.breaks, self.coefficients @ other)
         if is_constant(other):
             return Profile(self.breaks, self.coefficients @ other.coefficients[0, 0])
+        if is_constant(self):
+            return trimmed(self.coefficients[0, 0] @ other)
         return trimmed(exact_product(self, other))
 
     def __rmatmul__(self, matrix: Array) -> Profile:
@@ -332,6 +346,8 @@ def interpolate(function: Sampler, breaks: Array, terms: int) -> Profile:
 def trimmed(profile: Profile, tolerance: float = 1e-15) -> Profile:
     """Drop the trailing terms that are negligible in every entry."""
     matters = (abs(profile.coefficients) > tolerance * profile.magnitude).any(axis=(0, 2, 3))
+    if matters[-1]:
+        return profile
     terms = 1 + int(np.flatnonzero(matters).max(initial=0))
     return Profile(profile.breaks, profile.coefficients[:, :terms])
 

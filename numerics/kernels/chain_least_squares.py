@@ -1,6 +1,6 @@
 """Least squares for a chain of unknown vectors in which each touches only its neighbours."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +12,16 @@ _BLOCK_SIZE = 32  # the reflectors that LAPACK applies together; its usual choic
 
 
 class Link(NamedTuple):
-    """The equations own c_k = b_k and left c_k - right c_(k+1) = d_k.
+    """The equations own c_k = b_k, left c_k - right c_(k+1) = d_k and diag(penalty) c_k = 0.
 
-    `right` has no rows in the last link, whose second equation is left c_k = d_k.
+    `right` has no rows in the last link, whose second equation is left c_k = d_k. `penalty` may
+    be empty.
     """
 
     own: Array
     left: Array
     right: Array
+    penalty: Array
 
 
 class _Stage(NamedTuple):
@@ -42,16 +44,18 @@ class ChainLeastSquares:
         self._size = size = first.shape[1]
         self._stages: list[_Stage] = []
         carried = first
-        for own, left, right in links:
-            stage = np.empty((len(left) + len(carried) + len(own), size + len(right)), order="F")
-            np.concatenate([left, carried, own], out=stage[:, :size])
-            stage[:, size:] = -np.eye(len(stage), len(right))
+        for own, left, right, penalty in links:
+            rows = len(left) + len(carried) + len(own)
+            stage = np.zeros((rows + len(penalty), size + len(right)), order="F")
+            np.concatenate([left, carried, own], out=stage[:rows, :size])
+            np.fill_diagonal(stage[: len(right), size:], -1)
+            np.fill_diagonal(stage[rows:], penalty)
             reflectors, blocks, _ = dgeqrt(min(_BLOCK_SIZE, *stage.shape), stage, overwrite_a=True)
             self._stages.append(_Stage(reflectors, blocks, right))
             carried = np.triu(reflectors[size : size + len(right), size:]) @ right
 
-    def solve(self, a: Array, b: Sequence[Array] | Array, d: Sequence[Array] | Array) -> Array:
-        """Return the c_k as rows. Zeros at the end of a b_k may be left out."""
+    def solve(self, a: Array, b: Array, d: Array) -> Array:
+        """Return the c_k as rows."""
         size = self._size
         reduced = self._rotate(a, b, d)
         solution = np.zeros((len(reduced), size))
@@ -62,17 +66,15 @@ class ChainLeastSquares:
             following = solution[k] = dtrtrs(reflectors[:, :size], known)[0]
         return solution
 
-    def _rotate(
-        self, a: Array, b: Sequence[Array] | Array, d: Sequence[Array] | Array
-    ) -> list[Array]:
+    def _rotate(self, a: Array, b: Array, d: Array) -> list[Array]:
         """Apply Q' down the chain, and return the right side of each stage's triangle."""
         reduced = []
         carried = a
         for (reflectors, blocks, _), own, linked in zip(self._stages, b, d, strict=True):
             count = blocks.shape[1]
-            target = np.concatenate([linked, carried, own])
             known = np.zeros((len(reflectors), 1))
-            known[: len(target), 0] = target
+            rows = len(linked) + len(carried) + len(own)
+            np.concatenate([linked, carried, own], out=known[:rows, 0])
             rotated, _ = dgemqrt(reflectors[:, :count], blocks, known, trans="T", overwrite_c=True)
             reduced.append(rotated[: self._size, 0])
             carried = rotated[self._size : count, 0]

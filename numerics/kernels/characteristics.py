@@ -1,43 +1,55 @@
 """Where a kernel has its kinks, and the smooth sectors between them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from ...errors import DesignError
-from ..arrays import Array
+from ..arrays import Array, frozen
 from ..functions import legendre
 from ..functions.fitting import diagonal_power, fit
 from ..functions.profile import Profile, constant
 
 # Linear interpolation on this grid inverts a smooth profile to about 1e-5. Each of Newton's steps
-# then doubles the digits, so four leave a margin.
+# then doubles the digits, so four leave a margin, and a step below this share of the length is
+# the last that is needed.
 _POINTS_FOR_GUESS = 257
 _NEWTON_STEPS = 4
+_LAST_STEP = 1e-9
 # Diffusion coefficients are compared on a grid as fine as that on which they were fitted.
 _COMPARED_POINTS = 1001
 # Two that differ by less than this share are equal, since a fit is no more accurate.
 _SAME_DIFFUSION = 1e-11
 
 
+@lru_cache(maxsize=4)
 def travel_time(diffusion: Profile) -> Profile:
     """Return phi(z) = int_0^z diffusion^(-1/2), in which the characteristics are straight."""
     return diagonal_power(diffusion, -0.5).antiderivative()
+
+
+def _side_by_side(first: Profile, second: Profile) -> Profile:
+    """Return two scalar profiles as one row, so that they are evaluated together."""
+    return first @ np.array([[1.0, 0.0]]) + second @ np.array([[0.0, 1.0]])
 
 
 def invert(increasing: Profile, targets: Array) -> Array:
     """Return the z at which an increasing scalar profile takes the given values."""
     grid = np.linspace(0, increasing.length, _POINTS_FOR_GUESS)
     z = np.interp(targets, increasing(grid).ravel(), grid)
-    slope = increasing.derivative()
+    with_slope = _side_by_side(increasing, increasing.derivative())
     for _ in range(_NEWTON_STEPS):
-        step = (increasing(z)[..., 0, 0] - targets) / slope(z)[..., 0, 0]
+        values = with_slope(z)
+        step = (values[..., 0, 0] - targets) / values[..., 0, 1]
         z = np.clip(z - step, 0, increasing.length)
+        if (abs(step) < _LAST_STEP * increasing.length).all():
+            break
     return z
 
 
+@lru_cache(maxsize=4)
 def compare_diffusion(diffusion: Profile) -> Array:
     """Return sign(lambda_i - lambda_j), which must not depend on z."""
     z = np.linspace(0, diffusion.length, _COMPARED_POINTS)
@@ -52,7 +64,7 @@ def compare_diffusion(diffusion: Profile) -> Array:
             f"z = {z[abs(gaps[:, i, j]).argmin()]:.3g}. Backstepping needs them apart on the whole "
             "domain, or equal on the whole domain. The plant can still be simulated."
         )
-    return np.asarray(signs[0], dtype=int)
+    return frozen(signs[0].astype(int))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +77,7 @@ class Sector:
     @cached_property
     def _edges(self) -> list[Profile]:
         """The row [lower edge, height], and its first two derivatives."""
-        edges = self.lower @ np.array([[1.0, -1.0]]) + self.upper @ np.array([[0.0, 1.0]])
+        edges = _side_by_side(self.lower, self.upper - self.lower)
         return [edges, edges.derivative(), edges.derivative().derivative()]
 
     def extent(self, z: Array, derivative: int = 0) -> tuple[Array, Array]:
@@ -87,12 +99,14 @@ def whole_triangle(length: float) -> Sector:
     )
 
 
-def row_sectors(times: Profile, order: Array, row: int) -> tuple[list[Sector], Array]:
+@lru_cache(maxsize=64)  # both kernels of a half design have the same
+def row_sectors(diffusion: Profile, row: int) -> tuple[list[Sector], Array]:
     """Cut the triangle for one row of a kernel, from the diagonal down to s = 0.
 
     The cuts are phi_j(s) = phi_row(z) for the components j that diffuse more slowly. The second
     result gives, for each component, the sector whose lower edge is its cut, or -1.
     """
+    times, order = travel_time(diffusion), compare_diffusion(diffusion)
     # A rank counts the components that diffuse faster. Those of equal rank share one cut.
     ranks = (order < 0).sum(axis=1)
     slower = np.unique(ranks[order[row] > 0])

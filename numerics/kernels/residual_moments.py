@@ -61,7 +61,7 @@ class ResidualMoments:
         """
         basis = self.basis
         terms = [
-            basis.angular(basis.nodes, d_theta).T[:, None, :] * factor
+            basis.angular_at_nodes[d_theta][:, None, :] * factor
             for (order, d_theta), factor in factors.items()
             if order == d_t
         ]

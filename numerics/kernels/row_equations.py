@@ -14,23 +14,23 @@ from .triangle_basis import Factors, triangle_basis
 
 
 class _Interior(NamedTuple):
-    """The PDE at the Gauss points of one sector. For component j it is::
+    """The terms at the Gauss points. The last three axes of each are the sector, z and theta.
 
-    (shared + own[j]) G_j = sum_k G_k others[k, j]
+    The PDE of component j is (shared + own[j]) G_j = sum_k others[j, k] G_k.
     """
 
     shared: Factors  # the terms with a derivative by t
-    own: Factors  # the other terms; each factor has the component as its first index
-    others: Array  # indexed by point, k and j
-    trace_term: Array  # the sector's share of int_0^z K H, indexed by z, (theta, k) and j
+    own: Factors
+    others: Array
+    trace_term: Array  # int_0^z (K H)_j is the sum of trace_term[j, k] G_k at that z
 
 
-class RightSides(NamedTuple):
-    """The right sides of a row's equations. Each has the component as its first index."""
+class RightSide(NamedTuple):
+    """The right sides of one component's equations."""
 
     diagonal: Array
-    inside: Array  # values on the Gauss grid, by sector
-    lower_edges: Array  # by sector
+    inside: Array  # values on the Gauss grid, a row for each sector
+    lower_edges: Array  # a row for each sector
 
 
 class RowEquations:
@@ -50,131 +50,137 @@ class RowEquations:
         self.z = self.basis.nodes * problem.length
 
         self.slope_weight = problem.length / degree  # a slope is about a value divided by this
-        order = problem.order[row]
-        self.diagonal_slope_weights = self.slope_weight * (order != 0)
-        self.floor_weights = np.where(problem.dirichlet, 1.0, self.slope_weight) * (order >= 0)
+        self.order = problem.order[row]
+        self.floor_weights = np.where(problem.dirichlet, 1.0, self.slope_weight) * (self.order >= 0)
 
-        self.interiors = [self._interior(sector) for sector in sectors]
-        self.tops = [self._edge(sector, 1.0) for sector in sectors]
-        self.bottoms = [self._edge(sector, 0.0) for sector in sectors]
-        self.data = self._data()
+        extents = np.array([sector.extent(self.z[:, None]) for sector in sectors])
+        self.lower, self.height = extents.swapaxes(0, 1)
+        self.interior = self._interior()
+        self.tops, self.bottoms = self._edges(1.0), self._edges(0.0)
+        self.diagonal_data, self.edge_data = self._data()
 
-    def _interior(self, sector: Sector) -> _Interior:
-        """Return the terms inside one sector. The PDE is divided by lambda_i(z)."""
-        problem, z = self.problem, self.z
-        size = len(problem.mu)
-        s, ds = sector.quadrature(z, len(z))
-        _, height = sector.extent(z[:, None])
-        # The root makes the mean square over the whole triangle one over this sector.
-        weight = np.sqrt(height / z[:, None]) * self.slope_weight**2
-        diffusion = problem.diffusion.diagonal(s)
-        own = problem.diffusion.diagonal(z)[:, self.row, None]
-        ratio = (weight / own)[..., None] * diffusion
-        reaction = problem.reaction(s) + problem.mu[self.row] * np.eye(size)
-        reaction *= ratio[..., None, :] / diffusion[..., :, None]
-        trace_term = np.zeros_like(reaction)
-        if problem.carried:
-            trace_term = problem.trace_term(s) * (ds[..., None] / diffusion)[..., None]
-        by_zz = {order: weight * factor for order, factor in self.basis.by_z_twice(sector).items()}
+    def _interior(self) -> _Interior:
+        """Return the terms inside the sectors. The PDE is divided by lambda_i(z)."""
+        problem, basis, z = self.problem, self.basis, self.z[:, None]
+        identity = np.eye(len(problem.mu))
+        s = self.lower + basis.nodes * self.height
+        # The root turns the mean square over the basis's triangle into one over the sector.
+        weight = np.sqrt(self.height / z) * self.slope_weight**2
+        diffusion = np.moveaxis(problem.diffusion.diagonal(s), -1, 0)
+        ratio = weight * diffusion / problem.diffusion.diagonal(z)[..., self.row]
+
+        def on_components(matrices: Array) -> Array:
+            """Return the factor of G_k in (K matrices)_j, indexed by j and k."""
+            return np.ascontiguousarray(matrices.transpose(4, 3, 0, 1, 2)) / diffusion
+
+        reaction = on_components(problem.reaction(s) + problem.mu[self.row] * identity)
+        reaction *= ratio[:, None]
+        ds = basis.weights * self.height * problem.carried
+        by_sector = [basis.by_z_twice(sector) for sector in self.sectors]
+        by_zz = {key: weight * [factors[key] for factors in by_sector] for key in by_sector[0]}
         return _Interior(
-            {(2, 0): by_zz[2, 0], (1, 1): by_zz[1, 1]},
-            {
-                (0, 2): by_zz[0, 2] - ratio.transpose(2, 0, 1) / height**2,
-                (0, 1): np.stack([by_zz[0, 1]] * size),
-                (0, 0): -np.einsum("ztjj->jzt", reaction),
+            shared={(2, 0): by_zz[2, 0], (1, 1): by_zz[1, 1]},
+            own={
+                (0, 2): by_zz[0, 2] - ratio / self.height**2,
+                (0, 1): np.broadcast_to(by_zz[0, 1], ratio.shape),
+                (0, 0): -np.einsum("jj...->j...", reaction),
             },
-            (reaction * (1 - np.eye(size))).reshape(-1, size, size),
-            trace_term.reshape(len(z), -1, size),
+            others=reaction * (1 - identity)[..., None, None, None],
+            trace_term=on_components(problem.trace_term(s)) * ds,
         )
 
-    def _edge(self, sector: Sector, theta: float) -> tuple[Array, Array]:
-        """Return the matrices that give the moments of G and of G_s along one edge of a sector."""
-        t, at = self.basis.nodes, np.array([theta])
-        _, height = sector.extent(self.z[:, None])
-        value = self.basis.table(t, at)[:, 0]
-        slope = self.basis.table(t, at, d_theta=1)[:, 0] / height
-        return self.moments.edge.T @ value, self.moments.edge.T @ slope
+    def _edges(self, theta: float) -> list[Array]:
+        """Return for each sector the matrix that gives the moments of G and G_s along one edge."""
+        t, at, edge = self.basis.nodes, np.array([theta]), self.moments.edge.T
+        values = edge @ self.basis.table(t, at)[:, 0]
+        slopes = self.basis.table(t, at, d_theta=1)[:, 0] * self.slope_weight
+        return [np.vstack([values, edge @ (slopes / height)]) for height in self.height]
 
-    def _data(self) -> RightSides:
-        """Return the part of the right sides that does not depend on G."""
+    def _data(self) -> tuple[Array, Array]:
+        """Return, by component, what is prescribed on the diagonal and on the lower edges."""
         problem, row, z, edge = self.problem, self.row, self.z, self.moments.edge
         values = problem.diagonal_values(z)[:, row]
-        slopes = problem.diagonal_slopes(z)[:, row] * self.diagonal_slope_weights
-        lower_edges = self._on_floor(-problem.trace_term(z)[:, row])
+        slopes = problem.diagonal_slopes(z)[:, row] * self.slope_weight
+        lower_edges = np.zeros((*self.shape[:2], 2 * len(z)))
+        lower_edges[:, -1, : len(z)] = (
+            -(problem.trace_term(z)[:, row] * self.floor_weights).T @ edge
+        )
         for j, k in enumerate(self.kinks):
             if k >= 0:
-                s, _ = self.sectors[k].extent(z)
-                lower_edges[j, k, : len(z)] = -problem.jump(row, j, z, s) @ edge
-        return RightSides(np.hstack([values.T @ edge, slopes.T @ edge]), np.zeros(1), lower_edges)
+                lower_edges[j, k, : len(z)] = -problem.jump(row, j, z, self.lower[k, :, 0]) @ edge
+        return np.hstack([values.T @ edge, slopes.T @ edge]), lower_edges
 
-    def _on_floor(self, values: Array) -> Array:
-        """Return right sides for all lower edges, from values by z and component at s = 0."""
-        lower_edges = np.zeros((*self.shape[:2], 2 * len(self.z)))
-        lower_edges[:, -1, : len(self.z)] = (values * self.floor_weights).T @ self.moments.edge
-        return lower_edges
+    def on_grid(self, coefficients: Array) -> Array:
+        """Return G at the Gauss points, for one component or for all."""
+        values = coefficients @ self.basis.gauss_table.T
+        return values.reshape(*coefficients.shape[:-1], len(self.z), len(self.z))
 
-    def right_sides(self, coefficients: Array, share_of_data: float) -> RightSides:
-        """Return the terms that depend on the coefficients, plus a share of the boundary data."""
-        size, count, _ = self.shape
-        table = self.basis.gauss_table
-        inside = np.empty((size, count, len(table)))
-        integral = np.zeros((len(self.z), size))
-        for k, interior in enumerate(self.interiors):
-            G = table @ coefficients[:, k].T
-            inside[:, k] = (G[:, None, :] @ interior.others)[:, 0].T
-            integral += (G.reshape(len(self.z), 1, -1) @ interior.trace_term)[:, 0]
-        lower_edges = self._on_floor(integral) + share_of_data * self.data.lower_edges
-        return RightSides(share_of_data * self.data.diagonal, inside, lower_edges)
+    def right_side(self, j: int, G: Array, share_of_data: float) -> RightSide:
+        """Return component j's terms in G, as `on_grid` gives it, plus a share of the data."""
+        inside = np.einsum("kszt,kszt->szt", self.interior.others[j], G)
+        integral = np.einsum("kszt,kszt->z", self.interior.trace_term[j], G)
+        lower_edges = share_of_data * self.edge_data[j]
+        lower_edges[-1, : len(self.z)] += self.floor_weights[j] * integral @ self.moments.edge
+        diagonal = share_of_data * self.diagonal_data[j]
+        return RightSide(diagonal, inside.reshape(len(inside), -1), lower_edges)
+
+    def _only_values(self, edge: Array) -> Array:
+        """Return an edge's matrix without its condition on the slopes."""
+        values = edge[: len(self.z)]
+        return np.vstack([values, np.zeros_like(values)])
 
     def _diagonal(self, j: int) -> Array:
         """Return the matrix of component j's conditions at s = z."""
-        value, slope = self.tops[0]
-        return np.vstack([value, self.diagonal_slope_weights[j] * slope])
+        return self.tops[0] if self.order[j] != 0 else self._only_values(self.tops[0])
 
     def _lower_edge(self, j: int, k: int) -> tuple[Array, Array]:
         """Return the matrices `left` and `right` of a `Link`, for the edge below sector k.
 
         Neighbours are joined in value, and in slope except across the component's kink.
         """
-        value, slope = self.bottoms[k]
         if k + 1 == len(self.sectors):
-            problem = self.problem
-            floor = -value if problem.dirichlet[j] else slope - problem.robin[j] * value
-            return np.vstack([self.floor_weights[j] * floor, 0 * slope]), value[:0]
-        weight = 0.0 if k == self.kinks[j] else self.slope_weight
-        next_value, next_slope = self.tops[k + 1]
-        return np.vstack([value, weight * slope]), np.vstack([next_value, weight * next_slope])
+            value, slope = self.bottoms[k].reshape(2, len(self.z), -1)
+            robin = slope / self.slope_weight - self.problem.robin[j] * value
+            floor = -value if self.problem.dirichlet[j] else robin
+            return self._only_values(self.floor_weights[j] * floor), value[:0]
+        if k == self.kinks[j]:
+            return self._only_values(self.bottoms[k]), self._only_values(self.tops[k + 1])
+        return self.bottoms[k], self.tops[k + 1]
 
     def factorised(self) -> list[ChainLeastSquares]:
         """Return the least-squares problem of each component, for the moments of right sides."""
-        shared = [self.moments.of_operator(interior.shared) for interior in self.interiors]
-        penalty = np.diag(self.basis.penalty)
+        of_operator, interior, places = (
+            self.moments.of_operator,
+            self.interior,
+            range(self.shape[1]),
+        )
+        shared = [of_operator({key: f[k] for key, f in interior.shared.items()}) for k in places]
 
         def links(j: int) -> Iterator[Link]:
-            for k, interior in enumerate(self.interiors):
-                own = self.moments.of_operator({order: f[j] for order, f in interior.own.items()})
+            # Without a condition at s = 0, an entry is not unique.
+            penalty = self.basis.penalty if self.order[j] < 0 else np.zeros(0)
+            for k in places:
+                own = of_operator({key: f[j, k] for key, f in interior.own.items()})
                 own += shared[k]
-                if self.problem.order[self.row, j] < 0:  # no condition at s = 0 makes it unique
-                    own = np.hstack([own.T, penalty]).T
-                yield Link(own, *self._lower_edge(j, k))
+                yield Link(own, *self._lower_edge(j, k), penalty)
 
         return [ChainLeastSquares(self._diagonal(j), links(j)) for j in range(self.shape[0])]
 
     def residual(self, coefficients: Array) -> float:
         """Return the norm of the errors in all equations, relative to that of the row."""
-        sides = self.right_sides(coefficients, 1)
+        G = self.on_grid(coefficients)
+        factors = self.interior.shared | self.interior.own
+        left_sides = sum(f * self.basis.on_grid(coefficients, *key) for key, f in factors.items())
         squares = 0.0
-        for k, interior in enumerate(self.interiors):
-            factors = interior.shared | interior.own
-            parts = coefficients[:, k]
-            left = sum(f * self.basis.on_grid(parts, *order) for order, f in factors.items())
-            errors = np.reshape(left, (len(parts), -1)) - sides.inside[:, k]
-            squares += self.moments.squared_norm(errors)
         for j, parts in enumerate(coefficients):
-            squares += np.sum((self._diagonal(j) @ parts[0] - sides.diagonal[j]) ** 2)
+            side = self.right_side(j, G, 1)
+            squares += self.moments.squared_norm(
+                left_sides[j].reshape(len(parts), -1) - side.inside
+            )
+            squares += np.sum((self._diagonal(j) @ parts[0] - side.diagonal) ** 2)
             for k, part in enumerate(parts):
                 left, right = self._lower_edge(j, k)
-                error = left @ part - sides.lower_edges[j, k]
+                error = left @ part - side.lower_edges[k]
                 if k + 1 < len(parts):
                     error -= right @ parts[k + 1]
                 squares += error @ error

@@ -118,7 +118,7 @@ class RowSolver(ABC):
         return _DEGREES
 
     def _best_attempt(self, problem: KernelProblem, row: int, tolerance: float) -> Attempt:
-        sectors, kinks = row_sectors(problem.travel_time, problem.order, row)
+        sectors, kinks = row_sectors(problem.diffusion, row)
         attempts = []
         for degree in self._degrees(problem):
             attempt = self.solve_row(problem, row, sectors, kinks, degree)

@@ -36,12 +36,15 @@ class Patch:
     tensor: Array
 
     def _across(self, z: Array, d_z: int, d_theta: int) -> Array:
-        """Return, at each z, the coefficients in theta of G or of a derivative."""
+        """Return, at each z, the coefficients in theta of G or of a first derivative."""
         terms = len(self.tensor)
         length = self.sector.lower.length
         derive = legendre.differentiation(terms)
-        radial = legendre.values(z / length, terms) @ np.linalg.matrix_power(derive / length, d_z)
-        return np.linalg.matrix_power(derive, d_theta) @ np.tensordot(radial, self.tensor, 1)
+        radial = legendre.values(z / length, terms)
+        if d_z:
+            radial = radial @ derive / length
+        across = (radial @ self.tensor.reshape(terms, -1)).reshape(len(z), terms, -1)
+        return derive @ across if d_theta else across
 
     def on_grid(self, z: Array, theta: Array) -> Array:
         """Return G on the grid z x theta."""
@@ -54,7 +57,7 @@ class Patch:
         basis = legendre.values(theta, len(self.tensor))
 
         def part(d_z: int, d_theta: int) -> Array:
-            return np.einsum("pm,pmj->pj", basis, self._across(z, d_z, d_theta))
+            return (basis[:, None, :] @ self._across(z, d_z, d_theta))[:, 0]
 
         if not derivative:
             return part(0, 0)

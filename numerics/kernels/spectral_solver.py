@@ -70,13 +70,17 @@ def _solution(equations: RowEquations) -> Array:
     components = equations.factorised()
 
     def respond(flat: Array, share_of_data: float) -> Array:
-        diagonal, inside, edges = equations.right_sides(
-            flat.reshape(equations.shape), share_of_data
-        )
-        moments = inside @ equations.moments.inside
-        return np.ravel(
-            [c.solve(diagonal[j], moments[j], edges[j]) for j, c in enumerate(components)]
-        )
+        coefficients = flat.reshape(equations.shape).copy()
+        G = equations.on_grid(coefficients)
+        # Each component uses what has been found for the others. From the slowest diffusion to the
+        # fastest, that takes about a quarter fewer steps than the other way.
+        for j in reversed(range(len(components))):
+            diagonal, inside, edges = equations.right_side(j, G, share_of_data)
+            coefficients[j] = components[j].solve(
+                diagonal, inside @ equations.moments.inside, edges
+            )
+            G[j] = equations.on_grid(coefficients[j])
+        return coefficients.ravel()
 
     # c = respond(c, 1) is the linear system c - respond(c, 0) = respond(0, 1).
     count = int(np.prod(equations.shape))

@@ -48,6 +48,11 @@ class TriangleBasis:
             values = values @ legendre.differentiation(self.degree + 1)
         return values
 
+    @cached_property
+    def angular_at_nodes(self) -> list[Array]:
+        """`angular` and its first two derivatives, each indexed by m and node."""
+        return [np.ascontiguousarray(self.angular(self.nodes, order).T) for order in range(3)]
+
     def radial_by_m(self, derivative: int) -> Array:
         """Return `radial` at the nodes, indexed by m, k and node, with zeros beyond the degree."""
         if derivative not in self._by_m:
@@ -66,11 +71,13 @@ class TriangleBasis:
         return self.table(self.nodes, self.nodes).reshape(-1, len(self.m))
 
     def on_grid(self, coefficients: Array, d_t: int, d_theta: int) -> Array:
-        """Return a derivative of expansions, one a row, on the Gauss grid."""
-        by_m = np.zeros((self.degree + 1, len(coefficients), self.degree + 1))
-        by_m[self.m, :, self.total - self.m] = coefficients.T
-        along_t = np.moveaxis(by_m @ self.radial_by_m(d_t), 0, -1)
-        return along_t @ self.angular(self.nodes, d_theta).T
+        """Return a derivative of expansions on the Gauss grid, which takes the last two axes."""
+        flat = coefficients.reshape(-1, len(self.m))
+        by_m = np.zeros((self.degree + 1, len(flat), self.degree + 1))
+        by_m[self.m, :, self.total - self.m] = flat.T
+        along_t = (by_m @ self.radial_by_m(d_t)).reshape(len(by_m), -1)
+        values = along_t.T @ self.angular_at_nodes[d_theta]
+        return values.reshape(*coefficients.shape[:-1], len(self.nodes), len(self.nodes))
 
     @property
     def penalty(self) -> Array:

@@ -8,7 +8,7 @@ from ..arrays import Array, Matrix
 
 def dense(matrix: Matrix) -> Array:
     """Return a dense array, whichever kind was given."""
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
 class Assembly:

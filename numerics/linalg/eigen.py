@@ -51,6 +51,15 @@ def resolvent(A: Array, shift: float) -> tuple[Array, Array]:
     return np.linalg.inv(shift * np.eye(len(A)) - matrix), scaling
 
 
+def eigenvalues_of_schur(T: Array) -> Array:
+    """Return the eigenvalues of a real Schur form, in the order of its diagonal."""
+    # A complex pair is a block [[a, b], [c, a]], with the eigenvalues a +- sqrt(b c).
+    roots = np.sqrt(abs(T.diagonal(1))) * np.sqrt(abs(T.diagonal(-1)))
+    if not roots.any():
+        return T.diagonal().copy()
+    return np.asarray(T.diagonal() + 1j * (np.append(roots, 0) - np.append(0, roots)))
+
+
 def _split(matrix: Array, axis: int) -> tuple[Array, Array]:
     """Return a leading part, so short that sums of products of two are exact, and the rest."""
     lost = _DROPPED_BITS + np.ceil(np.log2(matrix.shape[axis]) / 2)
@@ -59,9 +68,8 @@ def _split(matrix: Array, axis: int) -> tuple[Array, Array]:
     return leading, matrix - leading
 
 
-def _nearly_triangular(A: Array) -> Array:
-    """Return A in its Schur basis, with what the QR algorithm rounded away put back."""
-    T, Z = schur(A)
+def _nearly_triangular(A: Array, T: Array, Z: Array) -> Array:
+    """Return A in its Schur basis Z, which is T with what the QR algorithm rounded away."""
     # The residual A Z - Z T is the product of these two. Its large part has no rounding error.
     left, left_rest = _split(np.hstack([A, Z]), 1)
     right, right_rest = _split(np.vstack([Z, -T]), 0)
@@ -77,8 +85,9 @@ def eigenvalues_near(A: Array, shift: float) -> Array:
     that is computed in more than double precision, and then inverted, which makes the slow
     eigenvalues the large ones.
     """
-    refined = _nearly_triangular(balanced(A)[0])
-    direct = np.linalg.eigvals(refined)
+    A = balanced(A)[0]
+    T, Z = schur(A)
+    refined, direct = _nearly_triangular(A, T, Z), eigenvalues_of_schur(T)
     while (abs(direct - shift) < _TOO_NEAR * abs(shift)).any():
         shift = 2 * shift
     inverse = np.linalg.eigvals(resolvent(refined, shift)[0])

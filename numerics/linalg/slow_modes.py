@@ -4,9 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 from scipy.linalg import schur
+from scipy.linalg.lapack import dtrsen
 
 from ..arrays import TINY, Array
-from .eigen import resolvent
+from .eigen import eigenvalues_of_schur, resolvent
 
 # Modes are split only where their distances from the shift differ by more than this ratio. So a
 # conjugate pair or a multiple eigenvalue stays together.
@@ -31,7 +32,8 @@ class SlowModes:
         inverse, scaling = resolvent(A, shift)
         self._triangle, vectors = schur(inverse)
         self._vectors = scaling[:, None] * vectors
-        inverted = np.linalg.eigvals(self._triangle)  # 1 / (shift - eigenvalue)
+        inverted = eigenvalues_of_schur(self._triangle)  # 1 / (shift - eigenvalue)
+        self._sizes_in_triangle = abs(inverted)
         inverted = inverted[np.argsort(-abs(inverted))]
         self._sizes = np.append(abs(inverted), 0)
         self.values = shift - 1 / np.where(inverted == 0, TINY, inverted)
@@ -42,14 +44,17 @@ class SlowModes:
 
     def subspace(self, count: int, *, fast: bool = False) -> Array:
         """Return orthonormal columns that span the first `count` modes, or else all the others."""
-        cut = self._sizes[count - 1 : count + 1].mean()
-
-        def is_wanted(real: float, imaginary: float) -> bool:
-            is_slow = np.hypot(real, imaginary) > cut
-            return not is_slow if fast else is_slow
-
-        _, vectors, found = schur(self._triangle, sort=is_wanted)
+        is_slow = self._sizes_in_triangle > self._sizes[count - 1 : count + 1].mean()
+        vectors, found = _wanted_first(self._triangle, ~is_slow if fast else is_slow)
         return np.asarray(np.linalg.qr(self._vectors @ vectors[:, :found])[0])
+
+
+def _wanted_first(triangle: Array, is_wanted: Array) -> tuple[Array, int]:
+    """Return the rotation that moves some modes of a Schur form to its front, and their number."""
+    _, vectors, _, _, found, _, _, failed = dtrsen(is_wanted, triangle, np.eye(len(triangle)), "N")
+    if failed:
+        raise np.linalg.LinAlgError("eigenvalues lie too close together to be separated")
+    return vectors, found
 
 
 def shift_for(A: Array, rate: float) -> float:

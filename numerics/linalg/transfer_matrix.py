@@ -12,10 +12,12 @@ _MOST_ENTRIES = 2_000_000
 
 def transfer(A: Array, B: Array, C: Array, s: Array) -> Array:
     """Return C (s - A)^-1 B at each s, along axis 0."""
-    identity = np.eye(len(A))
-    values = []
+    values, diagonal = [], np.arange(len(A))
     for chunk in np.array_split(s, 1 + len(s) * A.size // _MOST_ENTRIES):
-        values.append(C @ np.linalg.solve(chunk[:, None, None] * identity - A, B[None]))
+        shifted = np.empty((len(chunk), *A.shape), np.result_type(s, A, float))
+        shifted[:] = -A
+        shifted[:, diagonal, diagonal] += chunk[:, None]
+        values.append(C @ np.linalg.solve(shifted, B[None]))
     return np.concatenate(values)
 
 

@@ -27,8 +27,14 @@ def blocks_on(loop: set[int], owners: Sequence[str]) -> str:
 def solve_direct(direct: Array, owners: Sequence[str]) -> Array:
     """Return (I - direct)^-1, loop by loop, so that an entry with no path stays exactly zero."""
     solution = np.eye(len(direct))
-    if not direct.any():
+    # Most signals come after no loop, and follow from those before them, level by level.
+    is_open = direct.any(axis=1)
+    while (is_next := is_open & ~direct[:, is_open].any(axis=1)).any():
+        solution[is_next] += direct[is_next] @ solution
+        is_open &= ~is_next
+    if not is_open.any():
         return solution
+    direct = direct * is_open[:, None]
     groups = nx.condensation(dependencies(direct))
     for group in nx.topological_sort(groups):
         members = groups.nodes[group]["members"]

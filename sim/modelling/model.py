@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ...blocks.block import LumpedBlock, Signal
-from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.distributed_block import DistributedBlock, Itself
 from ...blocks.distributed.galerkin import FieldPart
 from ...blocks.distributed.parabolic import with_drift
 from ...blocks.lumped.gain import Gain
@@ -215,10 +215,11 @@ class Model:
 
     def _differentiable_source(self, edge: Coupling, spread: Array) -> tuple[Array, Array]:
         """Return C and D of what an edge differentiates, unless the model lacks that derivative."""
-        _, on_v, _ = self._rows_of(edge.source)
+        on_states, on_v, on_w = self._rows_of(edge.source)
         if (on_v @ spread).any():
             raise ModelError(f"The coupling {edge} differentiates a derivative edge's result.")
-        C, D = self.read(Readout.of(edge.source))
+        C, D = dense(on_v @ self._v_states), on_w + on_v @ self._v_free
+        C[:, self.states[edge.source.block.name]] += on_states
         for name, block in self.graph.blocks.items():
             reads_held = isinstance(block, Sampled) and C[:, self.states[name]].any()
             reads_free = name in self.free and D[:, self.free[name]].any()
@@ -317,4 +318,9 @@ def polynomial_model(graph: CouplingGraph, resolution: int) -> Model:
 
 
 def _part_with_drift(block: DistributedBlock, basis: Basis) -> FieldPart:
-    return FieldPart(with_drift(block), basis)
+    return _recent_part(Itself(block), basis)
+
+
+@lru_cache(maxsize=16)  # the models of a plant and of its loop share their PDEs
+def _recent_part(key: Itself, basis: Basis) -> FieldPart:
+    return FieldPart(with_drift(key.block), basis)

@@ -57,9 +57,11 @@ def test_chain_least_squares_equals_a_dense_solve():
     edges = block_diag(*left)
     edges[:4, 4:] -= block_diag(*right[:2])
     matrix = np.vstack([np.pad(first, [(0, 0), (0, 8)]), block_diag(*own), edges])
+    penalties = [np.zeros(0), rng.uniform(size=4), np.zeros(0)]
+    matrix = np.vstack([matrix, np.pad(np.diag(penalties[1]), [(0, 0), (4, 4)])])
     a, b, d = rng.normal(size=3), rng.normal(size=(3, 5)), rng.normal(size=(3, 2))
-    found = ChainLeastSquares(first, map(Link, own, left, rights)).solve(a, b, d)
-    target = np.concatenate([a, b.ravel(), d.ravel()])
+    found = ChainLeastSquares(first, map(Link, own, left, rights, penalties)).solve(a, b, d)
+    target = np.concatenate([a, b.ravel(), d.ravel(), np.zeros(4)])
     assert found.ravel() == pytest.approx(np.linalg.lstsq(matrix, target)[0])
 
 

@@ -1,6 +1,7 @@
 """Find the blocks of an ODE-PDE-ODE system by their places in the graph."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -36,7 +37,7 @@ def ends_touched(equations: Equations, name: str) -> set[float]:
     """Return the points of a PDE that a block reads or writes directly."""
     ports: list[Any] = []
     for target, fed in equations.writes:
-        sources = [term.port for term in fed if term.gain.any()]
+        sources = [term.port for term in fed if np.count_nonzero(term.gain)]
         if target.block.name == name:
             ports.extend(sources)
         if any(port.block.name == name for port in sources):
@@ -89,7 +90,7 @@ class Roles:
         """Return the error for a graph that is not what the step needs."""
         return unmet_need(self.step, needed, found, advice)
 
-    @property
+    @cached_property
     def pde(self) -> ParabolicPDE:
         """The PDE."""
         pde = only_pde(self.step, self.graph)
@@ -101,13 +102,14 @@ class Roles:
         """The input, which has as many components as the PDE."""
         return only_input(self.step, self.graph)
 
+    @cached_property
     def _far_names(self) -> list[str]:
         names = [ode.name for ode in blocks_of(self.graph, ODE)]
         return [name for name in names if 0.0 in ends_touched(self.equations, name)]
 
+    @property
     def _near_names(self) -> list[str]:
-        far_names = self._far_names()
-        return [ode.name for ode in blocks_of(self.graph, ODE) if ode.name not in far_names]
+        return [ode.name for ode in blocks_of(self.graph, ODE) if ode.name not in self._far_names]
 
     def _only_ode(self, end: str, names: list[str]) -> ODE:
         what = f"ODE at the {end} end of '{self.pde.name}'"
@@ -116,22 +118,22 @@ class Roles:
     @property
     def far(self) -> ODE:
         """The ODE at z = 0."""
-        return self._only_ode(self.terms.far_end, self._far_names())
+        return self._only_ode(self.terms.far_end, self._far_names)
 
     @property
     def near(self) -> ODE:
         """The ODE at z = length."""
-        return self._only_ode(self.terms.near_end, self._near_names())
+        return self._only_ode(self.terms.near_end, self._near_names)
 
     @property
     def has_far(self) -> bool:
         """Whether there is an ODE at z = 0."""
-        return bool(self._far_names())
+        return bool(self._far_names)
 
     @property
     def has_near(self) -> bool:
         """Whether there is an ODE at z = length."""
-        return bool(self._near_names())
+        return bool(self._near_names)
 
     @property
     def direct_gain(self) -> Array:
@@ -181,7 +183,7 @@ class Roles:
 
     def zeros(self) -> Array:
         """Return the zeros of the near ODE, which no assigned eigenvalue may meet."""
-        if len(self._near_names()) != 1 or len(self.graph.inputs) != 1:
+        if len(self._near_names) != 1 or len(self.graph.inputs) != 1:
             return np.zeros(0)
         F, B, C = self.near_system()
         if self.is_direct:

@@ -1,15 +1,18 @@
 """The target PDE, x_t = Lambda x_zz - mu x: its eigenvalues, and the choice of mu."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
-from ...blocks.block import with_fields
 from ...blocks.distributed.diffusing import ends_of
 from ...blocks.distributed.ends import End
 from ...blocks.distributed.galerkin import FieldPart
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...errors import DesignWarning, warn
-from ...numerics.arrays import Array, format_number
+from ...numerics.arrays import Array, format_number, frozen
 from ...numerics.functions.legendre_basis import LegendreBasis
+from ...numerics.functions.profile import Profile
 from ..pole_choice import relative_gap
 from ..step import Condition
 from .roles import Roles
@@ -48,17 +51,36 @@ def _component_matrices(pde: ParabolicPDE) -> Array:
 
 def diffusion_modes(pde: ParabolicPDE) -> Array:
     """Return, a row for each component, the eigenvalues of Lambda x_zz with the target's ends."""
-    no_robin = np.zeros(pde.size)
-    left, right = (End(no_robin, end.dirichlet) for end in ends_of(pde).values())
-    zero = 0 * pde.reaction
-    pure_diffusion = with_fields(
-        pde, reaction=zero, advection=zero, divergence=False, left_bc=left, right_bc=right
+    left, right = (tuple(end.dirichlet.tolist()) for end in ends_of(pde).values())
+    return _modes(pde.diffusion, pde.capacity, pde.geometry, pde.start, left, right)
+
+
+@lru_cache(maxsize=8)  # every step of a half design asks for the same
+def _modes(
+    diffusion: Profile,
+    capacity: Profile,
+    geometry: Any,
+    start: float,
+    left: tuple[bool, ...],
+    right: tuple[bool, ...],
+) -> Array:
+    """Return `diffusion_modes`. `left` and `right` mark the Dirichlet ends."""
+    left_bc, right_bc = (End(np.zeros(len(end)), np.array(end)) for end in (left, right))
+    pure_diffusion = ParabolicPDE(
+        "target",
+        diffusion,
+        left_bc=left_bc,
+        right_bc=right_bc,
+        length=diffusion.length,
+        capacity=capacity,
+        geometry=geometry,
+        inner_radius=start,
     )
     slowest_first = np.linalg.eigvalsh(_component_matrices(pure_diffusion))[:, ::-1]
     modes = slowest_first[:, : _RESOLUTION // 2]
-    is_insulated = ~(left.dirichlet | right.dirichlet)
+    is_insulated = ~(left_bc.dirichlet | right_bc.dirichlet)
     modes[is_insulated, 0] = 0  # the constant mode, free of rounding
-    return modes
+    return frozen(modes)
 
 
 def target_spectrum(pde: ParabolicPDE, mu: Array) -> Array:
