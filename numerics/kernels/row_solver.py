@@ -15,6 +15,9 @@ from .sector_kernel import Patch, SectorKernel
 
 # The degrees to try. Each is about a third above the last, since the cost grows steeply.
 _DEGREES = (14, 18, 24, 32, 40)
+# The factors of a row hold a square matrix for each component on each sector. With this many
+# entries in all, they take about a gigabyte. That lowers the last degree from 11 components on.
+_MOST_ENTRIES = 8e7
 # The range of a degree that the user fixes. A sector has about degree^2 / 2 unknowns for each
 # component, and its matrices are dense.
 _LOWEST_DEGREE = 4
@@ -110,17 +113,20 @@ class RowSolver(ABC):
             RECENT.pop(oldest, None)
         return kernel
 
-    def _degrees(self, problem: KernelProblem) -> tuple[int, ...]:
+    def _degrees(self, components: int, sectors: int) -> list[int]:
         if self.degree is not None:
-            return (self.degree,)
-        if len(problem.mu) == 1:
-            return _DEGREES[1:]  # one component costs so little that it may start higher
-        return _DEGREES
+            return [self.degree]
+        if components == 1:
+            return list(_DEGREES[1:])  # one component costs so little that it may start higher
+        # A degree has about (degree + 1.5)^2 / 2 unknowns.
+        most_unknowns = np.sqrt(_MOST_ENTRIES / (components * sectors))
+        highest = max(int(np.sqrt(2 * most_unknowns) - 1.5), _DEGREES[0])
+        return sorted({min(degree, highest) for degree in _DEGREES})
 
     def _best_attempt(self, problem: KernelProblem, row: int, tolerance: float) -> Attempt:
         sectors, kinks = row_sectors(problem.diffusion, row)
         attempts = []
-        for degree in self._degrees(problem):
+        for degree in self._degrees(len(problem.mu), len(sectors)):
             attempt = self.solve_row(problem, row, sectors, kinks, degree)
             attempts.append(attempt)
             if attempt.residual <= tolerance:

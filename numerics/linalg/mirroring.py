@@ -5,7 +5,8 @@ The feedback is u = -K w. For a line at -b, the gain of least energy is B' P^-1,
 """
 
 import numpy as np
-from scipy.linalg import schur, solve_continuous_lyapunov
+from scipy.linalg import schur
+from scipy.linalg.lapack import dtrsyl
 
 from ..arrays import Array
 
@@ -20,10 +21,14 @@ _WEAK = 0.05
 def _mirror(F: Array, B: Array, cut: float, line: float) -> Array:
     """Return the gain that mirrors the modes right of `cut` at the real part `line`."""
     T, Z, count = schur(F.T, sort=lambda real, _: real > cut)
-    left, own = Z[:, :count].T, T[:count, :count].T
+    if count == 0:
+        return np.zeros(B.T.shape)
+    left, own = Z[:, :count].T, T[:count, :count] - line * np.eye(count)
     reach = left @ B
-    gramian = solve_continuous_lyapunov(own - line * np.eye(count), reach @ reach.T)
-    return np.linalg.solve(gramian, reach).T @ left
+    gramian, scale, is_singular = dtrsyl(own, own, reach @ reach.T, trana="T")
+    if is_singular:
+        raise np.linalg.LinAlgError("a mode lies on the line at which it is to be mirrored")
+    return np.linalg.solve(gramian / scale, reach).T @ left
 
 
 def mirrored_gain(F: Array, B: Array, rate: float, margin: float) -> Array:

@@ -87,13 +87,16 @@ class Volterra(Change):
         if isinstance(port, Value):
             return self._section_integral(z) if z > 0 else Readout(pde.size)
         # Leibniz's rule gives K(z, z) x(z), the integral of K_z x, and a term for each jump of K.
-        noise = self._noise / pde.diffusion.diagonal(z)
-        parts = [multiplied(Readout.of(pde.at(z)), self.kernel(z, z), noise=noise)]
-        if z > 0:
-            parts.append(self._section_integral(z, "z"))
-            for s, gain in self.kernel.moving_jumps(z):
-                value = Readout.of(pde.at(s)) if pointwise else self._value_by_moments(s)
-                parts.append(gain @ value)
+        on_diagonal, noise = self.kernel(z, z), self._noise / pde.diffusion.diagonal(z)
+        if z == 0:
+            return multiplied(Readout.of(pde.at(z)), on_diagonal, noise=noise)
+        # Here x(z) holds an integral of the new state. The error bound would pass to that, and hide
+        # true terms beside a large kernel. So what is only an error is left out at once.
+        on_diagonal[abs(on_diagonal) <= noise] = 0
+        parts = [on_diagonal @ Readout.of(pde.at(z)), self._section_integral(z, "z")]
+        for s, gain in self.kernel.moving_jumps(z):
+            value = Readout.of(pde.at(s)) if pointwise else self._value_by_moments(s)
+            parts.append(gain @ value)
         return sum_of(pde.size, parts)
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
