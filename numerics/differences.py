@@ -36,12 +36,11 @@ def quick_slopes(function: Function, at: Array) -> Array:
     """Return the slopes by each row of `at`, along axis 1: good enough to steer a solver."""
     if len(at) == 0:
         return np.zeros((len(function(at)), 0))
-    least_size = _LEAST_SIZE * max(abs(at).max(initial=0), 1)
-    columns = []
-    for k, row in enumerate(at):
-        size = max(np.max(abs(row)), least_size)
-        columns.append(_central(function, at, k, _QUICK_STEP * size))
-    return np.stack(columns, axis=1)
+    sizes = abs(at).reshape(len(at), -1).max(axis=1).tolist()
+    least_size = _LEAST_SIZE * max(*sizes, 1)
+    widths = [_QUICK_STEP * max(size, least_size) for size in sizes]
+    columns = [_central(function, at, k, width)[:, None] for k, width in enumerate(widths)]
+    return np.concatenate(columns, axis=1)
 
 
 def careful_slopes(function: Function, at: Array) -> Array:

@@ -56,6 +56,8 @@ class Timeline:
         A time that is the same instant as an output time is replaced by that.
         """
         times = np.unique(times[(times > self.start) & (times < self.end)])
+        if len(times) == 0:
+            return instants
         outputs = nearest(self.outputs, times)
         is_output = abs(outputs - times) <= self.margin(times)
         times = np.where(is_output, outputs, times)
@@ -75,8 +77,8 @@ class Timeline:
 
 def nearest(instants: Array, times: Array) -> Array:
     """Return for each time the nearest of the sorted instants."""
-    after = np.searchsorted(instants, times).clip(max=len(instants) - 1)
-    before = (after - 1).clip(min=0)
+    after = np.minimum(np.searchsorted(instants, times), len(instants) - 1)
+    before = np.maximum(after - 1, 0)
     is_before = abs(instants[before] - times) < abs(instants[after] - times)
     return np.asarray(instants[np.where(is_before, before, after)])
 

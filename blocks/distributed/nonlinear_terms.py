@@ -51,6 +51,8 @@ class _Table:
         if self._is_sparse:
             pointwise = sparse.block_array([[sparse.diags_array(s) for s in row] for row in slopes])
             return pointwise @ self.there
+        if self._components == 1:
+            return slopes.reshape(-1, 1) * self.there
         by_component = self.there.reshape(self._components, slopes.shape[-1], -1)
         return np.einsum("ijp,jpk->ipk", slopes, by_component).reshape(self.there.shape)
 
@@ -72,9 +74,9 @@ class NonlinearTerms:
         self._values = _Table(part, part.node_values)
         self._function = partial(sum_of_nonlinearities, part.block.name, part.terms, part.nodes)
 
-    def rate(self, t: float, state: Array, v: Array, linear: Array) -> Array:
-        """Return the block's X', given the share that the linear terms and the ports have in it."""
-        return linear + self._values.back.dot(self._function(self._values.at_nodes(state)).ravel())
+    def add_to_rate(self, t: float, state: Array, v: Array, rate: Array) -> None:
+        """Turn the share of the linear terms and the ports in the block's X' into all of it."""
+        rate += self._values.back.dot(self._function(self._values.at_nodes(state)).ravel())
 
     def derivatives(
         self, t: float, state: Array, v: Array, linear: Array, how: Slopes
@@ -106,22 +108,21 @@ class LawTerms(NonlinearTerms):
     def _both(self, state: Array) -> Array:
         return np.concatenate([self._values.at_nodes(state), self._slopes.at_nodes(state)])
 
-    def _load(self, t: float, both: Array, v: Array) -> Array:
-        load = -(self._slopes.back @ self._law("flux", t, v, both).ravel())
-        if self._laws.reaction:
-            load += self._values.back @ self._law("reaction", t, v, both).ravel()
-        return load
-
     def _mass(self, t: float, both: Array, v: Array) -> Matrix:
         capacity = self._law("capacity", t, v, both).reshape(-1, 1)
         # With a capacity that is not positive there is no rate, and a solver takes a shorter step.
         return self._values.back @ (self._values.there * np.where(capacity > 0, capacity, np.nan))
 
-    def rate(self, t: float, state: Array, v: Array, linear: Array) -> Array:
-        """Return the block's X', given the share that the linear terms and the ports have in it."""
-        both = self._both(state)
-        load = linear + self._load(t, both, v)
-        return solve_mass(self._mass(t, both, v), load) if self._laws.capacity else load
+    def add_to_rate(self, t: float, state: Array, v: Array, rate: Array) -> None:
+        """Turn the share of the linear terms and the ports in the block's X' into all of it."""
+        block, laws, z = self._block, self._laws, self._z
+        x, x_z = self._values.at_nodes(state), self._slopes.at_nodes(state)
+        rate -= self._slopes.back.dot(evaluate_law(block, laws, "flux", z, t, x, x_z, v).ravel())
+        if laws.reaction:
+            reaction = evaluate_law(block, laws, "reaction", z, t, x, x_z, v)
+            rate += self._values.back.dot(reaction.ravel())
+        if laws.capacity:
+            rate[:] = solve_mass(self._mass(t, np.concatenate([x, x_z]), v), rate)
 
     def derivatives(
         self, t: float, state: Array, v: Array, linear: Array, how: Slopes
@@ -132,17 +133,20 @@ class LawTerms(NonlinearTerms):
         if laws.reaction:
             terms.append((self._values, partial(self._law, "reaction", t)))
         if laws.capacity:  # a change of the capacity acts as a reaction of -capacity x_t does
-            x_t = self._values.at_nodes(self.rate(t, state, v, linear))
+            rate = linear.copy()
+            self.add_to_rate(t, state, v, rate)
+            x_t = self._values.at_nodes(rate)
             terms.append((self._values, lambda v, both: -self._law("capacity", t, v, both) * x_t))
         by_state: Matrix = 0
         for tests, term in terms:
             slopes = how(partial(term, v), both)
             inner = self._values.through(slopes[:, :size]) + self._slopes.through(slopes[:, size:])
             by_state = by_state + tests.back @ inner
-        by_input = how(
-            lambda v: np.sum([tests.back @ term(v, both).ravel() for tests, term in terms], axis=0),
-            v,
-        )
+
+        def load(v: Array) -> Array:
+            return np.sum([tests.back @ term(v, both).ravel() for tests, term in terms], axis=0)
+
+        by_input = how(load, v) if len(v) else np.zeros((len(state), 0))
         return Derivatives(by_state, by_input, self._mass(t, both, v) if laws.capacity else None)
 
     def fault(self, t: float, state: Array, v: Array) -> str:
@@ -179,15 +183,16 @@ def evaluate_law(
     v: Array,
 ) -> Array:
     """Call one of a block's laws, and check the shape of its result."""
-    what = argument_of(block, key)
     try:
         value = getattr(laws, key)(z, t, x, x_z, v)
     except (IndexError, TypeError, ValueError) as error:
         raise ModelError(
-            f"{what} failed: {error}. It gets z as an array of points, x and x_z with "
-            f"{block.size} row(s), and v with {len(v)} entries; see `size` and `n_inputs`."
+            f"{argument_of(block, key)} failed: {error}. It gets z as an array of points, x and "
+            f"x_z with {block.size} row(s), and v with {len(v)} entries; see `size` and `n_inputs`."
         ) from error
-    return law_values(value, block.size, len(z), what)
+    if isinstance(value, np.ndarray) and value.shape == x.shape:
+        return value
+    return law_values(value, block.size, len(z), argument_of(block, key))
 
 
 def solve_mass(mass: Matrix, load: Matrix) -> Matrix:

@@ -161,8 +161,6 @@ def _law_at_rest(law: Law, v: Array, size: int, z: Array, x: Array) -> Array:
 def law_values(value: Any, size: int, points: int, what: str) -> Array:
     """Return what a law gave with a row for each component, and a column for each point."""
     shape = size, points
-    if isinstance(value, np.ndarray) and value.shape == shape:
-        return value
     try:
         if isinstance(value, list | tuple) and len(value) == size:  # some rows may be numbers
             return np.array([np.broadcast_to(np.squeeze(row), points) for row in value], float)

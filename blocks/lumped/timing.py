@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -199,8 +200,11 @@ class SampledSystem(Sampled):
         -------
         ndarray
         """
-        w = state[: len(self.A)]
-        return np.concatenate([self.A.dot(w) + self.B.dot(u), self.C.dot(w) + self.D.dot(u)])
+        return np.asarray(self._system_matrix.dot(np.concatenate([state[: len(self.A)], u])))
+
+    @cached_property
+    def _system_matrix(self) -> Array:
+        return np.block([[self.A, self.B], [self.C, self.D]])
 
     def with_next_output(self, state: Array) -> Array:
         """Return the state with the output C w of the coming instant, for a system with D = 0.

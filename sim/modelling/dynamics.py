@@ -64,6 +64,7 @@ class Dynamics:
         self._inputs = {b.name: model.fed([b]) for b in active}
         for name, terms in self.reacting.items():
             self._inputs[name] = model.fed_to(model.graph[name].input_port("input", terms.n_inputs))
+        self._reading_free = {name for name, (_, D) in self._inputs.items() if D.any()}
         differentiates = any(coupling.derivative for coupling in model.graph.couplings)
         if differentiates and (self.dynamic or self.reacting):
             raise ModelError("Derivative edges cannot be simulated with a nonlinear ODE or PDE.")
@@ -144,7 +145,7 @@ class Dynamics:
     def input_of(self, block: LumpedBlock, X: Array, w: Array) -> Array:
         """Return what a block is fed."""
         C, D = self._inputs[block.name]
-        return C.dot(X) + D.dot(w)
+        return C.dot(X) + D.dot(w) if block.name in self._reading_free else C.dot(X)
 
     def field_input(self, name: str, X: Array, w: Array) -> Array:
         """Return the v of a nonlinear PDE."""
@@ -199,7 +200,9 @@ class Dynamics:
         """Return X'."""
         model = self.model
         w = self.complete(t, X, known)
-        return self.with_nonlinear(t, X, w, model.A @ X + model.B @ w if len(w) else model.A @ X)
+        return self.with_nonlinear(
+            t, X, w, model.A.dot(X) + model.B.dot(w) if len(w) else model.A.dot(X)
+        )
 
     def with_nonlinear(self, t: float, X: Array, w: Array, rate: Array) -> Array:
         """Turn the linear terms' share of X' into all of it, in place. Here w is complete."""
@@ -210,7 +213,8 @@ class Dynamics:
             rate[own] += checked_result(value, (block.n_states,), block.name)
         for name, terms in self.reacting.items():
             own = model.states[name]
-            rate[own] = terms.rate(t, X[own], self.field_input(name, X, w), rate[own])
+            v = self.field_input(name, X, w) if terms.n_inputs else _NO_INPUT
+            terms.add_to_rate(t, X[own], v, rate[own])
         return rate
 
     def jacobian(self, t: float, X: Array, known: Array, how: Slopes = quick_slopes) -> Matrix:
@@ -241,9 +245,9 @@ class Dynamics:
             if found.mass is not None:
                 masses[name] = found.mass
         total.add(0, 0, model.A)
-        if model.is_sparse:
+        if blocks and model.is_sparse:
             total.add(0, 0, sparse.csr_array(model.B) @ sparse.csr_array(w_by_X))
-        else:
+        elif blocks:
             total.add(0, 0, model.B @ w_by_X)
         return self._divided(total.build(model.is_sparse), masses)
 

@@ -100,6 +100,12 @@ class Run:
             if self.history.is_held:
                 w = self.dynamics.complete(start, X, self.known((start + end) / 2))
                 self.history.hold(end, X, w)
+            # Most intervals between many samples hold no output time, and need only their end.
+            if isinstance(stepper, ShortStepper) and end < outputs.item(done):
+                reached = stepper.across(X, start, end)
+                if reached is not None:
+                    X = sampled(stop, reached)
+                    continue
             with closing(stepper.advance(X, start, end)) as batches:
                 for t, rows in batches:
                     last = t.item(-1)

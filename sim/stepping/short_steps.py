@@ -1,12 +1,14 @@
 """Step a nonlinear model between the many samples of a controller, with no solver to restart.
 
-A step is Cox and Matthews's exponential Runge-Kutta method of order two. It is exact for the linear
-part J, which is the Jacobian at an earlier time. Its matrices last for as long as J will do.
+A step is Cox and Matthews's exponential Runge-Kutta method of order two. It writes X' = J X + R,
+where J is the Jacobian at an earlier time, and takes the remainder R to be linear in t. It is exact
+for J, and its matrices last for as long as J will do.
 """
 
 from collections.abc import Callable, Generator
 from itertools import pairwise
-from typing import cast
+from math import isfinite, sqrt
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -28,26 +30,43 @@ _MOST_WIDTHS_KEPT = 20
 _INTERVALS_PER_WEIGHING = 8  # while one step does for each, the states change little in so many
 
 
+class _Step(NamedTuple):
+    """What a step added to one of order one, and its width."""
+
+    correction: Array
+    width: float
+
+
+_NO_STEP = _Step(np.zeros(1), 1.0)
+
+
 class ShortStepper:
     """Fixed steps, whose number adapts. `stiff` takes the intervals for which these will not do."""
 
     def __init__(self, stiff: StiffStepper) -> None:
         self._stiff = stiff
+        model = stiff.dynamics.model
         self._is_held = stiff.dynamics.has_held_feeds(stiff.forcing.varying)
+        # If the nonlinear terms read nothing that jumps, a step's last remainder is the next one's
+        # first, but for B w. That halves the calls of the user's functions.
+        has_laws = any(part.terms.laws for part in model.fields.values())
+        self._may_carry = self._is_held and not has_laws
+        self._carried: Array | None = None
         self._next_output = 1
         self._intervals = 0
         self._per_allowed = np.zeros(0)  # one over the error that each state may have in a step
-        self._jacobian = np.zeros((0, 0))
-        model = stiff.dynamics.model
         self._averaging = np.eye(model.size)
         for name, part in model.fields.items():
             own, mean = model.states[name], np.full((part.basis.size,) * 2, 1 / part.basis.size)
             self._averaging[own, own] = np.kron(np.eye(part.block.size), mean)
-        self._matrices: dict[str, tuple[Array, Array]] = {}
+        self._jacobian = np.zeros((0, 0))
+        self._beside_jacobian = np.zeros((0, 0))  # A - J
+        self._matrices: dict[str, tuple[Array, Array, Array]] = {}
         self._age = _STEPS_PER_JACOBIAN  # the steps since the Jacobian was made
         self._count = 1  # the steps for one interval
-        self._pause, self._paused = 1, 0
-        self._correction = np.zeros(1), 1.0  # that of the last step, and its width
+        self._pause = 1  # the intervals to leave to the stiff solver after the next failure
+        self._paused = 0  # those that are still left to it
+        self._previous = _NO_STEP
 
     def advance(
         self, X: Array, start: float, end: float
@@ -55,26 +74,23 @@ class ShortStepper:
         """Yield output times after the start, and last the end, with a row of states for each."""
         outputs = self._stiff.timeline.outputs
         inside = []
-        while outputs[self._next_output] < end:
-            if outputs[self._next_output] > start:
-                inside.append(float(outputs[self._next_output]))
+        while outputs.item(self._next_output) < end:
+            if outputs.item(self._next_output) > start:
+                inside.append(outputs.item(self._next_output))
             self._next_output += 1
-        if self._paused:
-            self._paused -= 1
-            yield from self._stiff.advance(X, start, end)
-            return
         for first, last in pairwise([start, *inside, end]):
-            reached = self._across(X, first, last)
+            reached = self.across(X, first, last)
             if reached is None:
-                self._paused, self._pause = self._pause, min(2 * self._pause, _LONGEST_PAUSE)
+                self._paused, self._carried = self._paused - 1, None
                 yield from self._stiff.advance(X, first, end)
                 return
-            X, self._pause = reached, 1
-            self._stiff.on_step(last, X)
+            X = reached
             yield np.array([last]), X[None]
 
-    def _across(self, X: Array, start: float, end: float) -> Array | None:
-        """Return the state at the end, or None if no number of steps meets the tolerance."""
+    def across(self, X: Array, start: float, end: float) -> Array | None:
+        """Return the state at the end, or None if `advance` has to leave this to the solver."""
+        if self._paused:
+            return None
         if not len(self._jacobian):
             self._renew(X, start, end)
         while self._count <= _MOST_STEPS:
@@ -84,30 +100,39 @@ class ShortStepper:
                     self._count = max(self._count // 2, 1)
                 elif self._count > 1 and self._age >= 2 * _STEPS_PER_JACOBIAN:
                     self._renew(reached, start, end)
+                self._pause = 1
+                self._stiff.on_step(end, reached)
                 return reached
             if self._age >= _STEPS_PER_JACOBIAN:
                 self._renew(X, start, end)
             else:
                 self._count *= 2
         self._count, self._age = _MOST_STEPS, _STEPS_PER_JACOBIAN
+        self._paused, self._pause = 1 + self._pause, min(2 * self._pause, _LONGEST_PAUSE)
         return None
 
     def _renew(self, X: Array, start: float, end: float) -> None:
-        middle = (start + end) / 2
-        matrix = dense(self._stiff.dynamics.jacobian(middle, X, self._stiff.known(middle)))
+        dynamics, middle = self._stiff.dynamics, (start + end) / 2
+        matrix = dense(dynamics.jacobian(middle, X, self._stiff.known(middle)))
         self._jacobian = np.where(np.isfinite(matrix), matrix, 0)
-        self._matrices, self._age, self._correction = {}, 0, (np.zeros(1), 1.0)
+        if self._may_carry:  # so that a sample changes the remainder only through w
+            for block in dynamics.sampled:
+                held = dynamics.model.states[block.name]
+                self._jacobian[:, held] = dynamics.model.A[:, held]
+        self._beside_jacobian = dynamics.model.A - self._jacobian
+        self._matrices, self._age, self._previous, self._carried = {}, 0, _NO_STEP, None
 
-    def _responses(self, width: float) -> tuple[Array, Array]:
-        """Return what a constant rate adds to X in one step, and what one that rises to it adds."""
+    def _responses(self, width: float) -> tuple[Array, Array, Array]:
+        """Return what one step makes of X, of a constant R, and of one that rises from zero."""
         key = f"{width:.9e}"  # the intervals of one period differ only by rounding
         if key not in self._matrices:
             if len(self._matrices) > _MOST_WIDTHS_KEPT:
                 self._matrices.clear()
-            J = self._jacobian
-            constant, linear = np.hsplit(transition(J, np.eye(len(J)), width, 2)[1], 2)
+            flow, by_series = transition(self._jacobian, np.eye(len(self._jacobian)), width, 2)
+            constant, linear = map(np.ascontiguousarray, np.hsplit(by_series, 2))
             series = legendre.projection(2) @ legendre.gauss(2)[0]  # of the ramp from 0 to 1
-            self._matrices[key] = constant, series[0] * constant + series[1] * linear
+            ramp = series[0] * constant + series[1] * linear
+            self._matrices[key] = np.ascontiguousarray(flow), constant, ramp
         return self._matrices[key]
 
     def _weigh(self, X: Array) -> None:
@@ -115,46 +140,62 @@ class ShortStepper:
         options, sizes = self._stiff.options, np.sqrt(self._averaging @ X**2)
         self._per_allowed = 1 / (options.rtol * sizes + cast(float, options.atol))
 
-    def _rate_between(self, X: Array, start: float, end: float) -> Callable[[float, Array], Array]:
-        """Return X' as a function of t and X, within an interval that begins at this state."""
+    def _remainder_between(
+        self, X: Array, start: float, end: float
+    ) -> tuple[Array | float, Callable[[float, Array], Array]]:
+        """Return R within an interval that begins at X, as a constant plus a function of t, X."""
         stiff, dynamics = self._stiff, self._stiff.dynamics
-        if self._is_held:
-            w = dynamics.complete(start, X, stiff.known((start + end) / 2))
-            A, fed = dynamics.model.A, dynamics.model.B.dot(w)
-            return lambda t, X: dynamics.with_nonlinear(t, X, w, A.dot(X) + fed)
-        margin = stiff.timeline.margin(end)
-        return lambda t, X: dynamics.rate(
-            t, X, stiff.known(min(max(t, start + margin), end - margin))
-        )
+        if not self._is_held:
+            margin = stiff.timeline.margin(end)
+
+            def whole(t: float, X: Array) -> Array:
+                known = stiff.known(min(max(t, start + margin), end - margin))
+                return np.asarray(dynamics.rate(t, X, known) - self._jacobian.dot(X))
+
+            return 0.0, whole
+        w = dynamics.complete(start, X, stiff.known((start + end) / 2))
+        A, fed = dynamics.model.A, dynamics.model.B.dot(w)
+        if self._may_carry:
+            return fed, lambda t, X: dynamics.with_nonlinear(t, X, w, self._beside_jacobian.dot(X))
+        J = self._jacobian
+        return 0.0, lambda t, X: dynamics.with_nonlinear(t, X, w, A.dot(X) + fed) - J.dot(X)
 
     def _steps(self, X: Array, start: float, end: float) -> tuple[Array, float]:
         """Return the state at the end, and the largest error of a step against the tolerance."""
-        width, rate = (end - start) / self._count, self._rate_between(X, start, end)
-        constant, ramp = self._responses(width)
+        width = (end - start) / self._count
+        fed, remainder = self._remainder_between(X, start, end)
+        flow, constant, ramp = self._responses(width)
         if self._intervals % _INTERVALS_PER_WEIGHING == 0 or self._count > 1:
             self._weigh(X)
         self._intervals += 1
-        error, previous = 0.0, self._correction
+        error, previous, carried = 0.0, self._previous, self._carried
         for k in range(self._count):
-            first = rate(start + k * width, X)
-            change = constant.dot(first)
-            X = X + change
-            correction = ramp.dot(
-                rate(start + (k + 1) * width, X) - first - self._jacobian.dot(change)
-            )
-            X += correction
-            # The correction is the error of a step of order one. If it changes little from step to
-            # step, what is left is a sixth of that change.
-            shares = correction * self._per_allowed
-            size = shares.dot(shares) ** 0.5  # at least the largest, and much sooner found
-            if not size < np.inf:
-                return X, np.inf
-            if size > _ROOM_TO_DOUBLE:
-                expected = previous[0] * (width / previous[1]) ** 2
-                size = min(size, abs((correction - expected) * self._per_allowed).max())
-            error = max(error, size)
-            previous = correction, width
+            # First a step of order one, and then its correction for the change of the remainder.
+            first = remainder(start + k * width, X) if carried is None else carried
+            X = flow.dot(X) + constant.dot(first + fed)
+            last = remainder(start + (k + 1) * width, X)
+            step = _Step(ramp.dot(last - first), width)
+            X += step.correction
+            error, previous = max(error, self._error(step, previous)), step
+            carried = last if self._may_carry else None
+            if error == np.inf:
+                return X, error
         self._age += self._count
         if error <= 1:
-            self._correction = previous
-        return X, float(error)
+            self._previous, self._carried = previous, carried
+        return X, error
+
+    def _error(self, step: _Step, previous: _Step) -> float:
+        """Return a bound on a step's error against the tolerance; infinite if it is not finite.
+
+        The correction is the error of a step of order one. If it changes little from step to step,
+        what is left is a sixth of that change.
+        """
+        shares = step.correction * self._per_allowed
+        size = sqrt(shares.dot(shares))  # at least the largest, and much sooner found
+        if not isfinite(size):
+            return np.inf
+        if size <= _ROOM_TO_DOUBLE:
+            return size
+        expected = previous.correction * (step.width / previous.width) ** 2
+        return min(size, float(abs(shares - expected * self._per_allowed).max()))

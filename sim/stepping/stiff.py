@@ -92,7 +92,7 @@ class StiffStepper:
             while solver.status == "running":
                 self._step(solver)
                 self.on_step(solver.t, solver.y[:size].copy())
-                if solver.t < outputs[done] and (self.history.is_held or not dynamics.delays):
+                if solver.t < outputs.item(done) and (self.history.is_held or not dynamics.delays):
                     continue
                 interpolant = solver.dense_output()
                 self.history.record(solver.t, partial(at, interpolant), self.options.rtol)
@@ -158,7 +158,7 @@ class StiffStepper:
         # LSODA reports a failure as a warning too, which the user's filters may make an error.
         except (ArithmeticError, RuntimeError, ValueError, UserWarning) as error:
             raise SimulationError(f"the solver failed ({error})", before) from error
-        if not np.isfinite(solver.y).all():
+        if np.count_nonzero(np.isfinite(solver.y)) < len(solver.y):
             raise SimulationError("the state is no longer finite", before)
         is_stalled = solver.t - before <= _STALLED_UNITS * ulp(before)
         if failure or (is_stalled and solver.status == "running"):
