@@ -1,5 +1,5 @@
 """`python -m pdeblocks`."""
 
-from .cli.main import main
+from .cli.main import program
 
-raise SystemExit(main())
+raise SystemExit(program())

@@ -1,6 +1,7 @@
 """The command line. The numerical packages are imported only once the arguments make sense."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from .templates import TEMPLATES
 # As in a shell, the exit status after a signal is 128 plus its number: SIGINT is 2, and SIGPIPE 13.
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -170,3 +172,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python flushes stdout as it ends, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
+
+
+def program() -> int:
+    """Run `main` as a whole process, which need not tidy its memory at the end."""
+    # Importing scipy and matplotlib makes very many objects that stay. With its usual
+    # threshold, the collector would search them again and again, and once more at the exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    return status

@@ -14,7 +14,7 @@ from ..support.breakdown import designing
 from .compensator import Compensator
 from .halves.chain_half import method_of
 from .halves.half_design import HalfDesign, has_its_eigenvalues
-from .judging.robustness import Robustness, analyse
+from .judging.robustness import Robustness, analyse, peaks_of
 from .judging.spectrum_check import ERROR_OF_LOOP, TOO_SENSITIVE, SpectrumCheck, badness, complain
 from .synthesis import Outcome, Synthesis
 from .tuned import tuned
@@ -114,14 +114,15 @@ class Solution:
             return None
 
     @cached_property
-    def with_best_filter(self) -> Solution | None:
-        """The solution for filter_order="auto", or None if that is this one or fails."""
+    def peaks_with_best_filter(self) -> tuple[float, float] | None:
+        """The peaks of S and C S for filter_order="auto", or None if that is this one or fails."""
         if self.settings.is_auto or self.settings.limits:
             return None
-        with suppress(DesignError), gathered_warnings():
-            return self.changed(
+        with suppress(DesignError), gathered_warnings(), designing():
+            better = self.changed(
                 filter_order="auto", noise_weight=0.0, use_derivative=False, rate_loss=None
             )
+            return peaks_of(better.outcome.loop, better.spectrum.assigned)
         return None
 
 

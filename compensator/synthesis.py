@@ -100,7 +100,7 @@ class Synthesis:
     @cached_property
     def view(self) -> CouplingGraph:
         """The plant without the blocks that are left out."""
-        return control_view(self.plant, without=self.left_out)
+        return _shared_view(self.plant, tuple(self.left_out))
 
     @cached_property
     def _models(self) -> dict[int, PlantModel]:
@@ -113,7 +113,7 @@ class Synthesis:
     def _model(self, resolution: int) -> PlantModel:
         if resolution not in self._models:
             if isinstance(self.feedback, ChainHalf) and isinstance(self.observer, ChainHalf):
-                model = _shared_model(self.plant, tuple(self.left_out), resolution)
+                model = _shared_model(self.view, resolution)
             elif isinstance(self.feedback, ChainHalf) or isinstance(self.observer, ChainHalf):
                 model = plant_model(restated(self.view).graph, resolution, for_chains=True)
             else:
@@ -268,11 +268,15 @@ class Synthesis:
         return next(filter(keeps_limits, alike), full)
 
 
+# A redesign gets the very graph and models of the design before it.
+@lru_cache(maxsize=4)
+def _shared_view(plant: CouplingGraph, left_out: tuple[str, ...]) -> CouplingGraph:
+    return control_view(plant, without=left_out)
+
+
 @lru_cache(maxsize=len(RESOLUTIONS))
-def _shared_model(plant: CouplingGraph, left_out: tuple[str, ...], resolution: int) -> PlantModel:
-    """Return a model for two chains, which a redesign uses again."""
-    graph = restated(control_view(plant, without=left_out)).graph
-    return plant_model(graph, resolution, for_chains=True)
+def _shared_model(view: CouplingGraph, resolution: int) -> PlantModel:
+    return plant_model(restated(view).graph, resolution, for_chains=True)
 
 
 def sampled_family(family: Family, settings: Settings) -> Family:

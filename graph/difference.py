@@ -1,6 +1,7 @@
 """Say in words what a rewrite removed and added."""
 
 import sys
+from functools import lru_cache
 
 import networkx as nx
 
@@ -58,14 +59,15 @@ def _coupling_phrase(coupling: Coupling, network: nx.MultiDiGraph) -> str:
     return f"{phrase} ({label})" if label else phrase
 
 
-def features(graph: CouplingGraph) -> list[str]:
+@lru_cache(maxsize=32)  # each graph of a chain is compared with the one before and the one after
+def features(graph: CouplingGraph) -> tuple[str, ...]:
     """Return a phrase for each coupling, and for each term of a PDE that a design removes."""
     phrases = []
     for block in blocks_of(graph, DistributedBlock):
         phrases += _own_terms(block)
     network = graph.to_networkx(expand=True)
     phrases += [_coupling_phrase(coupling, network) for coupling in graph.couplings]
-    return list(dict.fromkeys(phrases))
+    return tuple(dict.fromkeys(phrases))
 
 
 def difference(before: CouplingGraph, after: CouplingGraph) -> tuple[list[str], list[str]]:

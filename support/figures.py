@@ -25,6 +25,8 @@ _DOTS_PER_INCH = 130
 _MOST_LEGEND_ENTRIES = 12  # a longer legend would hide the plot
 _LONGEST_LINE, _MOST_LINES = 22, 3  # of a label
 
+_LONG_LOG_AXIS = 1e3  # the ratio of its ends; it then has at least three major ticks
+
 _DETACHED = ContextVar("detached", default=False)
 
 
@@ -118,6 +120,14 @@ def label_time(ax: Any) -> None:
     ax.set_xlabel("$t$")
     if ax.get_xscale() == "linear":
         ax.ticklabel_format(axis="x", scilimits=(-2, 4), useMathText=True)
+
+
+def thin_log_ticks(ax: Any) -> None:
+    """Leave out the minor ticks of a long logarithmic axis. They crowd, and are slow to draw."""
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high > _LONG_LOG_AXIS * low:
+            axis.set_ticks([], minor=True)
 
 
 def legend(ax: Any, **options: Any) -> None:

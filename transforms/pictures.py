@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ..graph.drawing.diagram import Diagram
 from ..graph.graph import CouplingGraph, diagram_of
 
 if TYPE_CHECKING:
@@ -42,9 +43,14 @@ def draw_stages(
     """Draw the first graph, and below it each later graph after its caption."""
     from ..graph.drawing.render import draw_rows  # matplotlib is slow to import
 
-    diagram = diagram_of(start, expand)
-    rows = [("", diagram)]
+    return draw_rows(rows_of_stages(start, stages, expand), ax)
+
+
+def rows_of_stages(
+    start: CouplingGraph, stages: Sequence[tuple[str, CouplingGraph]], expand: bool
+) -> list[tuple[str, Diagram]]:
+    """Return the diagram of each graph after its caption. The first has none."""
+    rows = [("", diagram_of(start, expand))]
     for caption, graph in stages:
-        diagram = diagram_of(graph, expand, like=diagram)
-        rows.append((caption, diagram))
-    return draw_rows(rows, ax)
+        rows.append((caption, diagram_of(graph, expand, like=rows[-1][1])))
+    return rows

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import DesignWarning, gathered_warnings, warn
 from ..graph.graph import CouplingGraph
+from ..numerics.kernels.characteristics import row_sectors
 from ..numerics.kernels.row_solver import RECENT
 from .step import Step, Transformation
 
@@ -54,3 +55,4 @@ def forget_recent_work() -> None:
     """Forget all steps and kernels, so that the next design takes its whole time."""
     _STEPS.clear()
     RECENT.clear()
+    row_sectors.cache_clear()

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ...errors import ModelError
@@ -134,7 +133,7 @@ class FieldPart(Part):
         table = self.basis.values if factor == "value" else self.basis.slopes
         return table(np.array([z]))
 
-    def _trace(self, z: float, value: ArrayLike = 0.0, slope: ArrayLike = 0.0) -> Array:
+    def _trace(self, z: float, value: Array | float = 0.0, slope: Array | float = 0.0) -> Array:
         """Return the rows that give value x(z) + slope x_z(z), with factors for each component."""
         n = self.block.size
         rows = np.zeros((n, n, self.basis.size))

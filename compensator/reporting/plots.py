@@ -11,8 +11,9 @@ from ...errors import DesignError
 from ...graph.readout import terms_of_order
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
-from ...support.figures import Panels, detached, legend, new_figure, panels
-from ...transforms.chain import Chain
+from ...support.figures import Panels, legend, new_figure, panels, thin_log_ticks
+from ...transforms.pictures import rows_of_stages
+from ...transforms.step import caption_of
 from ..halves.chain_half import split_of, traced_law
 from ..halves.observer import Observer
 from ..halves.state_feedback import StateFeedback
@@ -38,19 +39,23 @@ _LOWEST_GAIN = 1e-9
 
 def plot_steps(solution: Solution, ax: Panels | None) -> Figure:
     """Draw the feedback's chain beside the observer's."""
-    feedback, observer = (Chain(half.start, half.steps) for half in solution.halves)
+    from ...graph.drawing.render import draw_rows, size_of_rows  # matplotlib is slow to import
+
+    chains = [
+        rows_of_stages(half.start, [(caption_of(s), s.after) for s in half.steps], expand=False)
+        for half in solution.halves
+    ]
     if ax is None:
-        ax = _axes_side_by_side([feedback, observer])
-    figure, ((left, right),) = panels(ax, 1, 2)
-    for title, chain, panel in [("Feedback", feedback, left), ("Observer", observer, right)]:
-        chain.draw(ax=panel)
+        ax = _axes_side_by_side([size_of_rows(rows) for rows in chains])
+    figure, (both,) = panels(ax, 1, 2)
+    for title, rows, panel in zip(("Feedback", "Observer"), chains, both, strict=True):
+        draw_rows(rows, panel)
         panel.set_title(title, weight="bold")
     return figure
 
 
-def _axes_side_by_side(chains: list[Chain]) -> list[Axes]:
-    """Return axes in a new figure, with their tops in line, each of its chain's own size."""
-    sizes = [detached(chain.draw).get_size_inches() for chain in chains]
+def _axes_side_by_side(sizes: list[Array]) -> list[Axes]:
+    """Return axes of given widths and heights in a new figure, with their tops in line."""
     top = max(height for _, height in sizes)
     full_width = sum(width for width, _ in sizes) + _GAP
     full_height = top + _GAP
@@ -187,6 +192,7 @@ def plot_singular_values(solution: Solution, ax: Panels | None) -> Figure:
         panel.set(title=title, xlim=measures.omega[[0, -1]])
         bottom = max(panel.get_ylim()[0], _LOWEST_GAIN * values.max())
         panel.set_ylim(bottom, 3 * values.max())
+        thin_log_ticks(panel)
         panel.grid(alpha=0.3)
     axes[1, 0].plot(measures.peak_frequency, measures.peak_sensitivity, "k.")
     axes[1, 0].set_title(f"{titles['S']}, peak {measures.peak_sensitivity:.3g}")

@@ -17,7 +17,7 @@ from ...sim.spectrum import spectrum as spectrum_of
 from ...transforms.chain import verdict_on
 from ..halves.chain_half import ChainHalf
 from ..halves.half_design import HalfDesign, has_its_eigenvalues, role_of
-from ..judging.robustness import lines_on, peaks_of
+from ..judging.robustness import lines_on
 from ..judging.spectrum_check import SpectrumCheck, mismatch, rows_of
 from ..solution import Solution
 
@@ -69,8 +69,8 @@ def fragility(solution: Solution) -> str:
             "No controller stabilises this plant with a noise gain below "
             f"{measures.least_noise_gain:.4g}."
         )
-    if better := solution.with_best_filter:
-        sensitivity, noise = peaks_of(better.outcome.loop, better.spectrum.assigned)
+    if peaks := solution.peaks_with_best_filter:
+        sensitivity, noise = peaks
         sentences.append(
             f'With filter_order = "auto", the peak sensitivity is {sensitivity:.3g} and the noise '
             f"gain {noise:.3g}."

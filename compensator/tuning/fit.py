@@ -42,9 +42,11 @@ def fit_filter(family: Family, assigned: Array, settings: Settings) -> Filter:
     constant = FilterBasis(np.zeros(0), roll_off, period)
     sensitivity = constant.affine(problem.sensitivity, omega)
     x = nearest_to(sensitivity, np.eye(len(family.C)))
+    if not settings.shapes_filter:
+        return constant.filter(x, *sizes)
     noise_gain = constant.affine(problem.noise, omega).gains(x).max()
     is_idle = noise_gain == 0  # the plant is fast enough as it is, and no Q improves on u = 0
-    if not settings.shapes_filter or (is_idle and not settings.tuning):
+    if is_idle and not settings.tuning:
         return constant.filter(x, *sizes)
 
     for tuning in as_tunings(settings.tuning):

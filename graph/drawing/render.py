@@ -1,16 +1,20 @@
 """Draw block diagrams with matplotlib."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Polygon
 
+from ...numerics.arrays import Array
 from ...support.figures import new_figure, plain, shown_once
 from .diagram import Box, Diagram
-from .geometry import NAME, SMALL, TITLE, Arrow, Frame, note_of, text_width
+from .geometry import NAME, SMALL, TITLE, Arrow, Frame, Placed, note_of, text_width
 from .layout import laid_out
+
+Rows: TypeAlias = Sequence[tuple[str, Diagram]]
+"""Diagrams, each after its caption."""
 
 _INK = "#222222"
 _NEW = "#b4500a"  # the colour of an arrow that the diagram above does not have
@@ -82,25 +86,38 @@ class _Pen:
         )
 
 
-def draw_rows(rows: Sequence[tuple[str, Diagram]], ax: Any) -> Figure:
+def _room_of_caption(caption: str) -> float:
+    return _CAPTION_LINE * (caption.count("\n") + 1) + 0.26 if caption else 0
+
+
+def _size(rows: Rows, layouts: Sequence[Placed]) -> Array:
+    """Return the width and the height of a picture with its margins, in inches."""
+    captions = [caption for caption, _ in rows]
+    widths = [*(row.width for row in layouts), *(0.5 + text_width(c, NAME - 1) for c in captions)]
+    height = sum(map(_room_of_caption, captions)) + sum(row.top - row.bottom for row in layouts)
+    return np.array([max(0.3, *widths), height]) + 2 * _MARGIN
+
+
+def size_of_rows(rows: Rows) -> Array:
+    """Return the width and the height, in inches, of what `draw_rows` draws."""
+    return _size(rows, laid_out([diagram for _, diagram in rows]))
+
+
+def draw_rows(rows: Rows, ax: Any) -> Figure:
     """Draw diagrams below each other, each after its caption. An arrow that is new stands out."""
     layouts = laid_out([diagram for _, diagram in rows])
-    heads = [
-        _CAPTION_LINE * (caption.count("\n") + 1) + 0.26 if caption else 0 for caption, _ in rows
-    ]
-    width = max(
-        0.3, *(row.width for row in layouts), *(0.5 + text_width(c, NAME - 1) for c, _ in rows)
-    )
-    height = sum(heads) + sum(row.top - row.bottom for row in layouts)
-    extent = np.array([width, height]) + 2 * _MARGIN
+    extent = _size(rows, layouts)
     if ax is None:
         ax = new_figure(extent[0], extent[1], layout=None).add_axes((0, 0, 1, 1))
     room = ax.get_position(original=True).size * ax.figure.bbox.size / ax.figure.dpi
-    ax.set(xlim=(-_MARGIN, width + _MARGIN), ylim=(-height - _MARGIN, _MARGIN), aspect="equal")
+    ax.set(
+        xlim=(-_MARGIN, extent[0] - _MARGIN), ylim=(_MARGIN - extent[1], _MARGIN), aspect="equal"
+    )
     ax.set_axis_off()
 
     pen, before = _Pen(ax, float((room / extent).min())), rows[0][1]
-    for (caption, diagram), layout, head in zip(rows, layouts, heads, strict=True):
+    for (caption, diagram), layout in zip(rows, layouts, strict=True):
+        head = _room_of_caption(caption)
         if caption:
             title, _, details = caption.partition("\n")
             pen.text(0.12, -head / 2, r"$\Downarrow$", 20, math_fontfamily="cm")

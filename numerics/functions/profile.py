@@ -346,9 +346,9 @@ def interpolate(function: Sampler, breaks: Array, terms: int) -> Profile:
 def trimmed(profile: Profile, tolerance: float = 1e-15) -> Profile:
     """Drop the trailing terms that are negligible in every entry."""
     matters = (abs(profile.coefficients) > tolerance * profile.magnitude).any(axis=(0, 2, 3))
-    if matters[-1]:
+    terms = 1 + max(np.flatnonzero(matters).tolist(), default=0)
+    if terms == profile.terms:
         return profile
-    terms = 1 + int(np.flatnonzero(matters).max(initial=0))
     return Profile(profile.breaks, profile.coefficients[:, :terms])
 
 

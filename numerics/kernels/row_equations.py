@@ -170,7 +170,8 @@ class RowEquations:
         """Return the norm of the errors in all equations, relative to that of the row."""
         G = self.on_grid(coefficients)
         factors = self.interior.shared | self.interior.own
-        left_sides = sum(f * self.basis.on_grid(coefficients, *key) for key, f in factors.items())
+        terms = [f * self.basis.on_grid(coefficients, *key) for key, f in factors.items()]
+        left_sides = np.sum(terms, axis=0)
         squares = 0.0
         for j, parts in enumerate(coefficients):
             side = self.right_side(j, G, 1)

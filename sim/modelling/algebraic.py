@@ -28,7 +28,7 @@ def solve_direct(direct: Array, owners: Sequence[str]) -> Array:
     """Return (I - direct)^-1, loop by loop, so that an entry with no path stays exactly zero."""
     solution = np.eye(len(direct))
     # Most signals come after no loop, and follow from those before them, level by level.
-    is_open = direct.any(axis=1)
+    is_open = np.count_nonzero(direct, axis=1) > 0
     while (is_next := is_open & ~direct[:, is_open].any(axis=1)).any():
         solution[is_next] += direct[is_next] @ solution
         is_open &= ~is_next

@@ -11,7 +11,15 @@ from matplotlib.figure import Figure
 
 from ...errors import ModelError
 from ...numerics.arrays import Array
-from ...support.figures import label_time, legend, panels, plain, shown_once, wrapped
+from ...support.figures import (
+    label_time,
+    legend,
+    panels,
+    plain,
+    shown_once,
+    thin_log_ticks,
+    wrapped,
+)
 from ...support.names import component_labels
 from .plot_data import FieldData, LineData
 
@@ -115,6 +123,7 @@ def plot_norm(time: Array, norm: Array, decay_rate: float | None, ax: Any) -> Fi
         # A rate that the norm does not have would otherwise squeeze it into a corner.
         ax.set_ylim(bottom, min(2 * bound[0], 1e6 * top))
         legend(ax)
+    thin_log_ticks(ax)
     ax.set_ylabel("norm")
     label_time(ax)
     ax.margins(x=0)

@@ -1,12 +1,10 @@
 """The target PDE, x_t = Lambda x_zz - mu x: its eigenvalues, and the choice of mu."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ...blocks.distributed.diffusing import ends_of
-from ...blocks.distributed.ends import End
 from ...blocks.distributed.galerkin import FieldPart
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...errors import DesignWarning, warn
@@ -51,7 +49,10 @@ def _component_matrices(pde: ParabolicPDE) -> Array:
 
 def diffusion_modes(pde: ParabolicPDE) -> Array:
     """Return, a row for each component, the eigenvalues of Lambda x_zz with the target's ends."""
-    left, right = (tuple(end.dirichlet.tolist()) for end in ends_of(pde).values())
+    left, right = (
+        tuple("dirichlet" if is_fixed else 0.0 for is_fixed in end.dirichlet)
+        for end in ends_of(pde).values()
+    )
     return _modes(pde.diffusion, pde.capacity, pde.geometry, pde.start, left, right)
 
 
@@ -59,18 +60,16 @@ def diffusion_modes(pde: ParabolicPDE) -> Array:
 def _modes(
     diffusion: Profile,
     capacity: Profile,
-    geometry: Any,
+    geometry: str,
     start: float,
-    left: tuple[bool, ...],
-    right: tuple[bool, ...],
+    left: tuple[float | str, ...],
+    right: tuple[float | str, ...],
 ) -> Array:
-    """Return `diffusion_modes`. `left` and `right` mark the Dirichlet ends."""
-    left_bc, right_bc = (End(np.zeros(len(end)), np.array(end)) for end in (left, right))
     pure_diffusion = ParabolicPDE(
         "target",
         diffusion,
-        left_bc=left_bc,
-        right_bc=right_bc,
+        left_bc=left,
+        right_bc=right,
         length=diffusion.length,
         capacity=capacity,
         geometry=geometry,
@@ -78,7 +77,7 @@ def _modes(
     )
     slowest_first = np.linalg.eigvalsh(_component_matrices(pure_diffusion))[:, ::-1]
     modes = slowest_first[:, : _RESOLUTION // 2]
-    is_insulated = ~(left_bc.dirichlet | right_bc.dirichlet)
+    is_insulated = ~(pure_diffusion.left_bc.dirichlet | pure_diffusion.right_bc.dirichlet)
     modes[is_insulated, 0] = 0  # the constant mode, free of rounding
     return frozen(modes)
 
