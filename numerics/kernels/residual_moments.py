@@ -12,15 +12,17 @@ from .triangle_basis import Factors, TriangleBasis, triangle_basis
 # A smooth state feels only the residual's low moments, and its values at the ends of each edge.
 # With this extra weight on them, the assigned eigenvalues move about 1e4 times less at one degree.
 _STRESS = 300.0
-# The Gauss grid of a basis can tell the moments apart up to this many degrees above the basis.
-_FURTHER_DEGREES = 2
+# Moments up to the degree of the basis are enough for an entry that is unique: higher ones change
+# it by about 1e-12. An entry that the equations leave open gets as many more degrees as the Gauss
+# grid can tell apart.
+_FURTHER_IF_OPEN = 2
 
 
 class ResidualMoments:
     """The weighted moments of a residual, for the polynomials of one degree.
 
     Inside a sector, least squares works on the moments and not on the values at the Gauss points.
-    That needs half as many equations, and leaves out only the residual's highest degrees.
+    That needs less than half as many equations, and leaves out only the residual's highest degrees.
 
     Attributes
     ----------
@@ -30,9 +32,9 @@ class ResidualMoments:
         Does the same for the values at the Gauss points of an edge.
     """
 
-    def __init__(self, degree: int) -> None:
+    def __init__(self, degree: int, is_open: bool) -> None:
         self.basis = basis = triangle_basis(degree)
-        tests = TriangleBasis(degree + _FURTHER_DEGREES)
+        tests = TriangleBasis(degree + (_FURTHER_IF_OPEN if is_open else 0))
         t, weights = basis.nodes, basis.weights
         by_m = np.argsort(tests.m, kind="stable")  # the order of the moments
         self._counts = np.bincount(tests.m)
@@ -78,4 +80,4 @@ class ResidualMoments:
         return float(np.sum(values**2 * areas) + np.sum(extra))
 
 
-residual_moments = lru_cache(maxsize=4)(ResidualMoments)
+residual_moments = lru_cache(maxsize=8)(ResidualMoments)

@@ -33,6 +33,11 @@ class RightSide(NamedTuple):
     lower_edges: Array  # a row for each sector
 
 
+def _picked(factors: Factors, *index: int) -> Factors:
+    """Return the operator of one sector, or of one component on it."""
+    return {order: factor[index] for order, factor in factors.items()}
+
+
 class RowEquations:
     """One row's equations, each scaled so that its residual compares with G.
 
@@ -45,12 +50,16 @@ class RowEquations:
         self, problem: KernelProblem, row: int, sectors: list[Sector], kinks: Array, degree: int
     ) -> None:
         self.problem, self.row, self.sectors, self.kinks = problem, row, sectors, kinks
-        self.basis, self.moments = triangle_basis(degree), residual_moments(degree)
+        self.basis = triangle_basis(degree)
         self.shape = len(problem.mu), len(sectors), len(self.basis.m)
         self.z = self.basis.nodes * problem.length
 
         self.slope_weight = problem.length / degree  # a slope is about a value divided by this
         self.order = problem.order[row]
+        # Without a condition at s = 0, an entry is not unique.
+        self.is_open = (self.order < 0).tolist()
+        self.moments = [residual_moments(degree, is_open) for is_open in self.is_open]
+        self.edge = self.moments[0].edge
         self.floor_weights = np.where(problem.dirichlet, 1.0, self.slope_weight) * (self.order >= 0)
 
         extents = np.array([sector.extent(self.z[:, None]) for sector in sectors])
@@ -91,14 +100,14 @@ class RowEquations:
 
     def _edges(self, theta: float) -> list[Array]:
         """Return for each sector the matrix that gives the moments of G and G_s along one edge."""
-        t, at, edge = self.basis.nodes, np.array([theta]), self.moments.edge.T
+        t, at, edge = self.basis.nodes, np.array([theta]), self.edge.T
         values = edge @ self.basis.table(t, at)[:, 0]
         slopes = self.basis.table(t, at, d_theta=1)[:, 0] * self.slope_weight
         return [np.vstack([values, edge @ (slopes / height)]) for height in self.height]
 
     def _data(self) -> tuple[Array, Array]:
         """Return, by component, what is prescribed on the diagonal and on the lower edges."""
-        problem, row, z, edge = self.problem, self.row, self.z, self.moments.edge
+        problem, row, z, edge = self.problem, self.row, self.z, self.edge
         values = problem.diagonal_values(z)[:, row]
         slopes = problem.diagonal_slopes(z)[:, row] * self.slope_weight
         lower_edges = np.zeros((*self.shape[:2], 2 * len(z)))
@@ -120,7 +129,7 @@ class RowEquations:
         inside = np.einsum("kszt,kszt->szt", self.interior.others[j], G)
         integral = np.einsum("kszt,kszt->z", self.interior.trace_term[j], G)
         lower_edges = share_of_data * self.edge_data[j]
-        lower_edges[-1, : len(self.z)] += self.floor_weights[j] * integral @ self.moments.edge
+        lower_edges[-1, : len(self.z)] += self.floor_weights[j] * integral @ self.edge
         diagonal = share_of_data * self.diagonal_data[j]
         return RightSide(diagonal, inside.reshape(len(inside), -1), lower_edges)
 
@@ -149,19 +158,18 @@ class RowEquations:
 
     def factorised(self) -> list[ChainLeastSquares]:
         """Return the least-squares problem of each component, for the moments of right sides."""
-        of_operator, interior, places = (
-            self.moments.of_operator,
-            self.interior,
-            range(self.shape[1]),
-        )
-        shared = [of_operator({key: f[k] for key, f in interior.shared.items()}) for k in places]
+        interior, places = self.interior, range(self.shape[1])
+        shared = {
+            moments: [moments.of_operator(_picked(interior.shared, k)) for k in places]
+            for moments in set(self.moments)
+        }
 
         def links(j: int) -> Iterator[Link]:
-            # Without a condition at s = 0, an entry is not unique.
-            penalty = self.basis.penalty if self.order[j] < 0 else np.zeros(0)
+            moments = self.moments[j]
+            penalty = self.basis.penalty if self.is_open[j] else np.zeros(0)
             for k in places:
-                own = of_operator({key: f[j, k] for key, f in interior.own.items()})
-                own += shared[k]
+                own = moments.of_operator(_picked(interior.own, j, k))
+                own += shared[moments][k]
                 yield Link(own, *self._lower_edge(j, k), penalty)
 
         return [ChainLeastSquares(self._diagonal(j), links(j)) for j in range(self.shape[0])]
@@ -175,7 +183,7 @@ class RowEquations:
         squares = 0.0
         for j, parts in enumerate(coefficients):
             side = self.right_side(j, G, 1)
-            squares += self.moments.squared_norm(
+            squares += self.moments[j].squared_norm(
                 left_sides[j].reshape(len(parts), -1) - side.inside
             )
             squares += np.sum((self._diagonal(j) @ parts[0] - side.diagonal) ** 2)

@@ -82,6 +82,13 @@ class RowSolver(ABC):
             The relative residual, and a polynomial for each sector.
         """
 
+    def _raise_degree(
+        self, problem: KernelProblem, row: int, kinks: Array, degree: int, earlier: Attempt
+    ) -> Attempt:
+        """Solve a row again at a higher degree. A solver may start from the earlier attempt."""
+        sectors = [patch.sector for patch in earlier.patches]
+        return self.solve_row(problem, row, sectors, kinks, degree)
+
     def __call__(self, problem: KernelProblem, tolerance: float) -> SectorKernel:
         """Solve the kernel equations, or return a recent solution of the same ones.
 
@@ -125,10 +132,10 @@ class RowSolver(ABC):
 
     def _best_attempt(self, problem: KernelProblem, row: int, tolerance: float) -> Attempt:
         sectors, kinks = row_sectors(problem.diffusion, row)
-        attempts = []
-        for degree in self._degrees(len(problem.mu), len(sectors)):
-            attempt = self.solve_row(problem, row, sectors, kinks, degree)
-            attempts.append(attempt)
-            if attempt.residual <= tolerance:
+        first, *higher = self._degrees(len(problem.mu), len(sectors))
+        attempts = [self.solve_row(problem, row, sectors, kinks, first)]
+        for degree in higher:
+            if attempts[-1].residual <= tolerance:
                 break
+            attempts.append(self._raise_degree(problem, row, kinks, degree, attempts[-1]))
         return min(attempts, key=lambda attempt: attempt.residual)

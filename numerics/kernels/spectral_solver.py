@@ -54,15 +54,30 @@ class SpectralSolver(RowSolver):
         Attempt
         """
         equations = RowEquations(problem, row, sectors, kinks, degree)
-        coefficients = _solution(equations)
-        patches = tuple(
-            Patch(sector, equations.basis.to_tensor(coefficients[:, k]))
-            for k, sector in enumerate(sectors)
-        )
-        return Attempt(equations.residual(coefficients), patches)
+        return _attempt(equations, np.zeros(equations.shape))
+
+    def _raise_degree(
+        self, problem: KernelProblem, row: int, kinks: Array, degree: int, earlier: Attempt
+    ) -> Attempt:
+        sectors = [patch.sector for patch in earlier.patches]
+        equations = RowEquations(problem, row, sectors, kinks, degree)
+        basis = equations.basis
+        values = [patch.on_grid(equations.z, basis.nodes) for patch in earlier.patches]
+        start = basis.projection @ np.reshape(values, (len(sectors), -1, len(problem.mu)))
+        # An attempt that has overflowed is no place to start from.
+        return _attempt(equations, np.where(np.isfinite(start), start, 0).transpose(2, 0, 1))
 
 
-def _solution(equations: RowEquations) -> Array:
+def _attempt(equations: RowEquations, start: Array) -> Attempt:
+    coefficients = _solution(equations, start.ravel())
+    patches = tuple(
+        Patch(sector, equations.basis.to_tensor(coefficients[:, k]))
+        for k, sector in enumerate(equations.sectors)
+    )
+    return Attempt(equations.residual(coefficients), patches)
+
+
+def _solution(equations: RowEquations, start: Array) -> Array:
     """Return the coefficients that reproduce themselves through the right sides.
 
     Each component has a factorisation of its own, and GMRES takes care of their coupling.
@@ -77,16 +92,16 @@ def _solution(equations: RowEquations) -> Array:
         for j in reversed(range(len(components))):
             diagonal, inside, edges = equations.right_side(j, G, share_of_data)
             coefficients[j] = components[j].solve(
-                diagonal, inside @ equations.moments.inside, edges
+                diagonal, inside @ equations.moments[j].inside, edges
             )
             G[j] = equations.on_grid(coefficients[j])
         return coefficients.ravel()
 
-    # c = respond(c, 1) is the linear system c - respond(c, 0) = respond(0, 1).
-    count = int(np.prod(equations.shape))
-    operator = LinearOperator((count, count), lambda c: c - respond(c, 0), dtype=float)
-    target = respond(np.zeros(count), 1)
-    solution, _ = gmres(
-        operator, target, rtol=_GMRES_TOLERANCE, restart=_GMRES_STEPS, maxiter=_GMRES_ROUNDS
+    # c = respond(c, 1) is a linear system for d = c - start: d - respond(d, 0) = first - start.
+    operator = LinearOperator((len(start),) * 2, lambda d: d - respond(d, 0), dtype=float)
+    first = respond(start, 1)
+    allowed = _GMRES_TOLERANCE * np.linalg.norm(first)
+    change, _ = gmres(
+        operator, first - start, rtol=0, atol=allowed, restart=_GMRES_STEPS, maxiter=_GMRES_ROUNDS
     )
-    return np.reshape(solution, equations.shape)
+    return np.reshape(start + change, equations.shape)

@@ -67,7 +67,7 @@ def test_chain_least_squares_equals_a_dense_solve():
 
 def test_moments_of_an_operator_equal_those_of_its_values():
     rng = np.random.default_rng(0)
-    moments = ResidualMoments(6)
+    moments = ResidualMoments(6, is_open=True)
     basis = moments.basis
     factors = {order: rng.normal(size=(9, 9)) for order in [(2, 0), (1, 1), (0, 2), (0, 0)]}
     tables = [f[..., None] * basis.table(basis.nodes, basis.nodes, *d) for d, f in factors.items()]

@@ -3,7 +3,7 @@
 import numpy as np
 import pdeblocks as pb
 from pdeblocks.numerics.kernels.kernel_problem import KernelProblem
-from pdeblocks.numerics.kernels.row_solver import Attempt
+from pdeblocks.numerics.kernels.row_solver import Attempt, RowSolver
 from pdeblocks.numerics.kernels.sector_kernel import Patch
 
 
@@ -18,7 +18,7 @@ def test_a_large_kernel_hides_no_true_term_at_the_boundary():
 def test_the_degree_stops_rising_where_a_row_would_fill_the_memory():
     highest = {}
 
-    class NeverContent(pb.SpectralSolver):
+    class NeverContent(RowSolver):
         def solve_row(self, problem, row, sectors, kinks, degree):
             highest[len(sectors)] = degree
             return Attempt(1.0, tuple(Patch(sector, np.ones((1, 1, 12))) for sector in sectors))
