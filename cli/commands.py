@@ -20,6 +20,7 @@ from ..numerics.arrays import as_positive, format_numbers
 from ..sim.results.response import Response
 from ..support.atomic_files import staged
 from ..support.figures import as_bytes
+from ..support.progress import busy
 from ..transforms.verify import Verification
 from .templates import TEMPLATES
 
@@ -95,7 +96,7 @@ def draw(options: Namespace) -> int:
 def design(options: Namespace, *, with_run: bool = False) -> int:
     """Design, and write the results."""
     file = _read(options)
-    with staged(options.output) as folder:
+    with busy("Working"), staged(options.output) as folder:
         result = file.design()
         _write_design(file, result, folder)
         paragraphs = [repr(result), *file.notes]

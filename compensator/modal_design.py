@@ -46,7 +46,7 @@ def modal_synthesis(
 ) -> Synthesis:
     """Return the halves whose plain loop has its rate, and the lowest peak sensitivity found."""
     view = with_transports(loop_view(plant))
-    with progress("Designing") as report:
+    with progress("Placing the slow modes") as report:
         split = Pipeline(ModalSplit(rate)).run(view).steps[0]
         best, least = None, np.inf
         for number, rule in enumerate(RULES, start=1):

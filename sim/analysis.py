@@ -16,6 +16,7 @@ from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import Array, as_real
 from ..numerics.linalg.transfer_matrix import solve_shifted
 from ..support.breakdown import analysing
+from ..support.progress import progress
 from .accuracy.comparison import AMPLITUDES, AMPLITUDES_OF_STATES, largest_difference
 from .accuracy.estimated import EstimatedArray, estimated
 from .accuracy.first_bases import ChosenResolution, Resolution, first_bases
@@ -143,19 +144,21 @@ class TransferProblem(Problem):
         times = np.repeat([delay.time for delay in delays], [delay.size for delay in delays])
         C_in, D_in = model.fed(delays)
         states, free = [], []
-        for s in self._s:
-            try:
-                X = solve_shifted(model.A, s, model.B.astype(complex))
-                # What leaves the dead times, for a unit value of each entry of w.
-                back = np.exp(-s * times)[:, None] * (C_in @ X + D_in)
-                w = np.eye(model.n_free, dtype=complex)[:, columns]
-                w[delayed] = np.linalg.solve(
-                    np.eye(len(times)) - back[:, delayed], back[:, columns]
-                )
-            except (np.linalg.LinAlgError, RuntimeError):
-                raise ModelError(f"The graph has a pole at omega = {s.imag:g}.") from None
-            states.append(X @ w)
-            free.append(w)
+        with progress("Frequencies") as report:
+            for s in self._s:
+                try:
+                    X = solve_shifted(model.A, s, model.B.astype(complex))
+                    # What leaves the dead times, for a unit value of each entry of w.
+                    back = np.exp(-s * times)[:, None] * (C_in @ X + D_in)
+                    w = np.eye(model.n_free, dtype=complex)[:, columns]
+                    w[delayed] = np.linalg.solve(
+                        np.eye(len(times)) - back[:, delayed], back[:, columns]
+                    )
+                except (np.linalg.LinAlgError, RuntimeError):
+                    raise ModelError(f"The graph has a pole at omega = {s.imag:g}.") from None
+                states.append(X @ w)
+                free.append(w)
+                report(len(free) / len(self._s))
         result = np.stack([C @ X + D @ w for X, w in zip(states, free, strict=True)], axis=-1)
         return Trial(model, np.hstack(states), np.hstack(free), result)
 

@@ -12,7 +12,7 @@ from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
 from ..numerics.linalg.assembly import dense
-from ..support.progress import progress
+from ..support.progress import progress, pulse
 from .accuracy.comparison import OVER_TIME
 from .accuracy.problem import Problem
 from .accuracy.trial import Discrepancy, Level, TooManySteps, Trial
@@ -133,6 +133,7 @@ class TimeProblem(Problem):
 
     def _count_step(self, t: float, X: Array) -> None:
         self._steps, self._last = self._steps + 1, (t, X)
+        pulse()
         if self._steps > self._most_steps:
             raise TooManySteps
         # Where an equation has become ill-posed, a solver crawls on and never fails.

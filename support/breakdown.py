@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..errors import ConvergenceError, DesignError, ModelError, PdeblocksError, SimulationError
+from .progress import busy
 from .threads import one_thread
 
 _SMALLER = "Ask for a lower resolution, or for fewer times or points."
@@ -42,19 +43,26 @@ def _reported(
 def designing() -> Iterator[None]:
     """Mark a part of a design. Overflow gives no warning, since every result is checked."""
     advice = "Ask for a slower decay rate, or for a smaller mu and slower poles."
-    with _reported(ConvergenceError, DesignError, "this design", advice), np.errstate(all="ignore"):
+    with (
+        busy("Designing"),
+        _reported(ConvergenceError, DesignError, "this design", advice),
+        np.errstate(all="ignore"),
+    ):
         yield
 
 
 @contextmanager
 def analysing() -> Iterator[None]:
     """Mark work on a graph's model, or on a result."""
-    with _reported(ModelError, ModelError, "this model", _LOOK_FOR_HUGE):
+    with busy("Computing"), _reported(ModelError, ModelError, "this model", _LOOK_FOR_HUGE):
         yield
 
 
 @contextmanager
 def simulating() -> Iterator[None]:
     """Mark a simulation, or the search for a steady state."""
-    with _reported(SimulationError, SimulationError, "this simulation", _LOOK_FOR_HUGE):
+    with (
+        busy("Computing"),
+        _reported(SimulationError, SimulationError, "this simulation", _LOOK_FOR_HUGE),
+    ):
         yield

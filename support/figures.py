@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 
 from ..errors import ModelError
+from .progress import pulse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +93,7 @@ def detached(draw: Callable[[], Figure]) -> Figure:
 
 def as_bytes(draw: Callable[[], Figure], kind: str) -> bytes:
     """Return a plot as the contents of a "png" or an "svg" file."""
+    pulse()
     stream = BytesIO()
     # Without a date, the same plot always gives the same file.
     metadata = {"Date": None} if kind == "svg" else None

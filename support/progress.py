@@ -1,19 +1,65 @@
-"""A progress bar that appears only on a terminal, and only once the work has taken a while."""
+"""Show progress only on a terminal, and only once the work has taken a while."""
 
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from itertools import count
 from typing import Any
 
-# Seconds before the bar appears. For shorter work it would only flicker.
+# Seconds before a line appears. For shorter work it would only flicker.
 PATIENCE = 1.0
 
 _LEFT_AFTER_ROUND = 0.7  # the share of the rest of the bar
-_LAYOUT = "{desc} [{bar:30}] {percentage:3.0f}%"
+# The cursor goes back to the start of the line, so that a warning is written over it.
+_WITH_BAR = "{desc} [{bar:30}] {percentage:3.0f}% {elapsed}\r"
+_WITHOUT_BAR = "{desc} {elapsed}\r"
+
+
+class _Line:
+    """The line of one piece of work, which is drawn once it is due."""
+
+    def __init__(self, label: str, layout: str) -> None:
+        self.fraction = 0.0
+        self._label, self._layout = label, layout
+        self._due = time.monotonic() + PATIENCE
+        self._bar: Any = None
+
+    def draw(self) -> None:
+        if self._bar is not None:
+            self._bar.update(self.fraction - self._bar.n)
+        elif time.monotonic() >= self._due:
+            self._bar = _new_bar(self._label, self._layout, self.fraction)
+
+    def clear(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+# The work that is under way, the outermost first.
+_LINES: ContextVar[tuple[_Line, ...]] = ContextVar("lines", default=())
+
+
+@contextmanager
+def _shown(line: _Line) -> Iterator[None]:
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield
+        return
+    token = _LINES.set((*_LINES.get(), line))
+    try:
+        yield
+    finally:
+        _LINES.reset(token)
+        line.clear()
+
+
+def pulse() -> None:
+    """Draw the lines that are due, with their times. Any loop that can take seconds calls this."""
+    for line in _LINES.get():
+        line.draw()
 
 
 @contextmanager
@@ -22,22 +68,25 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
 
     A bar that appears while another is shown takes the line below it.
     """
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    due = time.monotonic() + PATIENCE
-    bar = None
+    line = _Line(label, _WITH_BAR)
 
     def report(fraction: float) -> None:
-        nonlocal bar
-        if bar is not None:
-            bar.update(fraction - bar.n)
-        elif on_terminal and time.monotonic() >= due:
-            bar = _new_bar(label, fraction)
+        line.fraction = fraction
+        pulse()
 
-    try:
+    with _shown(line):
         yield report
-    finally:
-        if bar is not None:
-            bar.close()
+
+
+@contextmanager
+def busy(label: str) -> Iterator[None]:
+    """Show the time of work whose length is not known, unless it is a part of other work."""
+    if _LINES.get():
+        pulse()
+        yield
+    else:
+        with _shown(_Line(label, _WITHOUT_BAR)):
+            yield
 
 
 def open_ended(report: Callable[[float], None]) -> Callable[[], None]:
@@ -46,7 +95,7 @@ def open_ended(report: Callable[[float], None]) -> Callable[[], None]:
     return lambda: report(1 - _LEFT_AFTER_ROUND ** next(rounds))
 
 
-def _new_bar(label: str, fraction: float) -> Any:
+def _new_bar(label: str, layout: str, fraction: float) -> Any:
     return _bar_class()(
         desc=label,
         total=1.0,
@@ -54,7 +103,7 @@ def _new_bar(label: str, fraction: float) -> Any:
         miniters=0,  # redraw by the clock alone, since the steps may be uneven
         leave=False,
         file=sys.stderr,
-        bar_format=_LAYOUT,
+        bar_format=layout,
     )
 
 

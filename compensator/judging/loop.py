@@ -10,6 +10,7 @@ from ...numerics.arrays import Array
 from ...numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near
 from ...numerics.linalg.transfer_matrix import transfer
 from ...numerics.linalg.zero_order_hold import late_hold
+from ...support.progress import pulse
 from ..compensator import Compensator, held_places, rate_matrices, rate_operator
 from .true_delays import TrueDelays
 
@@ -49,6 +50,7 @@ class Loop:
 
     def is_stable(self, factor: float) -> bool:
         """Say whether the loop is stable with every input multiplied by a factor."""
+        pulse()
         values = np.linalg.eigvals(self._matrix(factor))
         period = self.compensator.sample_time or 0
         # This is |1 + period * value| < 1, in a form that holds for a period of zero too.

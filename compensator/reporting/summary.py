@@ -34,6 +34,9 @@ _LAST_RESORT = {"backstepping": "a mu nearer to the PDE's own rate"}
 
 _ROUNDING = 1e-5  # of a pole, against the decay rate
 
+# A summary tunes a filter only if that has at most so many entries. For four inputs and four
+# outputs it takes two seconds, and that more than doubles with each further pair.
+_MOST_TUNED_ENTRIES = 16
 _LINE_WIDTH = 92  # of a remark in the terminal
 
 
@@ -69,7 +72,11 @@ def fragility(solution: Solution) -> str:
             "No controller stabilises this plant with a noise gain below "
             f"{measures.least_noise_gain:.4g}."
         )
-    if peaks := solution.peaks_with_best_filter:
+    loop, settings = solution.outcome.loop, solution.settings
+    if loop.B.shape[1] * len(loop.C) > _MOST_TUNED_ENTRIES:
+        if not (settings.is_auto or settings.limits):
+            sentences.append('filter_order = "auto" may help, and takes a while for so many loops.')
+    elif peaks := solution.peaks_with_best_filter:
         sensitivity, noise = peaks
         sentences.append(
             f'With filter_order = "auto", the peak sensitivity is {sensitivity:.3g} and the noise '

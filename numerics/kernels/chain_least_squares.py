@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgemqrt, dgeqrt, dtrtrs
 
+from ...support.progress import pulse
 from ..arrays import Array
 
 _BLOCK_SIZE = 32  # the reflectors that LAPACK applies together; its usual choice for QR
@@ -45,6 +46,7 @@ class ChainLeastSquares:
         self._stages: list[_Stage] = []
         carried = first
         for own, left, right, penalty in links:
+            pulse()
             rows = len(left) + len(carried) + len(own)
             stage = np.zeros((rows + len(penalty), size + len(right)), order="F")
             np.concatenate([left, carried, own], out=stage[:rows, :size])

@@ -121,7 +121,7 @@ class RowEquations:
 
     def on_grid(self, coefficients: Array) -> Array:
         """Return G at the Gauss points, for one component or for all."""
-        values = coefficients @ self.basis.gauss_table.T
+        values = coefficients.reshape(-1, self.shape[-1]) @ self.basis.gauss_table.T
         return values.reshape(*coefficients.shape[:-1], len(self.z), len(self.z))
 
     def right_side(self, j: int, G: Array, share_of_data: float) -> RightSide:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from ...support.progress import pulse
 from ..arrays import Array
 from .characteristics import Sector
 from .kernel_problem import KernelProblem
@@ -87,6 +88,7 @@ def _solution(equations: RowEquations, start: Array) -> Array:
     def respond(flat: Array, share_of_data: float) -> Array:
         coefficients = flat.reshape(equations.shape).copy()
         G = equations.on_grid(coefficients)
+        pulse()
         # Each component uses what has been found for the others. From the slowest diffusion to the
         # fastest, that takes about a quarter fewer steps than the other way.
         for j in reversed(range(len(components))):

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import get_lapack_funcs, schur
 
+from ...support.progress import pulse
 from ..arrays import Array
 
 # Orthogonal methods lose about this factor in accuracy on states that differ by it.
@@ -27,6 +28,7 @@ def by_real_part(values: Array) -> Array:
 
 def balanced(A: Array) -> tuple[Array, Array]:
     """Return A in coordinates X / scaling, in which rows and columns are alike, and `scaling`."""
+    pulse()  # most of the dense work on eigenvalues starts here
     if not A.size:
         return A, np.ones(0)
     # scipy's own wrapper casts the scaling to integers, and warns when it is large.

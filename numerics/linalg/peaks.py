@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
+from ...support.progress import pulse
 from ..arrays import Array
 from .semidefinite import Inequalities, minimise_last
 
@@ -74,6 +75,7 @@ def _column_sizes(matrix: Array) -> Array:
 
 
 def _least_squares(stacks: Sequence[AffineMatrices]) -> Array:
+    pulse()
     matrix, offset = _real_system(stacks)
     sizes = _column_sizes(matrix)
     return np.linalg.lstsq(matrix / sizes, -offset)[0] / sizes

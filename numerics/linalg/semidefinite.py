@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from ...support.progress import pulse
 from ..arrays import Array
 
 _MOST_STEPS = 60
@@ -105,6 +106,7 @@ def minimise_last(
     X = [np.linalg.inv(z) / order for z in Z]
     infeasible = 1.0  # the share of X's first error in its own equations that is left
     for _ in range(_MOST_STEPS):
+        pulse()
         gap = _inner(X, Z)
         if y[-1] <= good_enough or (gap <= accuracy * y[-1] and infeasible <= accuracy):
             break

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ...support.progress import pulse
 from ..arrays import Array, Matrix
 
 # The entries of s - A that are held at once: 32 MB of complex numbers.
@@ -14,6 +15,7 @@ def transfer(A: Array, B: Array, C: Array, s: Array) -> Array:
     """Return C (s - A)^-1 B at each s, along axis 0."""
     values, diagonal = [], np.arange(len(A))
     for chunk in np.array_split(s, 1 + len(s) * A.size // _MOST_ENTRIES):
+        pulse()
         shifted = np.empty((len(chunk), *A.shape), np.result_type(s, A, float))
         shifted[:] = -A
         shifted[:, diagonal, diagonal] += chunk[:, None]

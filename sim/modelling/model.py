@@ -30,6 +30,7 @@ from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.linalg.assembly import Assembly, dense
 from ...numerics.linalg.derivative_feedback import rate_feedback
 from ...support.names import unknown_name
+from ...support.progress import pulse
 from .algebraic import refuse_loops_through, solve_direct
 from .ends import with_closed_ends
 from .joints import with_stable_joints
@@ -90,6 +91,7 @@ class Model:
     """
 
     def __init__(self, graph: CouplingGraph, bases: Bases, make_part: MakePart = FieldPart) -> None:
+        pulse()
         self.graph, self.bases = graph, dict(bases)
         self.wired = wired = with_closed_ends(with_stable_joints(graph), bases)
         self._couplings = wired.couplings

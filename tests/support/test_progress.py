@@ -80,3 +80,20 @@ def test_tqdm_is_imported_only_for_a_terminal_and_leaves_processes_and_threads_a
     """
     printed = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert printed.split() == ["False", "True", "1", "None"]
+
+
+def test_a_design_shows_one_line_for_all_its_parts_and_the_bars_of_its_kernels(monkeypatch):
+    stream = show_at_once_on(Terminal(), monkeypatch)
+    pb.design(pb.standard_plant(Lambda=1.0, A=3.0123), 2.0)
+    text = stream.getvalue()
+    assert text.startswith("\rDesigning 00:00") and "\n\rSolving for a kernel [" in text
+    assert "\n\rDesigning" not in text and "Computing" not in text
+    assert ends_on_a_cleared_line(text)
+
+
+def test_a_long_loop_without_a_fraction_keeps_the_clock_of_its_caller_going(monkeypatch):
+    stream = show_at_once_on(Terminal(), monkeypatch)
+    with progress.progress("Tuning"):
+        assert stream.getvalue() == ""
+        progress.pulse()
+        assert "Tuning [" in stream.getvalue()
