@@ -4,31 +4,48 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from common import Row, pair, process, seconds, show
+import numpy as np
+from common import Row, pair, process, show
 
 _ONE_DESIGN = str(Path(__file__).with_name("one_design.py"))
 
 
+def _by_turns(work: str, runs: list[Callable[[], float]], rounds: int) -> Row:
+    """Return the row for two median times. They take turns, since the machine's pace drifts."""
+    times = [[run() for run in runs] for _ in range(rounds)]
+    return pair(f"{work}, beside version 0.1.0", *np.median(times, axis=0))
+
+
+def _design(python: str, size: str) -> float:
+    return float(subprocess.check_output([python, _ONE_DESIGN, size]).split()[0])
+
+
+def _command(python: str, folder: str, command: str) -> float:
+    start = time.perf_counter()
+    subprocess.check_output([python, "-m", "pdeblocks", command, "plant.toml"], cwd=folder)
+    return time.perf_counter() - start
+
+
 def beside_release() -> Iterator[Row]:
-    """Time designs and commands in both versions, one after the other."""
+    """Time designs and commands in both versions."""
     pythons = [sys.executable, os.environ["RELEASE_PYTHON"]]
     for size, work in [("0", "The paper's design, warm"), ("8", "Design for n = 8")]:
-        outputs = (subprocess.check_output([python, _ONE_DESIGN, size]) for python in pythons)
-        yield pair(f"{work}, beside version 0.1.0", *(float(text.split()[0]) for text in outputs))
+        yield _by_turns(work, [partial(_design, python, size) for python in pythons], 5)
     with tempfile.TemporaryDirectory() as folder:
-        call = partial(subprocess.check_output, cwd=folder)
-        call([pythons[0], "-m", "pdeblocks", "init", "plant.toml"])
+        _command(pythons[0], folder, "init")
         for command in ("design", "run"):
-            runs = (partial(call, [p, "-m", "pdeblocks", command, "plant.toml"]) for p in pythons)
-            work = f"`pdeblocks {command}` on the example, beside version 0.1.0"
-            yield pair(work, *(seconds(run, 2) for run in runs))
+            runs: Any = [partial(_command, python, folder, command) for python in pythons]
+            yield _by_turns(f"`pdeblocks {command}` on the example", runs, 9)
 
 
 def largest() -> Iterator[Row]:
     """Design for the most components that a plant file takes."""
-    duration, megabytes = map(float, process(_ONE_DESIGN, "12", "modal").split())
-    yield Row("Modal design for n = 12", f"{show(duration)}, {megabytes:.0f} MB")
+    for work, options in [("Design", []), ("Modal design", ["modal"])]:
+        duration, megabytes = map(float, process(_ONE_DESIGN, "12", *options).split())
+        yield Row(f"{work} for n = 12", f"{show(duration)}, {megabytes:.0f} MB")

@@ -59,8 +59,11 @@ def nonlinear() -> Iterator[Row]:
     def error(z: Any, x: Any) -> float:
         return float(abs(x - np.cos(np.outer(z, waves)) @ series).max())
 
-    for allowed, sizes, cells in [(1e-4, (40, 48, 56, 64), 384), (1e-6, (64, 72, 80, 96), 3840)]:
-        tolerances = allowed * 10.0 ** np.arange(1, -4, -1)
+    for allowed, sizes, cells in [
+        (1e-4, (48, 52, 56, 60, 64), 384),
+        (1e-6, (64, 72, 80, 96), 3840),
+    ]:
+        tolerances = allowed * 10.0 ** np.arange(2, -3.5, -0.5)
         ladders: Any = [[(n, t) for t in tolerances] for n in sizes]
         ours = fastest(lambda s: error(*rod.ours(*s)), ladders, allowed, 10)[0]
         grids = [(cells * k // 3, backend) for k in (3, 4, 6) for backend in ("numba", "numpy")]

@@ -17,7 +17,7 @@ from . import legendre
 from .bases import Basis, Quadrature, from_pieces
 from .profile import Profile
 
-_FEWEST_ELEMENTS = 8
+_FEWEST_ELEMENTS = 8  # on one piece, so that its second differences mean something
 _DAMPING = 1 / 12  # as in the upwind differences of third order
 _PENALTY = 4.0  # over the width of an element
 # Elements are rough down to this share of the roughest. A smooth stretch that is longer than
@@ -26,7 +26,7 @@ _ROUGH = 0.1
 _LONG = 0.3
 _MARGIN = 0.04
 _MOST_GROWTH = 4  # of the number of elements in one round
-_SAFETY = 1.2
+_SAFETY = 1.2  # on the number of elements that the error calls for, to spare another round
 
 
 def _pairs(first: Array, left: ArrayLike, right: ArrayLike, columns: int) -> Matrix:
@@ -91,7 +91,8 @@ class HatBasis(Basis):
 
     def slopes(self, z: Array) -> Matrix:
         """Return slopes, interpolated within a piece between the midpoints of its elements."""
-        (elements, places), pieces = self._locate(z), self.piece_of(z)
+        elements, places = self._locate(z)
+        pieces = self.piece_of(z)
         first, last = self._firsts[pieces], self._firsts[pieces + 1] - 1
         position = np.clip(elements + places - 0.5, first, last)
         before = np.minimum(position.astype(int), last - 1)
@@ -188,5 +189,8 @@ def _around(rough: Array) -> list[float]:
     cuts = {0.0, 1.0}
     for k in np.flatnonzero(np.diff(edges) > _LONG):  # a smooth stretch
         low, high = edges[k : k + 2]
-        cuts |= {low + _MARGIN if k > 0 else 0.0, high - _MARGIN if k < len(rough) else 1.0}
+        if k > 0:
+            cuts.add(low + _MARGIN)
+        if k < len(rough):
+            cuts.add(high - _MARGIN)
     return sorted(cuts)

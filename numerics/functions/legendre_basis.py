@@ -16,7 +16,7 @@ from . import legendre
 from .bases import GRADING, Basis, Quadrature, from_pieces
 from .profile import Profile, is_constant
 
-_FEWEST_TERMS = 5
+_FEWEST_TERMS = 5  # on one piece, so that the decay of its terms can be seen
 # Beyond this many terms, two pieces are cheaper than one, and their quadrature rounds less.
 _MOST_TERMS = 40
 # Gauss nodes beyond the number of terms, as room for the coefficients' own variation.
@@ -24,7 +24,7 @@ _SPARE_NODES = 24
 _SPARE_NODES_ON_PIECES = 10
 # With this factor, the highest term fades about as fast as it does between upwind elements.
 _DAMPING = 2.0
-_SAFETY_OF_PENALTY = 1.5
+_SAFETY_OF_PENALTY = 1.5  # Nitsche's method is only just stable at the trace constant itself
 # The new pieces get this many terms, if they are cut off at an end or are halves.
 _TERMS_IN_LAYER = 10
 _TERMS_IN_HALF = 16

@@ -1,7 +1,7 @@
 """Balance a stiff matrix, and find its slow eigenvalues accurately."""
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs, schur
+from scipy.linalg import get_lapack_funcs, schur, solve_sylvester
 
 from ...support.progress import pulse
 from ..arrays import Array
@@ -60,6 +60,15 @@ def eigenvalues_of_schur(T: Array) -> Array:
     if not roots.any():
         return T.diagonal().copy()
     return np.asarray(T.diagonal() + 1j * (np.append(roots, 0) - np.append(0, roots)))
+
+
+def leading_coordinates(T: Array, Z: Array, count: int) -> Array:
+    """Return the rows that read the first `count` modes of a Schur form, and none of the others."""
+    rows = Z[:, :count].T
+    if 0 < count < len(T):
+        across = solve_sylvester(T[:count, :count], -T[count:, count:], T[:count, count:])
+        rows = rows + across @ Z[:, count:].T
+    return rows
 
 
 def _split(matrix: Array, axis: int) -> tuple[Array, Array]:

@@ -36,8 +36,9 @@ def eigenpairs(A: Array, rate: float) -> tuple[Array, Array]:
     if not A.size:
         return np.zeros(0, complex), A
     values, vectors = _sorted(*np.linalg.eig(A))
-    fastest, slow = abs(values).max(), np.sort(abs(values))[min(_SLOWEST_SKIPPED, len(A) - 1)]
-    if fastest > _LARGEST_RATIO * rate > 0:
+    sizes = np.sort(abs(values))
+    slow, fastest = sizes[min(_SLOWEST_SKIPPED, len(A) - 1)], sizes[-1]
+    if rate > 0 and fastest > _LARGEST_RATIO * rate:
         return _by_inversion(A, _IRREGULAR * rate, values, vectors)
     if _STIFF_RATIO * slow < fastest < _LARGEST_RATIO * slow:
         return eigenvalues_near(A, values.real.max() + slow), vectors

@@ -1,9 +1,10 @@
 """The exponential of a matrix whose rates span any number of decades."""
 
 import numpy as np
-from scipy.linalg import expm, schur, solve_sylvester
+from scipy.linalg import expm, schur
 
 from ..arrays import Array
+from .eigen import leading_coordinates
 
 # Scaling and squaring errs by about the norm times rounding, also in the slowest modes.
 _LARGEST_PLAIN_NORM = 1e7
@@ -29,17 +30,15 @@ def exponential(A: Array) -> Array:
     A solve keeps the slow modes of a stiff matrix, which a product loses. So these are taken from
     the Schur form of the resolvent, and the others, which die, are left out.
     """
-    if not _LARGEST_PLAIN_NORM < abs(A).sum(axis=0).max(initial=0) < np.inf:
+    norm = abs(A).sum(axis=0).max(initial=0)
+    if norm <= _LARGEST_PLAIN_NORM or not np.isfinite(norm):
         return expm(A)
     resolvent = np.linalg.inv(_SHIFT * np.eye(len(A)) - A)
     T, Z, count = schur(resolvent, sort=_is_alive)
     if count == 0:
         return np.zeros_like(A)
-    slow, left = T[:count, :count], Z[:, :count].T
-    if count < len(A):  # project along the fast modes
-        across = solve_sylvester(slow, -T[count:, count:], T[:count, count:])
-        left = left + across @ Z[:, count:].T
-    inverse = np.linalg.inv(slow)
+    left = leading_coordinates(T, Z, count)
+    inverse = np.linalg.inv(T[:count, :count])
     # The Schur vectors have rounding in every state. The resolvent takes it out of the fast ones.
     right = resolvent @ (Z[:, :count] @ inverse)
     return right @ expm(_SHIFT * np.eye(count) - inverse) @ left

@@ -36,10 +36,9 @@ def mirrored_gain(F: Array, B: Array, rate: float, margin: float) -> Array:
     values = np.linalg.eigvals(F)
     if (values.real <= -rate).all():
         return np.zeros(B.T.shape)
-    cut = (
-        values.real[values.real > -rate].min()
-        + max(values.real[values.real <= -rate], default=-3 * rate)
-    ) / 2
+    last_moved = values.real[values.real > -rate].min()
+    first_left = max(values.real[values.real <= -rate], default=-3 * rate)  # or any faster rate
+    cut = (last_moved + first_left) / 2
     return _mirror(F, B, cut, -margin * rate)
 
 
@@ -50,14 +49,16 @@ def nearest_gain(F: Array, B: Array, rate: float, margin: float) -> Array:
     """
     parts = np.sort(np.linalg.eigvals(F).real)[::-1]
     slow = parts[parts > -rate]
+    if len(slow) == 0:
+        return np.zeros(B.T.shape)
     groups = np.split(slow, 1 + np.flatnonzero(-np.diff(slow) > _TOGETHER * rate))
     strengths = np.linalg.svd(B, compute_uv=False)
     inputs = max(1, np.sum(strengths > _WEAK * strengths.max(initial=0)))
     K, done = np.zeros(B.T.shape), 0
-    for group in groups if len(slow) else []:
+    for group in groups:
         done += len(group)
         place = (len(slow) - done) // inputs
         target = -margin * max(rate * _SPACING**place, group.max())
-        following = max(parts[done] if done < len(parts) else -np.inf, -rate)
+        following = parts[done:].max(initial=-rate)
         K += _mirror(F - B @ K, B, (group.min() + following) / 2, (group.min() + target) / 2)
     return K

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, schur, solve_sylvester
+from scipy.linalg import block_diag, schur
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
-from .eigen import balanced
+from .eigen import balanced, leading_coordinates
 from .krylov import krylov_space
 
 Fraction = tuple[Array, Array]  # numerator and denominator, with the highest power of s first
@@ -120,11 +120,9 @@ def _part(entry: StateSpace, poles: Array, chosen: Array) -> StateSpace:
         return chosen[abs(poles - real - 1j * abs(imaginary)).argmin()]
 
     T, Z, k = schur(entry.A, sort=is_chosen)
-    B, C = Z.T @ entry.B, entry.C @ Z
-    if 0 < k < len(T):  # decouple the chosen modes from the others
-        B[:k] += solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:]) @ B[k:]
-    length = np.linalg.norm(B[:k]) or 1.0
-    return StateSpace(T[:k, :k], B[:k] / length, C[:, :k] * length, np.zeros_like(entry.D))
+    B, C = leading_coordinates(T, Z, k) @ entry.B, entry.C @ Z[:, :k]
+    length = np.linalg.norm(B) or 1.0
+    return StateSpace(T[:k, :k], B / length, C * length, np.zeros_like(entry.D))
 
 
 def _unit_factors(sizes: Array) -> tuple[Array, Array]:

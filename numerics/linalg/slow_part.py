@@ -3,16 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr, schur, solve_continuous_lyapunov, solve_sylvester
+from scipy.linalg import qr, schur, solve_continuous_lyapunov
 
 from ..arrays import Array
-from .eigen import resolvent
+from .eigen import leading_coordinates, resolvent
 from .eigenpairs import eigenpairs
 
 # Modes this many times faster than those that matter are slowed down to that.
 _WIDEST_SPAN = 1e9
 # Below this share of the resolvent's largest eigenvalue, rounding decides a mode's real part.
 _UNKNOWN = 1e-11
+# A mode that grows at less than this share of the slow rates may be a zero, moved by rounding.
+_MARGINAL = 1e-6
 
 
 class SlowPart(NamedTuple):
@@ -34,12 +36,11 @@ def slow_part(A: Array, values: Array, cut: float) -> SlowPart:
         return abs(value) > least and (shift - 1 / value).real > cut
 
     T, Z, count = schur(inverse, sort=is_slow)
-    slow, left = T[:count, :count], Z[:, :count].T
-    if 0 < count < len(A):
-        left = left + solve_sylvester(slow, -T[count:, count:], T[:count, count:]) @ Z[:, count:].T
+    left = leading_coordinates(T, Z, count)
     # Once through the resolvent takes the Schur vectors' rounding out of the fast states.
-    back = np.linalg.inv(slow)
-    right, left = inverse @ Z[:, :count] @ back, back @ left @ inverse
+    back = np.linalg.inv(T[:count, :count])
+    right = inverse @ Z[:, :count] @ back
+    left = back @ left @ inverse
     return SlowPart(shift * np.eye(count) - back, left / scaling, scaling[:, None] * right)
 
 
@@ -73,14 +74,16 @@ def least_noise_gain(A: Array, B: Array, C: Array, rate: float) -> float:
     """Return the noise gain below which no controller stabilises a system (Glover, 1986).
 
     It is the inverse of the smallest Hankel singular value of the unstable part. `rate` is the size
-    of the slow eigenvalues; a mode that grows a million times more slowly counts as marginal.
+    of the slow eigenvalues.
     """
     values = eigenpairs(A, rate)[0]
-    growing = values.real > 1e-6 * rate
+    growing = values.real > _MARGINAL * rate
     if not growing.any():
         return 0.0
-    cut = (values.real[growing].min() + max(values.real[~growing], default=0)) / 2
-    F, left, right = slow_part(A, values, max(cut, values.real[growing].min() / 2))
+    # The cut lies halfway between the slowest growing mode and the next, or zero if that is nearer.
+    slowest = values.real[growing].min()
+    cut = (slowest + values.real[~growing].max(initial=0)) / 2
+    F, left, right = slow_part(A, values, cut)
     B, C = left @ B, C @ right
     product = solve_continuous_lyapunov(F, B @ B.T) @ solve_continuous_lyapunov(F.T, C.T @ C)
     smallest = abs(np.linalg.eigvals(product)).min()

@@ -1,9 +1,10 @@
 """Balanced truncation of a stable system, from its responses at some frequencies."""
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve, schur, solve_sylvester
+from scipy.linalg import lu_factor, lu_solve, schur
 
 from ..arrays import Array
+from .eigen import leading_coordinates
 
 # Hankel singular values below this share of the largest are rounding.
 _ROUNDING = 1e-13
@@ -42,8 +43,7 @@ class Truncation:
             return left, right
         if not count:
             return self.maps(0)
-        apart = solve_sylvester(T[:count, :count], -T[count:, count:], T[:count, count:])
-        return (Z[:, :count].T + apart @ Z[:, count:].T) @ left, right @ Z[:, :count]
+        return leading_coordinates(T, Z, count) @ left, right @ Z[:, :count]
 
 
 def _square_root(responses: list[Array]) -> Array:

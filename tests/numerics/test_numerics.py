@@ -7,12 +7,12 @@ import pytest
 from pdeblocks.numerics.functions.fitting import as_profile
 from pdeblocks.numerics.kernels.chain_least_squares import ChainLeastSquares, Link
 from pdeblocks.numerics.kernels.residual_moments import ResidualMoments
-from pdeblocks.numerics.linalg.eigen import eigenvalues_near
+from pdeblocks.numerics.linalg.eigen import eigenvalues_near, eigenvalues_of_schur
 from pdeblocks.numerics.linalg.normal_form import normal_form
 from pdeblocks.numerics.linalg.placement import place, split_reachable
 from pdeblocks.numerics.linalg.robust_placement import place_robustly
 from reference import deviations
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, schur
 from scipy.signal import place_poles
 
 Z = np.linspace(0.013, 1.987, 41)
@@ -158,3 +158,11 @@ def test_robust_placement_has_the_gain_of_scipy(poles, inputs):
     A, B = rng.normal(size=(5, 5)), np.linalg.qr(rng.normal(size=(5, inputs)))[0]
     expected = place_poles(A, B, poles).gain_matrix
     assert place_robustly(A, B, np.array(poles)) == pytest.approx(expected, rel=1e-6, abs=1e-6)
+
+
+def test_eigenvalues_are_read_off_a_schur_form_in_its_order():
+    A = np.random.default_rng(1).normal(size=(7, 7))
+    T, _ = schur(A)
+    values = eigenvalues_of_schur(T)
+    assert values.imag.any() and values.real == pytest.approx(T.diagonal())
+    assert np.sort_complex(values) == pytest.approx(np.sort_complex(np.linalg.eigvals(A)))

@@ -483,3 +483,12 @@ def test_a_plant_files_advice_works_when_it_is_followed(advice, wrong, right, tm
         pb.read_plant_file(path)
     path.write_text(f"[pde]\nLambda = 1\n{right}\n")
     assert "pde" in pb.read_plant_file(path).plant
+
+
+def test_the_summary_of_five_fragile_loops_names_the_filter_without_tuning_it():
+    lags = np.eye(5)
+    plant = pb.standard_plant(
+        Lambda=[1.0] * 5, A=np.diag([8.0, 9, 10, 11, 12]), F1=-lags, B=lags, C1=lags
+    )
+    remark = pb.design(plant, 1.0, method="backstepping").summary()["remarks"][-1]
+    assert 'filter_order = "auto" may help' in remark and "the peak sensitivity is" not in remark
