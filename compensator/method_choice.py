@@ -1,7 +1,8 @@
 """Choose between backstepping and the modal method, and say why."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import cast
 
 from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
@@ -20,7 +21,7 @@ from ..graph.signals import control_input, loop_view, measured_output
 from .modal_design import check_bystanders, modal_synthesis
 from .modal_synthesis import synthesis_of
 from .pairing import paired_halves
-from .solution import solve
+from .solution import check_promise, unchecked_solution
 from .synthesis import Synthesis
 from .tuning.settings import Settings
 
@@ -29,6 +30,7 @@ _OTHER_METHOD = {
     "backstepping": 'method="modal" takes any linear graph.',
     "modal": 'method="backstepping" may do better for one PDE between its two ends.',
 }
+_NO_CONVERGENCE = "Backstepping does not converge here."
 
 
 def synthesis_for_rate(
@@ -46,43 +48,54 @@ def synthesis_for_rate(
         return synthesis_of(plant, *paired_halves(plant, rate, None, None), signals, given, rate)
 
     modal = partial(modal_synthesis, plant, rate, signals, given)
-    if method is not None:
-        try:
-            return modal() if method == "modal" else backstepping(), "It was asked for."
-        except DesignError as error:
-            if 'method="' in str(error):
-                raise
-            raise type(error)(f"{error} {_OTHER_METHOD[method]}") from None
-
-    first, hint = None, ""
+    if method is None:
+        return _first_that_works(plant, backstepping, modal)
     try:
-        with gathered_warnings() as said:
-            first = backstepping()
-            is_converged = solve(first, Settings(), "").converged
-        reason = "Backstepping does not converge here."
+        synthesis = modal() if method == "modal" else backstepping()
     except DesignError as error:
-        first, is_converged, reason = None, False, _without_backstepping(plant, error)
-        if "the mode at" in str(error):  # it knows which entries of an ODE's matrices are to blame
-            hint = f" For backstepping: {error}"
-    if not is_converged:
-        try:
-            return modal(), reason
-        except DesignError as error:
-            if first is None:
-                raise type(error)(f"{error}{hint}") from None
-    for message in said:
-        if "the closed loop has" not in message:  # that is said of the final compensator
+        if _suggests_a_method(error):
+            raise
+        raise type(error)(f"{error} {_OTHER_METHOD[method]}") from None
+    return synthesis, "It was asked for."
+
+
+def _first_that_works(
+    plant: CouplingGraph, backstepping: Callable[[], Synthesis], modal: Callable[[], Synthesis]
+) -> tuple[Synthesis, str]:
+    """Take backstepping if it converges, else the modal method, else backstepping as it is."""
+    try:
+        with gathered_warnings() as messages:
+            synthesis = backstepping()
+            plain = unchecked_solution(synthesis, Settings(), "")
+        # Only an error counts here. The user is warned about the final compensator, not this one.
+        with gathered_warnings():
+            check_promise(plain)
+            is_converged = plain.converged
+    except DesignError as error:
+        reason = _without_backstepping(plant, error)
+        hint = f" For backstepping: {error}" if _blames_a_mode(error) else ""
+    else:
+        if not is_converged:
+            with suppress(DesignError):
+                return modal(), _NO_CONVERGENCE
+        for message in messages:
             warn(message, DesignWarning)
-    return cast(Synthesis, first), "It applies to this plant."
+        return synthesis, "It applies to this plant."
+
+    try:
+        return modal(), reason
+    except DesignError as error:
+        raise type(error)(f"{error}{hint}") from None
 
 
 def _without_backstepping(plant: CouplingGraph, error: DesignError) -> str:
     """Say in one line, and in the user's terms, why backstepping does not apply."""
     view = loop_view(plant)
     pdes, delays = blocks_of(view, DistributedBlock), blocks_of(view, Delay)
-    sizes = view[control_input(view)].size, view[measured_output(view)].size
+    n_inputs = view[control_input(view)].size
+    n_outputs = view[measured_output(view)].size
     if isinstance(error, ConvergenceError):
-        return "Backstepping does not converge here."
+        return _NO_CONVERGENCE
     if delays:
         return f"Backstepping takes no dead time, such as '{delays[0].name}'."
     if len(pdes) != 1 or not isinstance(pdes[0], ParabolicPDE):
@@ -91,11 +104,31 @@ def _without_backstepping(plant: CouplingGraph, error: DesignError) -> str:
             "block(s)."
         )
     name, size = pdes[0].name, pdes[0].size
-    if sizes != (size, size):
+    if n_inputs != size or n_outputs != size:
         return (
             f"Backstepping needs an input and an output for each of the {size} component(s) of "
-            f"'{name}', and the plant has {sizes[0]} and {sizes[1]}."
+            f"'{name}', and the plant has {n_inputs} and {n_outputs}."
         )
-    if str(error).startswith("The step"):
+    if _is_refusal_by_a_step(error):
         return f"Backstepping needs the input and the sensor each to meet '{name}' at one end."
-    return f"Backstepping does not apply. {str(error).split('. ')[0].rstrip('.')}."
+    first_sentence = str(error).split(". ")[0].rstrip(".")
+    return f"Backstepping does not apply. {first_sentence}."
+
+
+# The errors below are all plain DesignErrors, most of them from `transforms` and `graph`. Only
+# their words tell them apart, so these tests must follow any change of those messages.
+
+
+def _suggests_a_method(error: DesignError) -> bool:
+    """Say whether an error already tells the user which method to try."""
+    return 'method="' in str(error)
+
+
+def _blames_a_mode(error: DesignError) -> bool:
+    """Say whether an error names a mode that the input cannot move or the sensor cannot see."""
+    return "the mode at" in str(error)
+
+
+def _is_refusal_by_a_step(error: DesignError) -> bool:
+    """Say whether a step did not find the blocks and edges that it needs."""
+    return str(error).startswith("The step")

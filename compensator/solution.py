@@ -129,9 +129,24 @@ class Solution:
 @designing()
 def solve(synthesis: Synthesis, settings: Settings, name: str, reason: str = "") -> Solution:
     """Make the compensator, and warn or raise if its loop is not as promised."""
-    outcome = tuned(synthesis, settings) if settings.has_aims else synthesis.build(settings)
-    solution = Solution(synthesis, settings, outcome, name, reason)
-    if not solution.meets_its_promise:
-        timing = f" sampled every {settings.sample_time:g}" if settings.sample_time else ""
-        complain(solution.spectrum, f"the closed loop{timing}", solution.diagnosis)
+    solution = unchecked_solution(synthesis, settings, name, reason)
+    check_promise(solution)
     return solution
+
+
+@designing()
+def unchecked_solution(
+    synthesis: Synthesis, settings: Settings, name: str, reason: str = ""
+) -> Solution:
+    """Make the compensator, and leave `check_promise` to the caller."""
+    outcome = tuned(synthesis, settings) if settings.has_aims else synthesis.build(settings)
+    return Solution(synthesis, settings, outcome, name, reason)
+
+
+@designing()
+def check_promise(solution: Solution) -> None:
+    """Warn or raise if a solution's loop is not as promised."""
+    if not solution.meets_its_promise:
+        period = solution.settings.sample_time
+        timing = f" sampled every {period:g}" if period else ""
+        complain(solution.spectrum, f"the closed loop{timing}", solution.diagnosis)
