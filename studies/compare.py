@@ -1,7 +1,7 @@
 """Design for one plant in several ways, and put the results side by side."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias, cast
 
@@ -92,25 +92,29 @@ def compare(
     expect(candidates, Mapping, "a dict from names to candidates")
     by_name = cast(Mapping[str, Candidate], candidates)
     if decay_rate is None:
-        decay_rate = next(filter(None, map(_rate_of, by_name.values())), None)
-    picked = next((c.compensator.signals for c in by_name.values() if isinstance(c, Design)), None)
-    if picked:
-        inputs, outputs = inputs or picked[0], outputs or picked[1]
+        decay_rate = _first_rate(by_name.values())
+    designs = [candidate for candidate in by_name.values() if isinstance(candidate, Design)]
+    if designs and designs[0].compensator.signals:
+        its_inputs, its_outputs = designs[0].compensator.signals
+        inputs = inputs or its_inputs
+        outputs = outputs or its_outputs
     signals = picked_signals(plant, inputs, outputs)
     if initial is None:
-        pdes = blocks_of(plant, ParabolicPDE)
-        shapes = {pde.name: partial(trial_shape, length=pde.length) for pde in pdes}
-        initial = shapes if pdes else {ode.name: 1.0 for ode in blocks_of(plant, ODE)}
+        initial = _usual_start(plant)
 
     def measure(candidate: str) -> dict[str, Any]:
         forget_recent_work()  # or a candidate's time would depend on those before it
         start = time.perf_counter()
         given = by_name[candidate]
         arguments = _design_arguments(given, decay_rate)
-        if arguments is not None and signals and "method" in arguments:
-            arguments = {**signals._asdict(), **arguments}
-        result = given if arguments is None else design(plant, **arguments)
-        seconds = np.nan if arguments is None else time.perf_counter() - start
+        if arguments is None:
+            result = given
+            seconds = np.nan
+        else:
+            if signals and "method" in arguments:
+                arguments = {**signals._asdict(), **arguments}
+            result = design(plant, **arguments)
+            seconds = time.perf_counter() - start
         verdict = verdict_on_controller(plant, result, signals)
         columns = {
             "decay_rate": verdict.decay_rate,
@@ -121,15 +125,27 @@ def compare(
         return columns | peaks | {"design_time": seconds, "converged": verdict.converged}
 
     rows = [run_case(measure, {"candidate": name}) for name in by_name]
-    return Results(
-        ["candidate"], [row | {"converged": row.get("converged", False)} for row in rows]
-    )
+    for row in rows:
+        row.setdefault("converged", False)  # a candidate that failed has no results
+    return Results(["candidate"], rows)
 
 
-def _rate_of(candidate: Candidate) -> float | None:
-    if isinstance(candidate, Design):
-        return candidate.decay_rate
-    return candidate.get("decay_rate") if isinstance(candidate, Mapping) else None
+def _first_rate(candidates: Iterable[Candidate]) -> float | None:
+    """Return the decay rate of the first candidate that has one."""
+    for candidate in candidates:
+        if isinstance(candidate, Design):
+            return candidate.decay_rate
+        if isinstance(candidate, Mapping) and candidate.get("decay_rate"):
+            return cast(float, candidate["decay_rate"])
+    return None
+
+
+def _usual_start(plant: CouplingGraph) -> InitialState:
+    """Return a smooth shape for each parabolic PDE or, if there is none, ones for each ODE."""
+    pdes = blocks_of(plant, ParabolicPDE)
+    if pdes:
+        return {pde.name: partial(trial_shape, length=pde.length) for pde in pdes}
+    return {ode.name: 1.0 for ode in blocks_of(plant, ODE)}
 
 
 def _design_arguments(candidate: Candidate, rate: float | None) -> Mapping[str, Any] | None:
@@ -161,7 +177,5 @@ def _peaks(
         timepts = np.linspace(0, trial_duration(verdict.promised_rate), _POINTS)
     response = simulate(verdict.compensator.close_loop(plant), timepts, initial=initial)
     plant_states = [name for name in plant.blocks if name in names_with_state(response)]
-    return {
-        "peak_norm": response.norm(*plant_states).max(),
-        "peak_input": abs(response[signals_of(plant, verdict.compensator)[1]]).max(),
-    }
+    _, u, _ = signals_of(plant, verdict.compensator)
+    return {"peak_norm": response.norm(*plant_states).max(), "peak_input": abs(response[u]).max()}

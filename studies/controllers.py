@@ -47,9 +47,13 @@ class LoopVerdict(NamedTuple):
 def verdict_on_controller(plant: CouplingGraph, given: Any, signals: Signals | None) -> LoopVerdict:
     """Return the figures of a design, a compensator or the user's own controller on a plant."""
     if isinstance(given, Design) and given.plant is plant:
-        rates = given.spectrum.decay_rate, given.decay_rate
-        peak = given.robustness.peak_sensitivity
-        return LoopVerdict(given.compensator, *rates, peak, given.converged)
+        return LoopVerdict(
+            given.compensator,
+            decay_rate=given.spectrum.decay_rate,
+            promised_rate=given.decay_rate,
+            peak_sensitivity=given.robustness.peak_sensitivity,
+            converged=given.converged,
+        )
     if isinstance(given, Design):
         verdict = _judged(plant, given.compensator)
         return verdict._replace(converged=verdict.converged and given.converged)
@@ -84,15 +88,24 @@ def _from_error(block: Any, signals: Signals | None) -> Compensator:
             block = ODE.from_system("controller", block)
         A, B, C, D = block.A, block.B, block.C, block.D
     period = block.period if isinstance(block, SampledSystem) else None
-    return Compensator(A, -B, C, -D, np.zeros(C.T.shape), None, None, period, signals=signals)
+    return Compensator(
+        A,
+        -B,
+        C,
+        -D,
+        B_applied=np.zeros(C.T.shape),
+        B_reference=None,
+        D_reference=None,
+        sample_time=period,
+        signals=signals,
+    )
 
 
 def _judged(plant: CouplingGraph, compensator: Compensator) -> LoopVerdict:
+    """Return the figures of a compensator's loop, for which no eigenvalues were assigned."""
     signals_of(plant, compensator)  # refuses other sizes
-    plant = with_usual_signals(
-        plant, Signals(*compensator.signals) if compensator.signals else None
-    )
-    view = loop_view(plant)
+    signals = Signals(*compensator.signals) if compensator.signals else None
+    view = loop_view(with_usual_signals(plant, signals))
     pipes = with_transports(view)
     rough = Model(pipes, first_bases(pipes, None, "legendre"))
     speeds = _slowest(np.linalg.eigvals(rough.state_space([], [])[0]))
@@ -103,9 +116,10 @@ def _judged(plant: CouplingGraph, compensator: Compensator) -> LoopVerdict:
         values = loop.eigenvalues(float(abs(speeds).min()))
         speeds = _slowest(values)
     rate = float(-values.real.max())
-    is_stable = bool(rate > _ZERO * abs(speeds).max())
-    peak = analyse(loop, speeds).peak_sensitivity if is_stable else np.inf
-    return LoopVerdict(compensator, rate if is_stable else min(rate, 0.0), rate, peak, is_stable)
+    if rate > _ZERO * abs(speeds).max():
+        peak = analyse(loop, speeds).peak_sensitivity
+        return LoopVerdict(compensator, rate, rate, peak, converged=True)
+    return LoopVerdict(compensator, min(rate, 0.0), rate, np.inf, converged=False)
 
 
 def _slowest(values: Array) -> Array:

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS_IN_A_ROW = 3
-_DECADES = 50  # positive values that span more than this ratio get a logarithmic axis
+_LINEAR_SPAN = 50  # positive values that span more than this ratio get a logarithmic axis
+_HEIGHT_OF_CROSS = 0.04  # a failed case is marked at this share of the panel's height
 
 
 def plot_columns(
@@ -47,8 +48,9 @@ def plot_columns(
 
 def _scale(values: Array) -> str:
     finite = values[np.isfinite(values)]
-    spans_decades = len(finite) and finite.min() > 0 and finite.max() > _DECADES * finite.min()
-    return "log" if spans_decades else "linear"
+    if len(finite) == 0 or finite.min() <= 0:
+        return "linear"
+    return "log" if finite.max() > _LINEAR_SPAN * finite.min() else "linear"
 
 
 def _mark_failed(ax: Any, x: Array, y: Array, **style: Any) -> None:
@@ -88,5 +90,6 @@ def _curve(ax: Any, x: Array, values: Array, style: str) -> None:
     ax.set(xscale=_scale(x), yscale=_scale(values))
     ax.plot(x[order], values[order], style, markersize=4)
     failed = x[~np.isfinite(values)]
-    _mark_failed(ax, failed, np.full(len(failed), 0.04), transform=ax.get_xaxis_transform())
+    heights = np.full(len(failed), _HEIGHT_OF_CROSS)
+    _mark_failed(ax, failed, heights, transform=ax.get_xaxis_transform())
     ax.grid(alpha=0.3)
