@@ -25,8 +25,16 @@ from .starting import start_of
 from .wiring import COMPUTING, Controller, InputGains, Limits, Rest, wire_loop
 
 _MATRICES = (
-    *("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected"),
-    *("u_operating", "y_operating"),
+    "A",
+    "B",
+    "C",
+    "D",
+    "B_applied",
+    "B_reference",
+    "D_reference",
+    "C_expected",
+    "u_operating",
+    "y_operating",
 )
 # Rounding moves the pole of an integrator by less than this share of the largest.
 _ON_BOUNDARY = 1e-11
@@ -211,7 +219,8 @@ class Compensator:
         """
         if point is not None:
             expect(point, States, "a SteadyState. For numbers, write about(u=..., y=...)")
-            u, y = self._at_rest(point, *reversed(self.names))
+            y_name, u_name = self.names
+            u, y = self._at_rest(point, u_name, y_name)
         n_inputs, n_outputs = signal_sizes(self)
         return replace(
             self, u_operating=as_vector(u, "u", n_inputs), y_operating=as_vector(y, "y", n_outputs)
@@ -266,16 +275,18 @@ class Compensator:
         if reference is not None:
             controller.reference = reference
         controller.start(y, u)
-        xi, applied = (
-            controller.state,
-            as_vector(u, "u", len(self.C)) - self._complete().u_operating,
-        )
-        states = {"compensator": np.append(xi, applied) if self.sample_time else xi}
-        return states | ({COMPUTING: applied} if self.delay else {})
+        applied = as_vector(u, "u", len(self.C)) - self._complete().u_operating
+        states = {"compensator": controller.state}
+        if self.sample_time:  # the state of a sampled block ends with the output that it holds
+            states["compensator"] = np.append(controller.state, applied)
+        if self.delay:
+            states[COMPUTING] = applied
+        return states
 
     def _complete(self) -> Matrices:
         """Return the matrices from y, with zeros for those that the controller does not have."""
-        (n_inputs, n_outputs), held = signal_sizes(self), held_places(self)
+        n_inputs, n_outputs = signal_sizes(self)
+        held = held_places(self)
 
         def given(value: Array | None, *shape: int) -> Array:
             return np.zeros(shape) if value is None else value
@@ -333,8 +344,10 @@ class Compensator:
             inputs["reference"] = self._reference_gains()
         if limits is not None:
             inputs["excess"] = self._excess_gains()
-        rest = None if about is None else Rest(*self._at_rest(about, u, y), None)
-        if about is None and self.y_operating is not None:
+        rest = None
+        if about is not None:
+            rest = Rest(*self._at_rest(about, u, y), reference=None)
+        elif self.y_operating is not None:
             own = self._complete()
             rest = Rest(own.u_operating, own.y_operating, own.y_operating[own.held])
         controller = Controller(self.A, self.C, inputs, self.sample_time, self.delay)
@@ -343,9 +356,9 @@ class Compensator:
     def _at_rest(self, about: States, u: str, y: str) -> tuple[Array, Array]:
         """Return u and y at an operating point."""
         inputs, outputs = self.signals or ([u], [y])
-        return np.concatenate([about[n] for n in inputs]), np.concatenate(
-            [about[n] for n in outputs]
-        )
+        u_at_rest = np.concatenate([about[name] for name in inputs])
+        y_at_rest = np.concatenate([about[name] for name in outputs])
+        return u_at_rest, y_at_rest
 
     def _measurement_gains(self) -> dict[str, InputGains]:
         if not self.uses_derivative:

@@ -37,8 +37,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RETUNABLE = (
-    *("filter_order", "noise_weight", "roll_off", "use_derivative", "resolution", "tuning"),
-    *("integral", "reject", "max_sensitivity", "max_noise_gain", "load"),
+    "filter_order",
+    "noise_weight",
+    "roll_off",
+    "use_derivative",
+    "resolution",
+    "tuning",
+    "integral",
+    "reject",
+    "max_sensitivity",
+    "max_noise_gain",
+    "load",
 )
 # The search for the largest sample time starts at this share of the fastest time constant, and
 # gives up at this multiple of the slowest. Its bisections leave an interval of 6%.
@@ -215,7 +224,8 @@ class Design:
         ConvergenceError
             If the period is too long for a working loop.
         """
-        period, settings = as_positive(sample_time, "sample_time"), self._solution.settings
+        period = as_positive(sample_time, "sample_time")
+        settings = self._solution.settings
         is_chosen_anew = settings.has_aims or isinstance(self._solution.synthesis, ModalSynthesis)
         resolution = settings.resolution if is_chosen_anew else self.resolution
         try:
@@ -238,7 +248,6 @@ class Design:
         float
             Accurate to about 5%, and infinite if there is no such limit.
         """
-
         highest = max(self._solution.settings.frequencies, default=0)
         ceiling = np.pi / highest if highest else np.inf  # a sinusoid needs two samples
         plain = self
@@ -253,14 +262,19 @@ class Design:
                 return False
             return True
 
-        good, bad = 0.0, _FIRST_PERIOD / abs(self.spectrum.assigned).max()
+        good = 0.0
+        bad = _FIRST_PERIOD / abs(self.spectrum.assigned).max()
         while works(bad):
-            good, bad = bad, 2 * bad
+            good = bad
+            bad = 2 * bad
             if good > _LONGEST_PERIOD / self.decay_rate:
                 return ceiling
         for _ in range(_BISECTIONS):
             middle = (good + bad) / 2
-            good, bad = (middle, bad) if works(middle) else (good, middle)
+            if works(middle):
+                good = middle
+            else:
+                bad = middle
         return float(min(good, ceiling))
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -393,7 +407,8 @@ class Design:
 def design_of(solution: Solution) -> Design:
     """Return a solution as its user sees it."""
     design = Design(solution.synthesis, solution.settings, solution.outcome, solution.name)
-    design._solution, design.compensator = solution, solution.compensator
+    design._solution = solution  # with its reason and its operating point
+    design.compensator = solution.compensator
     return design
 
 

@@ -4,11 +4,7 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from ..errors import (
-    DesignWarning,
-    ModelError,
-    warn,
-)
+from ..errors import DesignWarning, ModelError, warn
 from ..graph.bundles import picked_signals, with_usual_signals
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_view
@@ -19,6 +15,7 @@ from ..support.names import unknown_name
 from ..transforms.pipeline import Pipeline
 from .design import Design, design_of
 from .halves.half_design import HalfDesign
+from .judging.spectrum_check import promises_less
 from .method_choice import METHODS, synthesis_for_rate
 from .modal_synthesis import synthesis_of
 from .pairing import paired_halves
@@ -26,8 +23,6 @@ from .rate_search import at_best_rate
 from .solution import solve
 from .tuning.settings import Integral, Settings
 from .tuning.tuning import Tunings
-
-_ROUNDING = 1e-9
 
 
 @designing()
@@ -142,7 +137,8 @@ def design(
         load=load,
     )
     signals = picked_signals(plant, inputs, outputs)
-    given, plant = plant if signals else None, with_usual_signals(plant, signals)
+    given = plant if signals else None
+    plant = with_usual_signals(plant, signals)
     control_view(plant)  # refuses a plant without its two signals
     if method not in (None, *METHODS):
         raise ModelError(unknown_name("method", method, METHODS))
@@ -153,7 +149,8 @@ def design(
             "Give a decay_rate, or a pipeline for the feedback, or limits such as max_sensitivity."
         )
     if feedback is None and observer is None:
-        method = method or ("backstepping" if use_derivative else None)
+        if use_derivative and method is None:
+            method = "backstepping"
         for_rate = partial(synthesis_for_rate, plant, method=method, signals=signals, given=given)
         if decay_rate is None:
             return design_of(at_best_rate(plant, for_rate, settings, name))
@@ -162,9 +159,10 @@ def design(
         raise ModelError("Give either `method`, or your own `feedback` or `observer`.")
     else:
         halves = paired_halves(plant, decay_rate, feedback, observer)
-        synthesis, reason = synthesis_of(plant, *halves, signals, given), "It was given."
+        synthesis = synthesis_of(plant, *halves, signals, given)
+        reason = "It was given."
     result = design_of(solve(synthesis, settings, name, reason))
-    if decay_rate and result.decay_rate < decay_rate * (1 - _ROUNDING):
+    if decay_rate and promises_less(result.spectrum, decay_rate):
         slowest = result.spectrum.blocks[result.spectrum.assigned.real.argmax()]
         warn(
             f"The decay rate is {result.decay_rate:.4g}, not {decay_rate:g}: block '{slowest}' has "

@@ -27,18 +27,21 @@ from ..transforms.step import Step
 from .halves.observer import Observer
 from .halves.state_feedback import StateFeedback
 from .judging.frequencies import frequency_grid
-from .judging.spectrum_check import badness
+from .judging.spectrum_check import badness_of_rate, promises_less
 from .modal_synthesis import synthesis_of
 from .synthesis import Synthesis
 
 # The first rule's design is taken at once up to this peak sensitivity. Otherwise the others are
 # tried.
 _GOOD_SENSITIVITY = 3.0
-# Beyond this one, not even the digits of a coefficient are certain enough for the loop to work.
+# Beyond this one, an error of a millionth in the plant's response can make the loop unstable.
 _HOPELESS_SENSITIVITY = 1e6
 # An unstable mode whose path from u to y is this much weaker than the plant's is the cause of that.
 _FAINT = 1e-3
+# The plant's own gain is read at this multiple of the rate: off the axis, where undamped modes lie.
+_TYPICAL_POINT = 0.1 + 1j
 _MARGINAL = 1e-6  # rounding moves a double eigenvalue at zero by less
+_PER_DECADE = 8  # a coarse grid of frequencies, since the peak only ranks the rules
 
 
 def modal_synthesis(
@@ -48,20 +51,17 @@ def modal_synthesis(
     view = with_transports(loop_view(plant))
     with progress("Placing the slow modes") as report:
         split = Pipeline(ModalSplit(rate)).run(view).steps[0]
-        best, least = None, np.inf
+        best = None
+        least = np.inf
         for number, rule in enumerate(RULES, start=1):
             report(number / (len(RULES) + 1))
             with suppress(DesignError), gathered_warnings():
                 placement = ModalPlacement(rate, rule=rule)
-                steps = [
-                    Pipeline(step).run(split.after).steps[0]
-                    for step in (placement, Dual(placement))
-                ]
-                halves = (
-                    StateFeedback(plant, view, [split, steps[0]]),
-                    Observer(plant, view, [split, steps[1]]),
-                )
-                synthesis = synthesis_of(plant, *halves, signals, given, rate)
+                feedback_step = Pipeline(placement).run(split.after).steps[0]
+                observer_step = Pipeline(Dual(placement)).run(split.after).steps[0]
+                feedback = StateFeedback(plant, view, [split, feedback_step])
+                observer = Observer(plant, view, [split, observer_step])
+                synthesis = synthesis_of(plant, feedback, observer, signals, given, rate)
                 peak = _peak_sensitivity(synthesis, rate)
                 if peak < least:
                     best, least = synthesis, peak
@@ -75,24 +75,28 @@ def modal_synthesis(
 def _peak_sensitivity(synthesis: Synthesis, rate: float) -> float:
     """Return the plain loop's peak, roughly, or infinity if it misses its rate."""
     outcome = synthesis.plain
-    if badness(outcome.spectrum, np.inf) > 1 or outcome.spectrum.promised_rate < rate * (1 - 1e-9):
+    if badness_of_rate(outcome.spectrum) > 1 or promises_less(outcome.spectrum, rate):
         return np.inf
-    G, C = outcome.loop.responses(frequency_grid(synthesis.assigned, None, 8))
-    return float(np.linalg.norm(np.linalg.inv(np.eye(G.shape[1]) - G @ C), 2, axis=(1, 2)).max())
+    G, C = outcome.loop.responses(frequency_grid(synthesis.assigned, None, _PER_DECADE))
+    S = np.linalg.inv(np.eye(G.shape[1]) - G @ C)
+    return float(np.linalg.norm(S, 2, axis=(1, 2)).max())
 
 
 def _cause_of_failure(split: Step, rate: float) -> str:
     """Say why the slow modes cannot be moved, although the signals reach and see each."""
-    graph, modes = split.after, split["modes"]
+    graph = split.after
+    modes = split["modes"]
     A, B, C, _ = Model(graph, {}).state_space(graph.inputs, graph.outputs)
     count = np.sum(modes.real > -rate)
     if modes[0].real > 0:
-        bound, own = least_noise_gain(A, B, C, rate), graph[SLOW].n_states
-        values, vectors = np.linalg.eig(A[:own, :own])
+        n_slow = graph[SLOW].n_states
+        values, vectors = np.linalg.eig(A[:n_slow, :n_slow])
         k = values.real.argmax()
-        path = np.outer(C[:, :own] @ vectors[:, k], np.linalg.solve(vectors, B[:own])[k])
-        typical = np.linalg.norm(transfer(A, B, C, np.array([rate * (0.1 + 1j)]))[0], 2)
-        if np.linalg.norm(path, 2) < _FAINT * typical * 2 * modes[0].real:
+        residue = np.outer(C[:, :n_slow] @ vectors[:, k], np.linalg.solve(vectors, B[:n_slow])[k])
+        typical = np.linalg.norm(transfer(A, B, C, np.array([rate * _TYPICAL_POINT]))[0], 2)
+        # The Hankel singular value of one mode is its residue over twice its growth rate.
+        if np.linalg.norm(residue, 2) < _FAINT * typical * 2 * modes[0].real:
+            bound = least_noise_gain(A, B, C, rate)
             return too_fast(slow_model(split.before, rate)[0], rate, bound)
     return (
         f"The plant has {count} modes slower than the decay rate {rate:g}, from "
@@ -106,7 +110,8 @@ def check_bystanders(plant: CouplingGraph, rate: float) -> None:
     """Refuse a block beside the loop that is unstable, or a slow PDE that the sensors feel."""
     network = plant.to_networkx()
     for group in side_groups(plant):
-        own = without_open_dead_times(plant.without(*(name for name in plant if name not in group)))
+        others = [name for name in plant if name not in group]
+        own = without_open_dead_times(plant.without(*others))
         if not all(block.is_linear for block in own.blocks.values()):
             continue
         model = Model(own, first_bases(own, None, "legendre"))

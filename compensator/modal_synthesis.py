@@ -26,7 +26,7 @@ from .compensator import Compensator, rate_matrices, rate_operator
 from .halves.chain_half import ChainHalf, law_of, law_on_models, restated_start, split_of
 from .halves.half_design import HalfDesign
 from .halves.plant_model import PlantModel, accurate_model, discretised
-from .judging.spectrum_check import ERROR_OF_LOOP, badness
+from .judging.spectrum_check import ERROR_OF_LOOP, badness, badness_of_rate
 from .synthesis import Outcome, Realise, Synthesis, sampled_family
 from .tuning.fit import fit_filter
 from .tuning.settings import Settings
@@ -36,18 +36,23 @@ from .tuning.youla import Family, Filter, constant_filter
 # the loop's gain by no more than this.
 _GROWTH = 1.3
 _LARGEST_MISMATCH = 0.003
+# On the line of the decay rate, the loop's own eigenvalues are near and its gain is large. There it
+# is enough that the error's gain stays well below one.
 _MISMATCH_AT_RATE = 0.3
-_PER_DECADE = 6
 # A loop is taken if its errors are within this share of the accepted ones. If only its rate is, so
 # many orders are tried in all, for eigenvalues that are nearer to the assigned ones.
 _GOOD_ENOUGH = 0.5
 _MOST_TRIES = 4
 # A Q is fitted to aims on a model with twice the plain order for the fast modes, and so many more.
 _MORE_FOR_AIMS = 10
-# The fast modes are kept along a line just right of the slowest assigned eigenvalue, up to this
-# multiple of the fastest. That is where the model has to be right for the loop to have its rate.
+# The fast modes are matched along a vertical line just right of the slowest assigned eigenvalue.
+# That is where the model has to be right for the loop to have its rate.
 _SHARE_OF_RATE = 0.97
-_HIGHEST_FREQUENCY = 1e3
+# The frequencies on that line reach from this far below the rate to this far above the fastest
+# assigned eigenvalue.
+_BELOW = 30
+_ABOVE = 1e3
+_PER_DECADE = 6
 # The model that a loop is judged on has at least this resolution, and this accuracy.
 _JUDGING_RESOLUTION = 32
 _JUDGING_TOLERANCE = 1e-7
@@ -68,52 +73,60 @@ class ModalSynthesis(Synthesis):
         return PlantModel(Model(graph, {}), _JUDGING_RESOLUTION, float(abs(self.assigned).max()))
 
     @cached_property
-    def _count(self) -> int:
+    def _n_slow(self) -> int:
         return self._whole.states[SLOW].stop
 
     @cached_property
     def _gains(self) -> tuple[Array, Array]:
         """K and L on the whole model."""
-        size, own = len(self._whole.A), discretised(self._whole)
-        K, L = self._feedback_gain(own), self.observer.gain(self._whole)
-        return np.pad(K, [(0, 0), (0, size - own.size)]), np.pad(L, [(0, size - own.size), (0, 0)])
+        model = discretised(self._whole)
+        K = self._feedback_gain(model)
+        L = self.observer.gain(self._whole)
+        added = len(self._whole.A) - model.size  # the states of a lag that stands for feedthrough
+        return np.pad(K, [(0, 0), (0, added)]), np.pad(L, [(0, added), (0, 0)])
 
     def _feedback_gain(self, model: Model) -> Array:
-        feedback, split = self.feedback, cast(Step, split_of(self.observer))
+        feedback = self.feedback
+        split = cast(Step, split_of(self.observer))
         if not isinstance(feedback, ChainHalf):
             raise DesignError("A modal observer needs a feedback from a pipeline.")
-        law = (
-            law_on_models(feedback)
-            if split_of(feedback) is split
-            else split.change.to_new(law_of(feedback))
-        )
+        if split_of(feedback) is split:
+            law = law_on_models(feedback)
+        else:
+            law = split.change.to_new(law_of(feedback))
         if any(term.derivative for term in law):
             raise DesignError("A modal observer cannot serve a law with time derivatives.")
         return model.read(law)[0]
 
     @cached_property
     def _omega(self) -> Array:
-        low, high = -self.assigned.real.max() / 30, _HIGHEST_FREQUENCY * abs(self.assigned).max()
+        """A grid of frequencies, and at most as many of the plant's lowest resonances."""
+        low = -self.assigned.real.max() / _BELOW
+        high = _ABOVE * abs(self.assigned).max()
         values = np.linalg.eigvals(self._whole.A)
         resonances = values.imag[(values.imag > -values.real) & (values.imag < high)]
         grid = np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)))
-        return np.union1d(grid, resonances[np.argsort(resonances)][: len(grid)].round(12))
+        lowest = np.sort(resonances)[: len(grid)]
+        return np.union1d(grid, lowest.round(12))  # rounded, so that equal ones count once
 
     @cached_property
     def _truncation(self) -> Truncation | None:
-        model, fast = self._whole, slice(self._count, None)
-        if len(model.A) == self._count:
+        model = self._whole
+        fast = slice(self._n_slow, None)
+        if len(model.A) == self._n_slow:
             return None
         shift = -_SHARE_OF_RATE * self.assigned.real.max()
         return Truncation(model.A[fast, fast], model.B[fast], model.C[:, fast], shift, self._omega)
 
     @property
-    def _most(self) -> int:
+    def _highest_order(self) -> int:
         return self._truncation.most if self._truncation else 0
 
     def family_at(self, resolution: int) -> Family:
         """Return the family of the slow modes, and of so many states for the others."""
-        model, (K, L), identity = self._whole, self._gains, np.eye(self._count)
+        model = self._whole
+        K, L = self._gains
+        identity = np.eye(self._n_slow)
         left = right = identity
         if self._truncation:
             fast_left, fast_right = self._truncation.maps(resolution)
@@ -122,11 +135,13 @@ class ModalSynthesis(Synthesis):
 
     def slow_family(self, resolution: int, settings: Settings, *, fewest: bool = False) -> Family:
         """Return the family with gains that are made for the period."""
-        family, slow = self.family_at(resolution), slice(self._count)
-        if family.K[:, self._count :].any():  # a feedback by another method, or on other modes
+        family = self.family_at(resolution)
+        slow = slice(self._n_slow)
+        if family.K[:, self._n_slow :].any():  # a feedback by another method, or on other modes
             return self.restricted(family, settings)
         K, L = family.K.copy(), family.L.copy()
-        if period := settings.sample_time:
+        period = settings.sample_time
+        if period:
             A = family.A[slow, slow]
             K[:, slow] = gain_through_hold(A, family.B[slow], K[:, slow], period)
             L[slow] = -gain_through_hold(A.T, family.C[:, slow].T, -L[slow].T, period).T
@@ -135,9 +150,8 @@ class ModalSynthesis(Synthesis):
     def realise(self, family: Family, settings: Settings) -> Compensator:
         """Return the compensator. Unless Q is asked for it is zero, which suits any fast modes."""
         if not settings.shapes_filter and not settings.roll_off:
-            return family.realise(
-                constant_filter(np.zeros((len(family.K), len(family.C)))), self.names
-            )
+            zero = np.zeros((len(family.K), len(family.C)))
+            return family.realise(constant_filter(zero), self.names)
         if self._whole.has_feedthrough and not settings.roll_off:
             settings = replace(settings, roll_off=_ROLL_OFF * float(abs(self.assigned).max()))
         return family.realise(fit_filter(family, self.assigned, settings), self.names)
@@ -154,10 +168,12 @@ class ModalSynthesis(Synthesis):
         """Return the compensator with so many states for the fast modes."""
         if settings.use_derivative:
             raise DesignError('`use_derivative` belongs to method="backstepping".')
-        family = self.slow_family(min(resolution, self._most), settings)
-        return self._settled(self.realise(family, settings), min(resolution, self._most))
+        order = min(resolution, self._highest_order)
+        family = self.slow_family(order, settings)
+        return self._settled(self.realise(family, settings), order)
 
     def _settled(self, compensator: Compensator, order: int) -> Outcome:
+        """Judge a compensator and, if its loop is stable, make y settle on the set-point."""
         outcome = self.judge(compensator, order)
         if not outcome.spectrum.decay_rate > 0:
             return outcome
@@ -178,29 +194,28 @@ class ModalSynthesis(Synthesis):
     def _responses(self) -> dict[tuple[float | None, float], tuple[Array, Array]]:
         return {}
 
-    def _mismatch(self, family: Family, compensator: Compensator) -> float:
-        """Return the loop gain of the family's error, on the axis and on the line of the rate."""
-        period, delay = timing = family.sample_time, family.delay
-        if timing not in self._responses:
-            omega = self._omega[self._omega < np.pi / period] if period else self._omega
+    def _whole_response(self, period: float | None, delay: float) -> tuple[Array, Array]:
+        """Return points on the axis and then on the line of the rate, and the plant's response."""
+        if (period, delay) not in self._responses:
+            omega = self._omega
+            A, B, C = self._whole.A, self._whole.B, self._whole.C
+            if period:
+                omega = omega[omega < np.pi / period]
+                A, B, C = late_hold(A, B, C, period, delay)
             on_line = 1j * omega + _SHARE_OF_RATE * self.assigned.real.max()
             s = rate_operator(np.append(1j * omega, on_line), period)
-            system = self._whole.A, self._whole.B, self._whole.C
-            A, B, C = late_hold(*system, period, delay) if period else system
-            self._responses[timing] = s, transfer(A, B, C, s)
-        s, whole = self._responses[timing]
+            self._responses[period, delay] = s, transfer(A, B, C, s)
+        return self._responses[period, delay]
+
+    def _mismatch(self, family: Family, compensator: Compensator) -> float:
+        """Return the loop gain of the family's error, on the axis and on the line of the rate."""
+        s, whole = self._whole_response(family.sample_time, family.delay)
         own = transfer(family.A, family.B, family.C, s)
         control = transfer(*rate_matrices(compensator), compensator.C, s) + compensator.D
         change = (whole - own) @ np.linalg.solve(np.eye(len(family.K)) - control @ own, control)
         sizes = abs(np.linalg.eigvals(change)).max(axis=1)
-        # Next to its own eigenvalues the loop's gain is large, and a gain below one is enough
-        # there.
-        return float(
-            max(
-                sizes[: len(s) // 2].max(),
-                sizes[len(s) // 2 :].max() * _LARGEST_MISMATCH / _MISMATCH_AT_RATE,
-            )
-        )
+        on_axis, on_line = np.split(sizes, 2)
+        return float(max(on_axis.max(), on_line.max() * _LARGEST_MISMATCH / _MISMATCH_AT_RATE))
 
     def _accurate_outcomes(
         self, settings: Settings, realise: Realise, order: int
@@ -208,7 +223,7 @@ class ModalSynthesis(Synthesis):
         """Yield loops of growing order, from the first whose model is right where the loop acts."""
         while True:
             family = self.slow_family(order, settings)
-            is_last = order >= self._most
+            is_last = order >= self._highest_order
             # A model that is far too small may have no gain where Q needs one.
             with nullcontext() if is_last else suppress(np.linalg.LinAlgError):
                 compensator = realise(family)
@@ -216,7 +231,7 @@ class ModalSynthesis(Synthesis):
                     yield self._settled(compensator, order)
             if is_last:
                 return
-            order = min(max(order + 1, round(_GROWTH * order)), self._most)
+            order = min(max(order + 1, round(_GROWTH * order)), self._highest_order)
 
     def search(self, settings: Settings, first: int = 0) -> Outcome:
         """Return the compensator of the lowest order that has its eigenvalues, or its rate."""
@@ -225,7 +240,7 @@ class ModalSynthesis(Synthesis):
         for outcome in self._accurate_outcomes(settings, realise, first):
             if badness(outcome.spectrum, ERROR_OF_LOOP) <= _GOOD_ENOUGH:
                 return outcome
-            if badness(outcome.spectrum, np.inf) <= _GOOD_ENOUGH:
+            if badness_of_rate(outcome.spectrum) <= _GOOD_ENOUGH:
                 good.append(outcome)
             if len(good) == _MOST_TRIES:
                 break
@@ -238,12 +253,12 @@ class ModalSynthesis(Synthesis):
     def family_to_tune(self, settings: Settings) -> Family:
         """Return a family that is accurate enough to fit a Q of high gain."""
         order = settings.resolution or 2 * self.plain.resolution + _MORE_FOR_AIMS
-        return self.slow_family(min(order, self._most), settings)
+        return self.slow_family(min(order, self._highest_order), settings)
 
     def outcomes(self, settings: Settings, realise: Realise) -> Iterator[Outcome]:
         """Yield the loops of one Q, with observers of growing size."""
         if settings.resolution:
-            order = min(settings.resolution, self._most)
+            order = min(settings.resolution, self._highest_order)
             return iter([self._settled(realise(self.slow_family(order, settings)), order)])
         return islice(self._accurate_outcomes(settings, realise, 0), _MOST_TRIES)
 
@@ -258,6 +273,5 @@ def synthesis_of(
 ) -> Synthesis:
     """Return the synthesis that suits the observer."""
     kind = ModalSynthesis if split_of(observer) else Synthesis
-    return kind(
-        plant, feedback, observer, Signals(*signals) if signals else None, given_plant, asked_rate
-    )
+    picked = Signals(*signals) if signals else None
+    return kind(plant, feedback, observer, picked, given_plant, asked_rate)

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 
 from ..blocks.lumped.ode import ODE
-from ..errors import (
-    ModelError,
-)
+from ..errors import ModelError
 from ..graph.graph import CouplingGraph
 from ..graph.signals import beside_loop, bystanders
 from ..transforms.dual_step import Dual
@@ -37,12 +35,14 @@ def paired_halves(
     if not isinstance(feedback, HalfDesign):
         feedback = feedback_for(plant, decay_rate if feedback is None else feedback, left_out)
     if not isinstance(observer, HalfDesign):
-        rate = OBSERVER_SPEED * (decay_rate or feedback.spectrum.promised_rate)
-        if observer is None and (split := split_of(feedback)):
-            placement = Dual(ModalPlacement(decay_rate or feedback.spectrum.promised_rate))
+        rate = decay_rate or feedback.spectrum.promised_rate
+        split = split_of(feedback)
+        if observer is None and split:
+            placement = Dual(ModalPlacement(rate))
             step = Pipeline(placement).run(split.after).steps[0]
             return feedback, Observer(plant, feedback.start, [split, step])
-        observer = observer_for(plant, rate if observer is None else observer, left_out)
+        goal = OBSERVER_SPEED * rate if observer is None else observer
+        observer = observer_for(plant, goal, left_out)
     return feedback, observer
 
 
@@ -63,8 +63,9 @@ def _left_out(plant: CouplingGraph, finished: Sequence[HalfDesign], decay_rate: 
     if not finished:
         return bystanders(plant, decay_rate)
     beside = beside_loop(plant)
-    first, *others = (beside - set(half.start) for half in finished)
-    differing = [n for other in others for n in first ^ other if isinstance(plant[n], ODE)]
+    first = beside - set(finished[0].start)
+    last = beside - set(finished[-1].start)  # the same, if only one half is finished
+    differing = [name for name in first ^ last if isinstance(plant[name], ODE)]
     if differing:
         raise ModelError(
             f"Block '{differing[0]}' only watches, and only one of the two halves was designed "

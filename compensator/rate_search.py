@@ -28,7 +28,8 @@ _FACTOR = 3.0
 _MOST_STEPS = 7
 _BISECTIONS = 3
 # A rate that fails on the finer model is cut by this factor, and so many rates are tried in all.
-_RETREAT, _MOST_TRIES = 1.5, 6
+_RETREAT = 1.5
+_MOST_TRIES = 6
 # The first rate is this much faster than a mode, so that no trial has one just at its rate.
 _PAST_MODE = 1.1
 # A change by less than this factor is no gain, or no loss.
@@ -42,17 +43,25 @@ Chosen: TypeAlias = tuple[Synthesis, str]
 
 
 class _Trial(NamedTuple):
-    """By what factor the limits are missed at one rate, if at all, and the peak of the goal."""
+    """By what factor the limits are missed at one rate, and the peak of the goal."""
 
-    excess: float
+    excess: float  # exactly 1 if they are met, and infinite if there is no design
     peak: float
+
+    @property
+    def meets_limits(self) -> bool:
+        return self.excess == 1
 
 
 class _Search:
+    """The trials so far, by their rates."""
+
     def __init__(
         self, halves_for: Callable[[float], Chosen], settings: Settings, tick: Callable[[], None]
     ) -> None:
-        self._halves_for, self._settings, self._tick = halves_for, settings, tick
+        self._halves_for = halves_for
+        self._settings = settings
+        self._tick = tick
         self.trials: dict[float, _Trial] = {}
         self.designs: dict[float, Chosen] = {}
 
@@ -61,26 +70,29 @@ class _Search:
             self._tick()
             self.trials[rate] = _Trial(np.inf, np.inf)
             # If no rate works, the design at the last one says why.
-            with suppress(DesignError), gathered_warnings() as said:
-                chosen = self._halves_for(rate)
-                if not said:
-                    choice = filter_choice(chosen[0], self._settings, _SHARE)
+            with suppress(DesignError), gathered_warnings() as warnings:
+                synthesis, reason = self._halves_for(rate)
+                if not warnings:
+                    choice = filter_choice(synthesis, self._settings, _SHARE)
                     self.trials[rate] = _Trial(*choice.largest[0].optimum.rank)
-                    self.designs[rate] = chosen
+                    self.designs[rate] = synthesis, reason
         return self.trials[rate]
 
     def is_better(self, rate: float, other: float) -> bool:
         """Say whether a rate is to be preferred. If all else is the same, the faster is."""
         new, old = self.at(rate), self.at(other)
         if new.excess > 1 or old.excess > 1:
-            return new.excess == 1 or _SAME * new.excess < old.excess
+            return new.meets_limits or _SAME * new.excess < old.excess
         if not self._settings.integral:  # the slowest loop always has the lowest peaks
             return rate > other
-        least = min(trial.peak for trial in self.trials.values() if trial.excess == 1)
-        return new.peak <= _SAME * least if rate > other else _SAME * new.peak < old.peak
+        if rate > other:
+            least = min(trial.peak for trial in self.trials.values() if trial.meets_limits)
+            return new.peak <= _SAME * least
+        return _SAME * new.peak < old.peak
 
 
 def _best_rate(search: _Search, rate: float, *, has_integral: bool) -> float:
+    """Slow down until there is a design, go faster or else slower while that helps, and bisect."""
     for _ in range(_MOST_STEPS):
         if search.at(rate).excess < np.inf:
             break
@@ -93,10 +105,11 @@ def _best_rate(search: _Search, rate: float, *, has_integral: bool) -> float:
             rate *= factor
         if rate != start:
             break
-    if not has_integral and search.at(rate).excess == 1:
+    if not has_integral and search.at(rate).meets_limits:
         for step in range(1, _BISECTIONS + 1):
             faster = rate * _FACTOR ** (0.5**step)
-            rate = faster if search.is_better(faster, rate) else rate
+            if search.is_better(faster, rate):
+                rate = faster
     return rate
 
 
@@ -116,7 +129,7 @@ def at_best_rate(
         return solved(rate)
     except DesignError:
         # The rough fit was not checked on a finer model, where a slower rate may be needed.
-        if search.at(rate).excess == 1:
+        if search.at(rate).meets_limits:
             for retreats in range(1, _MOST_TRIES):
                 with suppress(DesignError):
                     return solved(rate / _RETREAT**retreats)

@@ -11,6 +11,7 @@ from ..errors import ModelError
 from ..numerics.arrays import Array, as_vector
 from .starting import Start
 
+# `resume` has closed the gap between the demand and u if less than this share of it is left.
 _ROUNDING = 1e-6
 
 
@@ -122,7 +123,8 @@ class RunningController:
         ndarray
             u, within the limits.
         """
-        own, (demand, following) = self._matrices, self._law(y)
+        own = self._matrices
+        demand, following = self._law(y)
         if not np.less_equal(self.lower, self.upper).all():
             raise ModelError("`lower` must be a number, and not above `upper`.")
         u = np.clip(own.u_operating + demand, self.lower, self.upper)

@@ -15,7 +15,14 @@ from .compensator import Compensator
 from .halves.chain_half import method_of
 from .halves.half_design import HalfDesign, has_its_eigenvalues
 from .judging.robustness import Robustness, analyse, peaks_of
-from .judging.spectrum_check import ERROR_OF_LOOP, TOO_SENSITIVE, SpectrumCheck, badness, complain
+from .judging.spectrum_check import (
+    ERROR_OF_LOOP,
+    TOO_SENSITIVE,
+    SpectrumCheck,
+    badness,
+    badness_of_rate,
+    complain,
+)
 from .synthesis import Outcome, Synthesis
 from .tuned import tuned
 from .tuning.settings import Settings
@@ -71,11 +78,15 @@ class Solution:
             return spectrum.decay_rate >= (1 - settings.rate_loss) * spectrum.promised_rate
         # With more eigenvalues or larger terms in the loop, rounding alone scatters eigenvalues
         # that lie close together. The slowest is not affected.
-        is_crowded = settings.filter_order or settings.use_derivative or settings.sample_time
-        by_rate = (
-            is_crowded or settings.has_aims or any(half.tolerance == np.inf for half in self.halves)
+        may_scatter = (
+            settings.filter_order
+            or settings.use_derivative
+            or settings.sample_time
+            or settings.has_aims
         )
-        return badness(spectrum, np.inf if by_rate else ERROR_OF_LOOP) <= 1
+        if may_scatter or any(half.tolerance == np.inf for half in self.halves):
+            return badness_of_rate(spectrum) <= 1
+        return badness(spectrum, ERROR_OF_LOOP) <= 1
 
     @property
     def has_its_eigenvalues(self) -> bool:
@@ -106,7 +117,7 @@ class Solution:
 
     @cached_property
     def without_roll_off(self) -> Solution | None:
-        """The solution to compare a roll-off with. Its own faults are not this one's."""
+        """The same solution with no roll-off, or None if that fails. It gives no warnings."""
         try:
             with gathered_warnings():
                 return self.changed(roll_off=None)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
-from itertools import islice
+from itertools import chain, islice
 from typing import ClassVar, TypeAlias
 
 import numpy as np
@@ -22,7 +21,7 @@ from ..numerics.linalg.zero_order_hold import gain_through_hold, hold, late_hold
 from ..transforms.backstepping.restating import restated
 from .compensator import Compensator
 from .halves.chain_half import ChainHalf
-from .halves.half_design import HalfDesign, checked_gain, checked_resolution
+from .halves.half_design import SAME_ERROR, HalfDesign, checked_gain, checked_resolution
 from .halves.plant_model import PlantModel, accurate_model, discretised, plant_model, units_of
 from .judging.cold_start import ColdStart
 from .judging.loop import Loop
@@ -48,6 +47,8 @@ _MORE_FOR_AIMS = (0, 4, 8)
 _LONGEST_DECAY = 6.0
 # The loop gain, at the highest frequencies of a model, above which its own error there matters.
 _LARGEST_LEAK = 0.1
+# Those frequencies, as shares of the norm of the model's A, which no eigenvalue exceeds.
+_HIGHEST_FREQUENCIES = np.geomspace(0.02, 1, 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,11 +146,12 @@ class Synthesis:
 
     def restricted(self, family: Family, settings: Settings, *, fewest: bool = False) -> Family:
         """Return a family with its gains restricted to the slow modes, and made for the period."""
-        A, B, C, period = family.A, family.B, family.C, settings.sample_time
-        K = slow_gain(A, B, family.K, kept_eigenvalues(self.feedback, period, fewest), period)
-        L = -slow_gain(
-            A.T, C.T, -family.L.T, kept_eigenvalues(self.observer, period, fewest), period
-        ).T
+        A, B, C = family.A, family.B, family.C
+        period = settings.sample_time
+        of_feedback = kept_eigenvalues(self.feedback, period, fewest)
+        of_observer = kept_eigenvalues(self.observer, period, fewest)
+        K = slow_gain(A, B, family.K, of_feedback, period)
+        L = -slow_gain(A.T, C.T, -family.L.T, of_observer, period).T
         return sampled_family(Family(A, B, C, K, L), settings)
 
     def realise(self, family: Family, settings: Settings) -> Compensator:
@@ -168,7 +170,8 @@ class Synthesis:
         """
         if family.sample_time:
             return False
-        s, fine = 1j * np.linalg.norm(family.A, 1) * np.geomspace(0.02, 1, 6), self.finer_model()
+        s = 1j * np.linalg.norm(family.A, 1) * _HIGHEST_FREQUENCIES
+        fine = self.finer_model()
         error = transfer(family.A, family.B, family.C, s) - transfer(fine.A, fine.B, fine.C, s)
         return bool(np.linalg.norm(error @ Q.D, 2, axis=(1, 2)).max() > _LARGEST_LEAK)
 
@@ -179,9 +182,13 @@ class Synthesis:
 
     def outcomes(self, settings: Settings, realise: Realise) -> Iterator[Outcome]:
         """Yield the loops of one Q, with observers of growing size."""
-        least = settings.resolution or self.plain.resolution
-        for more in _MORE_FOR_AIMS[: 1 if settings.resolution else None]:
-            yield self.judge(realise(self.slow_family(least + more, settings)), least + more)
+        if settings.resolution:
+            resolutions = [settings.resolution]
+        else:
+            resolutions = [self.plain.resolution + more for more in _MORE_FOR_AIMS]
+        for resolution in resolutions:
+            compensator = realise(self.slow_family(resolution, settings))
+            yield self.judge(compensator, resolution)
 
     def judge(self, compensator: Compensator, resolution: int) -> Outcome:
         """Close the loop on a model finer than `resolution`."""
@@ -230,11 +237,14 @@ class Synthesis:
             attempts.append(self.build_at(resolution, settings))
             errors.append(badness(attempts[-1].spectrum))
             # Once rounding sets the error, a larger model does no better.
-            has_stalled = len(errors) > 2 and min(errors[:-2]) < 2 * min(errors[-2:])
+            earlier, last_two = errors[:-2], errors[-2:]
+            has_stalled = bool(earlier) and min(earlier) < SAME_ERROR * min(last_two)
+            is_accepted = min(errors) < 1
             is_fine = resolution + _FINER_BY >= self._checked_resolution
-            if errors[-1] < _GOOD_ENOUGH or (has_stalled and (min(errors) < 1 or is_fine)):
+            if errors[-1] < _GOOD_ENOUGH or (has_stalled and (is_accepted or is_fine)):
                 break
-        return next(a for a in attempts if badness(a.spectrum) <= 2 * min(errors))
+        allowed = SAME_ERROR * min(errors)
+        return next(attempt for attempt in attempts if badness(attempt.spectrum) <= allowed)
 
     def _smaller(
         self, full: Outcome, settings: Settings, realise: Realise, *, fewest: bool
@@ -259,13 +269,16 @@ class Synthesis:
         """Return the lowest order that keeps the rate and the response, or else the full one."""
         model = discretised(self.finer_model(full.resolution))
         cold_start = ColdStart(full.loop, model, full.spectrum.assigned)
-        # Gains on fewer modes make the smallest controller, but seldom one that acts alike. A Q
-        # that was fitted to aims belongs to the gains as they are.
-        count = 0 if settings.has_aims else 1
-        smallest = islice(self._smaller(full, settings, realise, fewest=True), count)
-        others = self._smaller(full, settings, realise, fewest=False)
-        alike = (o for o in itertools.chain(smallest, others) if cold_start.is_matched_by(o.loop))
-        return next(filter(keeps_limits, alike), full)
+        candidates = self._smaller(full, settings, realise, fewest=False)
+        # Gains on fewer modes make the smallest controller, but seldom one that acts alike, so one
+        # is tried. A Q that was fitted to aims belongs to the gains as they are.
+        if not settings.has_aims:
+            smallest = islice(self._smaller(full, settings, realise, fewest=True), 1)
+            candidates = chain(smallest, candidates)
+        for outcome in candidates:
+            if cold_start.is_matched_by(outcome.loop) and keeps_limits(outcome):
+                return outcome
+        return full
 
 
 # A redesign gets the very graph and models of the design before it.
@@ -285,9 +298,11 @@ def sampled_family(family: Family, settings: Settings) -> Family:
     if not period:
         return family
     # The observer's gain was found for a held input of the dual, so it too is averaged.
-    K, L = family.K, hold(family.A, family.L, period)[1]
+    L = hold(family.A, family.L, period)[1]
+    K = family.K
     if delay:  # the feedback acts on the state that there will be when u is applied
-        K, L = K @ prediction(family.A, family.B, delay), np.pad(L, [(0, len(K)), (0, 0)])
+        K = K @ prediction(family.A, family.B, delay)
+        L = np.pad(L, [(0, len(K)), (0, 0)])
     return Family(*late_hold(family.A, family.B, family.C, period, delay), K, L, period, delay)
 
 

@@ -1,6 +1,6 @@
 """Build a compensator to its aims, and hold it to them on a finer model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from ..support.names import unknown_name
 from ..support.progress import open_ended, progress
 from .compensator import Compensator
 from .judging.robustness import peaks_of
-from .judging.spectrum_check import badness, compare_spectra
+from .judging.spectrum_check import badness_of_rate, compare_spectra
 from .synthesis import Outcome, Synthesis
 from .tuning.aims import Aims
 from .tuning.basis_fit import nearest_limits
@@ -30,11 +30,14 @@ from .tuning.youla import Family
 _SHARES = (0.996, 0.98, 0.94)
 # A disturbance only weights the goal, so this many polynomials describe its path well enough.
 _RESOLUTION_OF_LOAD = 24
+# If Q needs a low pass, that lies at this multiple of the fastest pole, so as to change Q little.
+_ROLL_OFF = 2
 
 
 def aims_of(synthesis: Synthesis, settings: Settings) -> Aims:
     """Return the settings with their names looked up."""
-    held, load = _held(synthesis, settings), _load(synthesis, settings.load)
+    held = _held(synthesis, settings)
+    load = _load(synthesis, settings.load)
     rate = float(-synthesis.assigned.real.max())
     if settings.limits or settings.frequencies:  # these are easier to have with slower poles
         rate = min(rate, synthesis.asked_rate or rate)
@@ -45,21 +48,11 @@ def _held(synthesis: Synthesis, settings: Settings) -> tuple[int, ...] | None:
     """Return the places in y of the outputs that are held, or None for all."""
     plant = synthesis.given_plant or synthesis.plant
     names = synthesis.signals.outputs if synthesis.signals else (measured_output(plant),)
-    owners = [name for name in names for _ in range(plant[name].size)]
-    places = list(range(len(owners)))
+    owners = [name for name in names for _ in range(plant[name].size)]  # one for each entry of y
+    all_places = list(range(len(owners)))
+    places = all_places
     if isinstance(settings.integral, tuple) and settings.integral:
-        places = []
-        for entry in settings.integral:
-            if isinstance(entry, str) and entry in owners:
-                places += [k for k, owner in enumerate(owners) if owner == entry]
-            elif isinstance(entry, str):
-                raise ModelError(unknown_name("measured output", entry, names))
-            elif entry in range(len(owners)):
-                places.append(int(entry))
-            else:
-                raise ModelError(f"`integral` has {entry!r}, but y has {len(owners)} entries.")
-        if len(set(places)) < len(places):
-            raise ModelError("`integral` names an output twice.")
+        places = _places_of(settings.integral, names, owners)
     inputs = synthesis.plant[control_input(synthesis.plant)].size
     if settings.frequencies and len(places) > inputs:
         example = list(names[:inputs]) if len(names) == len(owners) else places[:inputs]
@@ -67,7 +60,24 @@ def _held(synthesis: Synthesis, settings: Settings) -> tuple[int, ...] | None:
             f"{inputs} input(s) cannot hold {len(places)} outputs. Name those to hold, as in "
             f"integral={example}."
         )
-    return None if places == list(range(len(owners))) else tuple(places)
+    return None if places == all_places else tuple(places)
+
+
+def _places_of(entries: Sequence[str | int], names: Sequence[str], owners: list[str]) -> list[int]:
+    """Return the places in y that `integral` lists, by the names of signals or by number."""
+    places = []
+    for entry in entries:
+        if isinstance(entry, str):
+            if entry not in owners:
+                raise ModelError(unknown_name("measured output", entry, names))
+            places += [k for k, owner in enumerate(owners) if owner == entry]
+        elif entry in range(len(owners)):
+            places.append(int(entry))
+        else:
+            raise ModelError(f"`integral` has {entry!r}, but y has {len(owners)} entries.")
+    if len(set(places)) < len(places):
+        raise ModelError("`integral` names an output twice.")
+    return places
 
 
 def _load(synthesis: Synthesis, name: str | None) -> Callable[[Array], Array] | None:
@@ -78,7 +88,8 @@ def _load(synthesis: Synthesis, name: str | None) -> Callable[[Array], Array] | 
     known = (synthesis.given_plant or plant).inputs
     if name not in known:
         raise ModelError(unknown_name("input signal", name, known))
-    own = name if name not in ("u", "y") or not synthesis.signals else f"{name} (own)"
+    is_renamed = synthesis.signals and name in ("u", "y")  # by `with_usual_signals`
+    own = f"{name} (own)" if is_renamed else name
 
     def response(omega: Array) -> Array:
         with gathered_warnings():
@@ -96,14 +107,13 @@ def _load(synthesis: Synthesis, name: str | None) -> Callable[[Array], Array] | 
     return response
 
 
-def filter_choice(
-    synthesis: Synthesis, settings: Settings, share: float = _SHARES[0]
-) -> FilterChoice:
+def filter_choice(synthesis: Synthesis, settings: Settings, share: float) -> FilterChoice:
     """Return the filters for some aims, on a model that is accurate enough to fit them."""
     return _prepared(synthesis, settings, share)[0]
 
 
 def _prepared(synthesis: Synthesis, settings: Settings, share: float) -> tuple[FilterChoice, Aims]:
+    """Return the filters, and the aims with a roll-off added if the best filter needs one."""
     aims = aims_of(synthesis, settings)
     check_roll_off(settings.roll_off, aims.rate)
     family = synthesis.family_to_tune(settings)
@@ -114,7 +124,7 @@ def _prepared(synthesis: Synthesis, settings: Settings, share: float) -> tuple[F
         Q = aims.filter_for(family, fit.basis, fit.coefficients(optimum.x))
         if synthesis.needs_low_pass(family, Q):
             fastest = max([*fit.basis.rates, abs(aims.assigned).max()])
-            aims = replace(aims, settings=replace(settings, roll_off=2 * float(fastest)))
+            aims = replace(aims, settings=replace(settings, roll_off=_ROLL_OFF * float(fastest)))
             choice = FilterChoice(family, aims, share)
     return choice, aims
 
@@ -130,8 +140,9 @@ def _excess(outcome: Outcome, settings: Settings) -> float:
     if not settings.limits:
         return 0.0
     sensitivity, noise = peaks_of(outcome.loop, outcome.spectrum.assigned)
-    limits = settings.max_sensitivity or np.inf, settings.max_noise_gain or np.inf
-    return max(sensitivity / limits[0], noise / limits[1])
+    max_sensitivity = settings.max_sensitivity or np.inf
+    max_noise_gain = settings.max_noise_gain or np.inf
+    return max(sensitivity / max_sensitivity, noise / max_noise_gain)
 
 
 def _with_filter(outcome: Outcome, rates: Array) -> Outcome:
@@ -155,12 +166,11 @@ def _holding(
     realise = partial(_realise, aims, basis, x, synthesis.names)
     for outcome in synthesis.outcomes(settings, realise):
         full = _with_filter(outcome, basis.rates)
-        if badness(full.spectrum, np.inf) <= 1 and _excess(full, settings) <= 1:
+        if badness_of_rate(full.spectrum) <= 1 and _excess(full, settings) <= 1:
             if not settings.rate_loss:
                 return full
-            return _with_filter(
-                synthesis.reduce(full, settings, realise, keeps_limits), basis.rates
-            )
+            reduced = synthesis.reduce(full, settings, realise, keeps_limits)
+            return _with_filter(reduced, basis.rates)
     return None
 
 
@@ -187,7 +197,8 @@ def _first_that_holds(
             if share == _SHARES[0]:
                 least = min(least, excess)
             if excess <= 1:
-                if outcome := _holding(synthesis, aims, settings, candidate.fit.basis, x):
+                outcome = _holding(synthesis, aims, settings, candidate.fit.basis, x)
+                if outcome is not None:
                     return outcome
             elif candidate is choice.largest[-1]:
                 break  # the later ones can do less
@@ -201,9 +212,10 @@ def _first_that_holds(
 
 def out_of_reach(synthesis: Synthesis, aims: Aims, nearest: str) -> DesignError:
     """Return the error for limits that cannot be met."""
-    rate, settings, model = aims.rate, aims.settings, synthesis.finer_model()
+    rate = aims.rate
+    model = synthesis.finer_model()
     bound = least_noise_gain(model.A, model.B, model.C, rate)
-    if bound > (settings.max_noise_gain or np.inf):
+    if bound > (aims.settings.max_noise_gain or np.inf):
         advice = f"No controller stabilises this plant with a noise gain below {bound:.3g}."
     else:
         advice = "A slower decay rate may do better."

@@ -64,12 +64,12 @@ def wire_loop(
     block = _block(controller)
     ports = _input_ports(block, controller.inputs)
 
-    # With limits, the controller drives a signal of its own, and a saturation passes that on to u.
-    demand = u if limits is None else f"{u}_demanded"
+    # The way is: controller -> `demand` -> saturation -> `sent` -> dead time -> u. Without the
+    # saturation or the dead time, the signals on its two sides are the same.
     sent = f"{u}_computed" if controller.delay else u
+    demand = sent if limits is None else f"{u}_demanded"
     if controller.delay:
         _check_unused(sent, plant)
-        demand = sent if limits is None else demand
     if "reference" in ports:
         _check_unused("r", plant)
     if limits is not None:

@@ -50,9 +50,9 @@ def _definition(name: str, values: Array) -> str:
     """Return a matrix as a constant array of C, with every digit."""
     if values.ndim == 1:
         kind = "int" if values.dtype.kind == "i" else "double"
-        return f"static const {kind} {name}[{len(values)}] =\n{_row(values.tolist())[:-2]};\n"
+        return f"static const {kind} {name}[{len(values)}] =\n{_row(values.tolist())};\n"
     rows, columns = values.shape
-    body = "".join(_row(row.tolist()) for row in values)
+    body = "".join(f"{_row(row.tolist())},\n" for row in values)
     return f"static const double {name}[{rows}][{columns}] = {{\n{body}}};\n"
 
 
@@ -60,7 +60,7 @@ def _row(numbers: list[float]) -> str:
     lines = []
     for start in range(0, len(numbers), _NUMBERS_PER_LINE):
         lines.append(", ".join(map(repr, numbers[start : start + _NUMBERS_PER_LINE])))
-    return "    {" + ",\n     ".join(lines) + "},\n"
+    return "    {" + ",\n     ".join(lines) + "}"
 
 
 def _holding_last_sample(matrices: Mapping[str, Array]) -> dict[str, Array]:
@@ -79,8 +79,13 @@ def _constants(matrices: Mapping[str, Array]) -> dict[str, Array]:
     """Return all the arrays that the C code reads."""
     inputs, outputs = matrices["D"].shape
     constants = {"u_operating": np.zeros(inputs), "y_operating": np.zeros(outputs), **matrices}
-    held = constants.pop("C_held", np.eye(outputs)).argmax(axis=1)
-    return constants | ({"held": held} if "B_reference" in matrices else {})
+    C_held = constants.pop("C_held", np.eye(outputs))
+    if "B_reference" in matrices:
+        constants["held"] = C_held.argmax(axis=1)
+    start = start_of(*(matrices[key] for key in ("A", "B", "C", "D", "B_applied")), is_sampled=True)
+    for key, value in start._asdict().items():
+        constants[f"start_{key}"] = value
+    return constants
 
 
 def c_files(
@@ -90,10 +95,7 @@ def c_files(
     predicts = "C_expected" in matrices
     if not predicts:
         matrices = _holding_last_sample(matrices)
-    start = start_of(*(matrices[key] for key in ("A", "B", "C", "D", "B_applied")), is_sampled=True)
-    matrices = _constants(matrices) | {
-        f"start_{key}": value for key, value in start._asdict().items()
-    }
+    matrices = _constants(matrices)
     name = choose_name(path)
     inputs, outputs = matrices["D"].shape
     # Without *, /, ? and \, no text can end the comment, splice a line or form a trigraph.

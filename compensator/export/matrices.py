@@ -13,7 +13,7 @@ from ...support.atomic_files import staged
 from .c_code import c_files
 
 # Format 2 has these further entries. A reader of format 1 would run a wrong controller without
-# them, so a file has the format 1 just if it has none.
+# them, so a file has the format 1 only if it has none of them.
 _OF_FORMAT_2 = {"u_operating", "y_operating", "C_held", "delay"}
 
 
@@ -43,8 +43,9 @@ def export(
         "sample_time": sample_time or 0.0,
         "uses_derivative": int(uses_derivative),
         **matrices,
-        **({"delay": delay} if delay else {}),
     }
+    if delay:
+        arrays["delay"] = delay
     arrays["format"] = 2 if arrays.keys() & _OF_FORMAT_2 else 1
     with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:
         if kind == ".npz":

@@ -38,7 +38,7 @@ class ChainHalf(Chain, HalfDesign):
     def __init__(self, plant: CouplingGraph, start: CouplingGraph, steps: Sequence[Step]) -> None:
         super().__init__(start, steps)
         self.plant = plant
-        if split_of(self):  # a remainder's slowest modes need be no more than fast enough
+        if split_of(self):  # the fast modes are not placed, so only the decay rate is judged
             self.tolerance = np.inf
 
     @cached_property
@@ -103,8 +103,7 @@ class ChainHalf(Chain, HalfDesign):
         if self.is_observer:
             closed = closed_model(self, model.resolution)
             return -mirrored(own, closed, closed.read_signals(_system(self).inputs)[0])
-        split = split_of(self)
-        if split and SLOW not in own.graph:  # the model is not one of the modes
+        if split_of(self) and SLOW not in own.graph:  # the model is not in modal coordinates
             law = change_of(restated(self.start).steps).to_new(self._law)
             return own.read(law)[0]
         closed = closed_model(self, model.resolution)

@@ -27,9 +27,9 @@ from .state_feedback import StateFeedback
 
 H = TypeVar("H", StateFeedback, Observer)
 
-# If the default tolerance leaves eigenvalues this far off, the kernels are solved again to a
-# tighter one. For up to three components that is cheap, and is done at a tenth of the accepted
-# error.
+# If the default tolerance leaves the eigenvalues further off than is accepted, the kernels are
+# solved again to a tighter one. For up to three components that is cheap, so it is already done
+# from a tenth of the accepted error on.
 _TIGHT_TOLERANCE = 1e-8
 _MOST_CHEAP_COMPONENTS = 3
 _BADNESS_IF_CHEAP = 0.1
@@ -51,10 +51,12 @@ def _feedback_view(plant: CouplingGraph, left_out: frozenset[str] | None) -> Cou
 @lru_cache(maxsize=4)
 def _observer_view(plant: CouplingGraph, left_out: frozenset[str] | None) -> CouplingGraph:
     view = control_view(plant, input=False, without=left_out)
-    errors = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}
-    return extended(
-        view, (with_fields(b, symbol=errors.get(b.symbol, b.symbol)) for b in view.blocks.values())
-    )
+    of_error = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}  # the symbols of the estimation errors
+    blocks = [
+        with_fields(block, symbol=of_error.get(block.symbol, block.symbol))
+        for block in view.blocks.values()
+    ]
+    return extended(view, blocks)
 
 
 def _design_half(
@@ -84,14 +86,20 @@ def _design_half(
                 finer = run(default(goal, tolerance=_TIGHT_TOLERANCE, **options))
             if finer.converged and badness(finer.spectrum) < badness(half.spectrum):
                 half = finer
-    for step in after_restating(start, half.steps)[1]:
-        if (step.dual is not None) != half.is_observer:
+    _check_direction(half)
+    check_half(half)
+    return half
+
+
+def _check_direction(half: ChainHalf) -> None:
+    """Refuse an observer's step in a feedback, and a feedback's step in an observer."""
+    for step in after_restating(half.start, half.steps)[1]:
+        is_observer_step = step.dual is not None
+        if is_observer_step != half.is_observer:
             advice = "Wrap it in Dual(...)." if half.is_observer else "It is an observer's step."
             raise DesignError(
                 f"The step '{step.name}' does not belong to {role_of(half)}. {advice}"
             )
-    check_half(half)
-    return half
 
 
 def _is_modal(goal: object) -> bool:
@@ -211,5 +219,5 @@ def observer_for(
     start = _observer_view(plant, None if left_out is None else frozenset(left_out))
     if _is_modal(goal):  # the split keeps u, so that a design can be made on its model
         start = with_transports(control_view(plant, without=left_out))
-    default = partial(observer_pipeline, plant.without(*left_out or ()))
+    default = partial(observer_pipeline, plant.without(*(left_out or ())))
     return _design_half(Observer, plant, start, goal, default, **options)

@@ -21,6 +21,8 @@ from .plant_model import PlantModel, plant_model
 # A half is checked on these models in turn, until its eigenvalues are this accurate.
 FINE_RESOLUTIONS = (24, 36, 54)
 _ACCURATE = 1e-5
+# Errors within this factor of each other count as equal, and the smaller model is then taken.
+SAME_ERROR = 2
 
 
 class HalfDesign(ABC):
@@ -73,7 +75,8 @@ class HalfDesign(ABC):
     steps: tuple[Step, ...] = ()
 
     def __init__(self, plant: CouplingGraph) -> None:
-        self.plant, self.start = plant, with_transports(control_view(plant))
+        self.plant = plant
+        self.start = with_transports(control_view(plant))
 
     @property
     @abstractmethod
@@ -159,11 +162,12 @@ class HalfDesign(ABC):
         attempts = []
         for resolution in FINE_RESOLUTIONS:
             found = eigenvalues_near(self.closed_matrix(resolution), -assigned.real.max())
-            attempts.append((compare_spectra(blocks, assigned, found), resolution))
-            if attempts[-1][0].error < _ACCURATE or self.tolerance == np.inf:
+            check = compare_spectra(blocks, assigned, found)
+            attempts.append((check, resolution))
+            if check.error < _ACCURATE or self.tolerance == np.inf:
                 break
-        least = min(badness(check) for check, _ in attempts)
-        return next(pair for pair in attempts if badness(pair[0]) <= 2 * least)
+        allowed = SAME_ERROR * min(badness(check) for check, _ in attempts)
+        return next((check, size) for check, size in attempts if badness(check) <= allowed)
 
 
 def has_its_eigenvalues(half: HalfDesign) -> bool:
@@ -191,11 +195,16 @@ def _listed(half: HalfDesign) -> tuple[tuple[str, ...], Array]:
     """Return the assigned eigenvalues in one list, and the block of each."""
     by_block = half.assigned
     expect(by_block, Mapping, "`assigned` to be a dict from names to eigenvalues")
-    pairs = [(name, v) for name, values in by_block.items() for v in by_real_part(np.ravel(values))]
-    assigned = np.array([value for _, value in pairs])
-    if not pairs or not (assigned.real < 0).all():
+    blocks = []
+    eigenvalues = []
+    for name, values in by_block.items():
+        for value in by_real_part(np.ravel(values)):
+            blocks.append(name)
+            eigenvalues.append(value)
+    assigned = np.array(eigenvalues)
+    if not eigenvalues or not (assigned.real < 0).all():
         raise DesignError(
             f"The eigenvalues that {role_of(half)} assigns must be stable, and at least one, but "
             f"are [{format_numbers(assigned)}]."
         )
-    return tuple(name for name, _ in pairs), assigned
+    return tuple(blocks), assigned

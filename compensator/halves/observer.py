@@ -58,9 +58,8 @@ class Observer(ChainHalf):
     @cached_property
     def with_plant(self) -> CouplingGraph:
         """The plant beside the observer, whose blocks and signals end in "_hat"."""
-        return estimator_graph(
-            restated_start(self) if split_of(self) else restated(self.plant).graph, self._injection
-        )
+        plant = restated_start(self) if split_of(self) else restated(self.plant).graph
+        return estimator_graph(plant, self._injection)
 
     def __contains__(self, name: object) -> bool:
         return name in _GAIN_NAMES or super().__contains__(name)

@@ -50,7 +50,8 @@ class ObserverGains:
 def observer_gains(injected: CouplingGraph) -> ObserverGains:
     """Read the gains off a plant with the observer's edges."""
     (pde,) = blocks_of(injected, ParabolicPDE)
-    d, edges = injected[INNOVATION].output, injected_edges(injected)
+    d = injected[INNOVATION].output
+    edges = injected_edges(injected)
     for edge in edges:
         allowed = 1 if isinstance(edge.target, Boundary) else 0
         if edge.derivative > allowed:

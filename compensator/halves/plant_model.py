@@ -27,6 +27,7 @@ from ...sim.modelling.model import Model, polynomial_model
 _TOLERANCE = 1e-5
 _FREQUENCIES = 4
 _ABOVE = 2.0
+# The points lie right of the axis by this share of their frequency, so they miss undamped modes.
 _DAMPING = 0.0123
 _LAG_OF_FEEDTHROUGH = 1e-7  # as a share of the loop's shortest time constant
 
@@ -49,7 +50,9 @@ class PlantModel:
 
     def __init__(self, model: Model, resolution: int, rate: float | None = None) -> None:
         y, u = measured_output(model.graph), control_input(model.graph)
-        self._model, self.resolution, self.states = model, resolution, model.states
+        self._model = model
+        self.resolution = resolution
+        self.states = model.states
         self.A, self.B, self.C, direct = self._model.state_space([u], [y])
         self.has_feedthrough = bool(direct.any())
         if rate is not None:
@@ -116,7 +119,6 @@ def accurate_model(
     require_designable(plant)
     plant = with_transports(plant)
     omega = np.geomspace(abs(assigned).min(), _ABOVE * abs(assigned).max(), _FREQUENCIES)
-    # A little right of the axis, no undamped mode of the plant is hit.
     s = omega * (_DAMPING + 1j)
     problem = TransferProblem(plant, s, [control_input(plant)], [measured_output(plant)])
     verdict = search(problem, _fitted_bases(plant, resolution), tolerance)

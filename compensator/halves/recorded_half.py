@@ -22,8 +22,11 @@ class RecordedHalf(HalfDesign):
         eigenvalues: Mapping[str, Array],
         gains: Mapping[int, Array],
     ) -> None:
-        self.plant, self.start, self.is_observer = plant, start, is_observer
-        self.eigenvalues, self.gains = eigenvalues, gains
+        self.plant = plant
+        self.start = start
+        self.is_observer = is_observer
+        self.eigenvalues = eigenvalues
+        self.gains = gains
 
     @property
     def assigned(self) -> Mapping[str, Array]:

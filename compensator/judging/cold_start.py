@@ -15,7 +15,7 @@ _SHAPES = 4
 _TIME_CONSTANTS = 10
 # The first step is this share of the fastest assigned time constant.
 _FIRST_STEP = 1e-3
-# A start to which u answers less than this, against the others, is one that y does not see.
+# If u after one start is below this share of the largest u, then y does not see that start.
 _UNSEEN = 1e-10
 
 

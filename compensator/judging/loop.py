@@ -29,7 +29,7 @@ class Loop:
     B: Array
     C: Array
     compensator: Compensator
-    delays: TrueDelays | None = None  # in A, B and C these are pipes
+    delays: TrueDelays | None = None  # in A, B and C, transport PDEs stand for the dead times
 
     @cached_property
     def _plant(self) -> tuple[Array, Array, Array]:
@@ -135,7 +135,8 @@ class Loop:
 
         The axes are time, output and step. A sampled loop's times are samples.
         """
-        (_, B, C), period = self._plant, self.compensator.sample_time
+        _, B, C = self._plant
+        period = self.compensator.sample_time
         into_states = self._set_point()[0]
         steps = np.hstack([into_states, np.pad(B, [(0, self.compensator.order), (0, 0)])])
         matrix, scaling = balanced(self._matrix())
@@ -147,7 +148,9 @@ class Loop:
         else:
             width = duration / count
             advance = expm(width * matrix)
-        times, to_go, outputs = np.arange(0, duration + width, width), at_rest, []
+        times = np.arange(0, duration + width, width)
+        to_go = at_rest  # the distance of the state from its final value
+        outputs = []
         for _ in times:
             outputs.append((C * scaling[: len(B)]) @ (at_rest - to_go)[: len(B)])
             to_go = advance @ to_go

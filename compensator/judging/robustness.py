@@ -16,10 +16,10 @@ FRAGILE = 10.0
 
 # Neighbouring frequencies differ by 6%. Peaks and crossings are then refined between them.
 _PER_DECADE = 40
-# The grid goes on by up to this factor, until G C is this small. A mode whose frequency is this
-# many times its decay rate could slip between two points.
+# The grid is extended by up to this factor, until G C is this small.
 _FURTHEST = 1e4
 _FADED = 0.02
+# The peak of a mode whose frequency is this many times its decay rate could lie between two points.
 _SHARP = 10
 # A zoom puts its points on two intervals, so it makes them four times shorter: 0.4% after both.
 _ZOOMS = 2
@@ -132,10 +132,8 @@ def peaks_of(loop: Loop, assigned: Array) -> tuple[float, float]:
     """Return the peak sensitivity and the noise gain, as `analyse` finds them."""
     omega = _frequencies(loop, assigned)
     transfers = _transfers(loop, omega)
-    sensitivity, noise = (
-        _peak(loop, name, omega, np.linalg.norm(transfers[name], 2, axis=(1, 2)))[0]
-        for name in ("S", "CS")
-    )
+    sensitivity, _ = _peak(loop, "S", omega, np.linalg.norm(transfers["S"], 2, axis=(1, 2)))
+    noise, _ = _peak(loop, "CS", omega, np.linalg.norm(transfers["CS"], 2, axis=(1, 2)))
     return sensitivity, max(noise, _noise_gain_at_highest_frequency(loop))
 
 
@@ -148,9 +146,8 @@ def _frequencies(loop: Loop, assigned: Array) -> Array:
         G, C = loop.responses(omega[-1:])
         if np.linalg.norm(G[0] @ C[0], 2) < _FADED:
             break
-        omega = np.append(
-            omega, np.geomspace(omega[-1], min(10 * omega[-1], highest), _PER_DECADE)[1:]
-        )
+        next_decade = np.geomspace(omega[-1], min(10 * omega[-1], highest), _PER_DECADE)
+        omega = np.append(omega, next_decade[1:])
     modes = loop.eigenvalues(-assigned.real.max())
     sharp = modes.imag[(modes.imag > -_SHARP * modes.real) & (modes.imag < highest)]
     return np.union1d(omega, sharp[sharp > omega[0]])

@@ -1,6 +1,7 @@
 """Assigned eigenvalues beside those that a loop has."""
 
 from dataclasses import dataclass
+from math import inf
 
 from ...errors import ConvergenceError, DesignWarning, warn
 from ...numerics.arrays import Array, format_number
@@ -17,6 +18,8 @@ ERROR_OF_LOOP = 0.02
 _LOSS_OF_RATE = 0.02
 # Assigned eigenvalues this near to each other count as one multiple eigenvalue.
 _MULTIPLE = 0.02
+# A promised rate that is short of the one asked for by less than this share differs by rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +80,16 @@ def rows_of(check: SpectrumCheck, rows: slice) -> SpectrumCheck:
 def badness(check: SpectrumCheck, allowed: float = ERROR_OF_HALF) -> float:
     """Return the worse of the errors in the eigenvalues and in the rate; 1 is just accepted."""
     return max(check.error / allowed, (1 - check.decay_rate / check.promised_rate) / _LOSS_OF_RATE)
+
+
+def badness_of_rate(check: SpectrumCheck) -> float:
+    """Return the badness if only the decay rate counts, and not the single eigenvalues."""
+    return badness(check, allowed=inf)
+
+
+def promises_less(check: SpectrumCheck, rate: float) -> bool:
+    """Say whether an assigned eigenvalue is slower than a decay rate."""
+    return check.promised_rate < rate * (1 - _ROUNDING)
 
 
 def mismatch(check: SpectrumCheck, what: str, diagnosis: str) -> str:

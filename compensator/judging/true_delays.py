@@ -28,7 +28,8 @@ class TrueDelays:
 
     def response(self, omega: Array) -> Array:
         """Return the transfer matrix from u to y, frequency first."""
-        whole, count = transfer(self.A, self.B, self.C, 1j * omega) + self.D, len(self.times)
+        whole = transfer(self.A, self.B, self.C, 1j * omega) + self.D
+        count = len(self.times)  # the last rows and columns are those of the dead times
         entering = np.exp(-1j * omega[:, None] * self.times)[..., None] * whole[:, -count:]
         leaving = np.linalg.solve(np.eye(count) - entering[..., -count:], entering[..., :-count])
         return whole[:, :-count, :-count] + whole[:, :-count, -count:] @ leaving
@@ -41,8 +42,9 @@ def true_delays(plant: CouplingGraph, bases: Bases) -> TrueDelays | None:
         return None
     model = Model(plant, {b.name: bases[b.name] for b in blocks_of(plant, DistributedBlock)})
     columns = np.append(model.columns([control_input(plant)]), model.places(d.name for d in delays))
-    C, D = map(
-        np.vstack, zip(model.read_signals([measured_output(plant)]), model.fed(delays), strict=True)
-    )
+    C_output, D_output = model.read_signals([measured_output(plant)])
+    C_entering, D_entering = model.fed(delays)
+    C = np.vstack([C_output, C_entering])
+    D = np.vstack([D_output, D_entering])
     times = np.repeat([delay.time for delay in delays], [delay.size for delay in delays])
     return TrueDelays(dense(model.A), model.B[:, columns], C, D[:, columns], times)

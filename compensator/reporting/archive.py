@@ -59,10 +59,7 @@ class _Writer:
     def _record(self, item: Any) -> int:
         """Return the place of an object's record, and write that if the object is new."""
         if id(item) not in self._places:
-            is_users = isinstance(item, DistributedBlock) and not any(
-                type(item) is r.kind for r in RECORDS.values()
-            )
-            plain = recorded_block(item) if is_users else item
+            plain = recorded_block(item) if _is_users_pde(item) else item
             tag = _tag_of(plain)
             fields = [self.write(field) for field in RECORDS[tag].take_apart(plain)]
             self._places[id(item)] = len(self.records)
@@ -79,6 +76,13 @@ class _Writer:
         self.numbers.append(flat)
         self._count += len(flat)
         return [kind, start, self._count, array.shape]
+
+
+def _is_users_pde(item: Any) -> bool:
+    """Say whether an object is a PDE of a class that the format does not know."""
+    if not isinstance(item, DistributedBlock):
+        return False
+    return all(type(item) is not record.kind for record in RECORDS.values())
 
 
 def _tag_of(item: Any) -> str:

@@ -23,11 +23,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_TIME_CONSTANTS, _TIMES = 10, 600
+# A step response is drawn for this many of the slowest time constants, at about so many times.
+_TIME_CONSTANTS = 10
+_TIMES = 600
 # The trade-off is found at these multiples of the design's noise gain.
 _MULTIPLES = np.geomspace(1 / 16, 16, 9)
-# A Nyquist plot shows this distance around the origin, or as much as the loop's circle needs.
-_VIEW = 2.5
+# A design with no usable noise gain of its own is compared at this multiple of the least possible.
+_ABOVE_LEAST = 10
+# A Nyquist plot shows this square, which holds -1, the origin and the sensitivity's circle.
+_REAL_RANGE = (-2.5, 1.5)
+_IMAGINARY_RANGE = (-2.0, 2.0)
+# Its curves have this many times the frequencies of the robustness measures, to look smooth.
 _FINER = 4
 
 
@@ -36,18 +42,26 @@ class _LowestSensitivity(Tuning):
         problem.minimise(problem.sensitivity)
 
 
+def _middle_noise_gain(solution: Solution) -> float:
+    """Return the noise gain around which the trade-off is drawn."""
+    measures = solution.robustness
+    if 0 < measures.noise_gain < np.inf:
+        return measures.noise_gain
+    # The design uses y', or does nothing.
+    if measures.least_noise_gain:
+        return _ABOVE_LEAST * measures.least_noise_gain
+    G, _ = solution.outcome.loop.responses(np.array([solution.spectrum.promised_rate]))
+    return 1 / float(np.linalg.norm(G[0], 2))
+
+
 def trade_off(solution: Solution) -> Array:
     """Return rows of a peak sensitivity and a noise gain, which other filters give."""
-    own, points = solution.settings, []
-    noise = solution.robustness.noise_gain
-    if not 0 < noise < np.inf:  # that of a design which uses y', or does nothing
-        loop = solution.outcome.loop
-        G = loop.responses(np.array([solution.spectrum.promised_rate]))[0]
-        noise = 10 * solution.robustness.least_noise_gain or 1 / float(np.linalg.norm(G[0], 2))
+    own = solution.settings
     kept = Settings(
         integral=own.integral, reject=own.reject, sample_time=own.sample_time, delay=own.delay
     )
-    for limit in noise * _MULTIPLES:
+    points = []
+    for limit in _middle_noise_gain(solution) * _MULTIPLES:
         if limit <= solution.robustness.least_noise_gain:
             continue
         with suppress(DesignError), gathered_warnings():
@@ -62,7 +76,8 @@ def plot_tradeoff(solution: Solution, ax: Axes | None) -> Figure:
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
     figure, ((panel,),) = panels(ax, size=(5.6, 3.8))
-    measures, (sensitivity, noise) = solution.robustness, trade_off(solution).T
+    measures = solution.robustness
+    sensitivity, noise = trade_off(solution).T
     panel.loglog(noise, sensitivity, ".-", label="the best filter")
     if 0 < measures.noise_gain < np.inf:
         panel.plot(measures.noise_gain, measures.peak_sensitivity, "C3o", label="this design")
@@ -92,7 +107,8 @@ def plot_responses(solution: Solution, ax: Panels | None) -> Figure:
     held = held_places(solution.compensator)
     for panel, values, cause in [(left, to_set_points, "r"), (right, to_loads, "u")]:
         for step, output in np.ndindex(values.shape[2], values.shape[1]):
-            is_own = output == (held[step] if cause == "r" else step) or values.shape[1] == 1
+            own_output = held[step] if cause == "r" else step
+            is_own = output == own_output or values.shape[1] == 1
             label = f"{subscripted('y', output)} from {subscripted(cause, step)}"
             panel.plot(times, values[:, output, step], "-" if is_own else "--", label=label)
         panel.set(ylabel="y", xlim=(0, times[-1]))
@@ -113,17 +129,21 @@ def plot_nyquist(solution: Solution, ax: Axes | None) -> Figure:
     measures = solution.robustness
     omega = np.geomspace(measures.omega[0], measures.omega[-1], _FINER * len(measures.omega))
     G, C = solution.outcome.loop.responses(omega)
-    loci = np.linalg.eigvals(-G @ C if G.shape[1] <= G.shape[2] else -C @ G)
+    n_outputs, n_inputs = G.shape[1:]
+    # G C and C G have the same eigenvalues but for zeros, so the smaller is taken.
+    loci = np.linalg.eigvals(-G @ C if n_outputs <= n_inputs else -C @ G)
     for k in range(1, len(loci)):  # so that each column is one curve
-        loci[k] = loci[k, linear_sum_assignment(abs(loci[k - 1, :, None] - loci[k]))[1]]
+        distances = abs(loci[k - 1, :, None] - loci[k])
+        _, nearest = linear_sum_assignment(distances)
+        loci[k] = loci[k, nearest]
     for number, locus in enumerate(loci.T):
-        label = None if number else "$-GC$, for positive frequencies"
+        label = "$-GC$, for positive frequencies" if number == 0 else None
         panel.plot(locus.real, locus.imag, color=f"C{number}", label=label)
         panel.plot(locus.real, -locus.imag, color=f"C{number}", linestyle=":", linewidth=0.8)
     circle = -1 + np.exp(1j * np.linspace(0, 2 * np.pi, 100)) / measures.peak_sensitivity
     panel.plot(circle.real, circle.imag, "C3--", linewidth=1, label="1 / peak sensitivity")
     panel.plot(-1, 0, "C3+")
-    panel.set(xlim=(-_VIEW, _VIEW - 1), ylim=(0.5 - _VIEW, _VIEW - 0.5), aspect="equal")
+    panel.set(xlim=_REAL_RANGE, ylim=_IMAGINARY_RANGE, aspect="equal")
     panel.set(xlabel="real part", ylabel="imaginary part")
     panel.grid(alpha=0.3)
     legend(panel, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)

@@ -115,12 +115,14 @@ def plot_gains(solution: Solution, ax: Panels | None) -> Figure:
         raise DesignError("Only a feedback and an observer from pipelines have gains to plot.")
     figure, ((left, right),) = panels(ax, 1, 2, (5.2, 3.4))
     _draw_feedback_weight(feedback, left)
-    if split := split_of(observer):
+    split = split_of(observer)
+    if split:
         _draw_modal_gain(split["shapes"], observer["K"].T, right)
     else:
         _draw_observer_gain(observer, right)
-    for panel, name in [(left, "k"), (right, "L")] if split_of(feedback) else []:
-        _tell_blocks_apart(panel, name)
+    if split_of(feedback):
+        _tell_blocks_apart(left, "k")
+        _tell_blocks_apart(right, "L")
     return figure
 
 
@@ -145,9 +147,8 @@ def _draw_feedback_weight(feedback: StateFeedback, ax: Axes) -> None:
     for term in terms_of_order(traced_law(feedback, pointwise=True), 0):
         weight: Profile | None = getattr(term.port, "profile", None)
         if weight is not None:
-            (term.gain @ weight).plot(
-                ax=ax, name=f"k on {term.port.block.name}" if split_of(feedback) else "k"
-            )
+            name = f"k on {term.port.block.name}" if split_of(feedback) else "k"
+            (term.gain @ weight).plot(ax=ax, name=name)
     ax.set_title(r"Feedback: $u = \int k(z)\,x\,dz + \ldots$")
 
 

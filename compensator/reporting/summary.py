@@ -30,10 +30,8 @@ _VISIBLE_ERROR = 0.02
 # or two.
 _FEWEST_MODES = 4
 _MOST_MODES = 12
-_LAST_RESORT = {"backstepping": "a mu nearer to the PDE's own rate"}
-
-_ROUNDING = 1e-5  # of a pole, against the decay rate
-
+# A pole that grows more slowly than this share of the decay rate is on the axis, but for rounding.
+_ROUNDING = 1e-5
 # A summary tunes a filter only if that has at most so many entries. For four inputs and four
 # outputs it takes two seconds, and that more than doubles with each further pair.
 _MOST_TUNED_ENTRIES = 16
@@ -42,14 +40,13 @@ _LINE_WIDTH = 92  # of a remark in the terminal
 
 def open_loop_spectrum(solution: Solution) -> Array:
     """Return the plant's eigenvalues, the most unstable first."""
-    values = by_real_part(np.linalg.eigvals(solution.outcome.loop.A))
-    if not any(
-        isinstance(block, Delay | TransportPDE) for block in solution.synthesis.view.blocks.values()
-    ):
-        return values
+    view = solution.synthesis.view
+    has_transport = any(isinstance(block, Delay | TransportPDE) for block in view.blocks.values())
+    if not has_transport:
+        return by_real_part(np.linalg.eigvals(solution.outcome.loop.A))
     # A pipe's model has eigenvalues of its own, far to the left, which the pipe does not have.
     with gathered_warnings():
-        return np.asarray(spectrum_of(solution.synthesis.view))
+        return np.asarray(spectrum_of(view))
 
 
 def spectra_by_half(solution: Solution) -> tuple[SpectrumCheck, SpectrumCheck]:
@@ -76,19 +73,23 @@ def fragility(solution: Solution) -> str:
     if loop.B.shape[1] * len(loop.C) > _MOST_TUNED_ENTRIES:
         if not (settings.is_auto or settings.limits):
             sentences.append('filter_order = "auto" may help, and takes a while for so many loops.')
-    elif peaks := solution.peaks_with_best_filter:
-        sensitivity, noise = peaks
+    elif solution.peaks_with_best_filter:
+        sensitivity, noise = solution.peaks_with_best_filter
         sentences.append(
             f'With filter_order = "auto", the peak sensitivity is {sensitivity:.3g} and the noise '
             f"gain {noise:.3g}."
         )
-    last = _LAST_RESORT.get(solution.method, "more actuators or sensors")
+    if solution.method == "backstepping":
+        last = "a mu nearer to the PDE's own rate"
+    else:
+        last = "more actuators or sensors"
     sentences.append(f"Try a higher max_noise_gain, a slower decay rate or observer, or {last}.")
     return " ".join(sentences)
 
 
 def _lines_on_aims(solution: Solution) -> list[str]:
-    settings, lines = solution.settings, []
+    settings = solution.settings
+    lines = []
     if settings.has_aims:
         limits = "".join(f", {name} = {limit:g}" for name, limit in settings.limits.items())
         lines.append(f"filter              order {solution.outcome.filter_order}{limits}")
@@ -186,10 +187,11 @@ def headline(solution: Solution) -> list[str]:
     """Return the lines on the compensator and its loop."""
     control = solution.compensator
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
+    if control.delay:
+        timing += f", applied {control.delay:g} later"
     measures = lines_on(solution.robustness)
     if solution.settings.frequencies and _is_on_the_edge(solution):
         measures[-1] = measures[-1].replace("unstable", "stable, but for the poles that reject")
-    timing += f", applied {control.delay:g} later" if control.delay else ""
     return [
         f"order               {control.order}{timing}",
         *_lines_on_aims(solution),
@@ -216,10 +218,8 @@ def _lines_on_steps(half: HalfDesign) -> list[str]:
 
 def method_line(solution: Solution) -> str:
     """Say which method made the design and why, and which signals it gathers."""
-    line, signals = (
-        f"Method: {solution.method}. {solution.reason}".strip(),
-        solution.synthesis.signals,
-    )
+    line = f"Method: {solution.method}. {solution.reason}".strip()
+    signals = solution.synthesis.signals
     if signals:
         line += f" It drives {', '.join(signals.inputs)} and reads {', '.join(signals.outputs)}."
     return line

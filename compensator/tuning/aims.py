@@ -66,9 +66,9 @@ class Aims:
 
     def demands(self, family: Family, omega: Array, share: float) -> Demands:
         """Return all that is asked, with each of the settings' limits cut to a share."""
-        problem, settings = self._problem(family), self.settings
+        problem = self._problem(family)
         maps = {"max_sensitivity": problem.sensitivity, "max_noise_gain": problem.noise}
-        for name, limit in settings.limits.items():
+        for name, limit in self.settings.limits.items():
             problem.limit(maps[name], share * limit, name)
         if not demands_of(problem).goals:
             problem.minimise(self._goal(problem, family, omega))
@@ -92,13 +92,16 @@ class Aims:
 
     def simplest_peaks(self, family: Family, omega: Array) -> tuple[float, float]:
         """Return the peaks of S and of C S for the simplest Q that gives the wanted poles."""
-        problem, settings = self._problem(family), self.settings
-        rates = self.rate * 2.0 ** np.arange(1, 1 + 2 * np.size(settings.reject))
-        basis = FilterBasis(rates, settings.roll_off, family.sample_time)
-        sensitivity, noise = (basis.affine(m, omega) for m in (problem.sensitivity, problem.noise))
+        problem = self._problem(family)
+        order = 2 * np.size(self.settings.reject)  # two poles for each sinusoid
+        rates = self.rate * 2.0 ** np.arange(1, order + 1)
+        basis = FilterBasis(rates, self.settings.roll_off, family.sample_time)
+        sensitivity = basis.affine(problem.sensitivity, omega)
+        noise = basis.affine(problem.noise, omega)
         x = nearest_to(sensitivity, np.eye(len(family.C)))
+        start = np.zeros_like(x) if self.starts_from_zero else x
         with suppress(np.linalg.LinAlgError):  # a user's conditions may need a higher order
-            x = _meeting_zeros(demands_of(problem), basis, 0 * x if self.starts_from_zero else x)
+            x = _meeting_zeros(demands_of(problem), basis, start)
         return float(sensitivity.gains(x).max()), float(noise.gains(x).max())
 
     def at_noise_gain(self, family: Family, bound: float) -> Demands:

@@ -20,17 +20,21 @@ _ALLOWED_EXCESS = 1e-3
 _MOST_REFINEMENTS = 4
 # A limit that is suggested is printed with three digits, and must still be one that can be met.
 _ROOM_FOR_ROUNDING = 1.02
-# To rank sets of poles, and for the best one: the passes of the reweighting, and the accuracy of
-# the programme for limits.
-_ROUGH_PASSES, _FINAL_PASSES = 8, 60
-_ROUGH_GAP, _FINAL_GAP = 2e-2, 1e-3
+# Sets of poles are ranked by a rough fit, and only the best gets the final one. A fit without
+# limits makes so many passes of reweighting. One with limits stops at this gap to the optimum.
+_ROUGH_PASSES = 8
+_FINAL_PASSES = 60
+_ROUGH_GAP = 2e-2
+_FINAL_GAP = 1e-3
 
 
 class BasisFit:
     """The demands on one basis, in the unknowns that are left once the zeros are met."""
 
     def __init__(self, demands: Demands, basis: FilterBasis, omega: Array) -> None:
-        self.demands, self.basis, self.omega = demands, basis, omega
+        self.demands = demands
+        self.basis = basis
+        self.omega = omega
         conditions = [basis.affine(m, np.array([at])) for m, at in demands.zeros]
         self.unknowns = solutions_of(conditions) if conditions else None
         if conditions and self.unknowns is None:

@@ -10,16 +10,17 @@ from .loop_map import LoopMap, factors_of
 from .youla import Filter
 
 # Each candidate for Q's poles is a geometric sequence: its first as a multiple of the decay rate,
-# and its ratio. Slow, crowded poles help a fragile loop most; spread ones suit a robust loop.
+# and its ratio. Slow poles close together help a fragile loop most; spread ones suit a robust loop.
 _SEQUENCES = [(1.2, 1.15), (1.2, 1.5), (1.2, 2.2), (2.5, 1.3), (2.5, 2.2), (6.0, 1.5)]
 # A pole keeps this relative distance from the assigned eigenvalues, which it would make sensitive.
 _CLEARANCE = 0.08
-_NUDGE = 1.02
-# For a loop with aims, as multiples of the decay rate: the first of evenly spread poles, the range
-# of crowded ones, and the first after those. Among a crowd there is less room for clearance.
+_NUDGE = 1.02  # a pole that is too near is made faster by this factor, until it is clear
+# For a loop with aims, as multiples of the decay rate. Evenly spread poles start at _FIRST. Or half
+# of the poles lie close together in _CLUSTER, and the others start at _AFTER_CLUSTER.
 _FIRST = 1.25
-_CROWD = (1.08, 1.6)
-_AFTER_CROWD = 4.0
+_CLUSTER = (1.08, 1.6)
+_AFTER_CLUSTER = 4.0
+# Poles that lie close together have less room to keep their distance.
 _LEAST_CLEARANCE = 0.04
 
 
@@ -27,9 +28,11 @@ def pole_sets(order: int, assigned: Array) -> list[Array]:
     """Return candidates for the rates of Q's poles, all faster than the promised rate."""
     if order == 0:
         return [np.zeros(0)]
-    decay_rate, sets = -assigned.real.max(), []
+    decay_rate = -assigned.real.max()
+    sets = []
     for first, ratio in _SEQUENCES:
-        rate, rates = decay_rate * first, []
+        rate = decay_rate * first
+        rates = []
         for _ in range(order):
             while abs(rate / assigned + 1).min() < _CLEARANCE:
                 rate *= _NUDGE
@@ -40,17 +43,18 @@ def pole_sets(order: int, assigned: Array) -> list[Array]:
 
 
 def spread_rates(
-    order: int, decay_rate: float, assigned: Array, top: float, *, crowded: bool
+    order: int, decay_rate: float, assigned: Array, top: float, *, clustered: bool
 ) -> Array:
-    """Return rates from just past the decay rate up to `top`, evenly or half of them crowded."""
-    slow = (order + 1) // 2 if crowded else 0
-    first = _AFTER_CROWD if crowded else _FIRST
-    spread = np.geomspace(top, first * decay_rate, order - slow)[::-1]
-    if len(spread) == 1:
+    """Return rates from just past the decay rate up to `top`: evenly, or half of them slow."""
+    n_slow = (order + 1) // 2 if clustered else 0
+    first = _AFTER_CLUSTER if clustered else _FIRST
+    spread = np.geomspace(top, first * decay_rate, order - n_slow)[::-1]
+    if len(spread) == 1:  # a single pole goes to the middle of the range
         spread = np.sqrt(spread * first * decay_rate)
-    rates = np.append(decay_rate * np.geomspace(*_CROWD, slow), spread)
+    rates = np.append(decay_rate * np.geomspace(*_CLUSTER, n_slow), spread)
     for k in range(order):
-        while abs(rates[k] / np.append(assigned, -rates[:k]) + 1).min() < _LEAST_CLEARANCE:
+        taken = np.append(assigned, -rates[:k])
+        while abs(rates[k] / taken + 1).min() < _LEAST_CLEARANCE:
             rates[k] *= _NUDGE
     return rates
 
@@ -63,12 +67,14 @@ class FilterBasis:
     """
 
     def __init__(self, rates: Array, roll_off: float | None, sample_time: float | None) -> None:
-        self.rates, self._sample_time = rates, sample_time
+        self.rates = rates
+        self._sample_time = sample_time
         all_rates = np.array([roll_off, *rates] if roll_off else rates, dtype=float)
         order = len(all_rates)
         # Each row gives a signal from the states and, in the last column, the input.
         *states, given = np.eye(order + 1)
-        dynamics, outputs = np.zeros((order, order + 1)), [given]
+        dynamics = np.zeros((order, order + 1))
+        outputs = [given]
         for k, rate in enumerate(-rate_operator(-all_rates, sample_time)):
             dynamics[k] = rate * (outputs[-1] - states[k])
             if roll_off and k == 0:

@@ -28,16 +28,21 @@ _NEARLY_ALL = 1.12
 _SHARES_OF_NOISE = (1.0, 0.5, 0.25)
 _POWER_OF_NOISE = 0.7
 # Q's fastest pole lies where the loop's gain, at the largest noise gain allowed, has fallen to
-# this. It is kept between these multiples of the rate, and has the last if there is no such limit.
+# _FADED. It is looked for at so many points between these multiples of the rate.
 _FADED = 0.05
 _TOP_RANGE = (8.0, 1e4)
-_TOP_WITHOUT_LIMIT = 30.0
+_TOP_POINTS = 20
+_TOP_WITHOUT_LIMIT = 30.0  # its multiple of the rate, if the noise gain has no limit
 _FURTHER = (1.6, 3.0)  # the last resorts start at these multiples of the usual first pole
-# The grid reaches this far below the rate, and above Q's fastest pole. It has so many frequencies
-# in each decade: to rank, to solve, and to check. Far above it, one more stands for infinity.
-_BELOW, _ABOVE = 30.0, 10.0
-_PER_DECADE = (6, 12, 60)
+# The grid reaches this far below the rate, and above Q's fastest pole.
+_BELOW = 30.0
+_ABOVE = 10.0
+# A few more frequencies reach this far above the grid. The last of them stands for infinity.
 _INFINITY = 1e3
+# The frequencies in each decade: to rank the candidates, to solve for one, and to check its limits.
+_PER_DECADE_TO_RANK = 6
+_PER_DECADE_TO_SOLVE = 12
+_PER_DECADE_TO_CHECK = 60
 
 
 class Candidate(NamedTuple):
@@ -51,10 +56,11 @@ class FilterChoice:
     """The filters that are worth trying on one family. Limits are cut to a `share`."""
 
     def __init__(self, family: Family, aims: Aims, share: float) -> None:
-        self._family, self._aims = family, aims
+        self._family = family
+        self._aims = aims
         settings = aims.settings
         self._top = self._fastest_pole(settings.max_noise_gain)
-        self._rough = self._grid(_PER_DECADE[0])
+        self._rough = self._grid(_PER_DECADE_TO_RANK)
         self._known: dict[tuple[int, bool, float], Candidate] = {}
         self.demands = aims.demands(family, self._rough, share)
         self._has_own_limit = False
@@ -63,15 +69,22 @@ class FilterChoice:
 
     def _go_to_knee(self) -> None:
         """Make the demands those of a noise gain that is worth its price in sensitivity."""
-        sensitivity, noise = self._aims.simplest_peaks(self._family, self._grid(_PER_DECADE[2]))
-        best, least = (self.demands, self._known), np.inf
-        for share in _SHARES_OF_NOISE if noise else ():
-            self.demands, self._known = self._aims.at_noise_gain(self._family, share * noise), {}
-            found = self._candidate(self._orders[-1], crowded=True).optimum
+        omega = self._grid(_PER_DECADE_TO_CHECK)
+        sensitivity, noise = self._aims.simplest_peaks(self._family, omega)
+        if noise == 0:  # the plant needs no control
+            return
+        best = self.demands, self._known
+        least = np.inf
+        for share in _SHARES_OF_NOISE:
+            self.demands = self._aims.at_noise_gain(self._family, share * noise)
+            self._known = {}  # candidates belong to the demands that they were fitted to
+            found = self._candidate(self._orders[-1], clustered=True).optimum
             price = found.peak * share**_POWER_OF_NOISE
             if found.excess > 1 or found.peak > sensitivity or price > least:
                 break
-            best, least, self._has_own_limit = (self.demands, self._known), price, True
+            best = self.demands, self._known
+            least = price
+            self._has_own_limit = True
         self.demands, self._known = best
 
     def _fastest_pole(self, limit: float | None) -> float:
@@ -79,10 +92,11 @@ class FilterChoice:
         top = _TOP_WITHOUT_LIMIT * rate
         highest = 1 / family.sample_time if family.sample_time else np.inf
         if limit:
-            omega = np.minimum(rate * np.geomspace(*_TOP_RANGE, 20), highest)
+            omega = np.minimum(rate * np.geomspace(*_TOP_RANGE, _TOP_POINTS), highest)
             s = rate_operator(1j * omega, family.sample_time)
             gains = np.linalg.norm(transfer(family.A, family.B, family.C, s), 2, axis=(1, 2))
-            top = omega[np.append(limit * gains[:-1] < _FADED, True)][0]
+            faded = omega[limit * gains < _FADED]
+            top = faded[0] if len(faded) else omega[-1]
         top = max(top, 2 * max(self._aims.settings.frequencies, default=0))
         return float(max(min(top, highest), _TOP_RANGE[0] * rate))
 
@@ -97,20 +111,22 @@ class FilterChoice:
         beyond = np.geomspace(high, last, per_decade // 2)
         return np.union1d(grid, beyond)
 
-    def _candidate(self, order: int, *, crowded: bool, rate: float = 0.0) -> Candidate:
-        if (order, crowded, rate) not in self._known:
+    def _candidate(self, order: int, *, clustered: bool, rate: float = 0.0) -> Candidate:
+        if (order, clustered, rate) not in self._known:
             aims = self._aims
             rates = spread_rates(
-                order, rate or aims.rate, aims.assigned, self._top, crowded=crowded
+                order, rate or aims.rate, aims.assigned, self._top, clustered=clustered
             )
             basis = FilterBasis(rates, self._aims.settings.roll_off, self._family.sample_time)
             fit = BasisFit(self.demands, basis, self._rough)
-            self._known[order, crowded, rate] = Candidate(fit, fit.solve(roughly=True))
-        return self._known[order, crowded, rate]
+            self._known[order, clustered, rate] = Candidate(fit, fit.solve(roughly=True))
+        return self._known[order, clustered, rate]
 
     def _of_order(self, order: int) -> list[Candidate]:
         """Return the candidates of one order, the best first."""
-        found = [self._candidate(order, crowded=c) for c in ((False, True) if order else (False,))]
+        found = [self._candidate(order, clustered=False)]
+        if order > 0:
+            found.append(self._candidate(order, clustered=True))
         return sorted(found, key=lambda candidate: candidate.optimum.rank)
 
     def _nearly_best(self, order: int) -> list[Candidate]:
@@ -138,21 +154,24 @@ class FilterChoice:
     def candidates(self) -> Iterator[Candidate]:
         """Yield the candidates in the order in which to try them on a finer model."""
         lower = self._orders[:-1] if self.largest[0].optimum.excess <= 1 else []
+        # Bisect for the lowest order that has a candidate which is nearly the best.
         first = bisect_left(lower, True, key=lambda order: bool(self._nearly_best(order)))
         for order in lower[first:]:
             yield from self._nearly_best(order)
         yield from self.largest
-        # Poles that are fewer, and further from the rate, may scatter on another model unharmed.
+        # Q's poles move a little on another model. If they are fewer, or further from the decay
+        # rate, that is less likely to slow the loop.
         order, settings = self._orders[-1], self._aims.settings
         if not settings.filter_order or settings.is_auto:
             order -= min(order, _ORDER_FOR_LIMITS) // 2
             yield from self._of_order(order)
         for factor in _FURTHER:
-            yield self._candidate(order, crowded=False, rate=factor * self._aims.rate)
+            yield self._candidate(order, clustered=False, rate=factor * self._aims.rate)
 
     def finished(self, candidate: Candidate) -> tuple[Array, float]:
         """Return a candidate's coefficients, and its largest ratio to a limit of the user's."""
         fit = candidate.fit
-        fit.omega = self._grid(_PER_DECADE[1])
-        optimum = fit.solve_everywhere(self._grid(_PER_DECADE[2]))
-        return fit.coefficients(optimum.x), 0.0 if self._has_own_limit else optimum.excess
+        fit.omega = self._grid(_PER_DECADE_TO_SOLVE)
+        optimum = fit.solve_everywhere(self._grid(_PER_DECADE_TO_CHECK))
+        excess = 0.0 if self._has_own_limit else optimum.excess
+        return fit.coefficients(optimum.x), excess

@@ -49,7 +49,8 @@ class FilterProblem:
     """
 
     def __init__(self, family: Family, decay_rate: float) -> None:
-        self._family, self._demands = family, Demands()
+        self._family = family
+        self._demands = Demands()
         self._known: dict[bytes, Channels] = {}
         self.decay_rate = decay_rate
         self.sensitivity = self._map(lambda c: (c.y_fixed, c.y_by_filter, c.from_output))

@@ -4,9 +4,7 @@ import numpy as np
 
 from ...errors import DesignError, ModelError
 from ...numerics.arrays import Array
-from ...numerics.linalg.peaks import (
-    nearest_to,
-)
+from ...numerics.linalg.peaks import nearest_to
 from ..judging.frequencies import frequency_grid
 from .basis_fit import BasisFit, nearest_limits
 from .filter_basis import FilterBasis, pole_sets
@@ -31,12 +29,12 @@ def check_roll_off(roll_off: float | None, rate: float) -> None:
 
 def fit_filter(family: Family, assigned: Array, settings: Settings) -> Filter:
     """Return Q: the constant that brings S nearest to I, or the filter that suits the tunings."""
-    rate, period, roll_off = -assigned.real.max(), family.sample_time, settings.roll_off
+    rate = -assigned.real.max()
+    period = family.sample_time
+    roll_off = settings.roll_off
     check_roll_off(roll_off, rate)
-    problem, omega = (
-        FilterProblem(family, rate),
-        frequency_grid(assigned, period, _POINTS_PER_DECADE),
-    )
+    problem = FilterProblem(family, rate)
+    omega = frequency_grid(assigned, period, _POINTS_PER_DECADE)
     sizes = family.B.shape[1], len(family.C)
 
     constant = FilterBasis(np.zeros(0), roll_off, period)

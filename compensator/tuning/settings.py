@@ -14,6 +14,7 @@ from .tuning import Tunings, as_tunings
 Integral: TypeAlias = bool | str | Sequence[str | int]
 """True for all outputs, or those to hold: by the names of signals, or by their places in y."""
 
+# What a user may ask for: the highest order of Q, and the lowest and the highest resolution.
 HIGHEST_FILTER_ORDER = 12
 RESOLUTIONS = (3, 64)
 
@@ -40,7 +41,10 @@ class Settings:
     def __post_init__(self) -> None:
         if not (isinstance(self.filter_order, str) and self.is_auto):
             as_count(self.filter_order, 'filter_order, unless "auto",', 0, HIGHEST_FILTER_ORDER)
-        self._check_aims()
+        self._normalise_integral()
+        self._normalise_reject()
+        self._check_limits()
+        self._check_timing()
         if np.ndim(self.noise_weight) or as_real(self.noise_weight, "noise_weight") < 0:
             raise ModelError(
                 f"noise_weight must be a number, zero or more, but is {self.noise_weight}."
@@ -59,7 +63,8 @@ class Settings:
                 "The law that uses y' has no free filter, and is not reduced or sampled."
             )
 
-    def _check_aims(self) -> None:
+    def _normalise_integral(self) -> None:
+        """Make `integral` a bool or a tuple."""
         if isinstance(self.integral, bool | np.bool_) or self.integral is None:
             object.__setattr__(self, "integral", bool(self.integral))
         elif isinstance(self.integral, str | list | tuple):
@@ -67,9 +72,14 @@ class Settings:
             object.__setattr__(self, "integral", names)
         else:
             raise ModelError("`integral` must be True, False, or a list of the outputs to hold.")
+
+    def _normalise_reject(self) -> None:
+        """Make `reject` a sorted tuple of distinct frequencies."""
         frequencies = np.ravel(() if self.reject is None else self.reject)
         checked = {as_positive(value, "A frequency in `reject`") for value in frequencies.tolist()}
         object.__setattr__(self, "reject", tuple(sorted(checked)))
+
+    def _check_limits(self) -> None:
         for name, limit in self.limits.items():
             object.__setattr__(self, name, as_positive(limit, name))
         if (self.max_sensitivity or np.inf) <= 1:
@@ -79,13 +89,16 @@ class Settings:
             )
         if self.load is not None and not (self.integral and self.limits):
             raise ModelError("`load` needs `integral`, and max_sensitivity or max_noise_gain.")
+
+    def _check_timing(self) -> None:
         period = self.sample_time or 0
         if np.ndim(self.delay) or not 0 <= as_real(self.delay, "delay") <= period:
             raise ModelError(f"delay must lie from 0 to the sample time, but is {self.delay}.")
-        if period and max(checked, default=0) >= np.pi / period:
+        highest = max(self.frequencies, default=0)
+        if period and highest >= np.pi / period:
             raise ModelError(
-                f"Rejecting the frequency {max(checked):g} needs a sample time below "
-                f"{np.pi / max(checked):.3g}."
+                f"Rejecting the frequency {highest:g} needs a sample time below "
+                f"{np.pi / highest:.3g}."
             )
 
     @property
@@ -97,11 +110,12 @@ class Settings:
     @property
     def frequencies(self) -> tuple[float, ...]:
         """Those of the disturbances that are to leave no trace in y."""
-        return ((0.0,) if self.integral else ()) + cast(tuple[float, ...], self.reject)
+        sinusoids = cast(tuple[float, ...], self.reject)
+        return (0.0, *sinusoids) if self.integral else sinusoids
 
     @property
     def is_auto(self) -> bool:
-        """Whether the smallest filter is wanted that gives nearly all."""
+        """Whether Q is to have the lowest order that does nearly as well as the highest."""
         return self.filter_order == "auto"
 
     @property

@@ -76,7 +76,8 @@ class Family:
 
     def channels(self, omega: Array) -> Channels:
         """Return the parts of the loop that do not depend on Q."""
-        s, p = rate_operator(1j * omega, self.sample_time), len(self.C)
+        s = rate_operator(1j * omega, self.sample_time)
+        p = len(self.C)  # the size of y
         writes, reads = np.hstack([self.L, self.B]), np.vstack([self.C, self.K])
         error = transfer(self.A - self.L @ self.C, writes, self.C, s)
         control = transfer(self.A + self.B @ self.K, writes, reads, s) + np.eye(len(reads))
@@ -109,19 +110,28 @@ class Family:
         by_rate: Array | None = None,
         held: tuple[int, ...] | None = None,
     ) -> Compensator:
-        """Return the compensator, with the states X and then Q's. u gains by_rate d'."""
+        """Return the compensator, with the states X and then Q's.
+
+        If `by_rate` is given, by_rate d' is added to u, and the compensator reads y' too.
+        """
         filter_order = len(Q.A)
         applied = np.pad(self.B, [(0, filter_order), (0, 0)])
         reads = np.pad(self.C, [(0, 0), (0, filter_order)])
         innovation = np.vstack([self.L, Q.B])
         own = block_diag(self.A, Q.A) - innovation @ reads
-        C, D = np.hstack([self.K, Q.C]) - Q.D @ reads, Q.D
+        C = np.hstack([self.K, Q.C]) - Q.D @ reads
+        D = Q.D
         if by_rate is not None:  # d' = y' - C X', in which u has no part
-            C, D = C - by_rate @ reads @ own, np.hstack([D - by_rate @ reads @ innovation, by_rate])
+            C = C - by_rate @ reads @ own
+            D = np.hstack([D - by_rate @ reads @ innovation, by_rate])
             innovation = np.hstack([innovation, np.zeros_like(innovation)])
-        A, B, period = own + applied @ C, innovation + applied @ D, self.sample_time
-        if period:
-            A, B, applied = np.eye(len(A)) + period * A, period * B, period * applied
+        A = own + applied @ C
+        B = innovation + applied @ D
+        period = self.sample_time
+        if period:  # from the forward difference to the next state
+            A = np.eye(len(A)) + period * A
+            B = period * B
+            applied = period * applied
         reference = self.reference_gain(held)
         return Compensator(
             A,
