@@ -135,7 +135,7 @@ class Results:
 
     def _cells(self) -> list[list[str]]:
         """Return the head and the rows as text, without a column of notes that is empty."""
-        empty = [name for name in _NOTES if not any(row[name] for row in self.rows)]
+        empty = [name for name in _NOTES if not any(row.get(name) for row in self.rows)]
         head = [name for name in self.columns if name not in empty]
         body = [[_cell(row.get(name, "")) for name in head] for row in self.rows]
         return [head, *body]

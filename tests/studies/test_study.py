@@ -130,3 +130,8 @@ def test_the_standard_process_pool_takes_lambdas_and_designs():
         returned = pool.submit(pb.simulate, design.closed_loop, 1.0, initial={"pde": 1.0}).result()
     assert table["decay_rate"] == pytest.approx([2], rel=1e-3) and not table["warning"][0]
     assert returned["y"][0, 0] == pytest.approx(1)
+
+
+def test_a_table_prints_when_its_rows_have_no_error_or_warning():
+    table = pb.Results(["a"], [{"a": 1, "b": 2.5}])
+    assert repr(table) == "a  b\n1  2.5"
