@@ -19,13 +19,21 @@ from ..stacks import Layer, joints_of, stacks_of
 from .geometry import SMALL, text_width
 from .labels import position_of, profile_shape
 
-# In inches: the bar's length and half of its height, the height of a profile, that of a row of
-# labels, and the room for the axis below them.
-_LENGTH, _HALF_BAR, _PROFILE, _ROW, _AXIS = 7.5, 0.2, 0.45, 0.2, 0.65
+# In inches.
+_LENGTH = 7.5  # of the bar
+_HALF_BAR = 0.2  # half of its height
+_PROFILE = 0.45  # the height of a profile
+_MARKER = 0.25  # the room for a triangle that marks a point
+_MARKER_OFFSET = 0.06  # from the bar to the middle of that triangle
+_ROW = 0.2  # the height of a row of labels
+_LABEL_GAP = 0.05  # kept free beside a label, and before the first row
+_AXIS = 0.65  # the room for the axis below the labels
+
+_EXCHANGE = 0.25  # the height of an exchange, as a share of that of a profile
 _SIDE = 0.12  # the margin beside the bar, as a share of its length
-_NAME = 9.0  # points
+_NAME = 9.0  # the font size of a layer's name, in points
 _LAYER_COLOURS = ("#e4eff8", "#c9dcec")
-_LONGEST_NAME = 48
+_LONGEST_NAME = 48  # characters; a longer label is cut
 
 
 class _Mark(NamedTuple):
@@ -36,11 +44,19 @@ class _Mark(NamedTuple):
     shape: tuple[Array, Array] | None = None
 
 
+class _Label(NamedTuple):
+    """A mark, with the z of its label's middle, and the label's row, counted from the bar."""
+
+    mark: _Mark
+    middle: float
+    row: int
+
+
 def _mark(port: Port, name: str, layer: Layer) -> _Mark:
     block, offset = layer
     if isinstance(port, Field | Exchange):
         z = np.array([block.start, block.length]) + offset
-        return _Mark(f"exchange with {name}", z.mean(), (z, np.full(2, 0.25)))
+        return _Mark(f"exchange with {name}", z.mean(), (z, np.full(2, _EXCHANGE)))
     place = position_of(port)
     if place is None:  # a port of the block's own, such as an inlet
         place = _place_of_named(port)
@@ -80,6 +96,16 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
+def _before_rows(marks: list[_Mark]) -> float:
+    """Return the distance from the middle of the bar to the first row of labels on one side."""
+    has_profile = any(mark.shape for mark in marks)
+    return _HALF_BAR + (_PROFILE if has_profile else _MARKER) + _LABEL_GAP
+
+
+def _height_of_rows(labels: list[_Label]) -> float:
+    return _ROW * max((label.row + 1 for label in labels), default=0)
+
+
 class _Wall:
     """One stack of layers, with a row for each label such that no two meet."""
 
@@ -94,73 +120,70 @@ class _Wall:
             for block, offset in stack
             if text_width(block.name, _NAME) > (block.length - block.start) / self._span * _LENGTH
         ]
-        self._above, self._below = self._in_rows(above), self._in_rows([*self._thin, *below])
-        self._reach = [
-            _HALF_BAR + (_PROFILE if any(mark.shape for mark in marks) else 0.25) + 0.05
-            for marks in (above, below)
-        ]
-        rows = [
-            max((row + 1 for *_, row in side), default=0) for side in (self._above, self._below)
-        ]
-        self.top, self.bottom = self._reach[0] + _ROW * rows[0], -self._reach[1] - _ROW * rows[1]
+        self._above = self._in_rows(above)
+        self._below = self._in_rows([*self._thin, *below])
+        self._rows_begin = {+1: _before_rows(above), -1: _before_rows(below)}
+        self.top = self._rows_begin[+1] + _height_of_rows(self._above)
+        self.bottom = -self._rows_begin[-1] - _height_of_rows(self._below)
 
-    def _in_rows(self, marks: list[_Mark]) -> list[tuple[_Mark, float, int]]:
-        """Return each mark with the z of its label's middle, and the row of that."""
-        placed = []
-        ends: list[float] = []  # of the last label in each row
+    def _in_rows(self, marks: list[_Mark]) -> list[_Label]:
+        """Put each mark's label into the first row that has room for it."""
+        low = self._start - _SIDE * self._span
+        high = self._start + (1 + _SIDE) * self._span
+        labels = []
+        ends: dict[int, float] = {}  # of the last label in each row
         for mark in sorted(marks, key=lambda mark: mark.z):
-            half = (text_width(_short(mark.name), SMALL) / 2 + 0.05) * self._span / _LENGTH
-            low, high = self._start - _SIDE * self._span, self._start + (1 + _SIDE) * self._span
+            half = (text_width(_short(mark.name), SMALL) / 2 + _LABEL_GAP) * self._span / _LENGTH
             middle = float(np.clip(mark.z, low + half, high - half))
-            row = next((k for k, end in enumerate(ends) if end < middle - half), len(ends))
-            ends[row : row + 1] = [middle + half]
-            placed.append((mark, middle, row))
-        return placed
+            row = 0
+            while row in ends and ends[row] >= middle - half:
+                row += 1
+            ends[row] = middle + half
+            labels.append(_Label(mark, middle, row))
+        return labels
 
     def draw(self, ax: Any) -> None:
-        """Draw the wall, with inches upward."""
+        """Draw the wall. The horizontal axis is z, and the vertical one is in inches."""
+        self._draw_layers(ax)
+        for side, labels in [(+1, self._above), (-1, self._below)]:
+            for number, label in enumerate(labels):
+                self._draw_label(ax, label, side, f"C{number % 10}")  # matplotlib's ten colours
+        self._draw_axis(ax)
+
+    def _draw_layers(self, ax: Any) -> None:
         for number, (block, offset) in enumerate(self._stack):
             ends = np.array([block.start, block.length]) + offset
             colour = _LAYER_COLOURS[number % 2]
             ax.fill_between(ends, -_HALF_BAR, _HALF_BAR, facecolor=colour, edgecolor="#222222")
             if all(mark.name != block.name for mark in self._thin):
                 ax.text(ends.mean(), 0, plain(block.name), size=_NAME, ha="center", va="center")
-        for side, marks, reach in [
-            (1, self._above, self._reach[0]),
-            (-1, self._below, self._reach[1]),
-        ]:
-            for number, (mark, middle, row) in enumerate(marks):
-                is_layer = any(mark is thin for thin in self._thin)
-                colour = "#555555" if is_layer else f"C{number % 10}"
-                y = side * (reach + _ROW * (row + 0.5))
-                ax.plot(
-                    [mark.z] * 2, [0 if is_layer else side * _HALF_BAR, y], color=colour, lw=0.6
-                )
-                if mark.shape:
-                    z, sizes = mark.shape
-                    edge = side * _HALF_BAR
-                    ax.fill_between(
-                        z, edge, edge + side * _PROFILE * sizes, color=colour, alpha=0.35, lw=0
-                    )
-                elif not is_layer:
-                    ax.plot(
-                        mark.z, side * (_HALF_BAR + 0.06), "v" if side > 0 else "^", color=colour
-                    )
-                backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
-                ax.text(
-                    middle,
-                    y,
-                    plain(_short(mark.name)),
-                    size=SMALL,
-                    ha="center",
-                    va="center",
-                    bbox=backing,
-                )
+
+    def _draw_label(self, ax: Any, label: _Label, side: int, colour: str) -> None:
+        """Draw a label, its line to the bar, and its profile or its triangle."""
+        mark = label.mark
+        y = side * (self._rows_begin[side] + _ROW * (label.row + 0.5))
+        edge = side * _HALF_BAR
+        if any(mark is thin for thin in self._thin):
+            ax.plot([mark.z, mark.z], [0, y], color="#555555", lw=0.6)
+        else:
+            ax.plot([mark.z, mark.z], [edge, y], color=colour, lw=0.6)
+            if mark.shape:
+                z, sizes = mark.shape
+                outline = edge + side * _PROFILE * sizes
+                ax.fill_between(z, edge, outline, color=colour, alpha=0.35, lw=0)
+            else:
+                triangle = "v" if side > 0 else "^"
+                ax.plot(mark.z, side * (_HALF_BAR + _MARKER_OFFSET), triangle, color=colour)
+        text = plain(_short(mark.name))
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+        ax.text(label.middle, y, text, size=SMALL, ha="center", va="center", bbox=backing)
+
+    def _draw_axis(self, ax: Any) -> None:
         ends = np.array([self._start, self._start + self._span])
         is_slab = getattr(self._stack[0].block, "geometry", "slab") == "slab"
         ax.set(xlim=ends + np.array([-_SIDE, _SIDE]) * self._span, ylim=(self.bottom, self.top))
         ticks = ax.get_xticks()
-        slack = 1e-9 * self._span
+        slack = 1e-9 * self._span  # so that rounding drops no tick at an end
         ax.set_xticks(ticks[(ticks >= ends[0] - slack) & (ticks <= ends[1] + slack)])
         ax.set(xlabel="$z$" if is_slab else "radius $z$", yticks=[])
         ax.spines[["left", "right", "top"]].set_visible(False)
@@ -176,8 +199,10 @@ def draw_along_z(
         raise ModelError("The graph has no PDE, and so no z axis.")
     if ax is None:
         heights = [wall.top - wall.bottom for wall in walls]
-        width, height = _LENGTH * (1 + 2 * _SIDE), sum(heights) + _AXIS * len(walls) + _ROW
-        figure, top, ax = new_figure(width, height, layout=None), height - _ROW, []
+        height = sum(heights) + _AXIS * len(walls) + _ROW
+        figure = new_figure(_LENGTH * (1 + 2 * _SIDE), height, layout=None)
+        top = height - _ROW
+        ax = []
         for own in heights:
             ax.append(figure.add_axes((0, (top - own) / height, 1, own / height)))
             top -= own + _AXIS

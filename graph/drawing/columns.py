@@ -8,28 +8,39 @@ from ...blocks.distributed.distributed_block import DistributedBlock
 from ..stacks import joints_of
 
 
+def _depths(network: nx.DiGraph, inputs: Sequence[str]) -> dict[str, int]:
+    """Return each node's distance from the inputs, or else from the first node that reaches it."""
+    depths: dict[str, int] = {}
+
+    def search_from(starts: list[str]) -> None:
+        for depth, nodes in enumerate(nx.bfs_layers(network, starts)):
+            for node in nodes:
+                depths.setdefault(node, depth)
+
+    if inputs:
+        search_from(list(inputs))
+    for node in network:
+        if node not in depths:
+            search_from([node])
+    return depths
+
+
 def _forward_edges(network: nx.MultiDiGraph, inputs: Sequence[str]) -> nx.DiGraph:
     """Return the network without loops. Each is cut where a person would: at a summing point."""
-    simple, blocks = nx.DiGraph(network), dict(network.nodes(data="block"))
+    simple = nx.DiGraph(network)
+    blocks = dict(network.nodes(data="block"))
     joints = joints_of(blocks.values())
-    depth: dict[str, int] = {}
-    for starts in [list(inputs), *([node] for node in simple)]:
-        if starts and starts[0] not in depth:
-            for level, nodes in enumerate(nx.bfs_layers(simple, starts)):
-                depth = dict.fromkeys(nodes, level) | depth
+    depths = _depths(simple, inputs)
 
     def priority(edge: tuple[str, str]) -> tuple[bool, bool, bool, int]:
+        """Return the key that sorts an edge. Of a loop's edges, the last is cut."""
         source, target = edge
+        is_joint = joints.get(blocks[source].name) == blocks[target].name
         is_lumped = not isinstance(blocks[target], DistributedBlock)
         is_sum = is_lumped and simple.in_degree(target) > 1
         couplings = [data["coupling"] for data in network[source][target].values()]
         is_negative = is_lumped and all(c and (c.gain <= 0).all() for c in couplings)
-        return (
-            joints.get(blocks[source].name) != blocks[target].name,
-            is_sum,
-            is_negative,
-            depth[source],
-        )
+        return not is_joint, is_sum, is_negative, depths[source]
 
     forward = nx.DiGraph()
     forward.add_nodes_from(simple)
@@ -47,7 +58,8 @@ def columns_of(network: nx.MultiDiGraph, inputs: Sequence[str]) -> dict[str, int
         for column, nodes in enumerate(nx.topological_generations(forward))
         for node in nodes
     }
-    # So far each stands as far left as it can. One that only feeds others moves up to them.
+    # So far each node stands as far left as it can. One that feeds at least as many nodes as feed
+    # it moves right, next to the nearest that it feeds.
     for node in sorted(columns, key=columns.__getitem__, reverse=True):
         if forward.out_degree(node) >= max(forward.in_degree(node), 1):
             columns[node] = min(columns[target] for target in forward[node]) - 1

@@ -14,9 +14,7 @@ from ...blocks.distributed.diffusing import ends_of
 from ...blocks.distributed.distributed_block import DistributedBlock
 from ...blocks.lumped.gain import Gain, Sum
 from ...blocks.lumped.ode import ODE
-from ...blocks.ports import (
-    Boundary,
-)
+from ...blocks.ports import Boundary
 from ...support.names import subscripted
 from ..coupling import Coupling
 from ..stacks import joints_of
@@ -28,8 +26,12 @@ _DOT_STYLE = {True: "", False: ', style="dashed,bold"', None: ", style=rounded"}
 
 # An arrow that points left costs as much as this much more length, counted in boxes.
 _COST_OF_POINTING_LEFT = 1.5
-_LONGEST_ROW = 8
-_ARRANGING_PASSES = 2
+_LONGEST_ROW = 8  # boxes; a longer chain is laid out in columns
+_ARRANGING_PASSES = 2  # each moves every box of a row to its best place
+
+# The paper's plant has u and y, and an actuator, a PDE and a sensor.
+_SIGNALS_IN_PAPER = 2
+_BLOCKS_IN_PAPER = 3
 
 Ends: TypeAlias = tuple[str, str]
 """The source and the target of an arrow."""
@@ -141,11 +143,9 @@ def _arrows(network: nx.MultiDiGraph, *, detailed: bool) -> dict[Ends, list[str]
         if not detailed:
             label = arrow_label(coupling)
         elif _is_joint(coupling, joints):
-            label = (
-                "joint"
-                if joints.get(coupling.source.block.name) == coupling.target.block.name
-                else ""
-            )
+            # A joint is two couplings. Only the one toward the next layer has a label.
+            is_forward = joints.get(coupling.source.block.name) == coupling.target.block.name
+            label = "joint" if is_forward else ""
         else:
             label = detailed_label(coupling, is_summed=_is_summed(network, target, coupling))
         labels[source, target].add(label)
@@ -200,7 +200,8 @@ def describe(
 
     With `detailed`, the labels give signs, scalar gains, and where a profile acts.
     """
-    boxes, columns = _boxes(network, couplings), columns_of(network, inputs)
+    boxes = _boxes(network, couplings)
+    columns = columns_of(network, inputs)
     is_row = _suits_a_row(network, columns, like)
     order = [box.name for box in like.boxes] if like else []
     if like and sorted(order) == sorted(boxes):
@@ -210,7 +211,8 @@ def describe(
         order = _left_to_right(nx.DiGraph(network), list(inputs), ends)
     else:
         order = list(network)
-    places, gains = {}, defaultdict(list)
+    places = {}
+    gains = defaultdict(list)
     for source, target, coupling in network.edges(data="coupling"):
         if coupling is not None:
             places[source, target] = position_of(coupling.source), position_of(coupling.target)
@@ -221,11 +223,12 @@ def describe(
 
 def _suits_a_row(network: nx.MultiDiGraph, columns: dict[str, int], like: Diagram | None) -> bool:
     """Say whether a graph is a short chain, or else has the blocks of the paper's plant."""
-    if len(set(columns.values())) == len(columns) <= _LONGEST_ROW:
+    is_chain = len(set(columns.values())) == len(columns)
+    if is_chain and len(columns) <= _LONGEST_ROW:
         return True
     blocks = {block.name: block for _, block in network.nodes(data="block")}.values()
-    pdes, signals = (
-        sum(isinstance(b, kind) for b in blocks) for kind in (DistributedBlock, Signal)
-    )
-    is_small = signals <= 2 and len(blocks) - signals <= 3
-    return pdes == 1 and (is_small or bool(like and like.is_row))
+    pdes = [block for block in blocks if isinstance(block, DistributedBlock)]
+    signals = [block for block in blocks if isinstance(block, Signal)]
+    is_small = len(signals) <= _SIGNALS_IN_PAPER and len(blocks) - len(signals) <= _BLOCKS_IN_PAPER
+    follows_a_row = like is not None and like.is_row
+    return len(pdes) == 1 and (is_small or follows_a_row)

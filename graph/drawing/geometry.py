@@ -19,6 +19,8 @@ LINE = 0.135  # the height of a line of small text
 
 _POINTS_PER_INCH = 72
 _ROOM_TO_SPARE = 1.06  # a drawn text can be a little wider than its outline
+_BOX_PADDING = 0.26  # the width of a box beyond that of its texts
+_SIGNAL_PADDING = 0.1
 
 Point = tuple[float, float]
 
@@ -73,4 +75,4 @@ def least_width(box: Box) -> float:
     """Return the width that a box's texts need."""
     texts = [text_width(box.label, NAME if box.note else TITLE), text_width(note_of(box), SMALL)]
     title = text_width(f"${box.title}$", TITLE, math=True) if box.title else 0
-    return max(*texts, title) + (0.26 if box.note else 0.1)
+    return max(*texts, title) + (_BOX_PADDING if box.note else _SIGNAL_PADDING)

@@ -7,11 +7,9 @@ from ...blocks.ports import Field, Flux, Integral, NamedInput, NamedOutput, Port
 from ...numerics.arrays import Array
 from ..coupling import Coupling
 
-# A profile acts where it is above this share of its peak. That is looked for at so many points, and
-# counts as the whole domain from this share of it on.
-_ACTS = 0.05
-_POINTS = 400
-_WHOLE = 0.95
+_POINTS = 400  # intervals at which a profile is sampled
+_ACTS = 0.05  # a profile acts where it is above this share of its peak
+_WHOLE = 0.95  # a stretch longer than this share of the domain counts as all of it
 _MOST_ENTRIES = 36  # of a gain that is written out
 
 
@@ -62,7 +60,9 @@ def _stretch(port: Port) -> str:
     z, sizes = profile_shape(port)
     acting = z[sizes > _ACTS]
     if not len(acting) or np.ptp(acting) > _WHOLE * np.ptp(z):
-        return "all z" if isinstance(port, Source) and np.ptp(sizes) < _ACTS else _place(port)
+        is_uniform = np.ptp(sizes) < _ACTS
+        return "all z" if isinstance(port, Source) and is_uniform else _place(port)
+    # The last digit is between 1/300 and 1/30 of the domain, and so coarser than the samples.
     digits = 2 - int(np.floor(np.log10(3 * np.ptp(z))))
     where = f"z = {round(acting[0], digits):g} to {round(acting[-1], digits):g}"
     return where if isinstance(port, Source) else f"∫ over {where}"
@@ -100,5 +100,8 @@ def gain_in_words(coupling: Coupling) -> str:
     rows, columns = coupling.gain.shape
     if rows * columns > _MOST_ENTRIES:
         return f"{coupling}: a {rows} x {columns} gain, up to {abs(coupling.gain).max():.4g}"
-    text = "; ".join(" ".join(f"{entry + 0.0:.4g}" for entry in row) for row in coupling.gain)
-    return f"{coupling}: gain {text if rows * columns == 1 else f'[{text}]'}"
+    gain = coupling.gain + 0.0  # which turns -0 into 0
+    text = "; ".join(" ".join(f"{entry:.4g}" for entry in row) for row in gain)
+    if gain.size > 1:
+        text = f"[{text}]"
+    return f"{coupling}: gain {text}"

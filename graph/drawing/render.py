@@ -20,6 +20,9 @@ _INK = "#222222"
 _NEW = "#b4500a"  # the colour of an arrow that the diagram above does not have
 _MARGIN = 0.15  # inches around the picture
 _CAPTION_LINE = 0.165  # the height of a line of a caption, in inches
+_HEAD_LENGTH = 0.1  # of an arrow, in inches
+_HEAD_HALF_WIDTH = 0.036
+# The look of a box, by whether its block is stable.
 _STYLES: dict[bool | None, dict[str, Any]] = {
     True: {"facecolor": "#e4eff8", "linewidth": 1.1, "boxstyle": "square,pad=0"},
     False: {
@@ -39,7 +42,9 @@ class _Pen:
     """Draws in inches at an offset, with fonts and lines scaled to the room that the axes have."""
 
     def __init__(self, ax: Any, scale: float) -> None:
-        self.ax, self.scale, self.offset = ax, scale, np.zeros(2)
+        self.ax = ax
+        self.scale = scale
+        self.offset = np.zeros(2)
 
     def text(self, x: float, y: float, text: str, size: float, **style: Any) -> None:
         if text:
@@ -64,10 +69,20 @@ class _Pen:
         below = y - (0.13 if box.title else 0.05)
         self.text(x, below, plain(note_of(box)), SMALL, va="top", color="#555555")
 
+    def caption(self, caption: str) -> None:
+        """Draw an arrow down to the next diagram, and beside it a title above its details."""
+        title, _, details = caption.partition("\n")
+        x, y = 0.42, -0.13  # the top left corner of the text
+        corner = {"ha": "left", "va": "top"}
+        self.text(0.12, -_room_of_caption(caption) / 2, r"$\Downarrow$", 20, math_fontfamily="cm")
+        self.text(x, y, plain(title), NAME - 1, weight="bold", **corner)
+        self.text(x, y - _CAPTION_LINE, plain(details), NAME - 1.5, linespacing=1.35, **corner)
+
     def arrow(self, arrow: Arrow, colour: str) -> None:
         path = self.offset + np.array(arrow.path)
         along = np.sign(path[-1] - path[-2])
-        base, across = path[-1] - 0.1 * along, 0.036 * along[::-1]
+        base = path[-1] - _HEAD_LENGTH * along
+        across = _HEAD_HALF_WIDTH * along[::-1]
         self.ax.add_patch(
             Polygon([path[-1], base + across, base - across], facecolor=colour, linewidth=0)
         )
@@ -115,23 +130,12 @@ def draw_rows(rows: Rows, ax: Any) -> Figure:
     )
     ax.set_axis_off()
 
-    pen, before = _Pen(ax, float((room / extent).min())), rows[0][1]
+    pen = _Pen(ax, scale=float((room / extent).min()))
+    before = rows[0][1]
     for (caption, diagram), layout in zip(rows, layouts, strict=True):
-        head = _room_of_caption(caption)
         if caption:
-            title, _, details = caption.partition("\n")
-            pen.text(0.12, -head / 2, r"$\Downarrow$", 20, math_fontfamily="cm")
-            pen.text(0.42, -0.13, plain(title), NAME - 1, ha="left", va="top", weight="bold")
-            pen.text(
-                0.42,
-                -0.13 - _CAPTION_LINE,
-                plain(details),
-                NAME - 1.5,
-                ha="left",
-                va="top",
-                linespacing=1.35,
-            )
-        pen.offset -= (0, head + layout.top)
+            pen.caption(caption)
+        pen.offset -= (0, _room_of_caption(caption) + layout.top)
         for box in diagram.boxes:
             pen.box(box, layout.frames[box.name], is_row=diagram.is_row)
         for arrow in layout.arrows:

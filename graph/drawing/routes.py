@@ -16,7 +16,7 @@ from .diagram import Diagram, Ends
 
 LEFT, RIGHT = -1, 1
 _SWEEPS = 12  # more seldom find a better order
-_JUST_AFTER = 1e-3  # of a place in a column
+_JUST_AFTER = 1e-3  # added to a sort key, it puts a node directly below another
 
 Node: TypeAlias = Hashable
 """The name of a box, or a lane as the pair of its arrow's ends and its column."""
@@ -50,14 +50,20 @@ class Routes:
         self._untangle()
 
     def _hops(self, arrow: Ends) -> list[tuple[Pin, Pin]]:
+        """Return an arrow's hops, and give it a lane in each column that it passes."""
         source, target = arrow
         first, last = self.column_of[source], self.column_of[target]
         if source == target:
             return [(Pin(source, RIGHT, arrow, 0), Pin(source, RIGHT, arrow, 1))]
         heading = RIGHT if first < last else LEFT
-        turns = first == last or (first > last and (target, source) not in self._diagram.arrows)
-        passed = range(first, last - 1, -1) if turns else range(first + heading, last, heading)
-        outward = RIGHT if turns else heading
+        has_opposite = (target, source) in self._diagram.arrows
+        turns = first == last or (first > last and not has_opposite)
+        if turns:  # it leaves to the right, and runs back past its source and its target
+            outward = RIGHT
+            passed = range(first, last - 1, -1)
+        else:
+            outward = heading
+            passed = range(first + heading, last, heading)
         pins = [Pin(source, outward, arrow, 0)]
         for column in passed:
             lane = arrow, column
@@ -70,16 +76,25 @@ class Routes:
         """Say whether a pin's hop stays on one side of its channel."""
         return self.partner[pin].side == pin.side
 
-    def _sort_pins(self, index: dict[Node, int]) -> dict[Pin, float]:
+    def neighbours(self, node: Node, side: int) -> list[Node]:
+        """Return the node that each pin on one side of a node leads to."""
+        return [self.partner[pin].node for pin in self.pins[node, side]]
+
+    def _sort_pins(self) -> dict[Pin, float]:
         """Order each node's pins, on a PDE along z, and return every pin's place in its column."""
+        index = {node: k for column in self.columns for k, node in enumerate(column)}
 
         def key(pin: Pin) -> tuple[float, ...]:
+            z = None
+            if isinstance(pin.node, str):
+                z = self._diagram.places.get(pin.arrow, (None, None))[pin.end]
             other = index[self.partner[pin].node]
-            is_box = isinstance(pin.node, str)
-            z = self._diagram.places.get(pin.arrow, (None, None))[pin.end] if is_box else None
+            # Turns that go up come first, and those that go down last. Their order is reversed,
+            # so that one lies inside another.
             turn = np.sign(other - index[pin.node]) if self.is_turn(pin) else 0
-            is_backward = (pin.side == RIGHT) == bool(pin.end)
-            return z or 0.0, turn, -other if turn else other, is_backward
+            arrives = pin.end == 1
+            points_left = arrives == (pin.side == RIGHT)
+            return z or 0.0, turn, -other if turn else other, points_left
 
         places: dict[Pin, float] = {}
         for pins in self.pins.values():
@@ -87,15 +102,13 @@ class Routes:
             places |= {pin: index[pin.node] + (k + 0.5) / len(pins) for k, pin in enumerate(pins)}
         return places
 
-    def _places(self) -> dict[Pin, float]:
-        return self._sort_pins({n: k for column in self.columns for k, n in enumerate(column)})
-
     def _crossings(self) -> int:
-        places, count = self._places(), 0
+        places = self._sort_pins()
+        count = 0
         for column in self.columns:
-            pins = (pin for node in column for pin in self.pins[node, RIGHT])
+            pins = [pin for node in column for pin in self.pins[node, RIGHT]]
             ends = [places[self.partner[pin]] for pin in pins if not self.is_turn(pin)]
-            count += sum(upper > lower for upper, lower in combinations(ends, 2))
+            count += sum(1 for upper, lower in combinations(ends, 2) if upper > lower)
         return count
 
     def _follow(self, column: list[Node], side: int, places: dict[Pin, float]) -> None:
@@ -105,7 +118,7 @@ class Routes:
             pins = [pin for pin in self.pins[node, side] if not self.is_turn(pin)]
             if pins:
                 keys[node] = float(np.mean([places[self.partner[pin]] for pin in pins]))
-        # A node with none stays behind the one above it, and a lane beside the box it turns into.
+        # A box with no neighbours stays below the node above it. Such a lane stays beside its box.
         for above, node in pairwise([None, *column]):
             if isinstance(node, str):
                 keys.setdefault(node, keys.get(above, -1.0) + _JUST_AFTER)
@@ -117,12 +130,16 @@ class Routes:
         column.sort(key=keys.__getitem__)
 
     def _untangle(self) -> None:
-        best, fewest = self.columns, np.inf
+        """Sort the columns from the right and the left in turn, and keep the best order."""
+        best = self.columns
+        fewest = np.inf
         for sweep in range(_SWEEPS):
             side = LEFT if sweep % 2 else RIGHT
-            for column in self.columns[::-side]:
-                self._follow(column, side, self._places())
-            if (crossings := self._crossings()) <= fewest:
-                best, fewest = [list(column) for column in self.columns], crossings
+            for column in self.columns if side == LEFT else reversed(self.columns):
+                self._follow(column, side, self._sort_pins())
+            crossings = self._crossings()
+            if crossings <= fewest:
+                best = [list(column) for column in self.columns]
+                fewest = crossings
         self.columns = best
-        self._places()
+        self._sort_pins()

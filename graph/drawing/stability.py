@@ -30,8 +30,11 @@ class Verdict(NamedTuple):
     is_stable: bool | None
 
 
-STABLE, UNSTABLE = Verdict("stable", True), Verdict("not stable", False)
-MARGINAL, PASSIVE, UNKNOWN = Verdict("marginal", None), Verdict("passive", True), Verdict("", None)
+STABLE = Verdict("stable", True)
+UNSTABLE = Verdict("not stable", False)
+MARGINAL = Verdict("marginal", None)
+PASSIVE = Verdict("passive", True)
+UNKNOWN = Verdict("", None)
 
 
 def own_stability(
@@ -39,7 +42,7 @@ def own_stability(
 ) -> list[Verdict]:
     """Return a verdict for each of the equal `pieces` of a block's state.
 
-    A layer is judged with its joints insulated. If none grows then, the wall does not.
+    A layer is judged with its joints insulated. If no layer then grows, neither does the wall.
     """
     if is_layer:
         block = unjoined(block)
@@ -54,7 +57,10 @@ def own_stability(
 
 
 def _with_self_loops(block: ODE | DistributedBlock, couplings: Iterable[Coupling]) -> Array | None:
-    """Return a block's matrix with its self-loops; None if one is algebraic or differentiates."""
+    """Return a block's matrix with its self-loops, or None.
+
+    It is None for a periodic PDE, and if a self-loop is algebraic or has a time derivative.
+    """
     if any(end.periodic.any() for end in ends_of(block).values()):
         return None
     part: Part
