@@ -18,10 +18,10 @@ from .readout import Readout, Term, sum_of
 
 # An entry below this share of the largest one is rounding: a few dozen units in the last place.
 _NEGLIGIBLE = 1e-14
-# A kernel between two PDEs is looked at in this many points each way. Its profiles are this
-# accurate.
+# A sum of kernels N(z) W(s) is sampled at this many points in z, and as many in s.
 _POINTS = 40
-_FIT = 1e-10
+# The relative error that the profiles N and W are taken to have.
+_PROFILE_ERROR = 1e-10
 
 _LikeTerms: TypeAlias = list[tuple[InputPort, Term]]
 """Terms that read one port and write another, each with its target. Their profiles may differ."""
@@ -34,7 +34,8 @@ def collect(writes: Iterable[tuple[InputPort, Readout]]) -> list[Coupling]:
         for term in readout:
             key: object
             if isinstance(target, Source) and isinstance(term.port, Integral):
-                key = len(groups)  # a new group: a sum of profile(z) weight(s) is no such product
+                # A sum of products N(z) W(s) is not one product, so each has a group of its own.
+                key = len(groups)
             else:
                 key = target.key, term.port.key, term.derivative
             groups[key].append((target, term))
@@ -46,20 +47,27 @@ def collect(writes: Iterable[tuple[InputPort, Readout]]) -> list[Coupling]:
 def _cancelled_integrals(groups: dict[object, _LikeTerms]) -> set[object]:
     """Return the groups of terms N(z) int W(s) x(s) ds that add up to nothing between two PDEs."""
     between = defaultdict(list)
-    for key, ((target, term), *_) in groups.items():
+    for key, group in groups.items():
+        target, term = group[0]  # such a group has only this term
         if isinstance(target, Source) and isinstance(term.port, Integral):
             between[target.block.name, term.port.block.name, term.derivative].append(key)
     cancelled = set()
-    for keys in (keys for keys in between.values() if len(keys) > 1):
-        total = noise = np.zeros(())
-        for target, term in (groups[key][0] for key in keys):
-            N, W = target.profile, term.port.profile
-            shares = legendre.gauss(_POINTS)[0]
-            total = total + (N(shares * N.length) @ term.gain)[:, None] @ W(shares * W.length)
-            noise = noise + N.magnitude @ (term.noise + _FIT * abs(term.gain)) @ W.magnitude
-        if (np.sqrt(np.mean(np.square(total), axis=(0, 1))) <= noise).all():
+    for keys in between.values():
+        if len(keys) > 1 and _kernels_cancel([groups[key][0] for key in keys]):
             cancelled.update(keys)
     return cancelled
+
+
+def _kernels_cancel(terms: list[tuple[InputPort, Term]]) -> bool:
+    """Say whether the sum of the kernels N(z) gain W(s) lies within its error bound."""
+    shares = legendre.gauss(_POINTS)[0]
+    total = noise = np.zeros(())
+    for target, term in terms:
+        N, W = target.profile, term.port.profile
+        total = total + (N(shares * N.length) @ term.gain)[:, None] @ W(shares * W.length)
+        noise = noise + N.magnitude @ (term.noise + _PROFILE_ERROR * abs(term.gain)) @ W.magnitude
+    root_mean_square = np.sqrt(np.mean(np.square(total), axis=(0, 1)))
+    return bool((root_mean_square <= noise).all())
 
 
 def _coupling_for(group: _LikeTerms) -> Coupling | None:

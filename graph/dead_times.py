@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-import networkx as nx
-
 from ..blocks.distributed.dead_time import transport_for
 from ..blocks.lumped.timing import Delay
 from .graph import CouplingGraph, blocks_of, graph_of
+from .structure import loops_of
 
 
 def with_transports(graph: CouplingGraph) -> CouplingGraph:
@@ -30,8 +29,5 @@ def without_open_dead_times(graph: CouplingGraph) -> CouplingGraph:
     delays = blocks_of(graph, Delay)
     if not delays:
         return graph
-    loops = [
-        group for group in nx.strongly_connected_components(graph.to_networkx()) if len(group) > 1
-    ]
-    on_loops = set().union(*loops, (a for a, _ in nx.selfloop_edges(graph.to_networkx())))
+    on_loops = {name for loop in loops_of(graph.to_networkx()) for name in loop}
     return graph.without(*(delay.name for delay in delays if delay.name not in on_loops))

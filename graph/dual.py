@@ -59,11 +59,11 @@ def _dual(graph: CouplingGraph) -> CouplingGraph:
             return adjoints[port.block.name].ports(port)
         return [(_LUMPED_ADJOINT[type(port)](port.block, port.size), np.eye(port.size))]
 
-    couplings = [
-        Coupling(source, target, write @ c.gain.T @ read, c.derivative)
-        for c in (*graph.couplings, *_advected_flux(graph, adjoints))
-        for (source, read), (target, write) in product(ports(c.target), ports(c.source))
-    ]
+    couplings = []
+    for old in (*graph.couplings, *_advected_flux(graph, adjoints)):
+        # The adjoint of the old target is read, and that of the old source is written.
+        for (source, read), (target, write) in product(ports(old.target), ports(old.source)):
+            couplings.append(Coupling(source, target, write @ old.gain.T @ read, old.derivative))
     blocks = (
         adjoints[name].block if name in adjoints else _lumped_adjoint(block)
         for name, block in graph.blocks.items()
@@ -73,7 +73,9 @@ def _dual(graph: CouplingGraph) -> CouplingGraph:
 
 def _reads_robin_slope(coupling: Coupling) -> bool:
     port = coupling.source
-    end = ends_of(port.block).get(port.z) if isinstance(port, Slope) else None
+    if not isinstance(port, Slope):
+        return False
+    end = ends_of(port.block).get(port.z)
     return end is not None and bool(coupling.gain[:, ~end.dirichlet].any())
 
 

@@ -32,7 +32,7 @@ from ..numerics.arrays import Array
 from ..support.names import unknown_name
 from .collect import collect, simplified
 from .coupling import Coupling, readout_of
-from .graph import CouplingGraph, blocks_of, graph_of
+from .graph import CouplingGraph, blocks_of, graph_of, unread_outputs
 from .readout import Readout, substituted, sum_of
 
 Write: TypeAlias = tuple[InputPort, Readout]
@@ -261,12 +261,11 @@ class Equations:
         return graph_of(blocks.values(), (c for c in couplings if c.gain.any()))
 
 
-@lru_cache(maxsize=16)  # a step asks for those of its graph several times
+@lru_cache(maxsize=16)  # a step asks for its graph's equations several times
 def _equations_of(graph: CouplingGraph) -> Equations:
     require_linear(graph)
-    read = {c.source.block.name for c in graph.couplings}
     gains = {gain.name for gain in blocks_of(graph, Gain)}
-    inner_signals = read & set(graph.outputs)
+    inner_signals = set(graph.outputs).difference(unread_outputs(graph))
     multiplied_out = gains | inner_signals
     writes = _own_terms(graph)
     for coupling in graph.couplings:

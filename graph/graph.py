@@ -359,6 +359,12 @@ def blocks_of(graph: CouplingGraph, kind: type[B]) -> list[B]:
     return [block for block in graph.blocks.values() if isinstance(block, kind)]
 
 
+def unread_outputs(graph: CouplingGraph) -> tuple[str, ...]:
+    """Return the outputs that no coupling reads."""
+    read = {coupling.source.block.name for coupling in graph.couplings}
+    return tuple(name for name in graph.outputs if name not in read)
+
+
 def known_dual(graph: CouplingGraph) -> CouplingGraph | None:
     """Return a graph's dual, if it has been found before."""
     return graph._dual

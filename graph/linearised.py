@@ -1,7 +1,5 @@
 """Put the linear form of a distributed block into a graph."""
 
-import numpy as np
-
 from ..blocks.distributed.linearised_laws import linearised_laws
 from ..blocks.ports import Field, Flux, OutputPort
 from ..numerics.arrays import Array
@@ -19,25 +17,30 @@ def with_linear_field(graph: CouplingGraph, name: str, state: Profile, v: Array)
         return extended(graph, [block.linearised(state)])
 
     def meaning(port: OutputPort) -> Readout | None:
+        """Return one of the block's fluxes in terms of x, x_z and v."""
         if port.block.name != name or not isinstance(port, Flux):
             return None
         on_value, on_slope, on_input = laws.flux_terms(port.z)
         flux = on_value @ Readout.of(block.at(port.z)) + on_slope @ Readout.of(block.slope(port.z))
-        return (
-            flux + on_input @ substituted(graph.into(block.input), meaning)
-            if on_input.any()
-            else flux
-        )
+        if on_input.any():
+            flux += on_input @ substituted(graph.into(block.input), meaning)
+        return flux
 
-    couplings = [Coupling(*parts) for parts in laws.own_couplings() if parts[2].any()]
+    couplings = [
+        Coupling(source, target, gain)
+        for source, target, gain in laws.own_couplings()
+        if gain.any()
+    ]
     for coupling in graph.couplings:
         is_into = coupling.target.block.name == name
-        if isinstance(coupling.source, Field) or not (is_into or meaning(coupling.source)):
+        reads_flux = coupling.source.block.name == name and isinstance(coupling.source, Flux)
+        if isinstance(coupling.source, Field) or not (is_into or reads_flux):
             couplings.append(coupling)
             continue
         fed = substituted(readout_of(coupling), meaning)
-        for target, gain in (
-            laws.feeds(coupling.target) if is_into else [(coupling.target, np.eye(fed.size))]
-        ):
-            couplings += couplings_into(gain @ fed, target)
+        if is_into:
+            for target, gain in laws.feeds(coupling.target):
+                couplings += couplings_into(gain @ fed, target)
+        else:
+            couplings += couplings_into(fed, coupling.target)
     return graph_of([*graph.blocks.values(), laws.block], couplings)

@@ -11,7 +11,7 @@ from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.ode import ODE
 from ..blocks.ports import Port
 from ..errors import ModelError
-from .graph import CouplingGraph, blocks_of
+from .graph import CouplingGraph, blocks_of, unread_outputs
 
 
 def _pick(names: tuple[str, ...], usual: str, what: str) -> str:
@@ -35,13 +35,7 @@ def measured_output(plant: CouplingGraph) -> str:
     """Return "y" if the plant has that output, or else the only output that nothing reads."""
     if "y" in plant.outputs:
         return "y"
-    return _pick(_unread(plant), "y", "output signal")
-
-
-def _unread(plant: CouplingGraph) -> tuple[str, ...]:
-    """Return the outputs that no coupling reads."""
-    read = {coupling.source.block.name for coupling in plant.couplings}
-    return tuple(name for name in plant.outputs if name not in read)
+    return _pick(unread_outputs(plant), "y", "output signal")
 
 
 def _has_input(plant: CouplingGraph) -> bool:
@@ -49,7 +43,7 @@ def _has_input(plant: CouplingGraph) -> bool:
 
 
 def _has_output(plant: CouplingGraph) -> bool:
-    return "y" in plant.outputs or len(_unread(plant)) == 1
+    return "y" in plant.outputs or len(unread_outputs(plant)) == 1
 
 
 def _upstream(network: nx.DiGraph, names: Collection[str]) -> set[str]:
@@ -75,7 +69,8 @@ def side_groups(plant: CouplingGraph) -> list[set[str]]:
     if _has_input(plant):
         u = control_input(plant)
         reached = {u, *nx.descendants(network, u)}
-        if reached & seen & (pdes or seen):
+        must_be_moved = seen & pdes if pdes else seen
+        if reached & must_be_moved:
             moved = reached
         seen.add(u)
     beside = network.subgraph(set(network) - (seen & moved))
@@ -178,7 +173,7 @@ def control_view(
 def _without_idle_signals(graph: CouplingGraph, kept: Collection[str]) -> CouplingGraph:
     """Remove each signal that nothing drives or nothing reads, but for those that are `kept`."""
     while True:  # removing one signal can leave another idle
-        in_use = set(graph.outputs).difference(_unread(graph)).union(kept)
+        in_use = set(graph.outputs).difference(unread_outputs(graph)).union(kept)
         idle = [signal.name for signal in blocks_of(graph, Signal) if signal.name not in in_use]
         if not idle:
             return graph

@@ -29,16 +29,20 @@ def joints_of(blocks: Iterable[Block]) -> dict[str, str]:
 
 
 def stacks_of(blocks: Iterable[Block]) -> list[list[Layer]]:
-    """Return the layers of each wall from left to right. A PDE with no joint is one by itself."""
+    """Return the layers of each wall from left to right. A PDE with no joint is a wall too."""
     pdes = {block.name: block for block in blocks if isinstance(block, DistributedBlock)}
-    following, left, stacks = joints_of(pdes.values()), set(pdes), []
-    # Layers that form a ring have no first one, so any of them begins.
+    following = joints_of(pdes.values())
+    unplaced = set(pdes)
+    stacks = []
+    # First layers come first. Layers that form a ring have none, so any of them begins.
     for name in sorted(pdes, key=lambda name: name in following.values()):
-        stack, end = [], pdes[name].start
-        while name in left:
-            left.remove(name)
-            stack.append(Layer(pdes[name], end - pdes[name].start))
-            end = stack[-1].offset + pdes[name].length
+        stack = []
+        end = pdes[name].start
+        while name in unplaced:
+            unplaced.remove(name)
+            offset = end - pdes[name].start
+            stack.append(Layer(pdes[name], offset))
+            end = offset + pdes[name].length
             name = following.get(name, "")
         if stack:
             stacks.append(stack)
@@ -51,7 +55,8 @@ def unjoined(block: Block, couplings: Iterable[Coupling] = ()) -> Block:
         return block
     drivers = {(c.source.block.name, c.target.key) for c in couplings}
     ends = [("left_bc", block.left_bc, block.left), ("right_bc", block.right_bc, block.right)]
-    loose = [
-        key for key, end, port in ends if end.joined_to and (end.joined_to, port.key) not in drivers
-    ]
-    return with_joint(block, **dict.fromkeys(loose, free_end(block.size))) if loose else block
+    freed = {}
+    for key, end, port in ends:
+        if end.joined_to and (end.joined_to, port.key) not in drivers:
+            freed[key] = free_end(block.size)
+    return with_joint(block, **freed) if freed else block

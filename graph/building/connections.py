@@ -56,9 +56,10 @@ def connected(
         raise ModelError(f"'{source}' and '{target}' have one size, so the gain must be square.")
 
     matrix = written.matrix.T @ matrix @ read.matrix  # now between the whole ports
-    require_open(written.port, np.flatnonzero(matrix.any(axis=1)))
+    driven = np.flatnonzero(matrix.any(axis=1))
+    require_open(written.port, driven)
     if isinstance(written.port, Boundary) and not add:
-        require_undriven(wiring, written.port, np.flatnonzero(matrix.any(axis=1)))
+        require_undriven(wiring, written.port, driven)
     order = as_count(derivative, "derivative", 0, _HIGHEST_DERIVATIVE)
     coupling = Coupling(
         cast(OutputPort, read.port), cast(InputPort, written.port), matrix, order, fits_any_size

@@ -21,6 +21,9 @@ from .wiring import Wiring, wiring_of, with_blocks, with_coupling
 Conductivities: TypeAlias = Sequence[ArrayLike]
 """A pair with an entry for each of two layers: a number, or a list with one for each component."""
 
+# Two radii that differ by less than this share differ only by rounding.
+_SAME_RADIUS = 1e-9
+
 
 def joined(
     wiring: Wiring,
@@ -50,7 +53,8 @@ def joined(
     wiring = wiring_of(
         [*wiring.blocks.values(), with_joint(right, left_bc=given)], wiring.couplings
     )
-    wiring = connected(wiring, left.at(left.length), right.left, np.diag(1.0 * right.diffuses))
+    on_diffusing = np.diag(right.diffuses.astype(float))
+    wiring = connected(wiring, left.at(left.length), right.left, on_diffusing)
     return connected(wiring, leaving, entering[0])
 
 
@@ -63,7 +67,8 @@ def _require_fitting(left: DiffusingBlock, right: DiffusingBlock) -> None:
         raise ModelError(
             f"{names} cannot be joined: one is a {left.geometry}, and one a {right.geometry}."
         )
-    if left.geometry != "slab" and not np.isclose(left.length, right.start, rtol=1e-9, atol=0):
+    radii_meet = np.isclose(left.length, right.start, rtol=_SAME_RADIUS, atol=0)
+    if left.geometry != "slab" and not radii_meet:
         raise ModelError(
             f"{names} cannot be joined: the first ends at the radius {left.length:g}, and the "
             f"second begins at {right.start:g}. Give it inner_radius={left.length:g}."
@@ -78,14 +83,13 @@ def _flux_ports(
     """Return the flux that leaves the second layer at the joint, and those that enter each."""
     if conductivity is None:
         return right.flux_out(right.start), (left.flux_in(left.length), right.flux_in(right.start))
-    if not isinstance(left.flux_out(left.length).port, Slope) or not isinstance(
-        right.flux_out(right.start).port, Slope
-    ):
+    fluxes = [left.flux_out(left.length), right.flux_out(right.start)]
+    if not all(isinstance(flux.port, Slope) for flux in fluxes):
         raise ModelError("A NonlinearPDE knows its own flux, so join it with no `conductivity`.")
     first, second = (np.diag(k * left.diffuses) for k in _conductivities(conductivity, left.size))
     entering = (
-        Selection(left.right, np.linalg.pinv(first, 0)),
-        Selection(right.left, -np.linalg.pinv(second, 0)),
+        Selection(left.right, np.linalg.pinv(first, rcond=0)),
+        Selection(right.left, -np.linalg.pinv(second, rcond=0)),
     )
     return Selection(right.slope(right.start), second), entering
 

@@ -62,7 +62,7 @@ def _stretch(port: Port) -> str:
     if not len(acting) or np.ptp(acting) > _WHOLE * np.ptp(z):
         is_uniform = np.ptp(sizes) < _ACTS
         return "all z" if isinstance(port, Source) and is_uniform else _place(port)
-    # The last digit is between 1/300 and 1/30 of the domain, and so coarser than the samples.
+    # The last digit is about 1/300 to 1/30 of the domain, and so is coarser than the samples.
     digits = 2 - int(np.floor(np.log10(3 * np.ptp(z))))
     where = f"z = {round(acting[0], digits):g} to {round(acting[-1], digits):g}"
     return where if isinstance(port, Source) else f"∫ over {where}"
