@@ -207,7 +207,7 @@ class Boundary(InputPort):
     Attributes
     ----------
     z : float
-        The end: 0 or the PDE's length.
+        The end: the PDE's `start` or its `length`.
     """
 
     z: float

@@ -11,7 +11,7 @@ from ...numerics.functions.profile import Profile
 from ..block import with_fields
 from ..ports import Boundary, Integral, PointSource, Port, Slope, Source
 from .axis_map import AxisMap
-from .diffusing import ends_of
+from .diffusing import ends_of, outward
 from .distributed_block import DistributedBlock
 from .ends import End
 from .parabolic import ParabolicPDE, drift_of, require_plain
@@ -35,7 +35,9 @@ class Adjoint:
             raise DesignError(f"Block '{block.name}' ({block.describe()}) has no dual.")
         require_plain(block, "the dual")
         self._pde = block
-        self._mirror = AxisMap(self._unreflected(), block.length, True, np.arange(block.size))
+        self._mirror = AxisMap(
+            self._unreflected(), block.length, reflect=True, order=np.arange(block.size)
+        )
         self.block = self._mirror.new
 
     def _unreflected(self) -> ParabolicPDE:
@@ -75,7 +77,8 @@ class Adjoint:
         return found
 
     def _unreflected_ports(self, port: Port) -> list[tuple[Port, Array]]:
-        pde, size, identity = self._pde, port.size, np.eye(port.size)
+        pde, size = self._pde, port.size
+        identity = np.eye(size)
         if isinstance(port, Source):
             weight = port.profile.T @ diagonal_power(pde.diffusion, -1)
             return [(Integral(pde, size, weight), identity)]
@@ -87,13 +90,18 @@ class Adjoint:
 
         # Which components have a Robin or a Dirichlet condition here, with the outward sign.
         robin = dirichlet = np.zeros((size, size))
-        if end := ends_of(pde).get(z):
-            outward = identity if z else -identity
-            robin, dirichlet = outward * ~end.dirichlet, outward * end.dirichlet
+        end = ends_of(pde).get(z)
+        if end is not None:
+            signs = outward(pde, z) * identity
+            robin, dirichlet = signs * ~end.dirichlet, signs * end.dirichlet
         if isinstance(port, Boundary):
             return [(pde.at(z), robin), (pde.slope(z), -dirichlet)]
+
+        # What is read at a point becomes a source there, or the input of a boundary condition.
         if isinstance(port, Slope):
-            found = [(PointSource(pde, size, z, 1), abs(dirichlet) - identity)]
-            return [(pde.boundary(z), -dirichlet), *found] if end else [*found]
-        found = [(PointSource(pde, size, z, 0), identity - abs(robin))]
-        return [(pde.boundary(z), robin), *found] if end else [*found]
+            on_boundary = -dirichlet
+            source = PointSource(pde, size, z, order=1), abs(dirichlet) - identity
+        else:
+            on_boundary = robin
+            source = PointSource(pde, size, z, order=0), identity - abs(robin)
+        return [source] if end is None else [(pde.boundary(z), on_boundary), source]

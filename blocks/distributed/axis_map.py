@@ -37,6 +37,7 @@ class AxisMap:
         """The block in the new coordinates."""
         old, order, rate = self.old, self.order, self._rate
         ends = [End(end.robin[order] * rate, end.dirichlet[order]) for end in ends_of(old).values()]
+        left, right = reversed(ends) if self.reflect else ends
         return with_fields(
             old,
             length=self.length,
@@ -44,8 +45,8 @@ class AxisMap:
             advection=self._moved(old.advection[order, order]) * (1 / rate),
             reaction=self._moved(old.reaction[order, order]),
             capacity=self._moved(old.capacity[order, order]),
-            left_bc=ends[self.reflect],
-            right_bc=ends[not self.reflect],
+            left_bc=left,
+            right_bc=right,
         )
 
     def inverse(self) -> "AxisMap":
@@ -65,7 +66,8 @@ class AxisMap:
         old_z: float = port.z
         fraction = old_z / self.old.length
         z = (1 - fraction if self.reflect else fraction) * self.length
-        moved, shuffle = replace(port, block=self.new, z=z), np.eye(port.size)[self.order]  # type: ignore[call-arg]
+        moved = replace(port, block=self.new, z=z)  # type: ignore[call-arg]
+        shuffle = np.eye(port.size)[self.order]
         if isinstance(port, Boundary):
             return moved, shuffle * np.where(ends_of(self.old)[old_z].dirichlet, 1, self._rate)
         if isinstance(port, PointSource):

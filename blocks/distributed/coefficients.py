@@ -42,7 +42,8 @@ class OnInterval(Protocol):
 
 def as_coefficient(block: OnInterval, value: Any, what: str, size: int | None = None) -> Profile:
     """Return a square profile. A scalar holds for every component, and a list is a diagonal."""
-    size, what = size or block.size, f"{what} of block '{block.name}'"
+    size = size or block.size
+    what = f"{what} of block '{block.name}'"
     given = GivenCoefficient.of(value, block, what)
     profile, axes = given.profile, given.axes
     if axes == 0 or (axes == 1 and profile.shape[0] == size):
@@ -66,14 +67,18 @@ def as_weight(block: OnInterval, value: Any) -> Profile:
 
 
 def _oriented(block: OnInterval, value: Any, what: str, line: str) -> Profile:
+    """Return a profile with one `line`, a "row" or a "column", for each component."""
     what = f"{what} of block '{block.name}'"
     profile, axes = as_profile(value, block.length, what, block.start)
     if axes == 0:
         return profile * np.eye(block.size)
     if axes == 1:
         # A flat list runs over the components. If there is only one, it runs the other way.
-        is_row = line == "column" if block.size > 1 else line == "row"
-        profile = profile.T if is_row else profile
+        entries_become = line
+        if block.size == 1:
+            entries_become = "column" if line == "row" else "row"
+        if entries_become == "column":  # a flat list arrives with a row for each entry
+            profile = profile.T
     rows, columns = profile.shape
     if (rows if line == "row" else columns) != block.size:
         raise ModelError(
@@ -101,7 +106,8 @@ def position_on(block: OnInterval, z: Any) -> float:
     """Return a point of the domain. One that is an end but for rounding becomes that end."""
     if isinstance(z, int | float) and z in (block.start, block.length):
         return float(z)
-    position, margin = as_real(z, f"A position of block '{block.name}'"), _SAME_PLACE * block.length
+    position = as_real(z, f"A position of block '{block.name}'")
+    margin = _SAME_PLACE * block.length
     if position.ndim or not block.start - margin <= position <= block.length + margin:
         raise ModelError(
             f"Block '{block.name}' spans {block.start:g} <= z <= {block.length:g}, so not z = {z}."

@@ -21,6 +21,7 @@ from .ends import BoundaryCondition, End, as_end, has_condition
 
 D = TypeVar("D", bound="DiffusingBlock")
 
+# The m of the area z^m, for each geometry.
 POWERS = {"slab": 0, "cylinder": 1, "sphere": 2}
 
 
@@ -116,7 +117,7 @@ class DiffusingBlock(DistributedBlock):
         stored: dict[str, Any] = {}
         for key, value in vars(self).items():
             if isinstance(value, Profile):
-                stored[key] = GivenCoefficient(value, 2, None, self.start)
+                stored[key] = GivenCoefficient(value, axes=2, source=None, start=self.start)
             elif isinstance(value, End) and value.joined_to:
                 stored[key] = 0.0  # a joint is made only at a free end
         return super().replace(**stored | typed_arguments(self) | changes)
@@ -127,10 +128,8 @@ def set_domain(block: DiffusingBlock, length: float, geometry: str, inner_radius
     length = as_positive(length, argument_of(block, "length"))
     if not isinstance(geometry, str) or geometry.lower() not in POWERS:
         raise ModelError(unknown_name("geometry", geometry, POWERS))
-    radius, what = (
-        as_real(inner_radius, argument_of(block, "inner_radius")),
-        argument_of(block, "inner_radius"),
-    )
+    what = argument_of(block, "inner_radius")
+    radius = as_real(inner_radius, what)
     if radius.ndim or not 0 <= radius < length:
         raise ModelError(f"{what} must be from 0 to below `length`, the outer radius {length:g}.")
     if radius and geometry.lower() == "slab":
@@ -140,18 +139,8 @@ def set_domain(block: DiffusingBlock, length: float, geometry: str, inner_radius
 
 def set_ends(block: DiffusingBlock, **typed: BoundaryCondition) -> None:
     """Check and store `left_bc` and `right_bc` of a block that is being built."""
-    ends = {}
-    for key, value in typed.items():
-        end, what = as_end(value, block.size, argument_of(block, key)), argument_of(block, key)
-        idle = np.flatnonzero(has_condition(end) & ~block.diffuses)
-        if len(idle) and (np.ndim(value) or not block.diffuses.any()):
-            raise ModelError(
-                f"{what} has a condition for component {idle[0] + 1}, which does not diffuse and "
-                "so has no boundary conditions. Give it 0."
-            )
-        has = block.diffuses
-        ends[key] = End(end.robin * has, end.dirichlet & has, periodic=end.periodic & has)
-    left, right = ends["left_bc"], ends["right_bc"]
+    left = _checked_end(block, "left_bc", typed["left_bc"])
+    right = _checked_end(block, "right_bc", typed["right_bc"])
     periodic = left.periodic | right.periodic
     if any((has_condition(end) & ~end.periodic & periodic).any() for end in (left, right)):
         raise ModelError(f"Block '{block.name}' is periodic at one end, so it must be at both.")
@@ -163,6 +152,21 @@ def set_ends(block: DiffusingBlock, **typed: BoundaryCondition) -> None:
         block, left_bc=replace(left, periodic=periodic), right_bc=replace(right, periodic=periodic)
     )
     remember_typed(block, **typed_arguments(block) | deepcopy(typed))
+
+
+def _checked_end(block: DiffusingBlock, key: str, value: BoundaryCondition) -> End:
+    """Return an end as it was typed. A single condition holds for the components that diffuse."""
+    what = argument_of(block, key)
+    end = as_end(value, block.size, what)
+    diffuses = block.diffuses
+    misplaced = np.flatnonzero(has_condition(end) & ~diffuses)
+    is_list = np.ndim(value) > 0
+    if len(misplaced) and (is_list or not diffuses.any()):
+        raise ModelError(
+            f"{what} has a condition for component {misplaced[0] + 1}, which does not diffuse and "
+            "so has no boundary conditions. Give it 0."
+        )
+    return End(end.robin * diffuses, end.dirichlet & diffuses, periodic=end.periodic & diffuses)
 
 
 def has_centre(block: Block) -> bool:
@@ -211,7 +215,8 @@ def outward(block: DistributedBlock, z: float) -> int:
 
 def area_of(block: DiffusingBlock) -> Profile:
     """Return z^m times the identity."""
-    power, identity = POWERS[block.geometry], np.eye(block.size)
+    power = POWERS[block.geometry]
+    identity = np.eye(block.size)
     domain = np.array([0, block.length])
     return interpolate(lambda z: z[:, None, None] ** power * identity, domain, power + 1)
 

@@ -48,7 +48,8 @@ class DiffusionEnd:
 
     def slope(self) -> tuple[Array, Array, Array]:
         """Return a, b and c for which a x + b x_z + c g is the slope that the weak form uses."""
-        dirichlet, pull = self.end.dirichlet, self.outward * self._penalty(-1)
+        dirichlet = self.end.dirichlet
+        pull = self.outward * self._penalty(-1)
         on_value = np.where(dirichlet, -pull, self.end.robin * self.gives_slope)
         on_slope = dirichlet | ~self.gives_slope
         return on_value, on_slope.astype(float), np.where(dirichlet, pull, self.gives_slope)

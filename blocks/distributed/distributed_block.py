@@ -25,7 +25,7 @@ from .coefficients import (
 from .terms import Terms
 from .weak_form import WeakForm, terms_in
 
-# A weight whose integral is below this share of its size has none to divide by.
+# An integral below this share of the weight's size counts as zero, so there is no average.
 _NO_INTEGRAL = 1e-12
 
 
@@ -66,7 +66,8 @@ class DistributedBlock(Block, ABC):
             key: GivenCoefficient.of(value, self, argument_of(self, key))
             for key, value in given.items()
         }
-        store(self, size=next((value.size for value in typed.values() if value.size), 1))
+        sizes = [value.size for value in typed.values() if value.size]
+        store(self, size=sizes[0] if sizes else 1)
         store(self, **{key: as_coefficient(self, value, key) for key, value in typed.items()})
         remember_typed(self, **typed_arguments(self) | typed)
 
@@ -170,9 +171,10 @@ class DistributedBlock(Block, ABC):
         profile = as_profile(weight, self.length, what, self.start)[0]
         if profile.shape == (1, 1):
             port = self.integral(profile * np.eye(self.size))
-            totals = port.profile.antiderivative()([self.start, self.length])[:, 0, 0]
-            if abs(np.ptp(totals)) > _NO_INTEGRAL * port.profile.magnitude.max() * self.length:
-                return replace(port, profile=port.profile * (1 / (totals[1] - totals[0])))
+            first, last = port.profile.antiderivative()([self.start, self.length])[:, 0, 0]
+            total = last - first
+            if abs(total) > _NO_INTEGRAL * port.profile.magnitude.max() * self.length:
+                return replace(port, profile=port.profile * (1 / total))
         raise ModelError(f"{what} must be scalar, with a nonzero integral.")
 
     def source(self, profile: Coefficient = 1.0) -> Source:
@@ -269,7 +271,7 @@ class DistributedBlock(Block, ABC):
 
 @dataclass(frozen=True, eq=False)
 class Itself:
-    """Stands for one very block in a cache, whatever its class makes of == and of hash."""
+    """A cache key that compares a block by identity, since a user's class may define ==."""
 
     block: DistributedBlock
 

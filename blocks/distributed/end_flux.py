@@ -29,8 +29,11 @@ class EndFlux(StaticBlock):
         count, size = len(self.ends), self.pde.size
         given = np.array([ends_of(self.pde)[z].dirichlet for z in self.ends]).T
         pulls = np.array([outward(self.pde, z) for z in self.ends]) * self.penalties
-        # Each end twice. A result with as many columns as rows could be misread, so then once more.
-        columns = np.arange(2 * count + (2 * count == size)) % count
+        # The flux is evaluated twice at each end, with a column for each time.
+        columns = np.tile(np.arange(count), 2)
+        if len(columns) == size:
+            # A law's flat result could then mean components or points, so one column is added.
+            columns = np.append(columns, 0)
         store(self, n_inputs=3 * size * count + self.laws.n_inputs, n_outputs=2 * size * count)
         store(self, _fixed=(given, pulls, columns, np.array(self.ends)[columns]))
 

@@ -45,7 +45,8 @@ def as_end(value: BoundaryCondition | End, size: int, what: str) -> End:
     """Return the end that a user typed, or that of another block."""
     if isinstance(value, End):
         typed = np.array(value.robin, dtype=object)
-        typed[value.dirichlet], typed[value.periodic] = "dirichlet", "periodic"
+        typed[value.dirichlet] = "dirichlet"
+        typed[value.periodic] = "periodic"
         value = typed.tolist()
     entries = np.array(value, dtype=object)
     if entries.shape == (size, size) and not np.any(entries[~np.eye(size, dtype=bool)]):

@@ -36,7 +36,8 @@ from .diffusion_ends import DiffusionEnd
 from .distributed_block import DistributedBlock, terms_of_block
 from .terms import Factor, PointTerm, Terms
 
-# An initial state counts as resolved by the nodes if its interpolant's content is this near.
+# The nodes resolve an initial state if its values there need less than this relative stretch to
+# have the right integral.
 _MOST_STRETCH = 1e-3
 # A weight below this share of its mean is the zero at the centre of a cylinder or a sphere.
 _NO_AREA = 1e-14
@@ -56,7 +57,9 @@ class FieldPart(Part):
 
     def __init__(self, block: DistributedBlock, basis: Basis, terms: Terms | None = None) -> None:
         self.block, self.basis = block, basis
-        self.terms = terms = terms or terms_of_block(block)
+        if terms is None:
+            terms = terms_of_block(block)
+        self.terms = terms
         self._inner_product = terms.weight @ terms.mass  # in which the states are orthonormal
         rule = basis.quadrature(terms.breaks(), self._inner_product.terms)
         self.nodes, self._quadrature, values, slopes = rule
@@ -76,9 +79,13 @@ class FieldPart(Part):
         diffuses = conductivity > _NO_AREA * profile.magnitude.diagonal()
         is_centre = (terms.weight.diagonal(z) <= _NO_AREA * terms.weight.magnitude.diagonal()).all()
         peclet = np.divide(advection, conductivity, out=np.zeros(len(penalty)), where=diffuses)
-        sign, conductivity = outward(self.block, z), conductivity * diffuses
         return DiffusionEnd(
-            terms.ends[z], sign, conductivity, peclet, penalty, diffuses | is_centre
+            terms.ends[z],
+            outward(self.block, z),
+            conductivity * diffuses,
+            peclet,
+            penalty,
+            gives_slope=diffuses | is_centre,
         )
 
     def _form(self, test: Factor, weights: Array, trial: Factor) -> Matrix:
@@ -185,7 +192,7 @@ class FieldPart(Part):
 
     def _point_source(self, port: PointSource) -> Array:
         strength, conductivity = self.terms.weight, self.terms.conductivity
-        if conductivity is not None:
+        if conductivity is not None:  # the weight stays for components that do not diffuse
             strength = conductivity + strength * (conductivity.magnitude == 0)
         if port.order == 0:
             return self._trace(port.z, strength.diagonal(port.z)).T
@@ -217,22 +224,21 @@ class FieldPart(Part):
         return self._interpolated(profile, projection) if self.basis.is_sparse else projection
 
     def _interpolated(self, profile: Profile, projection: Array) -> Array:
-        """Return the values at the nodes, stretched to hold as much as the projection does.
+        """Return the values at the nodes, stretched to have the integral of the projection.
 
         Lumped masses smear a projection, and shift it by a third of an element at each end. It is
         still the better choice for a shape that the nodes do not resolve.
         """
         shape = self.block.size, -1
         roots = 1 / self.transform.diagonal().reshape(shape)  # of the nodes' masses
-        values, states = (
-            profile(self.basis.probe_points())[..., 0].T,
-            projection.reshape(shape).copy(),
-        )
-        for root, value, state in zip(roots, values, states, strict=True):
+        values = profile(self.basis.probe_points())[..., 0].T
+        states = projection.reshape(shape).copy()
+        for root, value, state in zip(roots, values, states, strict=True):  # each component
             above = value - value.min()
-            missing, held = root @ state - root**2 @ value, root**2 @ above
-            if abs(missing) < _MOST_STRETCH * held:
-                state[:] = root * (value + above * missing / held)
+            integral_above = root**2 @ above
+            missing = root @ state - root**2 @ value
+            if abs(missing) < _MOST_STRETCH * integral_above:
+                state[:] = root * (value + above * missing / integral_above)
         return states.ravel()
 
     def norm(self, states: Array) -> Array:
@@ -275,14 +281,16 @@ class FieldPart(Part):
             return profile
         smooth = LegendreBasis.on_pieces(np.array(self.basis.breaks), LegendreBasis.default_size)
         z = self.basis.probe_points()
-        return smooth.profile(np.linalg.lstsq(smooth.values(z), profile(z)[..., 0])[0][..., None])
+        series = np.linalg.lstsq(smooth.values(z), profile(z)[..., 0])[0]
+        return smooth.profile(series[..., None])
 
     def evaluate(self, states: Array, z: Array) -> Array:
         """Return x for each column of states: component, point, column."""
         table, size = self.basis.values(z), self.basis.size
         columns = states.reshape(self.size, -1)
         values = np.empty((self.block.size, len(z), columns.shape[1]), states.dtype)
-        # One component at a time, and from the table's side: a response can fill most of memory.
+        # A response can fill most of memory. So this takes one component at a time, and multiplies
+        # the two small matrices first.
         for i in range(self.block.size):
             own = slice(i * size, (i + 1) * size)
             values[i] = (table @ self.transform[own, own]) @ columns[own]

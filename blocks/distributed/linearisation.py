@@ -11,11 +11,14 @@ from ...numerics.functions.profile import Profile, interpolate, merge_breaks, tr
 from .nonlinear_terms import sum_of_nonlinearities
 from .terms import Terms
 
-# A slope by differences is good to about 1e-10, so its series is cut a little above that. One long
-# series serves a design best. It is used if it is this near to the series on the state's own
-# pieces.
-_TERMS = 96
-_ACCURACY = 1e-9
+SLOPE_TERMS = 96
+"""The terms of a slope's series on each piece, before it is cut."""
+
+SLOPE_ACCURACY = 1e-9
+"""Where that series is cut: a little above the 1e-10 to which differences give a slope."""
+
+# A design works best with few pieces. So the state's own breaks are left out, unless that changes
+# the slope by more than this share.
 _NEAR = 1e-5
 
 
@@ -29,12 +32,13 @@ def fitted_slopes(
 
     with np.errstate(all="ignore"):
         breaks = merge_breaks(breaks, np.unique([0, start, state.length]))
-        profile, own = interpolate(sample, breaks, _TERMS), merge_breaks(breaks, state.breaks)
-        if len(own) > len(breaks):
-            on_pieces = interpolate(sample, own, _TERMS)
+        profile = interpolate(sample, breaks, SLOPE_TERMS)
+        all_breaks = merge_breaks(breaks, state.breaks)
+        if len(all_breaks) > len(breaks):
+            on_pieces = interpolate(sample, all_breaks, SLOPE_TERMS)
             if ((on_pieces - profile).magnitude > _NEAR * on_pieces.magnitude).any():
                 profile = on_pieces
-    return trimmed(profile, _ACCURACY)
+    return trimmed(profile, SLOPE_ACCURACY)
 
 
 def slope_of_nonlinearities(name: str, terms: Terms, state: Profile) -> Profile:

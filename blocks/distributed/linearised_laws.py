@@ -20,16 +20,19 @@ from ..ports import Boundary, InputPort, NamedInput, OutputPort, PointSource
 from .diffusing import POWERS, ends_of, has_centre, outward
 from .distributed_block import DistributedBlock, terms_of_block
 from .ends import End
-from .linearisation import fitted_slopes
+from .linearisation import SLOPE_ACCURACY, SLOPE_TERMS, fitted_slopes
 from .nonlinear_pde import NonlinearPDE
 from .nonlinear_terms import evaluate_law
 from .parabolic import ParabolicPDE
 from .terms import Laws
 
-# Below this share of the diagonal, one component's slope counts as driving no other's flux.
+# An entry of K off its diagonal counts as zero below this share of the diagonal.
 _NO_CROSS_DIFFUSION = 1e-8
+# The series of a divergence is cut at this share, far below the error of the slopes in it.
+_NEGLIGIBLE = 1e-12
 
 Feeds: TypeAlias = list[tuple[InputPort, Array]]
+"""Input ports, each with a gain."""
 
 
 class LinearisedLaws:
@@ -42,14 +45,14 @@ class LinearisedLaws:
         self._F, K, self._G = self._slopes("flux")
         R, S, B = self._slopes("reaction")
         identity = np.eye(pde.size)
-        if (
-            K.magnitude * (1 - identity) > _NO_CROSS_DIFFUSION * K.magnitude.diagonal()[:, None]
-        ).any():
+        off_diagonal = K.magnitude * (1 - identity)
+        if (off_diagonal > _NO_CROSS_DIFFUSION * K.magnitude.diagonal()[:, None]).any():
             raise ModelError(
                 f"Block '{pde.name}' cannot be linearised: the flux of one component depends on "
                 "the slope of another, and a ParabolicPDE has no such term."
             )
-        self._K, self._source = K * identity, B + self._divergence(self._G)
+        self._K = K * identity
+        self._source = B + self._divergence(self._G)
         left, right = (self._end(z, end) for z, end in ends_of(pde).items())
         try:
             block = ParabolicPDE(
@@ -78,10 +81,11 @@ class LinearisedLaws:
         return evaluate_law(self._pde, self._laws, key, z, 0.0, x, x_z, v)
 
     def _both(self, z: Array) -> Array:
+        """Return the rows of x at rest, and below them those of x_z."""
         return np.concatenate([self._state(z)[..., 0].T, self._state.derivative()(z)[..., 0].T])
 
     def _slopes(self, key: str) -> tuple[Profile, Profile, Profile]:
-        """Return a law's derivatives by x, by x_z and by v. That by an empty v is one column."""
+        """Return a law's derivatives by x, x_z and v. With no v, the last is a zero column."""
         size, v = self._pde.size, self._v
 
         def slopes(z: Array) -> Array:
@@ -95,7 +99,7 @@ class LinearisedLaws:
 
         whole = self._fitted(slopes)
         parts = whole[:, :size], whole[:, size : 2 * size], whole[:, 2 * size :]
-        by_x, by_slope, by_input = (trimmed(part, 1e-9) for part in parts)
+        by_x, by_slope, by_input = (trimmed(part, SLOPE_ACCURACY) for part in parts)
         return by_x, by_slope, by_input
 
     def _capacity(self) -> Profile:
@@ -106,18 +110,19 @@ class LinearisedLaws:
 
     def _divergence(self, profile: Profile) -> Profile:
         """Return z^-m (z^m f)_z, but for its jumps."""
-        power, slope = POWERS[self._pde.geometry], profile.derivative()
+        power = POWERS[self._pde.geometry]
+        slope = profile.derivative()
         if not power or not profile.magnitude.any():
             return slope
         # At a centre f vanishes, but for the error of the state, which 1/z must not magnify.
-        centre = profile(0.0) * has_centre(self._pde)
+        centre = profile(0.0) if has_centre(self._pde) else 0.0
         start = self._pde.start
         breaks = merge_breaks(profile.breaks, np.unique([0, start, profile.length]))
 
         def values(z: Array) -> Array:
             return slope(z) + power * (profile(z) - centre) / np.maximum(z, start)[:, None, None]
 
-        return trimmed(interpolate(values, breaks, max(profile.terms, 96)), 1e-12)
+        return trimmed(interpolate(values, breaks, max(profile.terms, SLOPE_TERMS)), _NEGLIGIBLE)
 
     def _per_flux(self, z: float) -> Array:
         """Return K^-1, or zero for a component that has no diffusion."""
@@ -161,9 +166,9 @@ class LinearisedLaws:
             return [(port, self._per_flux(port.z) + np.diag(~block.diffuses))]
         if not isinstance(port, NamedInput):
             return [(port, identity)]
-        feeds: Feeds = (
-            [(block.source(self._source), identity)] if self._source.magnitude.any() else []
-        )
+        feeds: Feeds = []
+        if self._source.magnitude.any():
+            feeds.append((block.source(self._source), identity))
         for z in ends_of(block):
             feeds.append((block.boundary(z), -self._takes_flux(z) @ self._per_flux(z) @ self._G(z)))
         return feeds + [(block.point_source(z), gain) for z, gain in self._kinks(self._G)]

@@ -26,7 +26,7 @@ from .ends import BoundaryCondition, End
 from .terms import Law, Laws, PointTerm
 from .weak_form import WeakForm, terms_in
 
-_MOST_COMPONENTS = 1000
+_MOST_COMPONENTS = 1000  # so that a mistyped size cannot fill the memory
 _ARGUMENTS = "(z, t, x, x_z, v)"
 
 
@@ -195,25 +195,32 @@ class NonlinearPDE(DiffusingBlock):
         """
         form = WeakForm(self, mass=self._fixed_capacity(), weight=area_of(self))
         form.add_diffusion(0.0, self.left_bc, self.right_bc)
-        terms, capacity = terms_in(form), self.capacity if callable(self.capacity) else None
+        terms = terms_in(form)
+        capacity = self.capacity if callable(self.capacity) else None
         terms.laws = Laws(self.flux, self.reaction, capacity, self.n_inputs)
-        terms.inputs["input"] = []
+        terms.inputs["input"] = []  # v enters only through the laws
         for z, end in ends_of(self).items():
-            sign, port = outward(self, z), end_terms_port(self, z)
-            area, takes_flux = area_of(self)(z), np.diag(~end.dirichlet).astype(float)
-            flux, tilt = np.split(np.eye(port.size), 2)
-            form.add_at(z, sign * area * end.robin)
-            form.add_input(port, z, sign * area @ flux)
-            form.add_input(port, z, area @ tilt, test="slope")
-            boundary, leaving = self.boundary(z), self.flux_out(z).port
-            terms.inputs[boundary.label] = [
-                PointTerm(z, sign * area @ takes_flux, "value", "value")
-            ]
-            terms.outputs[leaving.label] = [
-                PointTerm(z, -sign * np.diag(end.robin), "value", "value")
-            ]
-            terms.through[leaving.label] = [(boundary, -sign * takes_flux), (port, -sign * flux)]
+            self._add_end(form, z, end)
         return form
+
+    def _add_end(self, form: WeakForm, z: float, end: End) -> None:
+        """Add the flux through an end: robin x + g, or at a Dirichlet end what `EndFlux` gives."""
+        sign = outward(self, z)
+        area = area_of(self)(z)
+        port = end_terms_port(self, z)
+        flux, tilt = np.split(np.eye(port.size), 2)  # these pick the two halves of that port
+        takes_flux = np.diag(~end.dirichlet).astype(float)
+        boundary = self.boundary(z)
+
+        terms = terms_in(form)
+        form.add_at(z, sign * area * end.robin)
+        form.add_input(port, z, sign * area @ flux)
+        form.add_input(port, z, area @ tilt, test="slope")
+        terms.inputs[boundary.label] = [PointTerm(z, sign * area @ takes_flux, "value", "value")]
+
+        leaving = self.flux_out(z).port
+        terms.outputs[leaving.label] = [PointTerm(z, -sign * np.diag(end.robin), "value", "value")]
+        terms.through[leaving.label] = [(boundary, -sign * takes_flux), (port, -sign * flux)]
 
     def describe(self) -> str:
         """Return the kind of block, its size and its domain.

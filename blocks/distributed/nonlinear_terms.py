@@ -18,12 +18,16 @@ from .terms import Laws, Terms, law_values
 
 Slopes = Callable[[Function, Array], Array]
 
-# A flux's slope counts as negative below this share of the largest, since differences find it.
+# Differences find a flux's slope only roughly. So it counts as negative only if it is below zero by
+# more than this share of the largest.
 _NOISE_OF_SLOPE = 1e-6
 
 
 class Derivatives(NamedTuple):
-    """The derivatives of mass X' by a block's states and by its input. None is the identity."""
+    """The derivatives of mass X' by a block's states and by its input.
+
+    A `mass` of None stands for the identity.
+    """
 
     by_state: Matrix
     by_input: Array
@@ -34,7 +38,8 @@ class _Table:
     """The way from X to x, or x_z, at the nodes, and from a term's values there back to X'."""
 
     def __init__(self, part: FieldPart, of_basis: Matrix) -> None:
-        self._components, self._is_sparse = part.block.size, part.basis.is_sparse
+        self._components = part.block.size
+        self._is_sparse = part.basis.is_sparse
         points, functions = of_basis.shape
         table = Assembly(self._components * points, self._components * functions)
         for i in range(self._components):
@@ -75,7 +80,7 @@ class NonlinearTerms:
         self._function = partial(sum_of_nonlinearities, part.block.name, part.terms, part.nodes)
 
     def add_to_rate(self, t: float, state: Array, v: Array, rate: Array) -> None:
-        """Turn the share of the linear terms and the ports in the block's X' into all of it."""
+        """Add the nonlinear terms to `rate`, which holds the linear terms and the ports."""
         rate += self._values.back.dot(self._function(self._values.at_nodes(state)).ravel())
 
     def derivatives(
@@ -96,9 +101,10 @@ class LawTerms(NonlinearTerms):
     """What a flux, a reaction and a capacity make of X'."""
 
     def __init__(self, part: FieldPart, laws: Laws) -> None:
-        self._values, self._slopes = _Table(part, part.node_values), _Table(part, part.node_slopes)
+        self._values = _Table(part, part.node_values)
+        self._slopes = _Table(part, part.node_slopes)
         self._laws, self._z, self._block = laws, part.nodes, part.block
-        self._is_sparse, self.n_inputs = part.basis.is_sparse, laws.n_inputs
+        self.n_inputs = laws.n_inputs
 
     def _law(self, key: str, t: float, v: Array, both: Array) -> Array:
         """Return a law's values. `both` has the rows of x, and then those of x_z."""
@@ -114,7 +120,7 @@ class LawTerms(NonlinearTerms):
         return self._values.back @ (self._values.there * np.where(capacity > 0, capacity, np.nan))
 
     def add_to_rate(self, t: float, state: Array, v: Array, rate: Array) -> None:
-        """Turn the share of the linear terms and the ports in the block's X' into all of it."""
+        """Add the flux and the reaction to `rate`, and then divide it by the capacity."""
         block, laws, z = self._block, self._laws, self._z
         x, x_z = self._values.at_nodes(state), self._slopes.at_nodes(state)
         rate -= self._slopes.back.dot(evaluate_law(block, laws, "flux", z, t, x, x_z, v).ravel())
@@ -128,7 +134,8 @@ class LawTerms(NonlinearTerms):
         self, t: float, state: Array, v: Array, linear: Array, how: Slopes
     ) -> Derivatives:
         """Return the laws' derivatives, by differences at each node."""
-        both, size, laws = self._both(state), self._block.size, self._laws
+        both = self._both(state)
+        size, laws = self._block.size, self._laws
         terms = [(self._slopes, lambda v, both: -self._law("flux", t, v, both))]
         if laws.reaction:
             terms.append((self._values, partial(self._law, "reaction", t)))
@@ -151,19 +158,20 @@ class LawTerms(NonlinearTerms):
 
     def fault(self, t: float, state: Array, v: Array) -> str:
         """Say why the equation has no solution from this state, or nothing."""
-        both, size, name = self._both(state), self._block.size, self._block.name
+        both = self._both(state)
+        size, name = self._block.size, self._block.name
         if self._laws.capacity:
             capacity = self._law("capacity", t, v, both).min(axis=0)
             if not (capacity > 0).all():
-                k = int(np.argmin(capacity > 0))
+                k = np.flatnonzero(~(capacity > 0))[0]  # a NaN is not positive either
                 return (
                     f"The capacity of block '{name}' must be positive, but is {capacity[k]:.3g} "
                     f"at z = {self._z[k]:.3g} and t = {t:.6g}."
                 )
         slopes = quick_slopes(partial(self._law, "flux", t, v), both)[:, size:]
-        spreads = np.linalg.eigvals(np.nan_to_num(np.moveaxis(slopes, -1, 0))).real
-        k = int(spreads.min(axis=1).argmin())
-        if spreads.min() < -_NOISE_OF_SLOPE * abs(spreads).max():
+        conductivities = np.linalg.eigvals(np.nan_to_num(np.moveaxis(slopes, -1, 0))).real
+        k = int(conductivities.min(axis=1).argmin())
+        if conductivities.min() < -_NOISE_OF_SLOPE * abs(conductivities).max():
             return (
                 f"The flux of block '{name}' falls as x_z grows, at z = {self._z[k]:.3g} and "
                 f"t = {t:.6g}. That is diffusion backward in time, which is ill-posed. Check its "

@@ -36,6 +36,9 @@ from .weak_form import WeakForm
 _CHECKED_POINTS = 1001
 _SMALLEST_SHARE = 1e-9
 
+# A coefficient is compared with 1/z at these two shares of the length, both close to z = 0.
+_NEAR_CENTRE = (1e-6, 1e-8)
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class ParabolicPDE(DiffusingBlock):
@@ -213,11 +216,12 @@ class ParabolicPDE(DiffusingBlock):
         -------
         WeakForm
         """
-        area, has_diffusion = area_of(self), np.diag(self.diffuses.astype(float))
-        inverse = self.diffusion
-        if not self.diffuses.all():
-            inverse = inverse + constant(np.eye(self.size) - has_diffusion, self.length)
-        divided = diagonal_power(inverse, -1) @ area
+        area = area_of(self)
+        has_diffusion = np.diag(self.diffuses.astype(float))
+        divisor = self.diffusion
+        if not self.diffuses.all():  # a component without diffusion is divided by one
+            divisor = divisor + constant(np.eye(self.size) - has_diffusion, self.length)
+        divided = diagonal_power(divisor, -1) @ area
         if self.divergence and not is_constant(self.diffusion):
             form = WeakForm(self, mass=self.capacity, weight=area, norm=divided @ self.capacity)
             form.add_diffusion(self.diffusion @ area, self.left_bc, self.right_bc)
@@ -262,17 +266,18 @@ def _is_like_one_over_z(advection: Any, length: float) -> bool:
     functions: list[Any] = [f for f in np.array(advection, dtype=object).flat if callable(f)]
     for entry in functions:
         with suppress(ValueError, TypeError, ArithmeticError), np.errstate(all="ignore"):
-            near, nearer = (np.max(np.abs(entry(share * length))) * share for share in (1e-6, 1e-8))
-            if 0 < near < 2 * nearer < 4 * near:
+            # For such an entry, z times its value is the same at both points, within a factor of 2.
+            near, nearer = (np.max(np.abs(entry(share * length))) * share for share in _NEAR_CENTRE)
+            if near / 2 < nearer < 2 * near:
                 return True
     return False
 
 
 def has_unit_capacity(pde: ParabolicPDE) -> bool:
     """Say whether the factor of x_t is one."""
-    return is_constant(pde.capacity) and bool(
-        (pde.capacity.coefficients[0, 0].diagonal() == 1).all()
-    )
+    if not is_constant(pde.capacity):
+        return False
+    return bool((pde.capacity.coefficients[0, 0].diagonal() == 1).all())
 
 
 def require_plain(pde: ParabolicPDE, user: str) -> None:

@@ -18,7 +18,7 @@ from .ends import End
 
 # A nonlinearity is searched for jumps in z at this state, which is unlikely to be a special one.
 _PROBED_STATE = 0.37
-_MOST_PROBED_PIECES = 24
+_MOST_PROBED_PIECES = 24  # bounds the cost of that search
 
 Law: TypeAlias = Callable[[Array, float, Array, Array, Array], Any]
 """A function of (z, t, x, x_z, v). x and x_z have a row for each component, and v is a vector."""
@@ -101,7 +101,7 @@ class Terms:
         spreads = self.total("slope", "slope").magnitude.diagonal()
         if self.conductivity is not None:
             spreads = spreads + self.conductivity.magnitude.diagonal()
-        return np.flatnonzero(flows * (spreads == 0))
+        return np.flatnonzero((flows != 0) & (spreads == 0))
 
     def coupling_pattern(self) -> Array:
         """Return which components, the columns, appear in the equations of others, the rows."""
@@ -120,10 +120,12 @@ class Terms:
         if self.conductivity is not None:
             profiles.append(self.conductivity)
         functions = list(self.nonlinearities)
-        if laws := self.laws:
-            v, size = np.full(laws.n_inputs, _PROBED_STATE), self.mass.shape[0]
+        laws = self.laws
+        if laws is not None:
+            size = self.mass.shape[0]
+            v = np.full(laws.n_inputs, _PROBED_STATE)
             for law in filter(None, (laws.flux, laws.reaction, laws.capacity)):
-                functions.append(partial(_law_at_rest, law, v, size))
+                functions.append(partial(_probed_law, law, v, size))
         for function in functions:
             with suppress(Exception):  # the state may not be valid, and a true fault shows later
                 profiles.append(self._probed(function))
@@ -145,7 +147,8 @@ class Terms:
         return float(min((rates / masses)[rates > 0], default=1.0))
 
     def _probed(self, function: Callable[[Array, Array], Any]) -> Profile:
-        size, domain = self.mass.shape[0], np.unique([0, self.start, self.mass.length])
+        size = self.mass.shape[0]
+        domain = np.unique([0, self.start, self.mass.length])
 
         def values(z: Array) -> Array:
             found = function(np.maximum(z, self.start), np.full((size, len(z)), _PROBED_STATE))
@@ -154,7 +157,8 @@ class Terms:
         return fit(values, domain, most_pieces=_MOST_PROBED_PIECES)
 
 
-def _law_at_rest(law: Law, v: Array, size: int, z: Array, x: Array) -> Array:
+def _probed_law(law: Law, v: Array, size: int, z: Array, x: Array) -> Array:
+    """Return a law at t = 0, with a slope of about x over the length, so that a flux is not 0."""
     return law_values(law(z, 0.0, x, x / z.max(), v), size, len(z), "A law")
 
 

@@ -29,6 +29,8 @@ from .terms import IntegralTerm, PointTerm, Terms
 # exp(g) times a profile is interpolated with this many terms more than the profile has, and one
 # more for each unit of g's range.
 _SPARE_TERMS = 24
+# The series of g' is cut at this share. Any g gives the same eigenvalues, so it need not be exact.
+_NEGLIGIBLE = 1e-12
 
 
 def _exponent_slope(terms: Terms, *, shared: bool = True) -> Profile:
@@ -37,23 +39,23 @@ def _exponent_slope(terms: Terms, *, shared: bool = True) -> Profile:
     if conductivity is None or not advection.magnitude.any():
         return 0 * terms.mass
     count, groups = connected_components(terms.coupling_pattern(), directed=False)
+    # A row of values times this matrix gives each component the mean of its group.
     sharing = (groups[:, None] == groups) / np.bincount(groups, minlength=count)[groups]
 
     def slope(z: Array) -> Array:
-        flow, k = terms.weight.diagonal(z) * advection.diagonal(z), conductivity.diagonal(z)
+        flow = terms.weight.diagonal(z) * advection.diagonal(z)
+        k = conductivity.diagonal(z)
         own = np.divide(-flow, 2 * k, out=np.zeros(k.shape), where=k > 0)
         return (own @ sharing if shared else own)[..., None] * np.eye(len(groups))
 
     breaks = merge_breaks(conductivity.breaks, advection.breaks, terms.weight.breaks)
-    # Any g gives the same eigenvalues, so this one needs no accuracy.
-    return trimmed(interpolate(slope, breaks, _SPARE_TERMS), 1e-12)
+    return trimmed(interpolate(slope, breaks, _SPARE_TERMS), _NEGLIGIBLE)
 
 
 def peclet_number(block: DistributedBlock) -> float:
     """Return the largest integral of advection over diffusion, without regard to sign."""
-    return float(
-        2 * block.length * _exponent_slope(terms_of_block(block), shared=False).magnitude.max()
-    )
+    slope = _exponent_slope(terms_of_block(block), shared=False)
+    return float(2 * block.length * slope.magnitude.max())
 
 
 class TiltedPart(FieldPart):
@@ -61,11 +63,11 @@ class TiltedPart(FieldPart):
 
     def __init__(self, block: DistributedBlock, basis: Basis) -> None:
         terms = terms_of_block(block)
-        self._block, self._slope = block, _exponent_slope(terms)
+        self._block = block
+        self._slope = _exponent_slope(terms)
         exponent = self._slope.antiderivative()
-        self._exponent = exponent - constant(
-            exponent((block.start + block.length) / 2), block.length
-        )
+        middle = (block.start + block.length) / 2
+        self._exponent = exponent - constant(exponent(middle), block.length)
         super().__init__(block, basis, self._tilted(terms))
 
     def _factor(self, z: ArrayLike, sign: int) -> Array:

@@ -12,7 +12,7 @@ from .coefficients import Coefficient
 from .distributed_block import DistributedBlock
 from .weak_form import WeakForm
 
-_CHECKED_POINTS = 1001
+_CHECKED_POINTS = 1001  # at which the sign of a velocity is checked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +94,7 @@ class TransportPDE(DistributedBlock):
             inflow = abs(self._velocity.diagonal(z)) * enters
             form.add_at(z, -inflow)
             form.add_input(self.inlet, z, inflow)
-            form.add_output(self.outlet, z, 1.0 - enters)
+            form.add_output(self.outlet, z, np.where(enters, 0.0, 1.0))
         return form
 
     def describe(self) -> str:

@@ -194,7 +194,8 @@ class WeakForm:
         return profile
 
     def _matrix(self, value: ArrayLike, columns: int) -> Array:
-        rows, what = self._block.size, f"A matrix in the weak form of block '{self._block.name}'"
+        rows = self._block.size
+        what = f"A matrix in the weak form of block '{self._block.name}'"
         if np.ndim(value) == 1 and rows == columns:
             value = np.diag(as_real(value, what))
         return as_matrix(value, what, rows, columns)

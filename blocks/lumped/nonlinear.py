@@ -170,7 +170,7 @@ class Saturation(StaticBlock):
         ndarray
             With `n_outputs` entries.
         """
-        return np.minimum(np.maximum(u, self.lower), self.upper)  # much sooner than np.clip
+        return np.minimum(np.maximum(u, self.lower), self.upper)  # much faster than np.clip
 
     def describe(self) -> str:
         """Return the kind of block, for messages and pictures.
