@@ -292,6 +292,6 @@ def _mapped_part(
     start: CouplingGraph, steps: Sequence[Step]
 ) -> tuple[CouplingGraph, Sequence[Step]]:
     """Return where a response starts from. An observer's error is that of the restated plant."""
-    return (
-        after_restating(start, steps) if any(s.dual is not None for s in steps) else (start, steps)
-    )
+    if any(step.dual is not None for step in steps):
+        return after_restating(start, steps)
+    return start, steps

@@ -22,8 +22,12 @@ from .step import Step
 # The results that multiply the PDE's state under an integral, and those that are shapes of it.
 WEIGHTS = ("Sigma1", "Sigma2", "R")
 SHAPES = ("N", "Gamma1")
+# A profile times the factor of `Coordinates` gets so many more terms. Those below `_ROUNDING` times
+# its size are dropped again.
 _TERMS_OF_FACTOR = 40
-_INSIDE = 1e-9  # a sphere's factor z vanishes at its centre, so that is looked at from this near
+_ROUNDING = 1e-13
+# A sphere's factor z has no inverse at its centre, so z is kept above this share of the radius.
+_INSIDE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,8 @@ def coordinates_after(pde: ParabolicPDE, steps: Sequence[Step]) -> Coordinates:
     identity = np.eye(pde.size)
     found = Coordinates(pde.length, pde.length, False, lambda z: np.tile(identity, (len(z), 1, 1)))
     for step in steps:
-        change, is_dual = step.change, step.dual is not None
+        change = step.change
+        is_dual = step.dual is not None
         if isinstance(change, Unrolling):
             found = found.then(
                 lambda z: np.maximum(z, _INSIDE * pde.length)[:, None, None] * identity
@@ -117,7 +122,7 @@ def own_profile(profile: Profile, own: Coordinates, *, is_weight: bool) -> Profi
         return np.linalg.solve(own.factor(z), profile(own.place(z)))
 
     breaks = np.sort(own.back(profile.breaks)).clip(0, own.length)
-    return trimmed(interpolate(values, breaks, profile.terms + _TERMS_OF_FACTOR), 1e-13)
+    return trimmed(interpolate(values, breaks, profile.terms + _TERMS_OF_FACTOR), _ROUNDING)
 
 
 def marked(result: Any, own: Coordinates) -> Any:

@@ -17,10 +17,11 @@ _STEPS: dict[Hashable, tuple[Step, list[str]]] = {}  # the one used last comes l
 
 
 class _NoValueError(Exception):
-    """Something may act differently each time, as a user's own class or function may."""
+    """A step has no key: it holds a user's class or function, which may change what it does."""
 
 
 def _key_of(value: Any) -> Hashable:
+    """Return a key that is equal for equal values of the package's own types."""
     if value is None or isinstance(value, str | int | float | complex):
         return type(value), value
     if isinstance(value, np.ndarray) and value.dtype != object:
@@ -34,7 +35,7 @@ def _key_of(value: Any) -> Hashable:
 
 
 def applied(transformation: Transformation, name: str, graph: CouplingGraph) -> Step:
-    """Return a transformation's step on this very graph, and give its warnings."""
+    """Return a transformation's step on a graph, remembered or new, and give its warnings."""
     try:
         key = _key_of(transformation), name, graph
     except _NoValueError:
@@ -46,9 +47,10 @@ def applied(transformation: Transformation, name: str, graph: CouplingGraph) -> 
     _STEPS[key] = known
     for oldest in list(_STEPS)[:-_REMEMBERED]:
         _STEPS.pop(oldest, None)
-    for message in known[1]:
+    step, messages = known
+    for message in messages:
         warn(message, DesignWarning)
-    return known[0]
+    return step
 
 
 def forget_recent_work() -> None:

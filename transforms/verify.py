@@ -8,7 +8,7 @@ from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.lumped.ode import ODE
 from ..errors import ModelError, expect
 from ..graph.dual import dual
-from ..graph.graph import CouplingGraph, blocks_of, extended
+from ..graph.graph import CouplingGraph, blocks_of, extended, unread_outputs
 from ..graph.readout import Readout, terms_of_order
 from ..numerics.arrays import TINY, Array
 from ..numerics.functions.profile import from_series
@@ -26,16 +26,21 @@ from .step import Step
 # Polynomials for each component: so many that the residual is the step's, and not the model's.
 _RESOLUTION = 64
 
-# A PDE's state is compared by this many Legendre coefficients, all of which the model resolves.
+# The modal method's models are refined until their responses have this relative error.
 _TOLERANCE_OF_MODEL = 1e-7
+
+# A PDE's state is compared by this many Legendre coefficients, all of which the model resolves.
 _MOMENTS = 10
 
 # In units of the plant's own rate. They lie in the right half plane, away from stable eigenvalues,
 # and off the real axis, where the unstable ones mostly are.
 _FREQUENCIES = np.array([0.6 + 1.1j, 2.3 + 3.7j, 0.9 + 11.3j])
 
-# Far above its slowest modes, a model in modes gives a faint response as a sum of large terms.
+# Without a PDE, the plant's own rate is the median of so many of its smallest eigenvalues.
 _SLOW_MODES = 5
+
+# At a high frequency, a model in modes gives a small response as a sum of large terms. So an error
+# is taken relative to at least this share of those terms.
 _FAINT = 1e-6
 
 
@@ -89,10 +94,9 @@ def _with_test_input(step: Step, change: PdeRestatement) -> tuple[CouplingGraph,
 
 def _probes(graph: CouplingGraph) -> list[Readout]:
     """Return a readout of each block's state, and of each output that no block reads."""
-    read = {coupling.source.block.name for coupling in graph.couplings}
     probes = [moments(pde, _MOMENTS) for pde in blocks_of(graph, DistributedBlock)]
     probes += [Readout.of(ode.state) for ode in blocks_of(graph, ODE)]
-    probes += [Readout.of(graph[name].output) for name in graph.outputs if name not in read]
+    probes += [Readout.of(graph[name].output) for name in unread_outputs(graph)]
     return probes
 
 
@@ -121,7 +125,7 @@ class _Motion:
         return total
 
     def rounding(self, readout: Readout) -> float:
-        """Return the size below which a readout is too faint, against its terms, to be compared."""
+        """Return the least size that a readout's error is taken relative to."""
         C = self.model.read(terms_of_order(readout, 0))[0]
         return _FAINT * float(np.linalg.norm(abs(C) @ abs(self.X)))
 
@@ -145,7 +149,8 @@ def _model_of(graph: CouplingGraph, change: Change) -> Model:
     """Return a fine model. The plants of the modal method may have layers and corners."""
     if not isinstance(change, ModalCoordinates):
         return polynomial_model(graph, _RESOLUTION)
-    names, rate = sorted(graph.inputs), min(typical_rates(graph).values(), default=0)
+    names = sorted(graph.inputs)
+    rate = min(typical_rates(graph).values(), default=0)
     bases = {name: basis.finer() for name, basis in first_bases(graph, None, "legendre").items()}
     if not bases:
         return Model(graph, bases)

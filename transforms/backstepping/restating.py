@@ -77,15 +77,20 @@ class SphereToSlab(Transformation):
 
 def restating(graph: CouplingGraph) -> list[Transformation]:
     """Return those of the two steps that a graph with one PDE needs."""
-    pdes, steps = blocks_of(graph, DistributedBlock), list[Transformation]()
-    if len(pdes) == 1 and isinstance(pdes[0], ParabolicPDE) and pdes[0].diffuses.all():
-        if not has_unit_capacity(pdes[0]):
-            steps.append(UnitCapacity())
-        if pdes[0].geometry == "sphere" and not pdes[0].start:
-            steps.append(SphereToSlab())
+    pdes = blocks_of(graph, DistributedBlock)
+    if len(pdes) != 1:
+        return []
+    pde = pdes[0]
+    if not isinstance(pde, ParabolicPDE) or not pde.diffuses.all():
+        return []
+    steps: list[Transformation] = []
+    if not has_unit_capacity(pde):
+        steps.append(UnitCapacity())
+    if pde.geometry == "sphere" and pde.start == 0:
+        steps.append(SphereToSlab())
     return steps
 
 
 def restated(graph: CouplingGraph) -> Chain:
-    """Return the chain of those steps."""
+    """Return the chain of the steps that `restating` picks for a graph."""
     return Pipeline(*restating(graph)).run(graph)

@@ -7,16 +7,19 @@ from numpy.typing import ArrayLike
 
 from ...blocks.distributed.parabolic import ParabolicPDE, require_plain
 from ...errors import ModelError, expect
-from ...numerics.arrays import as_matrix
+from ...numerics.arrays import Array, as_matrix
 from ...numerics.functions import legendre
 from ...numerics.functions.profile import Profile, from_series, trimmed
 from .shift import Shift
+from .volterra import KernelFunction
 
-# The kernel is expanded in this many polynomials of each variable, until the last few are this
-# small.
+# The numbers of polynomials in each variable that are tried for the kernel, in turn.
 _TERMS = (16, 32, 64)
+# One is enough if the last `_TAIL` coefficients are below `_ACCURACY` times the largest.
 _TAIL = 3
 _ACCURACY = 1e-11
+# A coefficient of N or W below this share is rounding, and is dropped.
+_ROUNDING = 1e-14
 
 
 class Fredholm(Shift):
@@ -24,8 +27,8 @@ class Fredholm(Shift):
 
         x_new(z) = x(z) - int_0^length K(z, s) x(s) ds
 
-    Nothing is taken for granted of the kernel. Every term that it makes shows as a coupling, and
-    terms that cancel are dropped.
+    The kernel need not solve any equation. Every term that it makes shows as a coupling, and terms
+    that cancel are dropped.
 
     Parameters
     ----------
@@ -67,10 +70,8 @@ class Fredholm(Shift):
         )
 
 
-def _as_products(
-    kernel: Callable[[float, float], ArrayLike], size: int, length: float
-) -> tuple[Profile, Profile]:
-    """Return N and W with as few columns and rows as it takes for K(z, s) = N(z) W(s)."""
+def _series_of(kernel: KernelFunction, size: int, length: float) -> Array:
+    """Return the kernel's Legendre coefficients: degree in z, row, degree in s, column."""
     for terms in _TERMS:
         nodes = length * legendre.gauss(terms)[0]
         values = np.array(
@@ -80,11 +81,16 @@ def _as_products(
         series = np.einsum("az,bs,zsij->aibj", projection, projection, values, optimize=True)
         tail = max(abs(series[-_TAIL:]).max(), abs(series[:, :, -_TAIL:]).max())
         if tail <= _ACCURACY * abs(series).max():
-            break
-    else:
-        raise ModelError("The kernel must be smooth on the whole square. For s <= z, use Volterra.")
+            return series
+    raise ModelError("The kernel must be smooth on the whole square. For s <= z, use Volterra.")
+
+
+def _as_products(kernel: KernelFunction, size: int, length: float) -> tuple[Profile, Profile]:
+    """Return N and W with as few columns and rows as it takes for K(z, s) = N(z) W(s)."""
+    series = _series_of(kernel, size, length)
+    terms = len(series)
     U, strengths, Vt = np.linalg.svd(series.reshape(terms * size, -1))
-    rank = max(1, int(np.sum(strengths > _ACCURACY * strengths[0])))
-    shapes = (U[:, :rank] * strengths[:rank]).reshape(terms, size, rank)
-    weights = Vt[:rank].reshape(rank, terms, size).swapaxes(0, 1)
-    return trimmed(from_series(shapes, length), 1e-14), trimmed(from_series(weights, length), 1e-14)
+    rank = max(1, int(np.count_nonzero(strengths > _ACCURACY * strengths[0])))
+    N = from_series((U[:, :rank] * strengths[:rank]).reshape(terms, size, rank), length)
+    W = from_series(Vt[:rank].reshape(rank, terms, size).swapaxes(0, 1), length)
+    return trimmed(N, _ROUNDING), trimmed(W, _ROUNDING)

@@ -17,7 +17,7 @@ from .restating import Restatement
 class ModalCoordinates(Restatement):
     """Each new ODE's state is a readout of the old graph, and each old state a sum of shapes.
 
-    `readouts` has the first by the new ODE's name. `shapes` has, for each old block, a profile or a
+    `readouts` has each readout by the ODE's name. `shapes` has, for each old block, a profile or a
     matrix with a column for each new state, in the order of `odes`.
     """
 
@@ -27,7 +27,9 @@ class ModalCoordinates(Restatement):
         readouts: Mapping[str, Readout],
         shapes: Mapping[str, Profile | Array],
     ) -> None:
-        self.odes, self.readouts, self.shapes = tuple(odes), dict(readouts), dict(shapes)
+        self.odes = tuple(odes)
+        self.readouts = dict(readouts)
+        self.shapes = dict(shapes)
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         """Return the weights of a new state."""
@@ -42,8 +44,10 @@ class ModalCoordinates(Restatement):
             rows = shape
         elif isinstance(port, Integral):
             rows = (port.profile @ shape).integral()
-        elif isinstance(port, Value | Slope):
-            rows = (shape.derivative() if isinstance(port, Slope) else shape)(port.z)
+        elif isinstance(port, Value):
+            rows = shape(port.z)
+        elif isinstance(port, Slope):
+            rows = shape.derivative()(port.z)
         else:
             raise DesignError(f"The port {port} cannot be written in modes. Read its value at z.")
         parts = np.hsplit(rows, np.cumsum([ode.n_states for ode in self.odes])[:-1])
@@ -51,5 +55,5 @@ class ModalCoordinates(Restatement):
         return sum_of(len(rows), (part @ Readout.of(ode.state) for part, ode in pairs))
 
     def carry_equations(self, equations: Equations) -> Equations:
-        """Refuse, since the modes belong to one graph, whose new form the step has."""
+        """Refuse. The modes belong to one graph, and `ModalSplit` rewrites that one itself."""
         raise DesignError("Modal coordinates rewrite no other graph. Apply ModalSplit to it.")

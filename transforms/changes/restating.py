@@ -11,14 +11,17 @@ from ...blocks.ports import Boundary, InputPort, Integral, OutputPort, Slope, So
 from ...errors import DesignError
 from ...graph.equations import Equations
 from ...graph.readout import Readout
+from ...numerics.arrays import Array
 from ...numerics.functions.fitting import diagonal_power
 from ...numerics.functions.profile import Profile, constant, interpolate, is_constant, trimmed
 from .change import Change
 
 # A profile vanishes at the centre if its value there is below this share of its size.
 _ZERO_AT_CENTRE = 1e-8
-# Away from the centre, a polynomial over z is none, and needs more terms.
+# On a piece away from the centre, a polynomial divided by z is no polynomial, and needs more terms.
 _TERMS_FOR_QUOTIENT = 40
+# A term of that quotient below this share is rounding, and is dropped.
+_ROUNDING = 1e-14
 
 
 class Restatement(Change):
@@ -26,7 +29,7 @@ class Restatement(Change):
 
 
 class PdeRestatement(Restatement):
-    """One that changes a PDE into another."""
+    """A restatement that turns one PDE into another."""
 
     def __init__(self, pde: ParabolicPDE) -> None:
         self.pde = pde
@@ -75,7 +78,8 @@ class Unrolling(PdeRestatement):
 
     def __init__(self, pde: ParabolicPDE) -> None:
         super().__init__(pde)
-        identity, domain = np.eye(pde.size), np.array([0, pde.length])
+        identity = np.eye(pde.size)
+        domain = np.array([0, pde.length])
         self._radius = interpolate(lambda z: z[:, None, None] * identity, domain, 2)
 
     def _over_radius(self, profile: Profile, what: str) -> Profile:
@@ -84,12 +88,15 @@ class Unrolling(PdeRestatement):
                 f"{what} does not vanish at the centre of the sphere '{self.pde.name}', so v = z x "
                 "would make it singular."
             )
-        terms = profile.terms + (_TERMS_FOR_QUOTIENT if len(profile.breaks) > 2 else 0)
+        terms = profile.terms
+        if len(profile.breaks) > 2:
+            terms += _TERMS_FOR_QUOTIENT
         centre = profile(0.0)
-        return trimmed(
-            interpolate(lambda z: (profile(z) - centre) / z[:, None, None], profile.breaks, terms),
-            1e-14,
-        )
+
+        def quotient(z: Array) -> Array:
+            return (profile(z) - centre) / z[:, None, None]
+
+        return trimmed(interpolate(quotient, profile.breaks, terms), _ROUNDING)
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         """Return what a port reads of z x."""
@@ -107,9 +114,12 @@ class Unrolling(PdeRestatement):
         if isinstance(port, Integral):
             return Readout.of(replace(port, profile=self._over_radius(port.profile, "A weight")))
         value, slope = Readout.of(self.pde.at(port.z)), Readout.of(self.pde.slope(port.z))
-        if port.z == 0:
+        if port.z == 0:  # x(0) = v_z(0), and x_z(0) = 0 by symmetry
             return Readout(port.size) if isinstance(port, Slope) else slope
-        return (slope - value * (1 / port.z) if isinstance(port, Slope) else value) * (1 / port.z)
+        over_z = 1 / port.z
+        if isinstance(port, Slope):
+            return (slope - value * over_z) * over_z
+        return value * over_z
 
     def carry_equations(self, equations: Equations) -> Equations:
         """Give the slab its reaction, its sources and its ends."""

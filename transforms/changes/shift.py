@@ -1,4 +1,4 @@
-"""Subtract from one block's state something that is read from other blocks."""
+"""Subtract from one block's state something that is read from the graph."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from .change import Change, carry_boundaries, noise_only, on_states
 
-# A change that shrinks some state by more than this has no inverse in doubles.
+# A change that shrinks some state to below this share is refused: its inverse loses ten digits.
 _SINGULAR = 1e-10
 
 
@@ -31,7 +31,7 @@ class Shift(Change):
     place : input port
         ``ode.rate`` or ``pde.source(N)``.
     amount : Readout or output port
-        What is subtracted. It has the size of `place`, and reads only other blocks.
+        What is subtracted. It has the size of `place`. For an ODE, it reads only other blocks.
     expand : bool
         The new equation holds the time derivative of `amount`. If true, that of a state or of an
         integral is taken from its block's equation. If false, it stays as a derivative edge.
@@ -64,9 +64,10 @@ class Shift(Change):
         own = [term for term in self.amount if term.port.block.name == self.place.block.name]
         if not own:
             return self.amount
-        if not isinstance(self.place, Source) or any(
-            term.derivative or not isinstance(term.port, Integral) for term in own
-        ):
+        reads_only_integrals = all(
+            isinstance(term.port, Integral) and not term.derivative for term in own
+        )
+        if not isinstance(self.place, Source) or not reads_only_integrals:
             raise ModelError(
                 f"A shift of '{self.place.block.name}' can only read other blocks, and integrals "
                 "of its own state. For an ODE's own state, use Similarity."

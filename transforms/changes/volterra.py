@@ -87,11 +87,13 @@ class Volterra(Change):
         if isinstance(port, Value):
             return self._section_integral(z) if z > 0 else Readout(pde.size)
         # Leibniz's rule gives K(z, z) x(z), the integral of K_z x, and a term for each jump of K.
-        on_diagonal, noise = self.kernel(z, z), self._noise / pde.diffusion.diagonal(z)
+        on_diagonal = self.kernel(z, z)
+        noise = self._noise / pde.diffusion.diagonal(z)
         if z == 0:
             return multiplied(Readout.of(pde.at(z)), on_diagonal, noise=noise)
-        # Here x(z) holds an integral of the new state. The error bound would pass to that, and hide
-        # true terms beside a large kernel. So what is only an error is left out at once.
+        # In the new coordinates, x(z) holds an integral. An error bound on K(z, z) would pass to
+        # it, and with a large kernel would hide true terms. So entries within the bound are set to
+        # zero here, and the bound is not passed on.
         on_diagonal[abs(on_diagonal) <= noise] = 0
         parts = [on_diagonal @ Readout.of(pde.at(z)), self._section_integral(z, "z")]
         for s, gain in self.kernel.moving_jumps(z):

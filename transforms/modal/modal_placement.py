@@ -74,17 +74,19 @@ class ModalPlacement(Transformation):
                 f"The step '{self.name}' needs the block '{SLOW}' and one input. Put ModalSplit "
                 "before it."
             )
-        modes, signal = graph[SLOW], graph[graph.inputs[0]]
+        modes = graph[SLOW]
+        signal = graph[graph.inputs[0]]
         B = graph.into(modes.rate).gain(signal.output)
         K = self._gain(modes.A, B)
-        law, closed = -K @ Readout.of(modes.state), modes.A - B @ K
-        # The fast modes' matrix is large, and no rewriting could change it.
-        couplings = [
-            c
-            for c in graph.couplings
-            if c.source.key == signal.output.key and c.target.block is not modes
-        ]
-        added = [Coupling(modes.state, c.target, -c.gain @ K) for c in couplings if K.any()]
+        law = -K @ Readout.of(modes.state)
+        closed = modes.A - B @ K
+        # The law's edges are added directly. A rewrite would spend its time on the large matrix of
+        # the fast modes, which does not change.
+        added = []
+        for edge in graph.couplings:
+            reads_input = edge.source.key == signal.output.key
+            if K.any() and reads_input and edge.target.block is not modes:
+                added.append(Coupling(modes.state, edge.target, -edge.gain @ K))
         after = extended(graph, [with_fields(modes, A=closed)], added)
         assigned = {SLOW: np.linalg.eigvals(closed).astype(complex)}
         return Step(
@@ -92,15 +94,18 @@ class ModalPlacement(Transformation):
         )
 
     def _gain(self, F: Array, B: Array) -> Array:
-        terms, rate = message_terms_of(self), self.decay_rate
+        terms = message_terms_of(self)
+        rate = self.decay_rate
         margin = _MARGIN_OF_OBSERVER if terms is OBSERVER else _MARGIN
-        if self.poles is None and self.rule != "pairs":
-            return (nearest_gain if self.rule == "nearest" else mirrored_gain)(F, B, rate, margin)
+        if self.poles is None and self.rule == "nearest":
+            return nearest_gain(F, B, rate, margin)
+        if self.poles is None and self.rule == "mirror":
+            return mirrored_gain(F, B, rate, margin)
 
         def explain(mode: complex, state: int) -> str:
             return f"{terms.cannot_reach} the mode at {format_number(mode)}."
 
-        pace = rate * margin / FIRST_POLE_SPEED
+        pace = rate * margin / FIRST_POLE_SPEED  # so that chosen poles begin at rate * margin
         found = assign(
             F, B, self.poles, name=SLOW, rate=pace, avoid=np.zeros(0), explain=explain, terms=terms
         )

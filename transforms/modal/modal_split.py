@@ -11,7 +11,7 @@ from ...errors import DesignError
 from ...graph.coupling import Coupling
 from ...graph.dead_times import with_transports
 from ...graph.equations import require_designable
-from ...graph.graph import CouplingGraph, graph_of
+from ...graph.graph import CouplingGraph, graph_of, unread_outputs
 from ...numerics.arrays import Array, as_positive
 from ...numerics.functions.profile import Profile
 from ...numerics.linalg.slow_part import SlowPart, remainder, slow_part, tamed
@@ -70,16 +70,18 @@ class ModalSplit(Transformation):
         DesignError
             If there are infinitely many slow modes, or one that no input reaches or no output sees.
         """
-        graph, rate = with_transports(graph), self.decay_rate
+        graph = with_transports(graph)
+        rate = self.decay_rate
         require_designable(graph)
         model, values = slow_model(graph, rate)
         if not model.size:
             raise DesignError("The plant has no state, so there is nothing to design for.")
-        read = {coupling.source.block.name for coupling in graph.couplings}
-        outputs = [name for name in graph.outputs if name == "y" or name not in read]
+        unread = unread_outputs(graph)
+        outputs = [name for name in graph.outputs if name == "y" or name in unread]
         A, B, C, D = model.state_space(graph.inputs, outputs)
         cut = cut_below(values, rate)
-        A, B = tamed(A, B, max(rate, abs(values[values.real > cut]).max()))
+        slow_values = values[values.real > cut]
+        A, B = tamed(A, B, max(rate, abs(slow_values).max()))
         refuse_fixed_modes(model, A, B, C, rate)
 
         slow = slow_part(A, values, cut)
@@ -97,7 +99,7 @@ class ModalSplit(Transformation):
         readouts = {name: model.as_readout(part.left) for name, part in parts.items()}
         shapes = _shapes(model, np.hstack([part.right for part in parts.values()]))
         results = {
-            "modes": values[values.real > cut],
+            "modes": slow_values,
             "weights": readouts[SLOW],
             "shapes": _shapes(model, slow.right),
         }
@@ -138,14 +140,13 @@ def _side_by_side(
         ends = accumulate((graph[name].size for name in names), initial=0)
         return {name: slice(*pair) for name, pair in zip(names, pairwise(ends), strict=True)}
 
-    inputs, readings, couplings = rows_of(graph.inputs), rows_of(outputs), []
+    inputs, readings = rows_of(graph.inputs), rows_of(outputs)
+    couplings = []
     for ode, part in zip(odes, parts, strict=True):
-        couplings += [
-            Coupling(graph[n].output, ode.rate, part.left @ B[:, k]) for n, k in inputs.items()
-        ]
-        couplings += [
-            Coupling(ode.state, graph[n].input, C[k] @ part.right) for n, k in readings.items()
-        ]
+        for name, columns in inputs.items():
+            couplings.append(Coupling(graph[name].output, ode.rate, part.left @ B[:, columns]))
+        for name, rows in readings.items():
+            couplings.append(Coupling(ode.state, graph[name].input, C[rows] @ part.right))
     for (source, columns), (target, rows) in product(inputs.items(), readings.items()):
         if D[rows, columns].any():
             couplings.append(Coupling(graph[source].output, graph[target].input, D[rows, columns]))

@@ -19,11 +19,13 @@ from ...sim.modelling.model import Model, discretise
 _BEYOND = 1.1
 # Rounding scatters a multiple eigenvalue, as of a dozen equal lags, by up to this share.
 _SCATTER = 0.2
+# The relative errors of the model. The first search only has to find all slow modes. The second
+# makes the response accurate, which a design relies on.
 _MODE_TOLERANCE = 1e-3
 _RESPONSE_TOLERANCE = 1e-7
 # The response is checked at these multiples of the fastest slow mode, a little right of the axis.
 _FREQUENCIES = np.array([0.1, 1.0, 5.0]) * (0.0123 + 1j)
-# A count of slow modes that has grown in this many rounds in a row will never stop.
+# A count of slow modes that has grown in this many rounds in a row is taken to be infinite.
 _ROUNDS_OF_GROWTH = 3
 
 
@@ -36,24 +38,31 @@ class _SlowModes(Problem):
 
     def __init__(self, graph: CouplingGraph, rate: float) -> None:
         super().__init__(graph)
-        self._rate, self._growth = rate, 0
+        self._rate = rate
+        self._growth = 0  # the rounds in a row in which the finer model had more slow modes
 
     def solve(self, level: Level, checked: Trial | None = None) -> Trial:
         model = discretise(self.graph, level.bases)
         values, vectors = eigenpairs(dense(model.A), self._rate)
-        count = int(np.sum(values.real > -_BEYOND * self._rate))
+        count = self._count_nearly_slow(values)
         return Trial(model, vectors[:, : count + 1], np.zeros((model.n_free, count + 1)), values)
 
+    def _count_nearly_slow(self, values: Array) -> int:
+        return int(np.count_nonzero(values.real > -_BEYOND * self._rate))
+
     def compare(self, trial: Trial, check: Trial) -> Discrepancy:
-        slow, right = (t.result[t.result.real > -self._rate] for t in (trial, check))
-        self._growth = self._growth + 1 if len(right) > len(slow) else 0
+        coarse, fine, rate = trial.result, check.result, self._rate
+        coarse_slow = coarse[coarse.real > -rate]
+        fine_slow = fine[fine.real > -rate]
+        self._growth = self._growth + 1 if len(fine_slow) > len(coarse_slow) else 0
         if self._growth == _ROUNDS_OF_GROWTH:
-            _refuse_endless(check, right, self._rate)
+            _refuse_endless(check, fine_slow, rate)
+        if len(fine_slow) > self._count_nearly_slow(coarse):  # a mode is missing
+            return Discrepancy(1.0, self.what)
         errors = [0.0]
-        errors += [_error(value, trial.result, check.result, self._rate) for value in slow]
-        errors += [_error(value, check.result, trial.result, self._rate) for value in right]
-        is_missing = len(right) > np.sum(trial.result.real > -_BEYOND * self._rate)
-        return Discrepancy(1.0 if is_missing else max(errors), "the slow modes")
+        errors += [_error(value, coarse, fine, rate) for value in coarse_slow]
+        errors += [_error(value, fine, coarse, rate) for value in fine_slow]
+        return Discrepancy(max(errors), self.what)
 
 
 def _error(value: complex, own: Array, other: Array, rate: float) -> float:
@@ -73,17 +82,16 @@ def _refuse_endless(trial: Trial, slow: Array, rate: float) -> None:
     ]
     if not undamped:
         return
-    crowd = float(np.median(slow.real))
-    advice = (
-        f"Ask for a decay_rate below {-crowd:.3g}."
-        if crowd < 0
-        else "Add a lag, or lower the loop's gain."
-    )
+    real_part = float(np.median(slow.real))
+    if real_part < 0:
+        advice = f"Ask for a decay_rate below {-real_part:.3g}."
+    else:
+        advice = "Add a lag, or lower the loop's gain."
     raise DesignError(
         f"The plant has infinitely many modes slower than the decay rate {rate:g}, and no "
-        f"controller of finite order moves them all. They crowd near the real part {crowd:.3g}, "
-        f"and come from {' and '.join(undamped)}: a dead time or transport on a loop with no "
-        f"lag, or a component that does not diffuse. {advice}"
+        f"controller of finite order moves them all. They crowd near the real part "
+        f"{real_part:.3g}, and come from {' and '.join(undamped)}: a dead time or transport on a "
+        f"loop with no lag, or a component that does not diffuse. {advice}"
     )
 
 
