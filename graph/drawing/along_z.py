@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from ...blocks.block import Block
 from ...blocks.distributed.diffusing import ends_of
-from ...blocks.ports import Exchange, Field, Integral, Port, Source
+from ...blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from ...blocks.ports import Exchange, Field, InputPort, Integral, Port, Source
 from ...errors import ModelError
 from ...numerics.arrays import Array
 from ...support.figures import Panels, new_figure, panels, plain
@@ -59,7 +60,7 @@ def _mark(port: Port, name: str, layer: Layer) -> _Mark:
         return _Mark(f"exchange with {name}", z.mean(), (z, np.full(2, _EXCHANGE)))
     place = position_of(port)
     if place is None:  # a port of the block's own, such as an inlet
-        place = _place_of_named(port)
+        place = _place_of_named(port, block)
         name = f"{name} ({port.label})"
     if isinstance(port, Source | Integral):
         z, sizes = profile_shape(port)
@@ -67,12 +68,14 @@ def _mark(port: Port, name: str, layer: Layer) -> _Mark:
     return _Mark(name, place + offset)
 
 
-def _place_of_named(port: Any) -> float:
-    block = port.block
-    if not hasattr(block, "velocity") or port.label not in ("inlet", "outlet"):
+def _place_of_named(port: Port, block: DistributedBlock) -> float:
+    """Return where the weak form has a port's first component, or else the middle of the block."""
+    terms = terms_of_block(block)
+    by_label = terms.inputs if isinstance(port, InputPort) else terms.outputs
+    acting = [term for term in by_label.get(port.label, []) if term.matrix.any()]
+    if not acting:
         return float(block.start + block.length) / 2
-    flows_right = block.velocity(block.length / 2)[0, 0] > 0
-    return float(block.start if flows_right == (port.label == "inlet") else block.length)
+    return min(acting, key=lambda term: np.flatnonzero(term.matrix)[0]).z
 
 
 def _marks(stack: list[Layer], couplings: Sequence[Coupling]) -> tuple[list[_Mark], list[_Mark]]:

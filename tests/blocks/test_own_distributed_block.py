@@ -45,6 +45,16 @@ def test_a_pipe_is_a_dead_time():
     assert response["y"][0, late] == pytest.approx(np.sin(response.time[late] - 1.5) ** 6, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("pipe", "z"),
+    [(Pipe("pipe", 2.0, 3.0), 0.0), (pb.TransportPDE("pipe", [-2.0, 1.0], length=3.0), 3.0)],
+)
+def test_the_view_along_z_has_an_inlet_where_the_flow_enters(pipe, z):
+    (ax,) = line(pipe).draw_along_z().axes
+    places = {text.get_text(): text.get_position()[0] for text in ax.texts}
+    assert places["u (inlet)"] == pytest.approx(z)
+
+
 def test_it_exchanges_heat_with_a_built_in_block():
     pipe, wall = Pipe("pipe", 2.0), pb.ParabolicPDE("wall", 1.0, -1.0)
     graph = line(pipe).exchange(wall, pipe, 4.0).connect("q", wall.source())
