@@ -3,18 +3,24 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import expm, null_space
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import TINY, Array
 
-# Where a constant u changes the demand by less than this share, a gap would need a huge u.
-_WEAK = 0.05
+# The fading of a gap is fitted over this many time constants, after which little of it is left.
+_TIME_CONSTANTS = 10
+# The times of that fit start closer together than the fastest mode, and their distance doubles
+# after this many. So the first samples count as much as the long tail.
+_TIMES_PER_DOUBLING = 8
+_SHARE_OF_FASTEST = 0.1
+# A change of the state that acts on u this much less than the others would have to be huge.
+_WEAK = 1e-5
 
 
 class Start(NamedTuple):
     """After a long time with constant y and u, the state is `from_y` y + `from_u` u.
 
-    Adding `from_gap` times a gap to the state adds that gap to the demand. Where possible, this
-    change is the one that another constant u would have left, since that fades smoothly.
+    Adding `from_gap` times a gap to the state adds that gap to the demand, from where it fades.
     """
 
     from_y: Array
@@ -30,9 +36,41 @@ def start_of(
     rates = watching - np.eye(len(A)) if is_sampled else watching
     from_y = -np.linalg.solve(rates, B - B_applied @ D)
     from_u = -np.linalg.solve(rates, B_applied)
-    U, strengths, Vt = np.linalg.svd(C @ from_u)
-    strong = strengths > _WEAK
-    smooth = from_u @ (Vt[strong].T / strengths[strong]) @ U[:, strong].T
-    # The rest of the gap is closed by the smallest change of the state.
-    rest = np.linalg.pinv(C) @ (np.eye(len(C)) - C @ smooth)
-    return Start(from_y, from_u, smooth + rest)
+    return Start(from_y, from_u, _fading_change(watching, C, is_sampled))
+
+
+def _fading_change(watching: Array, C: Array, is_sampled: bool) -> Array:
+    """Return the change of the state that adds one to the demand, and fades without a swing.
+
+    A change of the state moves by the matrix `watching`, whatever the plant does. So what it adds
+    to u is known in advance. That is fitted to an exponential with the slowest rate of this matrix.
+    """
+    if not C.any():
+        return np.zeros(C.T.shape)
+    values = np.linalg.eigvals(watching)
+    if is_sampled:  # times are counted in samples
+        rate, width, step = -np.log(max(abs(values).max(), TINY)), 1.0, watching
+    else:
+        rate, width = -values.real.max(), _SHARE_OF_FASTEST / abs(values).max()
+        step = expm(watching * width)
+    if rate <= 0:  # nothing fades, in a controller that a user has put together
+        return np.linalg.pinv(C)
+
+    time, times, responses = 0.0, [], [C]
+    while time * rate < _TIME_CONSTANTS:
+        for _ in range(_TIMES_PER_DOUBLING):
+            time += width
+            times.append(time)
+            responses.append(responses[-1] @ step)
+        step, width = step @ step, 2 * width
+    later = np.vstack(responses[1:])
+    wanted = np.kron(np.exp(-rate * np.array(times))[:, None], np.eye(len(C)))
+
+    # Each state is measured by its effect on u, so that its units do not matter.
+    effects = np.linalg.norm(np.vstack([C, later]), axis=0)
+    units = np.divide(1, effects, out=np.zeros(len(effects)), where=effects > 0)
+    at_once, unseen = np.linalg.pinv(C * units), null_space(C * units)
+    later = later * units
+    if unseen.size:
+        at_once += unseen @ np.linalg.lstsq(later @ unseen, wanted - later @ at_once, _WEAK)[0]
+    return np.asarray(units[:, None] * at_once)

@@ -163,3 +163,33 @@ def test_exported_matrices_have_the_second_format_only_if_they_need_it(design, t
     for compensator, version in [(plain, 1), (plain.about(y=5.0), 2)]:
         with np.load(compensator.export(tmp_path / "k.npz")[0]) as arrays:
             assert arrays["format"] == version and ("y_operating" in arrays) == (version == 2)
+
+
+@both
+@pytest.mark.parametrize("reduced", [False, True])
+def test_a_start_away_from_the_set_point_never_drives_the_plant_further_away(
+    made, reduced, tmp_path
+):
+    unstable = {"A": [[0.5]]}
+    plant = pb.standard_plant(**ROD | unstable)
+    digital = pb.design(plant, 1.0, integral=True, max_sensitivity=2, max_noise_gain=200).sampled(
+        PERIOD
+    )
+    compensator = (digital.reduced() if reduced else digital).compensator
+    rod = Rod(**unstable)
+    A, B = plant_matrices(ROD | unstable, 16)[:2]
+    rod.state = np.append(-np.linalg.solve(A, B[:, 0]), 1.0)  # at rest under u = 1
+    first = rod.y
+    controller = made(compensator, tmp_path, 0.0, -1e9, 1e9)
+    controller.start(first, 1.0)
+    shares = [rod.apply(np.ravel(controller.step(rod.y))[0]) / first for _ in range(1000)]
+    assert max(shares) < 1.001 and abs(shares[-1]) < 1e-4
+
+
+@pytest.mark.parametrize("period", [None, PERIOD])
+def test_the_state_of_a_start_on_the_set_point_is_at_rest(design, period):
+    compensator = (design.sampled(period) if period else design).compensator
+    (state,) = compensator.initial_state(2.0, 5.0, 2.0).values()
+    xi = state[: compensator.order]
+    moved = compensator.A @ xi + (compensator.B + compensator.B_reference)[:, 0] * 2.0
+    assert moved == pytest.approx(xi if period else 0 * xi, abs=1e-7 * abs(xi).max())
