@@ -196,7 +196,9 @@ class Compensator:
         present = {name: matrix for name, matrix in matrices.items() if matrix is not None}
         if self.held is not None:
             present["C_held"] = np.eye(signal_sizes(self)[1])[list(self.held)]
-        return export(path, present, self.sample_time, self.uses_derivative, title, self.delay)
+        return export(
+            path, present, self.sample_time, self.uses_derivative, title, self.delay, self.signals
+        )
 
     def about(
         self, point: States | None = None, *, u: ArrayLike = 0.0, y: ArrayLike = 0.0

@@ -68,7 +68,9 @@ class Solution:
     def robustness(self) -> Robustness:
         """The loop's peaks and margins."""
         with designing():
-            return analyse(self.outcome.loop, self.spectrum.assigned)
+            return analyse(
+                self.outcome.loop, self.spectrum.assigned, rejects=bool(self.settings.frequencies)
+            )
 
     @property
     def meets_its_promise(self) -> bool:

@@ -36,7 +36,9 @@ def _checked(name: str, numerator: Any, denominator: Any) -> Fraction:
     what = f"A polynomial of block '{name}'"
     top = np.trim_zeros(as_real(numerator, what).ravel(), "f")
     bottom = np.trim_zeros(as_real(denominator, what).ravel(), "f")
-    if len(top) > len(bottom) or not len(bottom):
+    if len(bottom) == 0:
+        raise ModelError(f"The transfer function of block '{name}' has a denominator that is zero.")
+    if len(top) > len(bottom):
         raise ModelError(
             f"The transfer function of block '{name}' must be proper, but its numerator has a "
             "higher degree than its denominator. Give it a fast lag."

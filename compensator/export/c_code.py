@@ -1,10 +1,12 @@
 """A sampled compensator as C99, with no dependencies and no allocation."""
 
 import re
+import textwrap
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,6 +14,9 @@ from scipy.linalg import block_diag
 from ...numerics.arrays import Array
 from ..starting import start_of
 from .c_names import SIGNATURE, choose_name
+
+SignalNames: TypeAlias = tuple[tuple[str, ...], tuple[str, ...]] | None
+"""The inputs and the outputs that u and y gather, or None if each is one signal."""
 
 # The title is one line of a comment, and C99 promises only lines of limited length.
 _LONGEST_TITLE = 200
@@ -44,6 +49,21 @@ _REFERENCE = {
         "    }\n"
     ),
 }
+
+
+def _comment(text: str) -> str:
+    """Return a text that cannot end its comment, splice a line or form a trigraph."""
+    return re.sub(r"[^A-Za-z0-9 .,:;()=+_-]", "_", text)
+
+
+def _order_of_signals(signals: SignalNames) -> str:
+    """Return the lines of the header's comment that say what u and y gather."""
+    if signals is None:
+        return ""
+    lines = [""]
+    for vector, names in zip("uy", signals, strict=True):
+        lines += textwrap.wrap(_comment(f"{vector} holds, in this order: {', '.join(names)}"))
+    return "".join(f" * {line}".rstrip() + "\n" for line in lines)
 
 
 def _definition(name: str, values: Array) -> str:
@@ -89,7 +109,12 @@ def _constants(matrices: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def c_files(
-    matrices: Mapping[str, Array], sample_time: float, delay: float, path: Path, title: str
+    matrices: Mapping[str, Array],
+    sample_time: float,
+    delay: float,
+    path: Path,
+    title: str,
+    signals: SignalNames,
 ) -> dict[str, str]:
     """Return the text of the source file `path` and of its header, by file name."""
     predicts = "C_expected" in matrices
@@ -98,10 +123,9 @@ def c_files(
     matrices = _constants(matrices)
     name = choose_name(path)
     inputs, outputs = matrices["D"].shape
-    # Without *, /, ? and \, no text can end the comment, splice a line or form a trigraph.
-    safe_title = re.sub(r"[^A-Za-z0-9 .,:;()=+_-]", "_", title)[:_LONGEST_TITLE]
     fields = {
-        "title": safe_title or "An output-feedback controller",
+        "title": _comment(title)[:_LONGEST_TITLE] or "An output-feedback controller",
+        "order": _order_of_signals(signals),
         "signature": SIGNATURE,
         "name": name,
         "NAME": name.upper(),

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import ModelError
 from ...numerics.arrays import Array
 from ...support.atomic_files import staged
-from .c_code import c_files
+from .c_code import SignalNames, c_files
 
 # Format 2 has these further entries. A reader of format 1 would run a wrong controller without
 # them, so a file has the format 1 only if it has none of them.
@@ -24,6 +24,7 @@ def export(
     uses_derivative: bool,
     title: str,
     delay: float,
+    signals: SignalNames,
 ) -> list[Path]:
     """Write the kind of file that the path's ending names, and return all that was written."""
     path = Path(path)
@@ -33,7 +34,7 @@ def export(
     if kind == ".c":
         if not sample_time:
             raise ModelError("C code needs a sampled compensator. Use design.sampled(sample_time).")
-        texts = c_files(matrices, sample_time, delay, path, title)
+        texts = c_files(matrices, sample_time, delay, path, title, signals)
         with staged(path.parent) as folder:
             for name, text in texts.items():
                 (folder / name).write_text(text, encoding="ascii")

@@ -34,6 +34,8 @@ _LARGEST_FACTOR = 1e4
 _BISECTIONS = 8
 # From this factor on, a gain margin is easier to read as a multiple than in per cent.
 _SHOWN_AS_MULTIPLE = 10
+# A pole that grows at less than this share of the decay rate is on the axis, but for rounding.
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,6 +81,8 @@ class Robustness:
     omega: Array
     singular_values: dict[str, Array]
     least_noise_gain: float = 0.0
+    # Whether the compensator would be stable without the undamped poles that it was asked to have.
+    _is_marginal: bool = False
 
     @property
     def is_fragile(self) -> bool:
@@ -92,13 +96,17 @@ class Robustness:
 def lines_on(measures: Robustness) -> list[str]:
     """Return the measures as lines of text."""
     low, high = measures.gain_margins
+    if measures._is_marginal:
+        alone = "stable, apart from the undamped poles that `integral` or `reject` needs"
+    else:
+        alone = "stable" if measures.compensator_is_stable else "unstable"
     return [
         f"peak sensitivity    {measures.peak_sensitivity:.4g} at "
         f"{measures.peak_frequency:.3g} rad per unit of time",
         f"noise gain, y to u  {measures.noise_gain:.3g}",
         f"gain margins        {_as_change(low)} to {_as_change(high)}",
         f"delay margin        {measures.delay_margin:.3g}",
-        f"compensator alone   {'stable' if measures.compensator_is_stable else 'unstable'}",
+        f"compensator alone   {alone}",
     ]
 
 
@@ -108,8 +116,15 @@ def _as_change(factor: float) -> str:
     return f"{factor:.3g} times"
 
 
-def analyse(loop: Loop, assigned: Array) -> Robustness:
-    """Measure a stable loop."""
+def _does_not_grow(loop: Loop, rate: float) -> bool:
+    """Say whether no motion of the compensator by itself grows, but for rounding."""
+    poles, period = loop.compensator.poles, loop.compensator.sample_time
+    growth = (abs(poles).max() - 1) / period if period else poles.real.max()
+    return bool(growth < _ROUNDING * rate)
+
+
+def analyse(loop: Loop, assigned: Array, *, rejects: bool = False) -> Robustness:
+    """Measure a stable loop. `rejects` says that it was asked to reject constants or sinusoids."""
     omega = _frequencies(loop, assigned)
     transfers = _transfers(loop, omega)
     values = {name: np.linalg.svd(matrix, compute_uv=False).T for name, matrix in transfers.items()}
@@ -125,6 +140,7 @@ def analyse(loop: Loop, assigned: Array) -> Robustness:
         omega=omega,
         singular_values=values,
         least_noise_gain=least_noise_gain(loop.A, loop.B, loop.C, -assigned.real.max()),
+        _is_marginal=rejects and _does_not_grow(loop, -assigned.real.max()),
     )
 
 

@@ -30,8 +30,6 @@ _VISIBLE_ERROR = 0.02
 # or two.
 _FEWEST_MODES = 4
 _MOST_MODES = 12
-# A pole that grows more slowly than this share of the decay rate is on the axis, but for rounding.
-_ROUNDING = 1e-5
 # A summary tunes a filter only if that has at most so many entries. For four inputs and four
 # outputs it takes two seconds, and that more than doubles with each further pair.
 _MOST_TUNED_ENTRIES = 16
@@ -171,16 +169,9 @@ def _on_reduction(solution: Solution) -> str:
     if solution.settings.rate_loss and solution.spectrum.error > _VISIBLE_ERROR:
         return (
             "A reduced loop keeps the decay rate and the response, and not every assigned "
-            'eigenvalue. "Achieved" is the nearest that it has.'
+            'eigenvalue. In its summary, "achieved" is the nearest that it has.'
         )
     return ""
-
-
-def _is_on_the_edge(solution: Solution) -> bool:
-    """Say whether no motion of the compensator by itself grows, but for rounding."""
-    poles, period = solution.compensator.poles, solution.compensator.sample_time
-    growth = (abs(poles).max() - 1) / period if period else poles.real.max()
-    return bool(growth < _ROUNDING * solution.spectrum.promised_rate)
 
 
 def headline(solution: Solution) -> list[str]:
@@ -189,15 +180,12 @@ def headline(solution: Solution) -> list[str]:
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
     if control.delay:
         timing += f", applied {control.delay:g} later"
-    measures = lines_on(solution.robustness)
-    if solution.settings.frequencies and _is_on_the_edge(solution):
-        measures[-1] = measures[-1].replace("unstable", "stable, but for the poles that reject")
     return [
         f"order               {control.order}{timing}",
         *_lines_on_aims(solution),
         f"decay rate          {solution.spectrum.decay_rate:.5g} on a finer model, "
         f"for a promised {solution.spectrum.promised_rate:.5g}",
-        *measures,
+        *lines_on(solution.robustness),
     ]
 
 

@@ -193,3 +193,17 @@ def test_the_state_of_a_start_on_the_set_point_is_at_rest(design, period):
     xi = state[: compensator.order]
     moved = compensator.A @ xi + (compensator.B + compensator.B_reference)[:, 0] * 2.0
     assert moved == pytest.approx(xi if period else 0 * xi, abs=1e-7 * abs(xi).max())
+
+
+def test_the_margins_and_the_summary_agree_that_an_integrator_is_no_instability(design):
+    line = repr(design.robustness).splitlines()[-1]
+    assert "stable, apart from the undamped poles" in line and line in repr(design)
+
+
+def test_the_c_header_gives_the_order_of_gathered_signals(tmp_path):
+    rod = pb.ParabolicPDE("rod", 1.0, -1.0)
+    plant = pb.CouplingGraph().connect("heat */", rod.right).connect("fan", rod.left)
+    plant = plant.connect(rod.at(0.2), "T1").connect(rod.at(0.9), "T2")
+    gathered = pb.design(plant, 2.0, inputs=["fan", "heat */"], outputs=["T2", "T1"])
+    header = gathered.sampled(PERIOD).compensator.export(tmp_path / "k.c")[1].read_text()
+    assert " * u holds, in this order: fan, heat __\n * y holds, in this order: T2, T1\n" in header
