@@ -28,6 +28,9 @@ _STEPS_PER_JACOBIAN = 40
 _ROOM_TO_DOUBLE = 1 / 16
 _MOST_WIDTHS_KEPT = 20
 _INTERVALS_PER_WEIGHING = 8  # while one step does for each, the states change little in so many
+# A step that is too long can leave the domain of a user's function, such as math.sqrt. It is tried
+# again with a shorter one. If the function still fails, the stiff solver reports that.
+_OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
 
 
 class _Step(NamedTuple):
@@ -94,7 +97,10 @@ class ShortStepper:
         if not len(self._jacobian):
             self._renew(X, start, end)
         while self._count <= _MOST_STEPS:
-            reached, error = self._steps(X, start, end)
+            try:
+                reached, error = self._steps(X, start, end)
+            except _OUTSIDE_DOMAIN:
+                reached, error = X, np.inf
             if error <= 1:
                 if error < _ROOM_TO_DOUBLE:
                     self._count = max(self._count // 2, 1)
@@ -113,7 +119,10 @@ class ShortStepper:
 
     def _renew(self, X: Array, start: float, end: float) -> None:
         dynamics, middle = self._stiff.dynamics, (start + end) / 2
-        matrix = dense(dynamics.jacobian(middle, X, self._stiff.known(middle)))
+        try:
+            matrix = dense(dynamics.jacobian(middle, X, self._stiff.known(middle)))
+        except _OUTSIDE_DOMAIN:
+            matrix = dense(dynamics.model.A)  # any J gives correct steps, only shorter ones
         self._jacobian = np.where(np.isfinite(matrix), matrix, 0)
         if self._may_carry:  # so that a sample changes the remainder only through w
             for block in dynamics.sampled:

@@ -1,5 +1,7 @@
 """Many samples around a nonlinear plant, and dead times behind a hold."""
 
+import math
+
 import numpy as np
 import pdeblocks as pb
 import pytest
@@ -54,3 +56,20 @@ def test_short_steps_are_of_order_two_even_at_a_loose_tolerance():
     graph = in_series(pb.SampleHold("hold", 0.01), ramp)
     response = pb.simulate(graph, [0, 1], rtol=1e-3, atol=1e-3)
     assert response["y"][0, -1] == pytest.approx(0.5, abs=1e-12)
+
+
+def _draining_tank():
+    tank = pb.NonlinearODE("tank", lambda t, w, u: 300 * (u - math.sqrt(w[0])))
+    return in_series(pb.SampleHold("hold", 0.01), tank)
+
+
+def test_a_trial_step_outside_the_domain_of_a_function_does_not_end_the_run():
+    inflow = {"u": 0.6 - pb.step(0.5, 0.5)}
+    response = pb.simulate(_draining_tank(), [0, 1], initial={"tank": 0.36}, inputs=inflow)
+    assert response["y"][0, -1] == pytest.approx(0.1**2, rel=1e-6)
+
+
+def test_a_solution_that_leaves_the_domain_of_a_function_is_a_simulation_error():
+    inflow = {"u": 0.6 - pb.step(0.5, 1.0)}
+    with pytest.raises(pb.SimulationError, match=r"stopped at t = 0\.50"):
+        pb.simulate(_draining_tank(), [0, 1], initial={"tank": 0.36}, inputs=inflow)
