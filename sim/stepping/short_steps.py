@@ -31,6 +31,9 @@ _INTERVALS_PER_WEIGHING = 8  # while one step does for each, the states change l
 # A step that is too long can leave the domain of a user's function, such as math.sqrt. It is tried
 # again with a shorter one. If the function still fails, the stiff solver reports that.
 _OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
+# If the state is shifted, a step's correction repeats a share of the shift. That share is zero for
+# the true Jacobian, and near one for a J that is far too stiff. Above this share, J is refused.
+_MOST_REPEATED = 0.5
 
 
 class _Step(NamedTuple):
@@ -41,6 +44,15 @@ class _Step(NamedTuple):
 
 
 _NO_STEP = _Step(np.zeros(1), 1.0)
+
+
+class _Responses(NamedTuple):
+    """What one step makes of X, of a constant R, and of an R that rises from zero to one."""
+
+    flow: Array
+    constant: Array
+    ramp: Array
+    is_stiff: bool  # whether the nonlinear terms' part of J is stiff for this step
 
 
 class ShortStepper:
@@ -64,7 +76,7 @@ class ShortStepper:
             self._averaging[own, own] = np.kron(np.eye(part.block.size), mean)
         self._jacobian = np.zeros((0, 0))
         self._beside_jacobian = np.zeros((0, 0))  # A - J
-        self._matrices: dict[str, tuple[Array, Array, Array]] = {}
+        self._matrices: dict[str, _Responses] = {}
         self._age = _STEPS_PER_JACOBIAN  # the steps since the Jacobian was made
         self._count = 1  # the steps for one interval
         self._pause = 1  # the intervals to leave to the stiff solver after the next failure
@@ -131,8 +143,8 @@ class ShortStepper:
         self._beside_jacobian = dynamics.model.A - self._jacobian
         self._matrices, self._age, self._previous, self._carried = {}, 0, _NO_STEP, None
 
-    def _responses(self, width: float) -> tuple[Array, Array, Array]:
-        """Return what one step makes of X, of a constant R, and of one that rises from zero."""
+    def _responses(self, width: float) -> _Responses:
+        """Return the matrices of a step of this width."""
         key = f"{width:.9e}"  # the intervals of one period differ only by rounding
         if key not in self._matrices:
             if len(self._matrices) > _MOST_WIDTHS_KEPT:
@@ -141,7 +153,10 @@ class ShortStepper:
             constant, linear = map(np.ascontiguousarray, np.hsplit(by_series, 2))
             series = legendre.projection(2) @ legendre.gauss(2)[0]  # of the ramp from 0 to 1
             ramp = series[0] * constant + series[1] * linear
-            self._matrices[key] = np.ascontiguousarray(flow), constant, ramp
+            # The share that each state would repeat, if the nonlinear terms lost all their slope.
+            repeated = np.einsum("ij,ji->i", ramp, self._beside_jacobian)
+            is_stiff = bool(abs(repeated).sum() > _MOST_REPEATED)
+            self._matrices[key] = _Responses(np.ascontiguousarray(flow), constant, ramp, is_stiff)
         return self._matrices[key]
 
     def _weigh(self, X: Array) -> None:
@@ -173,7 +188,7 @@ class ShortStepper:
         """Return the state at the end, and the largest error of a step against the tolerance."""
         width = (end - start) / self._count
         fed, remainder = self._remainder_between(X, start, end)
-        flow, constant, ramp = self._responses(width)
+        flow, constant, ramp, is_stiff = self._responses(width)
         if self._intervals % _INTERVALS_PER_WEIGHING == 0 or self._count > 1:
             self._weigh(X)
         self._intervals += 1
@@ -190,6 +205,14 @@ class ShortStepper:
             if error == np.inf:
                 return X, error
         self._age += self._count
+        if is_stiff and error <= 1:
+            # A J that is no longer true can hold a state still. The corrections are tiny then, and
+            # do not show the error. So shift each state by its tolerance, the way it was corrected.
+            signs = np.sign(step.correction)
+            shifted = X - step.correction + signs / self._per_allowed
+            repeated = ramp.dot(remainder(end, shifted) - last) * signs * self._per_allowed
+            if repeated.max() > _MOST_REPEATED:
+                return X, np.inf
         if error <= 1:
             self._previous, self._carried = previous, carried
         return X, error

@@ -73,3 +73,17 @@ def test_a_solution_that_leaves_the_domain_of_a_function_is_a_simulation_error()
     inflow = {"u": 0.6 - pb.step(0.5, 1.0)}
     with pytest.raises(pb.SimulationError, match=r"stopped at t = 0\.50"):
         pb.simulate(_draining_tank(), [0, 1], initial={"tank": 0.36}, inputs=inflow)
+
+
+@pytest.mark.parametrize(
+    ("rate", "final"),
+    [
+        (lambda t, w, u: 1 - 1e6 * (1 + u) / 2 * (w - 300), 301.5),  # a quench that is shut off
+        (lambda t, w, u: u - 1e7 * np.maximum(w - 300, 0), 298.5),  # a stop that is left
+    ],
+)
+def test_a_state_moves_again_once_a_stiff_term_lets_it_go(rate, final):
+    graph = in_series(pb.SampleHold("hold", 0.01), pb.NonlinearODE("part", rate))
+    inputs = {"u": 1 - pb.step(0.5, 2.0)}
+    response = pb.simulate(graph, [0, 2], initial={"part": 300 + 1e-7}, inputs=inputs)
+    assert response["y"][0, -1] == pytest.approx(final, abs=1e-3)
