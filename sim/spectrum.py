@@ -28,7 +28,7 @@ from .modelling.model import Bases, MakePart, Model, discretise
 # Finding all eigenvalues costs the cube of the size. In a model with more states than this, only a
 # few are searched for, near those of a rough model.
 _LARGEST_FULL_SPECTRUM = 2000
-_LARGEST_FULL_CHECK = 700
+_LARGEST_FULL_WITH_FEM = 700  # the same limit for finite elements, whose matrices are sparse
 _MOST_SEARCHED = 100
 _ROUGH_RESOLUTION = 40
 # From this Peclet number on, the condition exp(Peclet / 2) costs more than four digits.
@@ -101,7 +101,8 @@ def spectrum(
     """
     require_matrices(graph, "A spectrum", (Constant, Delay))
     graph = with_transports(without_open_dead_times(graph))
-    tolerance, bases = as_tolerance(tolerance), first_bases(graph, resolution, method)
+    tolerance = as_tolerance(tolerance)
+    bases = first_bases(graph, resolution, method)
     is_chosen = resolution is None
     if count is not None:
         most = LegendreBasis.largest_chosen_size // 2 if is_chosen and bases else 0
@@ -132,8 +133,8 @@ def spectrum(
         )
     else:
         warn_unless_met(problem, verdict, tolerance)
-    values, chosen = verdict.trial.result[:count], ChosenResolution(verdict.trial.model.bases)
-    return estimated(values, chosen, Error(verdict.error.size))
+    chosen = ChosenResolution(verdict.trial.model.bases)
+    return estimated(verdict.trial.result[:count], chosen, Error(verdict.error.size))
 
 
 def _verdict(problem: Problem, bases: Bases, is_chosen: bool, tolerance: float) -> Verdict:
@@ -160,11 +161,9 @@ class _SpectrumProblem(Problem):
         model = discretise(self.graph, level.bases, self._make_part)
         count = self._count if checked is None else checked.X.shape[1]
         may_search = count is not None and count <= _MOST_SEARCHED
-        limit = (
-            _LARGEST_FULL_CHECK
-            if may_search and model.is_sparse and _has_fem(model)
-            else _LARGEST_FULL_SPECTRUM
-        )
+        limit = _LARGEST_FULL_SPECTRUM
+        if may_search and model.is_sparse and _has_fem(model):
+            limit = _LARGEST_FULL_WITH_FEM
         if model.size <= limit or (checked is not None and not may_search):
             values, vectors = eigenpairs(dense(model.A), self._rate)
         elif count is not None and may_search:
@@ -189,7 +188,8 @@ class _SpectrumProblem(Problem):
         errors = np.zeros(count)
         for k, (value, scale) in enumerate(zip(found, scales, strict=False)):
             # An error e splits an n-fold eigenvalue by e^(1/n), and only its mean is well defined.
-            own, others = (x[abs(x - value) <= _MULTIPLE * scale] for x in (found, right))
+            own = found[abs(found - value) <= _MULTIPLE * scale]
+            others = right[abs(right - value) <= _MULTIPLE * scale]
             error = max(abs(right - value).min(), abs(value.real - right[k].real))
             if len(own) == len(others) > 1 and error > _SPLIT * abs(own - value).max():
                 error = abs(own.mean() - others.mean())

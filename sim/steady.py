@@ -31,14 +31,12 @@ from .waveforms import InputValue
 
 # How often the bases are refined for no other reason than that no steady state was found.
 _RETRIES = 2
+_AT_LIMIT = 1e-9  # how far beyond its limit rounding may put the input of a saturation
 
 
 def _timed(graph: CouplingGraph) -> list[Delay | SampleHold]:
     """Return the dead times and the holds, which at rest pass their input on."""
     return [block for block in graph.blocks.values() if isinstance(block, Delay | SampleHold)]
-
-
-_AT_LIMIT = 1e-9  # how far beyond its limit rounding may put the input of a saturation
 
 
 class SteadyState(States):
@@ -77,9 +75,10 @@ class SteadyState(States):
             with np.errstate(all="ignore"):
                 A, B, C, D = dynamics.slopes(block, 0.0, X, w, careful_slopes)
                 has_corner = any(m.any() for m in dynamics.slopes(block, 0.0, X, w, corners))
-            if isinstance(block, Saturation):  # at a limit, it has the slope with which it can act
+            if isinstance(block, Saturation):  # exactly at a limit, its slope counts as one
                 u = dynamics.input_of(block, X, w)
-                D = np.diag(np.isclose(block.evaluate(0.0, u), u, rtol=_AT_LIMIT, atol=0) * 1.0)
+                is_within = np.isclose(block.evaluate(0.0, u), u, rtol=_AT_LIMIT, atol=0)
+                D = np.diag(np.where(is_within, 1.0, 0.0))
             elif has_corner:
                 warn(
                     f"Block '{block.name}' has a corner at this state, and gets the mean of the "

@@ -42,7 +42,8 @@ _LENIENCE_FOR_BLOW_UP = 10
 # only this many times the steps of the first, and these more.
 _MOST_STEPS_PER_FIRST = 20
 _SPARE_STEPS = 3000
-_STEPS_BETWEEN_CHECKS = 200
+_STEPS_BETWEEN_CHECKS = 200  # of whether a nonlinear PDE has become ill-posed
+# At how many times `amplification` takes a Jacobian, and `solver_noise` disturbs the state.
 _TIMES_FOR_GROWTH = 3
 _TIMES_FOR_NOISE = 20
 # Beyond this size the growth of errors is too costly to find, and is taken to be this large.
@@ -68,7 +69,9 @@ class TimeProblem(Problem):
         super().__init__(graph)
         self._asked, self._start, self._inputs = asked, start, inputs
         self._options, self._resumed = options, resumed
-        self._steps, self._most_steps, self._unseen_error = 0, np.inf, 0.0
+        self._steps = 0
+        self._most_steps = np.inf
+        self._unseen_error = 0.0
         self._times, self._places = distinct(asked)
         count = len(self._times)
         even = np.arange(0, count, 1 + count // _MOST_CHECKED)
@@ -100,7 +103,9 @@ class TimeProblem(Problem):
             model, times, forcing, self._start.pasts, self._resumed, spacing, self._count_step
         )
         X = self._start.on(model)
-        self._run, self._steps, self._last = run, 0, (times[0], X)
+        self._run = run
+        self._steps = 0
+        self._last = (times[0], X)
         atol = self._options.atol or _default_atol(run, X)
         rtol = self._options.rtol * level.tightening
         options = SolverOptions(self._options.name, rtol, atol * level.tightening)
@@ -108,8 +113,10 @@ class TimeProblem(Problem):
         if fault:
             raise ModelError(fault)
         states, failure = _integrate(run, X, options)
-        if failure and (fault := self._fault(*self._last)):
-            failure = SimulationError(f"{failure}. {fault[:-1]}", failure.time)
+        if failure:
+            fault = self._fault(*self._last)
+            if fault:
+                failure = SimulationError(f"{failure}. {fault.removesuffix('.')}", failure.time)
         free = run.free(states)
         if not failure and not run.is_exact and self._most_steps == np.inf:
             self._most_steps = _MOST_STEPS_PER_FIRST * self._steps + _SPARE_STEPS
@@ -122,9 +129,8 @@ class TimeProblem(Problem):
         if checked is None:
             # A check with fixed steps may take the same ones, and then does not show their error.
             self._unseen_error = rtol if run.has_fixed_steps else 0.0
-            if len(times) < len(
-                self._asked
-            ):  # some of the times that were asked for are one instant
+            # Some of the times that were asked for may be one instant.
+            if len(times) < len(self._asked):
                 places = self._places[self._places < len(states)]
                 states, free = states[places], free[places]
             time = self._asked[: len(states)]
@@ -132,7 +138,8 @@ class TimeProblem(Problem):
         return trial
 
     def _count_step(self, t: float, X: Array) -> None:
-        self._steps, self._last = self._steps + 1, (t, X)
+        self._steps += 1
+        self._last = (t, X)
         pulse()
         if self._steps > self._most_steps:
             raise TooManySteps
@@ -147,9 +154,8 @@ class TimeProblem(Problem):
         """Return the share by which the times of two failures differ; infinite if one has none."""
         if not trial.failure or not other.failure:
             return np.inf
-        first, second = (
-            cast(float, t.time) - self._times[0] for t in (trial.failure, other.failure)
-        )
+        first = cast(float, trial.failure.time) - self._times[0]
+        second = cast(float, other.failure.time) - self._times[0]
         return abs(first - second) / (max(first, second) or 1)
 
     def compare(self, trial: Trial, check: Trial) -> Discrepancy:
@@ -168,18 +174,18 @@ class TimeProblem(Problem):
 
     def amplification(self, trial: Trial) -> float:
         """Return the growth, over the whole run, that a nonlinear PDE's own slope allows."""
-        dynamics, rates = dynamics_of(trial.model), []
+        dynamics = dynamics_of(trial.model)
         if not dynamics.reacting:
             return 1.0
         if trial.model.size > _LARGEST_FOR_GROWTH:
             return _ASSUMED_GROWTH
+        places = [trial.model.states[name] for name in dynamics.reacting]
+        rates = []
         for column, t in self._sample(trial, _TIMES_FOR_GROWTH):
             matrix = dense(dynamics.jacobian(t, trial.X[:, column], trial.w[:, column]))
             if not np.isfinite(matrix).all():
                 return np.inf
-            blocks = (
-                matrix[own, own] for own in map(trial.model.states.__getitem__, dynamics.reacting)
-            )
+            blocks = [matrix[own, own] for own in places]
             rates.append(max(0, *(np.linalg.eigvalsh(own + own.T)[-1] / 2 for own in blocks)))
         return float(np.exp(np.mean(rates) * np.ptp(self._times)))
 
@@ -187,7 +193,8 @@ class TimeProblem(Problem):
         """Return how much the result changes if each state is off by the solver's tolerance."""
         if not trial.rtol:
             return 0.0
-        dynamics, X, w = dynamics_of(trial.model), trial.X.copy(), trial.w.copy()
+        dynamics = dynamics_of(trial.model)
+        X, w = trial.X.copy(), trial.w.copy()
         signs = np.cos(np.arange(len(X)) ** 2)  # irregular, but the same in every run
         for column, t in self._sample(trial, _TIMES_FOR_NOISE):
             X[:, column] *= 1 + trial.rtol * signs

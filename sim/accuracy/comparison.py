@@ -30,6 +30,7 @@ _SHARE_IF_UNIFORM = 1e-2
 _SHARE_OF_ALL = 1e-3
 # No scale of a component is below this share of its block's largest.
 _SHARE_OF_BLOCK = 1e-9
+_ABOVE_ZERO = 1e-300  # keeps 0 / 0 out of a ratio
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,8 @@ class Measure:
     """How a kind of result is judged.
 
     With `over_time`, the columns are times, and a scale is the range over them. Otherwise each
-    column stands alone. With `has_phase`, the values are amplitudes, which have no offset. A port
-    or a layer is `quiet` below that share of its PDE's range, and is then measured against that
-    share.
+    column stands alone. With `has_phase`, the values are amplitudes, which have no offset. `quiet`
+    is a share of a PDE's range. A port or a layer that varies less is measured against that share.
     """
 
     over_time: bool
@@ -67,8 +67,9 @@ def _field(trial: Trial, name: str, z: Array) -> Array:
 
 def field_scales(trial: Trial, measure: Measure) -> dict[str, Array]:
     """Return how much each PDE varies: component, and column or else one for all."""
-    scales, axes = {}, (1, 2) if measure.over_time else (1,)
-    sizes, is_uniform = {}, True
+    axes = (1, 2) if measure.over_time else (1,)
+    scales, sizes = {}, {}
+    is_uniform = True
     for name, basis in trial.model.bases.items():
         values = _field(trial, name, basis.probe_points())
         size = abs(values).max(axis=axes).reshape(len(values), -1)
@@ -148,9 +149,14 @@ def largest_difference(
     trial: Trial, check: Trial, measure: Measure, only: Collection[str] | None = None
 ) -> Discrepancy:
     """Return the largest relative difference in any state, port or signal, or `only` in some."""
-    watched, scales = watch_list(trial.model.graph), field_scales(check, measure)
-    found, whole = {}, scales_of_walls(trial, scales)
-    for name, basis in check.model.bases.items() if only is None else ():
+    watched = watch_list(trial.model.graph)
+    scales = field_scales(check, measure)
+    whole = scales_of_walls(trial, scales)
+    bases = check.model.bases if only is None else {}
+    with_states = watched.with_states if only is None else []
+
+    found = {}
+    for name, basis in bases.items():
         z = basis.probe_points()
         difference = abs(_field(trial, name, z) - _field(check, name, z)).max(axis=1)
         found[f"block '{name}'"] = _relative(difference, whole[name])
@@ -163,9 +169,8 @@ def largest_difference(
             floor = measure.quiet * _range_of_port(port, scales[name])
             scale = np.maximum(reading.own, floor)
             for rows, fed in watched.fed_by.get(port, []):
-                ratios = (scale / np.maximum(reading.own, np.finfo(float).eps * scale + 1e-300))[
-                    rows
-                ]
+                least = np.finfo(float).eps * scale + _ABOVE_ZERO
+                ratios = (scale / np.maximum(reading.own, least))[rows]
                 for other in fed:
                     lenience[other] = np.maximum(lenience[other], ratios.max(axis=0, initial=1))
         else:
@@ -173,7 +178,7 @@ def largest_difference(
         if only is None or name in only:
             found[f"'{port}'"] = _relative(reading.difference, np.maximum(scale, reading.rounding))
 
-    for name in watched.with_states if only is None else ():
+    for name in with_states:
         own, right = trial.X[trial.model.states[name]], check.X[check.model.states[name]]
         reading = _reading(own, right, _sizes(check.X)[check.model.states[name]], measure)
         scale = np.maximum(reading.own, measure.quiet * reading.own.max(axis=0)) * lenience[name]
@@ -190,7 +195,8 @@ def end_defects(trial: Trial, scales: Mapping[str, Array]) -> dict[tuple[str, fl
     A layer that is far too thin for both of two trials shows in no difference, but it shows here.
     """
     columns: Any = slice(None) if trial.regular is None else trial.regular
-    defects, scales = {}, scales_of_walls(trial, scales)
+    scales = scales_of_walls(trial, scales)
+    defects = {}
     for (name, z), (C, D) in defect_rows(trial.model).items():
         sizes = abs(C @ trial.X + D @ trial.w)
         defects[name, z] = _relative(

@@ -73,7 +73,8 @@ def first_bases(
 ) -> dict[str, Basis]:
     """Return a basis for each PDE: as the user gave it, or else cut where the data is rough."""
     expect(graph, CouplingGraph, "a CouplingGraph")
-    kind, names = basis_kind(method), [block.name for block in blocks_of(graph, DistributedBlock)]
+    kind = basis_kind(method)
+    names = [block.name for block in blocks_of(graph, DistributedBlock)]
     sizes = resolution if isinstance(resolution, Mapping) else dict.fromkeys(names, resolution)
     unknown = [name for name in sizes if name not in names]
     if unknown:
@@ -84,21 +85,17 @@ def first_bases(
     for name in names:
         size, known = sizes.get(name), earlier.get(name)
         start, length = graph[name].start, graph[name].length
+        wanted = (size, start, length)
         if size is None:
             share = _SHARE_IF_FAR_FASTER if name in _far_faster(graph) else 1
             own = (initial or {}).get(name)
             bases[name] = fitted_basis(graph, name, kind, int(share * kind.default_size), own)
-        elif isinstance(known, kind) and (known.size, known.start, known.length) == (
-            size,
-            start,
-            length,
-        ):
+        elif isinstance(known, kind) and (known.size, known.start, known.length) == wanted:
             bases[name] = known
         else:
             what = f"The resolution of the method '{method}'"
-            bases[name] = kind.even(
-                as_count(size, what, _LOWEST_RESOLUTION, kind.largest_size), length, start
-            )
+            size = as_count(size, what, _LOWEST_RESOLUTION, kind.largest_size)
+            bases[name] = kind.even(size, length, start)
     return bases
 
 
@@ -106,14 +103,13 @@ def fitted_basis(
     graph: CouplingGraph, name: str, kind: type[Basis], size: int, initial: Profile | None = None
 ) -> Basis:
     """Return a basis about as fine as one piece of `size`, with a break at each of the data's."""
-    block, points = graph[name], list(_breaks_of_data(graph)[name])
+    block = graph[name]
+    points = list(_breaks_of_data(graph)[name])
     if initial is not None:
-        # A result of finite elements has too many pieces, and none of them matters.
+        # A result of finite elements has too many pieces. Of these, only the ramps at jumps count.
         is_few = len(initial.breaks) <= _MOST_PIECES // 2
-        narrow = [
-            z for width, z in _by_width(initial) if is_few or width < 3 * HALF_WIDTH * block.length
-        ]
-        points += narrow
+        widest_ramp = 3 * HALF_WIDTH * block.length  # a ramp has two half widths, and one is spare
+        points += [z for width, z in _by_width(initial) if is_few or width < widest_ramp]
     start, length = block.start, block.length
     breaks = [start, length]
     for z in points:
@@ -124,7 +120,7 @@ def fitted_basis(
 
 
 def _by_width(profile: Profile) -> list[tuple[float, float]]:
-    """Return each inner break after the width of the narrower piece beside it."""
+    """Return (width, z) for each inner break z, with the narrower of the pieces beside it."""
     widths = np.diff(profile.breaks)
     return list(zip(np.minimum(widths[:-1], widths[1:]), profile.breaks[1:-1], strict=True))
 

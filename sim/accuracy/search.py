@@ -28,13 +28,12 @@ _MOST_GROWTH = 4
 _ALLOWED_DEFECT = 10
 # A check is stepped this much more accurately, so that the difference holds the solver's error too.
 CHECK_TIGHTENING = 0.25
-_TIGHTENING = 0.01
+_TIGHTENING = 0.01  # the factor on the solver's tolerances, if the bases do not explain an error
 _LEAST_RTOL = 4e-13  # with the check's share, near the least that the solvers take
-# In one round, what the bases miss is to fall by a factor between these. Below the floor, it is
-# rounding. After a blow-up there is no error to go by, and it is to fall to the last value.
+# The roughness is what the bases miss. One round aims to lower it by a factor between these.
 _REDUCTIONS = (1e-4, 0.25)
-_FLOOR = 1e-13
-_TARGET_AFTER_BLOW_UP = 1e-8
+_FLOOR = 1e-13  # a roughness below this is rounding
+_TARGET_AFTER_BLOW_UP = 1e-8  # the roughness to aim for, since a blow-up gives no error to go by
 # What the bases miss explains an error that is at most this many times as large. An error that it
 # does not explain gets this many rounds to halve.
 _EXPLAINED = 30
@@ -75,7 +74,9 @@ def estimate(problem: Problem, trial: Trial, check: Trial) -> Discrepancy:
 
 def search(problem: Problem, bases: Bases, tolerance: float) -> Verdict:
     """Return the first trial that agrees with a finer one, or else the last."""
-    level, least, stalled = Level(bases), np.inf, 0
+    level = Level(bases)
+    least = np.inf  # the smallest error so far
+    stalled = 0  # the rounds in a row in which an unexplained error has not halved
     trial = problem.solve(level)
     if not bases and not trial.rtol:  # nothing was approximated
         return Verdict(trial, Discrepancy(0.0, ""), True, True)
@@ -87,7 +88,8 @@ def search(problem: Problem, bases: Bases, tolerance: float) -> Verdict:
             check = _attempt(problem, finer_level(level), trial)
         except TooManySteps:
             break
-        error, hints = estimate(problem, trial, check), _Hints(problem, trial, check, tolerance)
+        error = estimate(problem, trial, check)
+        hints = _Hints(problem, trial, check, tolerance)
         if error.size <= tolerance:
             if hints.defect <= _ALLOWED_DEFECT * tolerance:
                 return Verdict(trial, error, True, True)
@@ -111,17 +113,13 @@ def search(problem: Problem, bases: Bases, tolerance: float) -> Verdict:
 def _attempt(problem: Problem, level: Level, checked: Trial | None) -> Trial:
     """Solve at a level. If the solver fails only at tolerances that we lowered, take others."""
     trial = problem.solve(level, checked)
-    if (
-        not trial.failure
-        or not trial.rtol
-        or level.tightening >= 1
-        or (checked and checked.failure)
-    ):
+    is_tightened = trial.rtol > 0 and level.tightening < 1
+    has_failed_before = checked is not None and checked.failure is not None
+    if not trial.failure or not is_tightened or has_failed_before:
         return trial
     # A check must not step as its trial did, or the solver's error would not show.
-    other = problem.solve(
-        replace(level, tightening=1 / CHECK_TIGHTENING if checked else 1), checked
-    )
+    tightening = 1 / CHECK_TIGHTENING if checked else 1
+    other = problem.solve(replace(level, tightening=tightening), checked)
     return trial if other.failure else other
 
 
@@ -146,7 +144,8 @@ class _Hints:
         self._has_failed = bool(trial.failure or check.failure)
         # Near a blow-up the last values dwarf all others, so each time is scaled by itself.
         self._measure = AT_REST if self._has_failed else problem.measure
-        self._trial, self._scales = trial, field_scales(trial, self._measure)
+        self._trial = trial
+        self._scales = field_scales(trial, self._measure)
         self._defects = {}
         if problem.has_boundary_data and not self._has_failed:
             self._defects = end_defects(trial, self._scales)

@@ -25,8 +25,8 @@ class WatchList(NamedTuple):
     `ports` has the PDEs' connected ports and their slopes at the ends, and then every lumped
     output. `fed_by` gives, for a PDE's port, its components that are read and the lumped blocks
     that they reach. `neighbours` are the groups of PDEs that are joined or exchange, and so share
-    their units.
-    `walls` are those that are joined. `only_rows` marks the components that count in some ports.
+    their units. `walls` are those that are joined. `only_rows` marks the components that count in
+    some ports.
     """
 
     ports: list[OutputPort]

@@ -29,7 +29,10 @@ def solve_direct(direct: Array, owners: Sequence[str]) -> Array:
     solution = np.eye(len(direct))
     # Most signals come after no loop, and follow from those before them, level by level.
     is_open = np.count_nonzero(direct, axis=1) > 0
-    while (is_next := is_open & ~direct[:, is_open].any(axis=1)).any():
+    while True:
+        is_next = is_open & ~direct[:, is_open].any(axis=1)
+        if not is_next.any():
+            break
         solution[is_next] += direct[is_next] @ solution
         is_open &= ~is_next
     if not is_open.any():

@@ -157,11 +157,11 @@ class Dynamics:
         if not any(part.terms.laws for part in self.model.fields.values()):
             return ""
         w = self.complete(t, X, known)
-        faults = (
-            terms.fault(t, X[self.model.states[name]], self.field_input(name, X, w))
-            for name, terms in self.reacting.items()
-        )
-        return next(filter(None, faults), "")
+        for name, terms in self.reacting.items():
+            fault = terms.fault(t, X[self.model.states[name]], self.field_input(name, X, w))
+            if fault:
+                return fault
+        return ""
 
     def slopes(
         self, block: StaticBlock | DynamicBlock, t: float, X: Array, w: Array, how: Slopes
@@ -200,9 +200,8 @@ class Dynamics:
         """Return X'."""
         model = self.model
         w = self.complete(t, X, known)
-        return self.with_nonlinear(
-            t, X, w, model.A.dot(X) + model.B.dot(w) if len(w) else model.A.dot(X)
-        )
+        linear = model.A.dot(X) + model.B.dot(w) if len(w) else model.A.dot(X)
+        return self.with_nonlinear(t, X, w, linear)
 
     def with_nonlinear(self, t: float, X: Array, w: Array, rate: Array) -> Array:
         """Turn the linear terms' share of X' into all of it, in place. Here w is complete."""
@@ -231,9 +230,11 @@ class Dynamics:
             first = model.states[block.name].start
             total.add(first, first, slopes[block.name].A)
             total.add(first, 0, slopes[block.name].B @ (C + D @ w_by_X))
-        linear, masses = model.A @ X + model.B @ w, {}
+        linear = model.A @ X + model.B @ w
+        masses = {}
         for name, terms in self.reacting.items():
-            own, (C, D) = model.states[name], self._inputs[name]
+            own = model.states[name]
+            C, D = self._inputs[name]
             found = terms.derivatives(t, X[own], self.field_input(name, X, w), linear[own], how)
             total.add(own.start, own.start, found.by_state)
             if len(C):

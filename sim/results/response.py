@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _POINTS_IN_TABLE = 11
-_MOST_LINES = 8  # of a block that is plotted unasked
+_MOST_LINES = 8  # a block with more components is plotted only if it is named
 _MOST_FRAMES = 200
 _MOST_COLUMNS = 2001  # of a heat map or a surface: more than a picture has pixels
 
@@ -117,11 +117,10 @@ class Response(States):
             if not isinstance(block, DistributedBlock):
                 columns |= dict(zip(labels(name, len(self[name])), self[name], strict=True))
                 continue
-            points = (
-                np.linspace(block.start, block.length, _POINTS_IN_TABLE)
-                if z is None
-                else np.ravel(z)
-            )
+            if z is None:
+                points = np.linspace(block.start, block.length, _POINTS_IN_TABLE)
+            else:
+                points = np.ravel(z)
             for label, rows in zip(labels(name, block.size), self.state(name, points), strict=True):
                 columns |= {f"{label}({p:g})": row for p, row in zip(points, rows, strict=True)}
         pandas = require("pandas", "pandas")

@@ -146,12 +146,10 @@ class States:
         norms = [np.zeros(X.shape[1:])]
         for name in names or names_with_state(self):
             own = X[model.states[name]]
-            # Squares could overflow where the norm does not.
-            norms.append(
-                model.fields[name].norm(own)
-                if name in model.fields
-                else np.hypot.reduce(own, axis=0, initial=0)
-            )
+            if name in model.fields:
+                norms.append(model.fields[name].norm(own))
+            else:  # squares could overflow where the norm does not
+                norms.append(np.hypot.reduce(own, axis=0, initial=0))
         return np.asarray(np.hypot.reduce(norms, axis=0))
 
 

@@ -135,10 +135,8 @@ class History:
             self.record((start + end) / 2, at, rtol, depth + 1)
             self.record(end, at, rtol, depth + 1)
             return
-        for past, own in zip(
-            self.pasts.values(), [series[:, own] for own in self._columns], strict=True
-        ):
-            past.series.append(own)
+        for past, own in zip(self.pasts.values(), self._columns, strict=True):
+            past.series.append(series[:, own])
             past.times.append(end)
         self._now = end
 
@@ -153,7 +151,8 @@ class History:
     def hold(self, end: float, X: Array, w: Array) -> None:
         """Add the step up to `end`, on which what enters the dead times is constant."""
         for delay in self._dynamics.delays:
-            series, past = np.zeros((_TERMS, delay.size)), self.pasts[delay.name]
+            past = self.pasts[delay.name]
+            series = np.zeros((_TERMS, delay.size))
             series[0] = self._dynamics.input_of(delay, X, w)
             past.series.append(series)
             past.times.append(end)
@@ -179,7 +178,12 @@ class History:
             return events
         delays = [delay.time for delay in self._dynamics.delays]
         earlier = np.concatenate([past.jumps for past in self.pasts.values()])
-        rounds = np.inf if self._dynamics.passes_jumps_on else 1 if are_held else _ROUNDS_OF_ECHOES
+        if self._dynamics.passes_jumps_on:
+            rounds = np.inf
+        elif are_held:
+            rounds = 1
+        else:
+            rounds = _ROUNDS_OF_ECHOES
         most = MOST_EVENTS if are_held else _MOST_ECHOES
         echoes = _echoes(np.concatenate([earlier, events[:-1]]), delays, timeline, rounds, most)
         events = timeline.including(events, echoes)

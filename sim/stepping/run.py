@@ -44,7 +44,9 @@ class Run:
         self.dynamics = dynamics_of(model)
         self._spacing = spacing
         self.on_step = on_step
-        self.jumps, self.is_exact, self.has_fixed_steps = times[:1], True, False
+        self.jumps = times[:1]
+        self.is_exact = True
+        self.has_fixed_steps = False
         sampled = self.dynamics.sampled
         periods = [block.period for block in sampled]
         dead_times = [delay.time for delay in self.dynamics.delays]
@@ -89,13 +91,15 @@ class Run:
 
         def sampled(stop: int, X: Array) -> Array:
             """Return X after the sampled blocks that are due at a stop have acted."""
-            due, t = [name for name, flags in is_due.items() if flags[stop]], stops.item(stop)
+            due = [name for name, flags in is_due.items() if flags[stop]]
             if self._sampler is None or not due:
                 return X
+            t = stops.item(stop)
             return self._sampler.sample(t, X, self.known(t + self.timeline.margin(t)), due)
 
-        X, done = sampled(0, X), 1
+        X = sampled(0, X)
         yield X[None]
+        done = 1  # the index of the next output time
         for stop, (start, end) in enumerate(pairwise(map(float, stops)), start=1):
             if self.history.is_held:
                 w = self.dynamics.complete(start, X, self.known((start + end) / 2))
@@ -128,10 +132,10 @@ class Run:
         are_held = dynamics.has_held_delays(forcing.varying) and self.history.is_stepwise
         self.history.is_held = are_held and bool(dynamics.delays)
         jumps = self.history.with_echoes(jumps, timeline, are_held=are_held)
-        has_last = any(timeline.end in ticks[-1:] for ticks in self._ticks.values())
-        self.jumps = jumps if has_last else jumps[:-1]
-        is_ours = not dynamics.model.is_sparse and options.name is None and are_held
-        if is_ours and dynamics.is_linear_between_jumps(forcing.varying):
+        ends_with_sample = any(timeline.end in ticks[-1:] for ticks in self._ticks.values())
+        self.jumps = jumps if ends_with_sample else jumps[:-1]
+        may_use_exponential = not dynamics.model.is_sparse and options.name is None and are_held
+        if may_use_exponential and dynamics.is_linear_between_jumps(forcing.varying):
             if dynamics.static or dynamics.delays:  # their outputs change at the breaks too
                 grid = timeline.including(grid, jumps)
                 stops = np.unique(nearest(grid, jumps))
@@ -150,7 +154,8 @@ class Run:
         )
         # A user's function of time may act only now and then, which the solver is there to notice.
         is_short = len(stops) > _MANY_SAMPLES and not forcing.has_functions
-        if is_ours and is_short and 0 < dynamics.model.size <= _LARGEST_FOR_SHORT_STEPS:
+        is_small = 0 < dynamics.model.size <= _LARGEST_FOR_SHORT_STEPS
+        if may_use_exponential and is_short and is_small:
             self.has_fixed_steps = True
             return ShortStepper(stiff), jumps
         return stiff, jumps

@@ -18,16 +18,18 @@ from ...numerics.linalg.assembly import dense
 from .exact import transition
 from .stiff import StiffStepper
 
-# An interval is cut into at most so many steps. If that is too few, the stiff solver takes it, and
-# up to so many more.
+# An interval is cut into at most this many steps. If that is too few, the stiff solver takes it.
 _MOST_STEPS = 32
+# It then takes some more intervals: twice as many after each failure in a row, up to this number.
 _LONGEST_PAUSE = 256
 # A new Jacobian costs as much as about this many steps, so it is made no more often.
 _STEPS_PER_JACOBIAN = 40
 # Halving a step makes its error eight times smaller. It is doubled once there is twice that room.
 _ROOM_TO_DOUBLE = 1 / 16
-_MOST_WIDTHS_KEPT = 20
-_INTERVALS_PER_WEIGHING = 8  # while one step does for each, the states change little in so many
+_MOST_WIDTHS_KEPT = 20  # each width needs three matrices
+# While one step is enough for an interval, the states change slowly. So their tolerances are
+# updated only once in this many intervals.
+_INTERVALS_PER_WEIGHING = 8
 # A step that is too long can leave the domain of a user's function, such as math.sqrt. It is tried
 # again with a shorter one. If the function still fails, the stiff solver reports that.
 _OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
@@ -72,7 +74,8 @@ class ShortStepper:
         self._per_allowed = np.zeros(0)  # one over the error that each state may have in a step
         self._averaging = np.eye(model.size)
         for name, part in model.fields.items():
-            own, mean = model.states[name], np.full((part.basis.size,) * 2, 1 / part.basis.size)
+            own, size = model.states[name], part.basis.size
+            mean = np.full((size, size), 1 / size)
             self._averaging[own, own] = np.kron(np.eye(part.block.size), mean)
         self._jacobian = np.zeros((0, 0))
         self._beside_jacobian = np.zeros((0, 0))  # A - J
@@ -96,7 +99,8 @@ class ShortStepper:
         for first, last in pairwise([start, *inside, end]):
             reached = self.across(X, first, last)
             if reached is None:
-                self._paused, self._carried = self._paused - 1, None
+                self._paused -= 1
+                self._carried = None
                 yield from self._stiff.advance(X, first, end)
                 return
             X = reached
@@ -125,12 +129,16 @@ class ShortStepper:
                 self._renew(X, start, end)
             else:
                 self._count *= 2
-        self._count, self._age = _MOST_STEPS, _STEPS_PER_JACOBIAN
-        self._paused, self._pause = 1 + self._pause, min(2 * self._pause, _LONGEST_PAUSE)
+        self._count = _MOST_STEPS
+        self._age = _STEPS_PER_JACOBIAN
+        self._paused = 1 + self._pause  # this interval, and the pause after it
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
         return None
 
     def _renew(self, X: Array, start: float, end: float) -> None:
-        dynamics, middle = self._stiff.dynamics, (start + end) / 2
+        """Make a new J, and forget all that was found with the old one."""
+        dynamics = self._stiff.dynamics
+        middle = (start + end) / 2
         try:
             matrix = dense(dynamics.jacobian(middle, X, self._stiff.known(middle)))
         except _OUTSIDE_DOMAIN:
@@ -141,7 +149,10 @@ class ShortStepper:
                 held = dynamics.model.states[block.name]
                 self._jacobian[:, held] = dynamics.model.A[:, held]
         self._beside_jacobian = dynamics.model.A - self._jacobian
-        self._matrices, self._age, self._previous, self._carried = {}, 0, _NO_STEP, None
+        self._matrices = {}
+        self._age = 0
+        self._previous = _NO_STEP
+        self._carried = None
 
     def _responses(self, width: float) -> _Responses:
         """Return the matrices of a step of this width."""
@@ -161,7 +172,8 @@ class ShortStepper:
 
     def _weigh(self, X: Array) -> None:
         """Set each state's tolerance. In a PDE it goes by the whole component's mean square."""
-        options, sizes = self._stiff.options, np.sqrt(self._averaging @ X**2)
+        options = self._stiff.options
+        sizes = np.sqrt(self._averaging @ X**2)
         self._per_allowed = 1 / (options.rtol * sizes + cast(float, options.atol))
 
     def _remainder_between(
@@ -178,10 +190,10 @@ class ShortStepper:
 
             return 0.0, whole
         w = dynamics.complete(start, X, stiff.known((start + end) / 2))
-        A, fed = dynamics.model.A, dynamics.model.B.dot(w)
+        fed = dynamics.model.B.dot(w)
         if self._may_carry:
             return fed, lambda t, X: dynamics.with_nonlinear(t, X, w, self._beside_jacobian.dot(X))
-        J = self._jacobian
+        A, J = dynamics.model.A, self._jacobian
         return 0.0, lambda t, X: dynamics.with_nonlinear(t, X, w, A.dot(X) + fed) - J.dot(X)
 
     def _steps(self, X: Array, start: float, end: float) -> tuple[Array, float]:
@@ -192,7 +204,8 @@ class ShortStepper:
         if self._intervals % _INTERVALS_PER_WEIGHING == 0 or self._count > 1:
             self._weigh(X)
         self._intervals += 1
-        error, previous, carried = 0.0, self._previous, self._carried
+        error = 0.0
+        previous, carried = self._previous, self._carried
         for k in range(self._count):
             # First a step of order one, and then its correction for the change of the remainder.
             first = remainder(start + k * width, X) if carried is None else carried
@@ -200,7 +213,8 @@ class ShortStepper:
             last = remainder(start + (k + 1) * width, X)
             step = _Step(ramp.dot(last - first), width)
             X += step.correction
-            error, previous = max(error, self._error(step, previous)), step
+            error = max(error, self._error(step, previous))
+            previous = step
             carried = last if self._may_carry else None
             if error == np.inf:
                 return X, error
@@ -224,7 +238,7 @@ class ShortStepper:
         what is left is a sixth of that change.
         """
         shares = step.correction * self._per_allowed
-        size = sqrt(shares.dot(shares))  # at least the largest, and much sooner found
+        size = sqrt(shares.dot(shares))  # a bound on the largest share, and quicker to find
         if not isfinite(size):
             return np.inf
         if size <= _ROOM_TO_DOUBLE:
