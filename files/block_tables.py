@@ -16,6 +16,7 @@ from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from ..errors import PlantFileError
 from ..support.names import unknown_name
+from .decoding import LONGEST_VALUE
 from .expressions.laws import Law
 from .sections import HIGHEST_ORDER, MOST_COMPONENTS, Section, without_none
 
@@ -56,7 +57,8 @@ def _domain(table: Section) -> Arguments:
 
 
 def _coefficients(table: Section, keys: str) -> Arguments:
-    length, start = table.positive("length") or 1.0, table.number("inner_radius") or 0.0
+    length = table.positive("length") or 1.0
+    start = table.number("inner_radius") or 0.0
     if not 0 <= start < length:
         with table.about("inner_radius"):
             raise PlantFileError(f"it must lie below `length`, the outer radius {length:g}.")
@@ -112,9 +114,9 @@ def _nonlinearity(table: Section) -> Arguments:
 
 
 def _nonlinear_ode(table: Section) -> Arguments:
-    order = table.whole("n_states", 1, HIGHEST_ORDER) or min(
-        _count(table, "function"), HIGHEST_ORDER
-    )
+    order = table.whole("n_states", 1, HIGHEST_ORDER)
+    if order is None:
+        order = min(_count(table, "function"), HIGHEST_ORDER)
     n_inputs = table.whole("n_inputs", 0, HIGHEST_ORDER)
     n_inputs = 1 if n_inputs is None else n_inputs
     n_outputs = table.whole("n_outputs", 1, HIGHEST_ORDER)
@@ -192,7 +194,8 @@ def _kind(value: Any) -> Kind:
     known = {name.replace("_", ""): name for name in KINDS} | _SYNONYMS
     word = re.sub(r"[\s_-]", "", str(value)).lower()
     if word not in known:
-        raise PlantFileError(unknown_name("kind of block", ascii(value).strip("'")[:60], KINDS))
+        shown = ascii(value).strip("'")[:LONGEST_VALUE]
+        raise PlantFileError(unknown_name("kind of block", shown, KINDS))
     return KINDS[known[word]]
 
 
@@ -201,7 +204,7 @@ def read_block(blocks: Section, name: str) -> Block:
     kind: Kind = blocks.within(name).get("kind", _kind, required=True)
     table = blocks.within(name, ["kind", *kind.needed.split(), *kind.optional.split(), "symbol"])
     for key in kind.needed.split():
-        table.get(key, bool, required=True)
+        table.require(key)
     with table.having_length(table.positive("length") or 1.0):
         arguments = without_none(**kind.read(table))
     symbol = table.text("symbol")

@@ -113,6 +113,11 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise PlantFileError("its lists or tables are nested too deeply.") from None
 
 
+def shown_name(name: str) -> str:
+    """Return a name from a file as a message quotes it: in ASCII, and not too long."""
+    return ascii(name)[1:-1][:LONGEST_VALUE]
+
+
 def check_decoded(text: str) -> str:
     """Refuse a value with characters of an unknown code page. In a comment they do no harm."""
     if _UNDECODED.search(text):

@@ -16,7 +16,7 @@ from ..numerics.arrays import as_vector
 from ..support.names import unknown_name
 from .block_tables import read_block
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
-from .decoding import LONGEST_VALUE, check_decoded
+from .decoding import LONGEST_VALUE, check_decoded, shown_name
 from .entries import by_component
 from .file_contents import FileContents
 from .half_tables import HALF_KEYS, half_options
@@ -39,7 +39,9 @@ LINK_KEYS = {
     "connect": ("from", "to", "gain", "add"),
 }
 # These bound the time and the memory that a file can ask for. The manual lists them.
-_MOST_BLOCKS, _MOST_LINKS, _MOST_FIELDS = 100, 400, 40
+_MOST_BLOCKS = 100
+_MOST_LINKS = 400  # of each kind
+_MOST_FIELDS = 40  # components of all PDEs together
 
 
 def read_format_2(
@@ -103,7 +105,7 @@ def _named(table: Section, key: str, blocks: Mapping[str, Block]) -> Any:
     def convert(value: Any) -> Block:
         name = str(value).strip()
         if name not in blocks:
-            raise PlantFileError(unknown_name("block", ascii(name)[1:-1][:LONGEST_VALUE], blocks))
+            raise PlantFileError(unknown_name("block", shown_name(name), blocks))
         return blocks[name]
 
     return table.get(key, convert, required=True)
@@ -168,7 +170,7 @@ def _states(table: Section, plant: CouplingGraph) -> dict[str, Any]:
     states = {}
     for name in table:
         if name not in blocks:
-            shown = ascii(name)[1:-1][:LONGEST_VALUE]
+            shown = shown_name(name)
             with table.about(""):
                 raise PlantFileError(unknown_name("block with a state named", shown, blocks))
         states[name] = table.get(name, partial(_state, table, blocks[name]))
@@ -185,7 +187,6 @@ def _state(table: Section, block: Any, value: Any) -> Any:
 
 
 def _operating_point(section: Section, plant: CouplingGraph) -> dict[str, Any]:
-    table, inputs = section.within("inputs", [*plant.inputs, *plant.outputs]), {}
-    for name in table:
-        inputs[name] = table.vector(name, plant[name].size)
+    table = section.within("inputs", [*plant.inputs, *plant.outputs])
+    inputs = {name: table.vector(name, plant[name].size) for name in table}
     return {"inputs": inputs, "guess": _states(section.within("guess"), plant)}

@@ -41,14 +41,18 @@ def _waveform(inputs: Section, name: str) -> waveforms.Waveform:
     if kind is None:
         with given.about("kind"):
             raise PlantFileError(f"this key is needed. It is one of {', '.join(INPUT_KINDS)}.")
-    table = inputs.within(name, ("kind", *INPUT_KINDS[kind], *(_TIMES if kind == "table" else ())))
+    keys = ["kind", *INPUT_KINDS[kind]]
+    if kind == "table":
+        keys += _TIMES
+    table = inputs.within(name, keys)
     arguments: dict[str, Any]
     if kind == "table":
-        times, values = table.points(next((key for key in _TIMES if key in table), _TIMES[0]))
+        axis = next((key for key in _TIMES if key in table), _TIMES[0])
+        times, values = table.points(axis)
         arguments = {"timepts": times, "values": values, "hold": table.flag("hold")}
     else:
         for key in _NEEDED.get(kind, ()):
-            table.get(key, bool, required=True)
+            table.require(key)
         arguments = {key: table.number(key) for key in ("start", "width", "period")}
         arguments |= {key: table.get(key, table.array) for key in ("height", "deviation")}
         if kind == "noise":

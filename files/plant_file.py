@@ -109,7 +109,8 @@ class PlantFile:
         halves: dict[str, Any] = {}
         if not _has_only_a_rate(self):
             rate = _feedback_rate(self)
-            halves = dict(zip(("feedback", "observer"), design_halves(self), strict=True))
+            feedback, observer = design_halves(self)
+            halves = {"feedback": feedback, "observer": observer}
         result = design(self._linear_plant, rate, name=self.name, **halves, **options)
         if self.operating_point is None:
             return result
@@ -130,23 +131,23 @@ class PlantFile:
         Response
         """
         options = dict(self._options["simulation"])
-        limits, inputs = options.pop("limits", None), dict(options.pop("inputs", {}))
+        limits = options.pop("limits", None)
+        inputs = dict(options.pop("inputs", {}))
         at_rest = dict(self._options.get("operating_point", {}).get("inputs", {}))
         has_set_point = SET_POINT in inputs and SET_POINT not in self.plant
         if result:
             controller = result.compensator
             graph = controller.close_loop(self.plant, reference=has_set_point, limits=limits)
-            for name in (
-                controller.signals[0] if controller.signals else [control_input(self.plant)]
-            ):
+            driven = controller.signals[0] if controller.signals else [control_input(self.plant)]
+            for name in driven:
                 at_rest.pop(name, None)  # the controller gives these
         else:
             graph = self.plant
             if has_set_point:
                 del inputs[SET_POINT]
-        duration = options.pop("t_end", None) or (
-            trial_duration(result.decay_rate) if result else own_duration(self.plant)
-        )
+        duration = options.pop("t_end", None)
+        if duration is None:
+            duration = trial_duration(result.decay_rate) if result else own_duration(self.plant)
         times = np.linspace(0, duration, options.pop("points", _POINTS))
         rest = {} if self.operating_point is None else as_initial(self.operating_point)
         return simulate(

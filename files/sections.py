@@ -106,6 +106,10 @@ class Section:
                 raise PlantFileError("this key is needed, but is missing.")
         return None
 
+    def require(self, key: str) -> None:
+        """Refuse a table that lacks a key."""
+        self.get(key, lambda value: value, required=True)
+
     def number(self, key: str) -> float | None:
         """Return one real number."""
         return self.get(key, self._one_real)
@@ -280,9 +284,8 @@ class Section:
                 return parse(check_decoded(entry), self._context.names, variables)
             return finite_number(entry)
 
-        entries = _flattened(
-            [parsed(entry) for entry in (value if isinstance(value, list) else [value])]
-        )
+        listed = value if isinstance(value, list) else [value]
+        entries = _flattened([parsed(entry) for entry in listed])
         if not 0 < len(entries) <= HIGHEST_ORDER:
             raise PlantFileError(f"expected from 1 to {HIGHEST_ORDER} expressions.")
         if any(not isinstance(entry, Formula) and np.imag(entry) for entry in entries):
@@ -297,7 +300,8 @@ class Section:
                 self.get(axis, self._real, required=True),
                 self.get("values", self._real, required=True),
             )
-        first, others = self.get(axis, _columns) or [1], self.get("values", _columns)
+        first = self.get(axis, _columns) or [1]  # columns are counted from 1
+        others = self.get("values", _columns)
         path = self._context.folder / name.replace("\\", "/")
         with self.about("file"):
             rows = read_columns(path, first[0], others)
@@ -316,8 +320,9 @@ class Section:
     def within(self, key: str, keys: Collection[str] | None = None) -> Section:
         """Return a table inside this one. Without `keys`, it may have any."""
         table = self._table.get(key, {})
-        known = table if keys is None and isinstance(table, dict) else keys or ()
-        return Section(f"{self.name}.{key}".lstrip("."), table, known, self._context)
+        if keys is None:
+            keys = table if isinstance(table, dict) else ()
+        return Section(f"{self.name}.{key}".lstrip("."), table, keys, self._context)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._table)
@@ -364,7 +369,9 @@ class Section:
 
 
 def _flattened(value: Any) -> list[Any]:
-    return [e for entry in value for e in _flattened(entry)] if isinstance(value, list) else [value]
+    if not isinstance(value, list):
+        return [value]
+    return [entry for part in value for entry in _flattened(part)]
 
 
 def _columns(value: Any) -> list[str | int]:

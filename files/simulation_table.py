@@ -12,6 +12,7 @@ from ..numerics.arrays import Array
 from ..sim.accuracy.first_bases import BASES
 from ..support.names import unknown_name
 from .block_tables import bound
+from .decoding import shown_name
 from .input_tables import read_input
 from .sections import Section, without_none
 from .trial_run import trial_shape
@@ -45,7 +46,7 @@ def _inputs(table: Section, plant: CouplingGraph) -> dict[str, Any]:
     for name in table:
         if name not in known:
             with table.about(""):
-                raise PlantFileError(unknown_name("signal", ascii(name)[1:-1][:60], known))
+                raise PlantFileError(unknown_name("signal", shown_name(name), known))
     return {name: read_input(table, name) for name in table}
 
 

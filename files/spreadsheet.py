@@ -11,8 +11,11 @@ from ..numerics.arrays import Array
 from ..support.names import unknown_name
 from .decoding import LONGEST_VALUE, decode
 
+# These bound the time and the memory that a file can ask for.
 _MOST_BYTES = 8 * 1024**2
 _MOST_ROWS = 100_001
+_MOST_HEADINGS_SHOWN = 20  # in a message
+_ZIP_MARK = b"PK\x03\x04"  # a workbook is a zip file, which begins with these bytes
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 # What may stand between groups of digits, or around a number.
 _IGNORED = str.maketrans({" ": "", "\xa0": "", "\u202f": "", "'": "", "’": "", "−": "-"})
@@ -28,7 +31,7 @@ def _text_of(path: Path) -> str:
         raise PlantFileError(f"it cannot be read: {getattr(error, 'strerror', error)}.") from None
     if len(data) > _MOST_BYTES:
         raise PlantFileError(f"it is larger than the limit of {_MOST_BYTES // 1024**2} MiB.")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_ZIP_MARK):
         raise PlantFileError("it is a workbook. Save its sheet as CSV.")
     return decode(data)
 
@@ -49,7 +52,7 @@ def _rows(text: str) -> tuple[list[tuple[int, list[str]]], str]:
 
 
 def _is_grouped(cell: str, mark: str) -> bool:
-    """Say whether a mark can only, or may also, stand between thousands."""
+    """Say whether a mark may stand between thousands, as the comma in 1,250 may."""
     return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?", cell))
 
 
@@ -76,7 +79,8 @@ def _place(column: str | int, head: list[str], count: int) -> int:
         if len(same) > 1:
             raise PlantFileError(f"it has {len(same)} columns '{column}'. Pick one by its number.")
         if not same:
-            shown = [name.encode(errors="replace").decode()[:LONGEST_VALUE] for name in head[:20]]
+            names = head[:_MOST_HEADINGS_SHOWN]
+            shown = [name.encode(errors="replace").decode()[:LONGEST_VALUE] for name in names]
             raise PlantFileError(unknown_name("column", column, shown))
         return same[0]
     if not 1 <= column <= count:
@@ -99,18 +103,23 @@ def _columns(text: str, first: str | int, others: list[str | int] | None) -> Arr
         raise PlantFileError(f"it has more than {_MOST_ROWS:,} rows.")
     count = max(k + 1 for _, row in rows for k, cell in enumerate(row) if cell)
     if head and count > len(head):
-        raise PlantFileError("its rows have more columns than its headings. Is a comma both marks?")
+        raise PlantFileError(
+            "its rows have more columns than its headings. "
+            "Does it use commas both between columns and as the decimal mark?"
+        )
     places = [_place(column, head, count) for column in [first, *(others or [])]]
-    places += [] if others else [k for k in range(count) if k != places[0]]
+    if not others:
+        places += [k for k in range(count) if k != places[0]]
     if len(places) < 2:
         raise PlantFileError("it needs at least two columns.")
     cells = [
         (n, row[k].translate(_IGNORED) if k < len(row) else "") for n, row in rows for k in places
     ]
     mark = _decimal_mark([cell for _, cell in cells], delimiter)
+    thousands_mark = "," if mark == "." else "."
     numbers = []
     for line, cell in cells:
-        plain = cell.replace("," if mark == "." else ".", "").replace(",", ".")
+        plain = cell.replace(thousands_mark, "").replace(",", ".")
         if not _NUMBER.fullmatch(plain) or plain.count(".") > 1:
             raise PlantFileError(f"line {line} has {ascii(cell)[:LONGEST_VALUE]} for a number.")
         numbers.append(float(plain))

@@ -39,7 +39,7 @@ def own_duration(plant: CouplingGraph) -> float:
         elif isinstance(block, Delay):
             times.append(block.time)
     if sum(times):
-        return float(np.sqrt(times).sum() ** 2)  # so diffusion through layers adds up
+        return float(np.sqrt(times).sum() ** 2)  # in layers, the roots of the times add
     rates = [abs(value) for ode in blocks_of(plant, ODE) for value in np.linalg.eigvals(ode.A)]
     if not any(rates) or blocks_of(plant, DistributedBlock):
         raise PlantFileError("[simulation] t_end is needed, since this plant suggests no time.")
