@@ -40,12 +40,20 @@ def _box(box: Box, frame: Frame) -> str:
     )
 
 
+def _angle_of_head(right: float, up: float) -> int:
+    """Return the clockwise angle in degrees of an arrow's last stretch, to a quarter turn."""
+    if abs(right) > abs(up):
+        return 0 if right > 0 else 180
+    return 90 if up < 0 else 270
+
+
 def _arrow(arrow: Arrow, labels: Sequence[str], gain: str, classes: str) -> str:
     points = " ".join(f"{x * _UNITS:.1f},{-y * _UNITS:.1f}" for x, y in arrow.path)
     (x0, y0), (x1, y1) = arrow.path[-2:]
-    angle = (0 if x1 > x0 else 180) if abs(x1 - x0) > abs(y1 - y0) else (90 if y1 < y0 else 270)
+    angle = _angle_of_head(x1 - x0, y1 - y0)
     place = f"translate({x1 * _UNITS:.1f} {-y1 * _UNITS:.1f}) rotate({angle})"
-    label = ("\n" if "\n" in arrow.label else ", ").join(labels)
+    separator = "\n" if "\n" in arrow.label else ", "
+    label = separator.join(labels)
     x, y = arrow.anchor
     first_line = y + LINE * (label.count("\n") + 0.5 if arrow.side > 0 else -0.5)
     return (
@@ -65,7 +73,9 @@ def _stage(diagram: Diagram, before: Diagram, placed: Placed, step: Step | None)
             kind = "new" if old is None or not set(labels) <= set(old) else ""
             gain = "\n".join(diagram.gains[arrow.ends])
         elif old is not None:
-            kind, labels, gain = "gone", old, f"{' -> '.join(arrow.ends)}: removed by this step"
+            kind = "gone"
+            labels = old
+            gain = f"{' -> '.join(arrow.ends)}: removed by this step"
         else:
             continue
         shapes.append(_arrow(arrow, labels, gain, f"e{number} {kind}"))
@@ -105,9 +115,11 @@ def chain_viewer(chain: Chain, name: str) -> str:
     diagrams = [diagram_of(chain.start)]
     for step in chain.steps:
         diagrams.append(diagram_of(step.after, like=diagrams[-1]))
-    layouts, parts = _common_layouts(diagrams), []
+    layouts = _common_layouts(diagrams)
+    parts = []
     for number, chosen in enumerate([None, *chain.steps]):
-        title, checked = (escape(chosen.name), "") if chosen else ("plant", " checked")
+        title = escape(chosen.name) if chosen else "plant"
+        checked = "" if chosen else " checked"
         parts += [
             f'<input type="radio" name="{name}" id="{name}-{number}"{checked}>',
             f'<label for="{name}-{number}">{title}</label>',

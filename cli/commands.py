@@ -195,7 +195,8 @@ def _simulate_and_report(file: PlantFile, result: Design, folder: Path) -> str:
     _write_response(response, folder)
     write_report(file, result, response, folder)
     if is_driven(file):
-        y = format_numbers(response[signals_of(file.plant, result.compensator)[2]][:, -1], 4)
+        _, _, output = signals_of(file.plant, result.compensator)
+        y = format_numbers(response[output][:, -1], 4)
         return f"Simulated to t = {response.time[-1]:g}, where y is {y}."
     norm = response.norm()
     return (

@@ -92,21 +92,26 @@ def _steps(result: Design, picture: str) -> str:
     )
 
 
-def _plant(plant: CouplingGraph, result: Design, notes: Sequence[str]) -> str:
-    modes = format_numbers(leading_modes(solution_of(result)), _DIGITS)
-    # One PDE that is met only at its ends has nothing to show along z.
-    has_places = any(len(stack) > 1 for stack in stacks_of(plant.blocks.values())) or any(
+def _is_worth_drawing_along_z(plant: CouplingGraph) -> bool:
+    """Say whether a plant has joined PDEs, or a PDE that is met anywhere but at its ends."""
+    if any(len(stack) > 1 for stack in stacks_of(plant.blocks.values())):
+        return True
+    ports = [port for coupling in plant.couplings for port in (coupling.source, coupling.target)]
+    return any(
         getattr(port, "z", None) not in (port.block.start, port.block.length)
-        for coupling in plant.couplings
-        for port in (coupling.source, coupling.target)
+        for port in ports
         if isinstance(port.block, DistributedBlock)
     )
-    return (
-        _drawn("The plant's block diagram", plant.draw)
-        + (_drawn("The plant along z", plant.draw_along_z) if has_places else "")
-        + f"<p>Its leading eigenvalues are {modes}.</p>"
-        + "".join(f"<p>{escape(note)}</p>" for note in notes)
-    )
+
+
+def _plant(plant: CouplingGraph, result: Design, notes: Sequence[str]) -> str:
+    modes = format_numbers(leading_modes(solution_of(result)), _DIGITS)
+    parts = [_drawn("The plant's block diagram", plant.draw)]
+    if _is_worth_drawing_along_z(plant):
+        parts.append(_drawn("The plant along z", plant.draw_along_z))
+    parts.append(f"<p>Its leading eigenvalues are {modes}.</p>")
+    parts += [f"<p>{escape(note)}</p>" for note in notes]
+    return "".join(parts)
 
 
 def _checks(result: Design) -> str:
