@@ -69,6 +69,8 @@ def simulate(options: Namespace) -> int:
         response = file.simulate()
         _write_response(response, folder)
         (folder / "states.png").write_bytes(as_bytes(lambda: states(response), "png"))
+    if not response.norm().any():
+        print("Every state stays at zero. In [simulation], give the plant an input or a start.")
     print(*file.notes, _written(options.output, ["response.csv", "states.png"]), sep="\n")
     return 0
 
@@ -132,6 +134,11 @@ def export(options: Namespace) -> int:
         raise ModelError("C code needs --sample-time.")
     if options.delay and options.sample_time is None:
         raise ModelError("--delay needs --sample-time.")
+    if options.folder.suffix.lower() == ".toml":
+        raise ModelError(
+            f"`export` takes a design, and not a plant file. First run `pdeblocks design "
+            f"{options.folder} -o out`, and then `pdeblocks export out`."
+        )
     # The argument is a folder, or else the saved design itself.
     source = options.folder / "design.npz" if options.folder.is_dir() else options.folder
     result = load(source)
@@ -143,7 +150,10 @@ def export(options: Namespace) -> int:
     if options.sample_time is not None:
         result = result.sampled(options.sample_time, delay=options.delay)
     if options.reduce:
+        order = result.compensator.order
         result = result.reduced()
+        if result.compensator.order == order:
+            print("No smaller controller keeps the rate and the response, so this is the full one.")
     folder = options.output or source.parent
     written = result.compensator.export(folder / f"controller.{options.format}", title=result.name)
     solution = solution_of(result)

@@ -123,8 +123,9 @@ def _checks(result: Design) -> str:
         (check.name, "ok" if check.passed else "FAILED", f"{check.residual:.1e}")
         for check in result.verify()
     ]
+    listed = _table(["Condition", "Result", "Statement"], conditions) if conditions else ""
     return (
-        _table(["Condition", "Result", "Statement"], conditions)
+        listed
         + "<p>Each step's change of coordinates, checked against its two graphs:</p>"
         + _table(["Step", "Result", "Relative residual"], residuals)
     )

@@ -27,7 +27,7 @@ class Start:
     """An initial state, checked against a graph and ready for any model of it."""
 
     def __init__(self, graph: CouplingGraph, initial: InitialState | None) -> None:
-        expect(graph, CouplingGraph, "a CouplingGraph")
+        expect(graph, CouplingGraph, "a CouplingGraph, such as a plant or design.closed_loop")
         if isinstance(initial, States):
             initial = as_initial(initial)
         if not isinstance(initial, Mapping | None):

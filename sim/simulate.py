@@ -45,8 +45,9 @@ def simulate(
 ) -> Response:
     """Return the response of a graph over time.
 
-    A linear graph of up to 600 states is stepped exactly, with the matrix exponential. Any other
-    goes to a stiff solver.
+    A linear graph of up to 600 states is stepped exactly, with the matrix exponential. A small
+    nonlinear plant under a sampled controller takes short exponential steps. Any other graph goes
+    to a stiff solver.
 
     Parameters
     ----------

@@ -268,7 +268,10 @@ class Model:
         """Return the signal of a name."""
         signals = {signal.name: signal for signal in blocks_of(self.graph, Signal)}
         if name not in signals:
-            raise ModelError(unknown_name("signal", name, signals))
+            advice = (
+                " A loop has a set-point if close_loop gets reference=True." if name == "r" else ""
+            )
+            raise ModelError(unknown_name("signal", name, signals) + advice)
         return signals[name]
 
     def places(self, names: Iterable[str]) -> Array:

@@ -221,11 +221,11 @@ class ShortStepper:
         self._age += self._count
         if is_stiff and error <= 1:
             # A J that is no longer true can hold a state still. The corrections are tiny then, and
-            # do not show the error. So shift each state by its tolerance, the way it was corrected.
-            signs = np.sign(step.correction)
-            shifted = X - step.correction + signs / self._per_allowed
-            repeated = ramp.dot(remainder(end, shifted) - last) * signs * self._per_allowed
-            if repeated.max() > _MOST_REPEATED:
+            # do not show the error. So shift each state by its tolerance, the way it was corrected,
+            # and see what share of that shift another correction would repeat.
+            shift = np.sign(step.correction) / self._per_allowed
+            again = ramp.dot(remainder(end, X - step.correction + shift) - last)
+            if (again * np.sign(shift) * self._per_allowed).max() > _MOST_REPEATED:
                 return X, np.inf
         if error <= 1:
             self._previous, self._carried = previous, carried

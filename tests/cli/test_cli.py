@@ -192,3 +192,14 @@ def test_a_plant_without_a_design_is_simulated_and_older_files_are_named(tmp_pat
     assert status == 0 and "NOT from this run, and left as they were: controller.c" in output
     table = np.genfromtxt(tmp_path / "response.csv", delimiter=",", names=True)
     assert table["y2"] == pytest.approx(1.25 * np.exp(-table["t"]))
+
+
+def test_a_plant_that_nothing_moves_is_remarked_on(tmp_path, cli):
+    cli("init", "--template", "wall", tmp_path / "wall.toml")
+    status, output, _ = cli("simulate", tmp_path / "wall.toml", "-o", tmp_path / "out")
+    assert status == 0 and "Every state stays at zero" in output
+
+
+def test_export_of_a_plant_file_says_to_design_first(example, cli):
+    status, _, errors = cli("export", example)
+    assert status == 1 and "First run `pdeblocks design" in errors
