@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..blocks.lumped.timing import Delay, Sampled
 from ..errors import ModelError, expect
 from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import Array, as_real
-from ..numerics.linalg.transfer_matrix import solve_shifted
+from ..numerics.linalg.transfer_matrix import solve_shifted, state_responses
 from ..support.breakdown import analysing
 from ..support.progress import progress
 from .accuracy.comparison import AMPLITUDES, AMPLITUDES_OF_STATES, largest_difference
@@ -24,7 +25,7 @@ from .accuracy.problem import Problem
 from .accuracy.search import as_tolerance
 from .accuracy.solving import solve_accurately
 from .accuracy.trial import Discrepancy, Level, Trial
-from .modelling.model import discretise
+from .modelling.model import Model, discretise
 
 if TYPE_CHECKING:
     import control
@@ -145,9 +146,10 @@ class TransferProblem(Problem):
         C_in, D_in = model.fed(delays)
         states, free = [], []
         with progress("Frequencies") as report:
+            responses = _responses(model, self._s)
             for s in self._s:
                 try:
-                    X = solve_shifted(model.A, s, model.B.astype(complex))
+                    X = next(responses)
                     # What leaves the dead times, for a unit value of each entry of w.
                     back = np.exp(-s * times)[:, None] * (C_in @ X + D_in)
                     w = np.eye(model.n_free, dtype=complex)[:, columns]
@@ -165,6 +167,18 @@ class TransferProblem(Problem):
     def compare(self, trial: Trial, check: Trial) -> Discrepancy:
         """Compare the outputs alone, since the user gets nothing else."""
         return largest_difference(trial, check, self.measure, only=self._outputs)
+
+
+def _responses(model: Model, s: Array) -> Iterator[Array]:
+    """Yield (s - A)^-1 B for each s in turn. A pole raises an error when its own turn has come."""
+    done = 0
+    if not model.is_sparse:
+        with suppress(np.linalg.LinAlgError):
+            for several in state_responses(model.A, model.B, s):
+                yield from several
+                done += len(several)
+    for shift in s[done:]:
+        yield solve_shifted(model.A, shift, model.B.astype(complex))
 
 
 class StateTransferProblem(TransferProblem):

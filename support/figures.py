@@ -23,6 +23,7 @@ Panels: TypeAlias = "Axes | Sequence[Axes] | NDArray[np.object_]"
 """matplotlib axes: one, or a list or an array with one for each panel."""
 
 _DOTS_PER_INCH = 130
+_PNG_COMPRESSION = 3  # a third quicker than the default, for files that are 3% larger
 _MOST_LEGEND_ENTRIES = 12  # a longer legend would hide the plot
 _LONGEST_LINE, _MOST_LINES = 22, 3  # of a label
 
@@ -96,8 +97,10 @@ def as_bytes(draw: Callable[[], Figure], kind: str) -> bytes:
     pulse()
     stream = BytesIO()
     # Without a date, the same plot always gives the same file.
-    metadata = {"Date": None} if kind == "svg" else None
-    detached(draw).savefig(stream, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
+    options: dict[str, Any] = {"metadata": {"Date": None}} if kind == "svg" else {}
+    if kind == "png":
+        options["pil_kwargs"] = {"compress_level": _PNG_COMPRESSION}
+    detached(draw).savefig(stream, format=kind, dpi=_DOTS_PER_INCH, **options)
     return stream.getvalue()
 
 

@@ -1,4 +1,5 @@
 import math
+from itertools import permutations
 
 import flint
 import numpy as np
@@ -7,10 +8,11 @@ import pytest
 from pdeblocks.numerics.functions.fitting import as_profile
 from pdeblocks.numerics.kernels.chain_least_squares import ChainLeastSquares, Link
 from pdeblocks.numerics.kernels.residual_moments import ResidualMoments
-from pdeblocks.numerics.linalg.eigen import eigenvalues_near, eigenvalues_of_schur
+from pdeblocks.numerics.linalg.eigen import eigenvalues_near, eigenvalues_of_schur, match
 from pdeblocks.numerics.linalg.normal_form import normal_form
 from pdeblocks.numerics.linalg.placement import place, split_reachable
 from pdeblocks.numerics.linalg.robust_placement import place_robustly
+from pdeblocks.numerics.linalg.transfer_matrix import transfer
 from reference import deviations
 from scipy.linalg import block_diag, schur
 from scipy.signal import place_poles
@@ -166,3 +168,29 @@ def test_eigenvalues_are_read_off_a_schur_form_in_its_order():
     values = eigenvalues_of_schur(T)
     assert values.imag.any() and values.real == pytest.approx(T.diagonal())
     assert np.sort_complex(values) == pytest.approx(np.sort_complex(np.linalg.eigvals(A)))
+
+
+@pytest.mark.parametrize("decades", [2, 8, 18])
+def test_many_frequencies_of_a_stiff_chain_of_lags_have_their_closed_form(decades):
+    rng = np.random.default_rng(0)
+    rates = np.geomspace(1, 10.0**decades, 50)
+    order = rng.permutation(50)
+    A = (np.diag(-rates) + np.diag(rates[1:], -1))[np.ix_(order, order)]
+    A[order == 0, order == 49] = -0.5  # feedback, so that no order of the states is triangular
+    s = 1j * np.geomspace(0.01, 3, 80)
+    chain = np.prod(rates / (s[:, None] + rates), axis=1)
+    found = transfer(A, np.eye(50)[order][:, :1], np.eye(50)[49:, order], s)[:, 0, 0]
+    assert found == pytest.approx(chain / (1 + 0.5 * chain), rel=1e-11, abs=0)
+
+
+def test_matching_has_the_least_cost_also_for_equal_and_exact_values():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        wanted = -rng.integers(1, 4, 4).astype(complex)
+        found = -rng.integers(1, 5, rng.integers(4, 6)) + rng.choice([0, 1e-9, 0.3], 1)
+
+        def cost(chosen, wanted=wanted):
+            return np.sum(abs(np.divide(chosen, wanted) - 1) ** 1.5)
+
+        least = min(map(cost, permutations(found, 4)))
+        assert cost(match(wanted, found)) == pytest.approx(least, abs=1e-12)
