@@ -10,16 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from common import Row, pair, process, show
+from common import Row, by_turns, pair, process, show
 
 _ONE_DESIGN = str(Path(__file__).with_name("one_design.py"))
 
 
-def _by_turns(work: str, runs: list[Callable[[], float]], rounds: int) -> Row:
-    """Return the row for two median times. They take turns, since the machine's pace drifts."""
-    times = [[run() for run in runs] for _ in range(rounds)]
-    return pair(f"{work}, beside version 0.1.0", *np.median(times, axis=0))
+def _row(work: str, timings: list[Callable[[], float]], rounds: int) -> Row:
+    return pair(f"{work}, beside version 0.1.0", *by_turns(timings, rounds))
 
 
 def _design(python: str, size: str) -> float:
@@ -36,12 +33,12 @@ def beside_release() -> Iterator[Row]:
     """Time designs and commands in both versions."""
     pythons = [sys.executable, os.environ["RELEASE_PYTHON"]]
     for size, work in [("0", "The paper's design, warm"), ("8", "Design for n = 8")]:
-        yield _by_turns(work, [partial(_design, python, size) for python in pythons], 5)
+        yield _row(work, [partial(_design, python, size) for python in pythons], 5)
     with tempfile.TemporaryDirectory() as folder:
         _command(pythons[0], folder, "init")
         for command in ("design", "run"):
             runs: Any = [partial(_command, python, folder, command) for python in pythons]
-            yield _by_turns(f"`pdeblocks {command}` on the example", runs, 9)
+            yield _row(f"`pdeblocks {command}` on the example", runs, 9)
 
 
 def largest() -> Iterator[Row]:

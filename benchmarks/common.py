@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
+from statistics import median
 from typing import Any, NamedTuple
 
 import pdeblocks as pb
@@ -26,6 +27,12 @@ def seconds(function: Callable[[], Any], repeats: int = 7) -> float:
         function()
         times.append(time.perf_counter() - start)
     return min(times[1:])
+
+
+def by_turns(timings: list[Callable[[], float]], rounds: int) -> list[float]:
+    """Return the median of each timing. They take turns, since the machine's pace drifts."""
+    times = [[timing() for timing in timings] for _ in range(rounds)]
+    return [median(own) for own in zip(*times, strict=True)]
 
 
 def process(*arguments: str) -> str:

@@ -12,7 +12,7 @@ import matplotlib
 import numpy as np
 import pdeblocks as pb
 import rod
-from common import Row, fastest, pair, seconds
+from common import Row, by_turns, fastest, pair, seconds
 from scipy import fft
 from scipy.integrate import solve_ivp
 
@@ -24,9 +24,9 @@ def sampled() -> Iterator[Row]:
         example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "reactor.py"))
     compensator = example["design"].sampled(1e-3).compensator
     loop = compensator.close_loop(example["reactor"], about=example["point"], limits=(-4, 4))
-    runs = (partial(pb.simulate, g, 8.0, initial=example["start"]) for g in (loop, example["loop"]))
+    runs = [partial(pb.simulate, g, 8.0, initial=example["start"]) for g in (loop, example["loop"])]
     work = "The reactor sampled at 1 ms, beside its continuous loop"
-    yield pair(work, *(seconds(run, 3) for run in runs))
+    yield pair(work, *by_turns([partial(seconds, run, 1) for run in runs], 9))
     peaks = []
     for duration in (1.0, 8.0):
         tracemalloc.start()

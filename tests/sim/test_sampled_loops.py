@@ -87,3 +87,18 @@ def test_a_state_moves_again_once_a_stiff_term_lets_it_go(rate, final):
     inputs = {"u": 1 - pb.step(0.5, 2.0)}
     response = pb.simulate(graph, [0, 2], initial={"part": 300 + 1e-7}, inputs=inputs)
     assert response["y"][0, -1] == pytest.approx(final, abs=1e-3)
+
+
+def test_a_sample_costs_one_call_of_a_pdes_nonlinearity():
+    calls = []
+
+    def cubic(z, x):
+        calls.append(1)
+        return -(x**3)
+
+    rod = pb.ParabolicPDE("rod", 1.0, nonlinearity=cubic)
+    hold = pb.SampleHold("hold", 1e-3)
+    graph = pb.CouplingGraph().connect("u", hold.input).connect(hold.output, rod.source())
+    response = pb.simulate(graph, [0, 1], initial={"rod": 0.5}, inputs={"u": 0.0}, resolution=6)
+    assert response["rod"][0, :, -1] == pytest.approx((4 + 2) ** -0.5, rel=1e-6)  # x' = -x^3
+    assert 1000 <= len(calls) < 1200
