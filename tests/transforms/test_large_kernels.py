@@ -5,6 +5,7 @@ import pdeblocks as pb
 from pdeblocks.numerics.kernels.kernel_problem import KernelProblem
 from pdeblocks.numerics.kernels.row_solver import Attempt, RowSolver
 from pdeblocks.numerics.kernels.sector_kernel import Patch
+from scipy.special import iv, jv
 
 
 def test_a_large_kernel_hides_no_true_term_at_the_boundary():
@@ -29,3 +30,18 @@ def test_the_degree_stops_rising_where_a_row_would_fill_the_memory():
         KernelProblem(pde.diffusion, pde.reaction, np.ones(12), *ends, pde.reaction), 1e-6
     )
     assert (highest[12], highest[8]) == (37, 40)
+
+
+def test_a_large_formula_and_its_inverse_leave_no_term_behind():
+    def kernel(bessel, sign):
+        def value(z, s):
+            root = np.sqrt(60 * max(z * z - s * s, 1e-20))
+            return sign * 60 * z * bessel(1, root) / root
+
+        return value
+
+    rod = pb.ParabolicPDE("rod", 1.0, 60.0)
+    plant = pb.CouplingGraph().connect("u", rod.right).connect(rod.at(0), "y")
+    there = pb.Volterra(rod, kernel(iv, -1), 0.0).rewrite(plant)
+    back = pb.Volterra(there["rod"], kernel(jv, 1), 60.0).rewrite(there)
+    assert sorted(map(str, back.couplings)) == sorted(map(str, plant.couplings))

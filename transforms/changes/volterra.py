@@ -57,6 +57,7 @@ class Volterra(Change):
         symbol: str = "",
     ) -> None:
         expect(pde, ParabolicPDE, "a PDE block")
+        self._is_formula = not isinstance(kernel, SectorKernel)
         if not isinstance(kernel, SectorKernel):
             kernel = smooth_kernel(kernel, pde.diffusion)
         self.kernel = kernel
@@ -91,11 +92,14 @@ class Volterra(Change):
         noise = self._noise / pde.diffusion.diagonal(z)
         if z == 0:
             return multiplied(Readout.of(pde.at(z)), on_diagonal, noise=noise)
-        # In the new coordinates, x(z) holds an integral. An error bound on K(z, z) would pass to
-        # it, and with a large kernel would hide true terms. So entries within the bound are set to
-        # zero here, and the bound is not passed on.
-        on_diagonal[abs(on_diagonal) <= noise] = 0
-        parts = [on_diagonal @ Readout.of(pde.at(z)), self._section_integral(z, "z")]
+        if not self._is_formula:
+            # In the new coordinates x(z) holds an integral, to which this error bound passes. That
+            # lets a formula cancel its inverse. But a solver's bound is far wider, and with a large
+            # kernel would hide true terms. So it is used here, and is not passed on.
+            on_diagonal[abs(on_diagonal) <= noise] = 0
+            noise = np.zeros_like(noise)
+        parts = [multiplied(Readout.of(pde.at(z)), on_diagonal, noise=noise)]
+        parts.append(self._section_integral(z, "z"))
         for s, gain in self.kernel.moving_jumps(z):
             value = Readout.of(pde.at(s)) if pointwise else self._value_by_moments(s)
             parts.append(gain @ value)
