@@ -8,8 +8,8 @@ from itertools import groupby
 from ..graph.drawing.diagram import Box, Diagram, Ends
 from ..graph.drawing.geometry import LINE, NAME, SMALL, TITLE, Arrow, Frame, Placed, note_of
 from ..graph.drawing.layout import laid_out
-from ..graph.graph import diagram_of
 from ..transforms.chain import Chain
+from ..transforms.pictures import rows_of_stages
 from ..transforms.step import Step
 
 _UNITS = 72  # to an inch, so that a font's size in points is its size in the picture
@@ -70,7 +70,7 @@ def _stage(diagram: Diagram, before: Diagram, placed: Placed, step: Step | None)
     for number, arrow in enumerate(placed.arrows):
         labels, old = diagram.arrows.get(arrow.ends), before.arrows.get(arrow.ends)
         if labels is not None:
-            kind = "new" if old is None or not set(labels) <= set(old) else ""
+            kind = "new" if diagram.has_new(arrow.ends, before) else ""
             gain = "\n".join(diagram.gains[arrow.ends])
         elif old is not None:
             kind = "gone"
@@ -112,9 +112,8 @@ def _common_layouts(diagrams: Sequence[Diagram]) -> list[Placed]:
 
 def chain_viewer(chain: Chain, name: str) -> str:
     """Return a button for each step, and the graph after the one that is chosen."""
-    diagrams = [diagram_of(chain.start)]
-    for step in chain.steps:
-        diagrams.append(diagram_of(step.after, like=diagrams[-1]))
+    stages = [(step.name, step.after) for step in chain.steps]
+    diagrams = [diagram for _, diagram in rows_of_stages(chain.start, stages, expand=False)]
     layouts = _common_layouts(diagrams)
     parts = []
     for number, chosen in enumerate([None, *chain.steps]):

@@ -69,6 +69,11 @@ class Diagram:
     gains: dict[Ends, list[str]] = field(default_factory=dict)
     columns: dict[str, int] = field(default_factory=dict)
 
+    def has_new(self, ends: Ends, before: Diagram) -> bool:
+        """Say whether an arrow, or one of its labels, is missing in an earlier diagram."""
+        old = before.arrows.get(ends)
+        return old is None or not set(self.arrows[ends]) <= set(old)
+
     def to_dot(self) -> str:
         """Return the diagram in the DOT language."""
 

@@ -139,9 +139,7 @@ def draw_rows(rows: Rows, ax: Any) -> Figure:
         for box in diagram.boxes:
             pen.box(box, layout.frames[box.name], is_row=diagram.is_row)
         for arrow in layout.arrows:
-            old = before.arrows.get(arrow.ends)
-            is_new = old is None or not set(diagram.arrows[arrow.ends]) <= set(old)
-            pen.arrow(arrow, _NEW if is_new else _INK)
+            pen.arrow(arrow, _NEW if diagram.has_new(arrow.ends, before) else _INK)
         pen.offset += (0, layout.bottom)
         before = diagram
     return shown_once(ax.figure)

@@ -60,6 +60,7 @@ class Dynamics:
             for name, part in model.fields.items()
             if not part.block.is_linear
         }
+        self.has_laws = any(part.terms.laws for part in model.fields.values())
         active: list[LumpedBlock] = [*self.static, *self.sampled, *self.dynamic, *self.delays]
         self._inputs = {b.name: model.fed([b]) for b in active}
         for name, terms in self.reacting.items():
@@ -154,7 +155,7 @@ class Dynamics:
 
     def fault(self, t: float, X: Array, known: Array) -> str:
         """Say why a nonlinear PDE has no solution from this state, or nothing."""
-        if not any(part.terms.laws for part in self.model.fields.values()):
+        if not self.has_laws:
             return ""
         w = self.complete(t, X, known)
         for name, terms in self.reacting.items():

@@ -165,9 +165,8 @@ class Run:
         dynamics = self.dynamics
         # Within a step, a dead time can only give what entered it before that step.
         limits = [] if self.history.is_held else [delay.time for delay in dynamics.delays]
-        has_laws = any(part.terms.laws for part in dynamics.model.fields.values())
         has_functions = (
-            self.forcing.has_functions or dynamics.static or dynamics.dynamic or has_laws
+            self.forcing.has_functions or dynamics.static or dynamics.dynamic or dynamics.has_laws
         )
         if has_functions and self._spacing:
             # A user's function may act only now and then, which a long step would not notice.

@@ -66,8 +66,7 @@ class ShortStepper:
         self._is_held = stiff.dynamics.has_held_feeds(stiff.forcing.varying)
         # If the nonlinear terms read nothing that jumps, a step's last remainder is the next one's
         # first, but for B w. That halves the calls of the user's functions.
-        has_laws = any(part.terms.laws for part in model.fields.values())
-        self._may_carry = self._is_held and not has_laws
+        self._may_carry = self._is_held and not stiff.dynamics.has_laws
         self._carried: Array | None = None
         self._next_output = 1
         self._intervals = 0

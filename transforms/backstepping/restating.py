@@ -13,14 +13,8 @@ from ...support.breakdown import designing
 from ..chain import Chain
 from ..changes.restating import Division, Unrolling
 from ..pipeline import Pipeline
+from ..requirements import only_pde
 from ..step import Step, Transformation
-
-
-def _only_pde(step: Transformation, graph: CouplingGraph) -> ParabolicPDE:
-    pdes = blocks_of(graph, ParabolicPDE)
-    if len(pdes) != 1:
-        raise DesignError(f"The step '{step.name}' needs one ParabolicPDE, but found {len(pdes)}.")
-    return pdes[0]
 
 
 @dataclass(frozen=True)
@@ -43,7 +37,7 @@ class UnitCapacity(Transformation):
         -------
         Step
         """
-        pde = _only_pde(self, graph)
+        pde = only_pde(self, graph)
         change = Division(pde)
         after = change.rewrite(graph)
         return Step(self.name, graph, change, {"diffusion": after[pde.name].diffusion}, after=after)
@@ -69,7 +63,7 @@ class SphereToSlab(Transformation):
         -------
         Step
         """
-        pde = _only_pde(self, graph)
+        pde = only_pde(self, graph)
         if pde.geometry != "sphere" or pde.start:
             raise DesignError(f"The step '{self.name}' needs a solid sphere, but got {pde!r}.")
         return Step(self.name, graph, Unrolling(pde))
