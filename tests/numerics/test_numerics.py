@@ -12,7 +12,7 @@ from pdeblocks.numerics.linalg.eigen import eigenvalues_near, eigenvalues_of_sch
 from pdeblocks.numerics.linalg.normal_form import normal_form
 from pdeblocks.numerics.linalg.placement import place, split_reachable
 from pdeblocks.numerics.linalg.robust_placement import place_robustly
-from pdeblocks.numerics.linalg.transfer_matrix import transfer
+from pdeblocks.numerics.linalg.transfer_matrix import _SchurForm, transfer
 from reference import deviations
 from scipy.linalg import block_diag, schur
 from scipy.signal import place_poles
@@ -181,6 +181,15 @@ def test_many_frequencies_of_a_stiff_chain_of_lags_have_their_closed_form(decade
     chain = np.prod(rates / (s[:, None] + rates), axis=1)
     found = transfer(A, np.eye(50)[order][:, :1], np.eye(50)[49:, order], s)[:, 0, 0]
     assert found == pytest.approx(chain / (1 + 0.5 * chain), rel=1e-11, abs=0)
+
+
+def test_the_schur_form_solves_a_mild_matrix_without_falling_back():
+    # `transfer` solves directly wherever this form fails, and so would hide a fault in it.
+    rng = np.random.default_rng(2)
+    A, B, s = rng.normal(size=(8, 8)), rng.normal(size=(8, 2)), 1j * np.geomspace(0.1, 10, 5)
+    states, is_accurate = _SchurForm(A).solve(B, s)
+    assert is_accurate.all()
+    assert s[:, None, None] * states - A @ states == pytest.approx(np.array([B] * 5), abs=1e-12)
 
 
 def test_matching_has_the_least_cost_also_for_equal_and_exact_values():

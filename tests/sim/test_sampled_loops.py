@@ -102,3 +102,16 @@ def test_a_sample_costs_one_call_of_a_pdes_nonlinearity():
     response = pb.simulate(graph, [0, 1], initial={"rod": 0.5}, inputs={"u": 0.0}, resolution=6)
     assert response["rod"][0, :, -1] == pytest.approx((4 + 2) ** -0.5, rel=1e-6)  # x' = -x^3
     assert 1000 <= len(calls) < 1200
+
+
+def test_a_held_and_limited_source_heats_a_nonlinear_pde_as_in_closed_form():
+    rod = pb.ParabolicPDE("rod", 1.0, nonlinearity=lambda z, x: -(x**2))
+    hold, valve = pb.SampleHold("hold", 1e-3), pb.Saturation("valve", -1, 1)
+    graph = (
+        pb.CouplingGraph()
+        .connect("u", hold.input)
+        .connect(hold.output, valve.input)
+        .connect(valve.output, rod.source())
+    )
+    response = pb.simulate(graph, [0, 1], inputs={"u": 3.0}, resolution=6)
+    assert response["rod"][0, :, -1] == pytest.approx(math.tanh(1), rel=1e-6)  # x' = 1 - x^2
