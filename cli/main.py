@@ -15,7 +15,8 @@ from .templates import TEMPLATES
 # As in a shell, the exit status after a signal is 128 plus its number: SIGINT is 2, and SIGPIPE 13.
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # of garbage; see `program`
+# The garbage collector runs after this many new objects.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _assignment(text: str) -> tuple[str, str]:

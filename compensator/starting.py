@@ -63,14 +63,20 @@ def _fading_change(watching: Array, C: Array, is_sampled: bool) -> Array:
             times.append(time)
             responses.append(responses[-1] @ step)
         step, width = step @ step, 2 * width
-    later = np.vstack(responses[1:])
     wanted = np.kron(np.exp(-rate * np.array(times))[:, None], np.eye(len(C)))
+    return _fitted_change(C, np.vstack(responses[1:]), wanted)
 
+
+def _fitted_change(C: Array, later: Array, wanted: Array) -> Array:
+    """Return the X with C X = I for which `later` X is nearest to `wanted`."""
     # Each state is measured by its effect on u, so that its units do not matter.
     effects = np.linalg.norm(np.vstack([C, later]), axis=0)
     units = np.divide(1, effects, out=np.zeros(len(effects)), where=effects > 0)
-    at_once, unseen = np.linalg.pinv(C * units), null_space(C * units)
-    later = later * units
+    now, later = C * units, later * units
+
+    change = np.linalg.pinv(now)
+    unseen = null_space(now)  # these directions leave the first u as it is, and are free to fit
     if unseen.size:
-        at_once += unseen @ np.linalg.lstsq(later @ unseen, wanted - later @ at_once, _WEAK)[0]
-    return np.asarray(units[:, None] * at_once)
+        shares = np.linalg.lstsq(later @ unseen, wanted - later @ change, rcond=_WEAK)[0]
+        change += unseen @ shares
+    return np.asarray(units[:, None] * change)

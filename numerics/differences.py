@@ -79,10 +79,8 @@ def corners(function: Function, point: Array) -> Array:
     for step in np.diag(_CORNER_STEP * np.maximum(abs(point), 1)):
         gaps, sizes = [], []
         for share in (1, 0.1):
-            ahead, behind = (
-                function(point + share * step) - here,
-                here - function(point - share * step),
-            )
+            ahead = function(point + share * step) - here
+            behind = here - function(point - share * step)
             gaps.append(abs(ahead - behind) / share)
             sizes.append((abs(ahead) + abs(behind)) / share)
         # Where a function is smooth, the gap shrinks with the step.

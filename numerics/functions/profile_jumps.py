@@ -32,10 +32,8 @@ def ramped(profile: Profile, start: float) -> Profile:
     def values(z: Array) -> Array:
         found = profile(z)
         for middle in middles:
-            inside, (before, after) = (
-                abs(z - middle) < margin,
-                profile([middle - margin, middle + margin]),
-            )
+            inside = abs(z - middle) < margin
+            before, after = profile([middle - margin, middle + margin])
             shares = (z[inside, None, None] - middle + margin) / (2 * margin)
             found[inside] = before + shares * (after - before)
         return found

@@ -22,7 +22,7 @@ class ResidualMoments:
     """The weighted moments of a residual, for the polynomials of one degree.
 
     Inside a sector, least squares works on the moments and not on the values at the Gauss points.
-    That needs less than half as many equations, and leaves out only the residual's highest degrees.
+    That needs about half as many equations, and leaves out only the residual's highest degrees.
 
     Attributes
     ----------

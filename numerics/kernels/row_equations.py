@@ -84,7 +84,7 @@ class RowEquations:
 
         reaction = on_components(problem.reaction(s) + problem.mu[self.row] * identity)
         reaction *= ratio[:, None]
-        ds = basis.weights * self.height * problem.carried
+        ds = basis.weights * self.height if problem.carried else 0.0
         by_sector = [basis.by_z_twice(sector) for sector in self.sectors]
         by_zz = {key: weight * [factors[key] for factors in by_sector] for key in by_sector[0]}
         return _Interior(

@@ -90,7 +90,7 @@ def _solution(equations: RowEquations, start: Array) -> Array:
         G = equations.on_grid(coefficients)
         pulse()
         # Each component uses what has been found for the others. From the slowest diffusion to the
-        # fastest, that takes about a quarter fewer steps than the other way.
+        # fastest, that takes up to a third fewer steps than the other way.
         for j in reversed(range(len(components))):
             diagonal, inside, edges = equations.right_side(j, G, share_of_data)
             coefficients[j] = components[j].solve(

@@ -94,9 +94,11 @@ def _pairs(real_count: int, size: int) -> list[tuple[int, int]]:
         [(i, (i + distance) % count) for distance in distances for i in range(half, count)],
         [(i, i + half) for i in range(half)],
     ]
-    if count < 2:
-        rounds = [[(0, 0)] * count] * len(rounds)
     complex_pairs = [(i, i + 1) for i in range(count, size, 2)]
+    if count == 0:
+        return complex_pairs * len(rounds)
+    if count == 1:
+        return [(0, 0), *complex_pairs] * len(rounds)
     return [pair for real_pairs in rounds for pair in real_pairs + complex_pairs]
 
 
