@@ -73,6 +73,13 @@ def results(variables):
     return found
 
 
+def run_plant_file(path):
+    """Return a plant file's design, and the numbers in it and in its loop's response."""
+    file = pb.read_plant_file(path)
+    design = file.design()
+    return design, results({"design": design, "response": file.simulate(design)})
+
+
 def _parameters(function):
     return [
         [parameter.name, parameter.kind.name, parameter.default is parameter.empty]

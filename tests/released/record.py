@@ -18,7 +18,11 @@ import pdeblocks as pb
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import programs  # noqa: E402
-from plants import SCALAR, random_plant  # noqa: E402
+from graphs import barrel, exchanger  # noqa: E402
+from plants import SCALAR, in_series, random_plant, steel_rod  # noqa: E402
+
+# The designs whose C code is kept. Between them, they use each part of its template.
+IN_C = ("sampled", "tuned_sampled_late", "file_reactor_sampled", "zones_sampled", "one_held")
 
 
 def designs():
@@ -52,8 +56,45 @@ def designs():
     }
 
 
+def tuned_and_modal_designs():
+    """Return designs with limits or integral action, and those for any graph."""
+    rod = steel_rod()
+    limits = {"integral": True, "max_sensitivity": 1.4, "max_noise_gain": 2000}
+    tuned = pb.design(rod, 1 / 600, **limits)
+    late = in_series(pb.Delay("duct", 0.3), pb.ParabolicPDE("rod", 1.0, -0.3))
+    zones = pb.design(barrel(), 1 / 900, integral=True)
+    two_sensors = rod.connect(rod["rod"].at(0.1), "middle")
+    return {
+        "tuned": tuned,
+        "tuned_sampled_late": tuned.sampled(5.0, delay=2.0),
+        "tuned_reduced": tuned.reduced(),
+        "tuned_rate": pb.design(rod, **limits),
+        "auto": pb.design(pb.standard_plant(**SCALAR), 1.5, filter_order="auto"),
+        "rejecting": pb.design(late, 1.0, integral=True, reject=[2.0]),
+        "dead_time_reduced": pb.design(late, 1.0).reduced(),
+        "modal_filtered": pb.design(rod, 1 / 600, method="modal", filter_order=2),
+        "zones": zones,
+        "zones_sampled": zones.sampled(10.0),
+        "one_held": pb.design(
+            two_sensors, 1 / 600, outputs=["y", "middle"], integral=["middle"]
+        ).sampled(5.0),
+        "exchanger": pb.design(exchanger(), 0.5, inputs="hot in", outputs="cold out"),
+    }
+
+
+def record_plant_files(checkout, folder):
+    """Keep the templates with their responses, and return their designs."""
+    made = {}
+    for template in sorted((checkout / "cli").glob("*.toml")):
+        path = Path(shutil.copy(template, folder / "plants"))
+        design, results = programs.run_plant_file(path)
+        np.savez(path.with_suffix(".npz"), **results)
+        made[f"file_{path.stem}"] = design
+    return made | {"file_reactor_sampled": made["file_reactor"].sampled(0.02)}
+
+
 def record(checkout, folder):
-    for part in ("programs", "results", "designs", "exports"):
+    for part in ("programs", "results", "designs", "exports", "plants"):
         (folder / part).mkdir(parents=True)
     for example in (checkout / "examples").glob("*.py"):
         shutil.copy(example, folder / "programs")
@@ -66,13 +107,14 @@ def record(checkout, folder):
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             np.savez(folder / "results" / path.stem, **programs.results(programs.run(path)))
 
-    made = designs()
+    made = designs() | tuned_and_modal_designs() | record_plant_files(checkout, folder)
     for name, design in made.items():
         design.save(folder / "designs" / f"{name}.npz")
         summary = json.dumps(design.summary(), indent=1)
         (folder / "designs" / f"{name}.json").write_text(summary + "\n")
         design.compensator.export(folder / "exports" / f"{name}.npz")
-    made["sampled"].compensator.export(folder / "exports" / "sampled.c")
+    for name in IN_C:
+        made[name].compensator.export(folder / "exports" / f"{name}.c")
 
     lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in programs.public_surface().items())
     (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

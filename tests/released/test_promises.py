@@ -51,6 +51,13 @@ def test_a_released_program_gives_its_results(path, tmp_path, monkeypatch):
             assert_close(found[key], expected, key)
 
 
+@pinned("plants/*.toml")
+def test_a_released_plant_file_gives_its_results(path):
+    _, found = programs.run_plant_file(path)
+    for key, expected in np.load(path.with_suffix(".npz")).items():
+        assert_close(found[key], expected, key)
+
+
 @pinned("surface.json")
 def test_every_released_name_takes_its_released_arguments(path):
     surface = programs.public_surface()
@@ -141,3 +148,44 @@ def test_a_c_program_for_a_released_export_runs_with_a_new_one(path, stem, name,
     design.compensator.export(tmp_path / f"{stem}.c")
     found = run_c(tmp_path, users_program(name), tmp_path / f"{stem}.c")
     assert found == pytest.approx(expected, rel=1e-9)
+
+
+COMMISSIONING_IN_C = """
+#include <stdio.h>
+#include "NAME.h"
+
+int main(void)
+{
+    NAME_state state;
+    double y[UPPER_OUTPUTS], u[UPPER_INPUTS];
+    NAME_init(&state);
+    for (int i = 0; i < UPPER_REFERENCES; ++i) state.reference[i] += 0.5;
+    for (int i = 0; i < UPPER_INPUTS; ++i) {
+        u[i] = 0.25;
+        state.lower[i] = -30.0;
+        state.upper[i] = 30.0;
+    }
+    for (int k = 0; k < 60; ++k) {
+        int flags = 0;
+        for (int i = 0; i < UPPER_OUTPUTS; ++i) y[i] = k == 50 ? 1e300 : 0.001 * k + 0.1 * i;
+        if (k == 0) flags += NAME_start(&state, y, u);
+        if (k == 30) flags += NAME_resume(&state, y, u);
+        flags += k >= 20 && k < 30 ? NAME_manual(&state, y, u) : NAME_step(&state, y, u);
+        printf("%d %.17g %.17g\\n", flags, u[UPPER_INPUTS - 1], state.xi[UPPER_STATES - 1]);
+    }
+    return 0;
+}
+"""
+
+
+@needs_c
+@pinned("exports/*.c")
+def test_a_c_program_that_commissions_a_loop_runs_with_a_new_export(path, tmp_path):
+    design = pb.load(path.parents[1] / "designs" / f"{path.stem}.npz")
+    design.compensator.export(tmp_path / path.name)
+    is_format_1 = "C format 1" in path.with_suffix(".h").read_text()  # it has only init and step
+    template = USERS_C_PROGRAM if is_format_1 else COMMISSIONING_IN_C
+    program = template.replace("NAME", path.stem).replace("UPPER", path.stem.upper())
+    (tmp_path / "released").mkdir()  # so that the program does not find the new header beside it
+    expected = run_c(tmp_path / "released", program, path)
+    assert run_c(tmp_path, program, tmp_path / path.name) == pytest.approx(expected, rel=1e-6)
