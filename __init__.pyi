@@ -28,12 +28,15 @@ from .errors import (
     DesignError,
     DesignFileError,
     DesignWarning,
+    InputWarning,
+    LogFileError,
     ModelError,
     PdeblocksError,
     PlantFileError,
     ResolutionWarning,
     SimulationError,
 )
+from .files.logs.log import Log, read_log
 from .files.plant_file import PlantFile, read_plant_file
 from .files.saved_design import load
 from .graph.dual import dual
@@ -120,8 +123,11 @@ __all__ = [
     "GivenGain",
     "HalfDesign",
     "HopfCole",
+    "InputWarning",
     "Kernel",
     "LQR",
+    "Log",
+    "LogFileError",
     "MergeODEs",
     "ModalFeedback",
     "ModalPlacement",
@@ -192,6 +198,7 @@ __all__ = [
     "noise",
     "observer_pipeline",
     "pulse",
+    "read_log",
     "read_plant_file",
     "simulate",
     "spectrum",

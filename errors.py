@@ -30,6 +30,10 @@ class PlantFileError(ModelError):
     """A plant file cannot be read."""
 
 
+class LogFileError(ModelError):
+    """A log cannot be read, or could be read in two ways."""
+
+
 class DesignFileError(ModelError):
     """A saved design is damaged, or of a newer format."""
 
@@ -67,6 +71,10 @@ class SimulationError(PdeblocksError):
 
 class DesignWarning(UserWarning):
     """A design was returned, but it promises less than was asked for."""
+
+
+class InputWarning(UserWarning):
+    """An argument or an input is taken in a way that may not be what was meant."""
 
 
 class ResolutionWarning(UserWarning):

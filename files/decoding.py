@@ -63,6 +63,13 @@ def decode(data: bytes) -> str:
     return text.rstrip("\x1a")  # with which DOS programs end a file
 
 
+def with_windows_code_page(text: str) -> str:
+    """Return a text in which bytes that are not UTF-8 are read as Western Windows writes them."""
+    if not _UNDECODED.search(text):
+        return text
+    return text.encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
 def _advice_on(line: str) -> str:
     """Return a sentence on how to mend a line that is not TOML, or "" if there is none."""
     code = line.partition("#")[0].strip()

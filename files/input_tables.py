@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import PlantFileError
+from ..errors import InputWarning, PlantFileError, warn
 from ..sim import waveforms
 from .expressions.functions import Formula
+from .logs.columns import Points, picked_place, points_of
 from .sections import Section, without_none
 
 INPUT_KINDS = {
     "step": ("start", "height"),
     "pulse": ("start", "width", "height"),
-    "table": ("timepts", "values", "hold", "file"),
+    "table": ("timepts", "values", "hold", "file", "separator", "decimal", "date_order", "seconds"),
     "noise": ("deviation", "period", "seed"),
 }
 _NEEDED = {"pulse": ("start", "width"), "noise": ("deviation", "period")}
@@ -45,17 +46,37 @@ def _waveform(inputs: Section, name: str) -> waveforms.Waveform:
     if kind == "table":
         keys += _TIMES
     table = inputs.within(name, keys)
-    arguments: dict[str, Any]
     if kind == "table":
-        axis = next((key for key in _TIMES if key in table), _TIMES[0])
-        times, values = table.points(axis)
-        arguments = {"timepts": times, "values": values, "hold": table.flag("hold")}
-    else:
-        for key in _NEEDED.get(kind, ()):
-            table.require(key)
-        arguments = {key: table.number(key) for key in ("start", "width", "period")}
-        arguments |= {key: table.get(key, table.array) for key in ("height", "deviation")}
-        if kind == "noise":
-            arguments["seed"] = table.whole("seed", 0, _LARGEST_SEED) or 0
+        return _table(table)
+    for key in _NEEDED.get(kind, ()):
+        table.require(key)
+    arguments: dict[str, Any] = {key: table.number(key) for key in ("start", "width", "period")}
+    arguments |= {key: table.get(key, table.array) for key in ("height", "deviation")}
+    if kind == "noise":
+        arguments["seed"] = table.whole("seed", 0, _LARGEST_SEED) or 0
     with table.about(""):
         return getattr(waveforms, kind)(**without_none(**arguments))
+
+
+def _table(table: Section) -> waveforms.Waveform:
+    axis = next((key for key in _TIMES if key in table), _TIMES[0])
+    points = _logged_points(table, axis) if "file" in table else table.listed_points(axis)
+    hold, file = bool(table.flag("hold")), table.text("file") or ""
+    with table.about(""):
+        return waveforms.table_from(*points, hold=hold, file=file)
+
+
+def _logged_points(table: Section, axis: str) -> Points:
+    """Return columns of a log. A plant may have any unit of time, so that is kept by default."""
+    time, picked, in_seconds = table.columns(axis), table.columns("values"), table.flag("seconds")
+    with table.sheet() as sheet:
+        place = picked_place(sheet, time[0]) if time else sheet.time_place
+        times, unit = sheet.times(place), sheet.seconds_in_unit(place)
+        if unit != 1 and in_seconds is None:
+            warn(
+                f"The times in {table.text('file')} are in {sheet.units[place]}, and are taken as "
+                "they stand. Say seconds = true if the plant's unit is the second, and otherwise "
+                "seconds = false.",
+                InputWarning,
+            )
+        return points_of(sheet, place, times * unit if in_seconds else times, picked)

@@ -58,7 +58,7 @@ class PlantFile:
     initial : dict
         The initial state by block name, as `simulate` takes it.
     notes : tuple of str
-        A sentence for each measured table, on how well it was fitted.
+        How each file of a table was read, and how well each measured profile was fitted.
     """
 
     name: str

@@ -28,13 +28,15 @@ from .entries import (
 from .expressions.functions import Formula
 from .expressions.laws import Law, variables_of
 from .expressions.parser import parse
-from .spreadsheet import read_columns
+from .logs.columns import MOST_ROWS, Points, picked_place, points_of
+from .logs.sheet import Sheet, naming_the_file
 
 # These bound the time and the memory that a file can ask for. The manual lists them.
 MOST_COMPONENTS = 12
 HIGHEST_ORDER = 60
 # A matrix has two levels of lists. A third is read too, so that the error can give its shape.
 _DEEPEST_LIST = 3
+_KEYS_OF_PROFILE = ("z", "values", "degree", "file", "separator", "decimal")
 # A known key is suggested for an unknown one if it is at least this similar, on a scale to 1.
 _SIMILARITY = 0.5
 # Names that users may try for a key, and the key that they mean.
@@ -50,7 +52,7 @@ class Context:
     homes: dict[str, str]  # where each key belongs, in words such as "in [pde]"
     folder: Path = Path()  # where the files of tables are looked for
     names: dict[str, Any] = field(default_factory=dict)  # the constants that expressions may use
-    notes: list[str] = field(default_factory=list)  # on how measured tables were fitted
+    notes: list[str] = field(default_factory=list)  # on how tables were read and fitted
 
 
 def homes_of(top: Collection[str], tables: Mapping[str, Collection[str]]) -> dict[str, str]:
@@ -292,20 +294,31 @@ class Section:
             raise PlantFileError("expected real values, but found a complex number.")
         return Law(tuple(entries), arguments)
 
-    def points(self, axis: str) -> tuple[Array, Array]:
-        """Return the keys `axis` and "values": lists of numbers, or columns of the key "file"."""
-        name = self.text("file")
-        if name is None:
-            return (
-                self.get(axis, self._real, required=True),
-                self.get("values", self._real, required=True),
-            )
-        first = self.get(axis, _columns) or [1]  # columns are counted from 1
-        others = self.get("values", _columns)
-        path = self._context.folder / name.replace("\\", "/")
-        with self.about("file"):
-            rows = read_columns(path, first[0], others)
-        return rows[0], rows[1:]
+    def listed_points(self, axis: str) -> Points:
+        """Return the keys `axis` and "values", which are lists of numbers."""
+        return Points(*(self.get(key, self._real, required=True) for key in (axis, "values")))
+
+    def columns(self, key: str) -> list[str | int] | None:
+        """Return the headings or numbers of some columns of the key "file"."""
+        return self.get(key, _columns)
+
+    @contextmanager
+    def sheet(self) -> Iterator[Sheet]:
+        """Give the table of the key "file". Its name goes into errors, and its notes are kept."""
+        path = self._context.folder / (self.text("file") or "").replace("\\", "/")
+        options = [self.text(key) for key in ("separator", "decimal", "date_order")]
+        with self.about("file"), naming_the_file(path):
+            sheet = Sheet(path, MOST_ROWS, *options)
+            yield sheet
+        self._context.notes.append(f"{path.name}: {' '.join(dict.fromkeys(sheet.notes))}")
+
+    def _profile_points(self) -> Points:
+        if "file" not in self:
+            return self.listed_points("z")
+        z, picked = self.columns("z") or [1], self.columns("values")
+        with self.sheet() as sheet:
+            place = picked_place(sheet, z[0])
+            return points_of(sheet, place, sheet.numbers(place), picked)
 
     @contextmanager
     def having_length(self, length: float) -> Iterator[None]:
@@ -334,8 +347,8 @@ class Section:
         if isinstance(value, str):
             return parse(check_decoded(value), self._context.names)
         if isinstance(value, dict):
-            table = Section("table", value, ("z", "values", "degree", "file"), self._context)
-            z, values = table.points("z")
+            table = Section("table", value, _KEYS_OF_PROFILE, self._context)
+            z, values = table._profile_points()
             is_one_row = "file" in table and len(values) == 1
             return fit_table(z, values[0] if is_one_row else values, value.get("degree"))
         return finite_number(value)

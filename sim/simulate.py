@@ -19,7 +19,7 @@ from .results.response import Response
 from .results.states import set_error
 from .stepping.stiff import SolverOptions
 from .time_problem import TimeProblem
-from .waveforms import InputValue
+from .waveforms import InputValue, warn_of_tables
 
 DEFAULT_TIMES = 501  # 500 even intervals, which is enough for a smooth plot
 # The solver's error adds up over its steps, so its tolerance lies this far below the result's.
@@ -91,6 +91,8 @@ def simulate(
     -----
     ResolutionWarning
         If the tolerance is out of reach, or a given resolution is far too low.
+    InputWarning
+        If the run lies outside the times of a table.
 
     Examples
     --------
@@ -110,6 +112,8 @@ def simulate(
         tolerance = as_tolerance(tolerance)
         options = replace(options, rtol=min(rtol, _SHARE_FOR_SOLVER * tolerance))
     times = _as_times(timepts, resumed or 0.0)
+    for name, value in inputs.items() if isinstance(inputs, Mapping) else ():
+        warn_of_tables(name, value, times[0], times[-1])
     problem = TimeProblem(graph, times, Start(graph, initial), inputs, options, resumed)
     with np.errstate(all="ignore"):
         trial, error = solve_accurately(problem, resolution, method, tolerance)

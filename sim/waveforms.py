@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import ModelError
+from ..errors import InputWarning, ModelError, warn
 from ..numerics.arrays import Array, as_count, as_positive, as_real
 from ..support.pickling import HoldsFunctions
 from .instants import multiples, rounding
@@ -65,6 +65,10 @@ class Waveform(ABC):
         Piecewise
         """
 
+    def _tables(self) -> list[_Table]:
+        """Return the tables that the waveform is made of."""
+        return []
+
     def __add__(self, other: InputValue) -> Waveform:
         return _Sum(self, as_waveform(other))
 
@@ -94,6 +98,9 @@ class _Sum(Waveform):
     first: Waveform
     second: Waveform
 
+    def _tables(self) -> list[_Table]:
+        return self.first._tables() + self.second._tables()
+
     def on_run(self, start: float, end: float, size: int) -> Piecewise:
         a = self.first.on_run(start, end, size)
         b = self.second.on_run(start, end, size)
@@ -109,6 +116,9 @@ class _Sum(Waveform):
 class _Scaled(Waveform):
     inner: Waveform
     factor: float
+
+    def _tables(self) -> list[_Table]:
+        return self.inner._tables()
 
     def on_run(self, start: float, end: float, size: int) -> Piecewise:
         inner = self.inner.on_run(start, end, size)
@@ -134,19 +144,40 @@ class _Staircase(Waveform):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Polygon(Waveform):
-    """Straight lines through the points (times[k], levels[k])."""
+class _Table(Waveform):
+    """The points (times[k], levels[k]), held or joined by straight lines, and their file if any."""
 
     times: Array
     levels: Array
+    is_held: bool
+    file: str
+
+    def _tables(self) -> list[_Table]:
+        return [self]
 
     def on_run(self, start: float, end: float, size: int) -> Piecewise:
+        if self.is_held:
+            return _Staircase(self.times[1:], self.levels).on_run(start, end, size)
         components = _sized(self.levels, size).T
 
         def values(t: Array) -> Array:
             return np.array([np.interp(t, self.times, levels) for levels in components]).T
 
         return Piecewise(values, self.times, 1, _shortest_gap(self.times))
+
+    def is_left_by(self, start: float, end: float) -> bool:
+        """Say whether a run is outside the times: wholly, or for a log in part.
+
+        A typed table is often meant to end before the run does. What came after a log is unknown,
+        but its last row stands for one more interval, and so does its first for one before it.
+        """
+        first, last = self.times[[0, -1]]
+        if first == last:  # a constant, or a step
+            return False
+        if not self.file:
+            return bool(end <= first or start > last)
+        interval = np.median(np.diff(np.unique(self.times)))
+        return bool(start <= first - interval or end >= last + interval)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,7 +216,7 @@ class _Function(Waveform, HoldsFunctions):
 
 
 def _shortest_gap(times: Array) -> float:
-    return float(np.diff(times).min(initial=np.inf))
+    return float(np.diff(np.unique(times)).min(initial=np.inf))
 
 
 def _sized(rows: Array, size: int) -> Array:
@@ -261,7 +292,7 @@ def table(timepts: ArrayLike, values: ArrayLike, *, hold: bool = False) -> Wavef
     Parameters
     ----------
     timepts : array_like
-        Increasing times.
+        Increasing times. Two points at one time are a step.
     values : array_like
         A value for each time, or a row of them for each component.
     hold : bool
@@ -272,15 +303,39 @@ def table(timepts: ArrayLike, values: ArrayLike, *, hold: bool = False) -> Wavef
     Waveform
         For the `inputs` of `simulate`. Waveforms add and scale.
     """
+    return table_from(timepts, values, hold=hold, file="")
+
+
+def table_from(timepts: ArrayLike, values: ArrayLike, *, hold: bool, file: str) -> Waveform:
+    """Return a `table` that knows the file from which it was read."""
     times = as_real(timepts, "timepts")
     rows = np.atleast_2d(as_real(values, "values")).T
-    if times.ndim != 1 or not times.size or (np.diff(times) <= 0).any():
+    if times.ndim != 1 or not times.size:
         raise ModelError("The timepts of a table must be a list of increasing times.")
+    if (np.diff(times) < 0).any():
+        back = int((np.diff(times) < 0).argmax()) + 1
+        raise ModelError(
+            f"The timepts of a table must be increasing, but run back from {times[back - 1]:g} to "
+            f"{times[back]:g} at point {back + 1}."
+        )
     if rows.ndim != 2 or len(rows) != len(times):
         raise ModelError(
             f"A table with {len(times)} times needs as many values along its last axis."
         )
-    return _Staircase(times[1:], rows) if hold else _Polygon(times, rows)
+    return _Table(times, rows, hold, file)
+
+
+def warn_of_tables(name: str, value: InputValue, start: float, end: float) -> None:
+    """Warn if a run lies outside the times of a table that feeds the signal `name`."""
+    for own in value._tables() if isinstance(value, Waveform) else ():
+        if own.is_left_by(start, end):
+            what = f"the table {own.file}".strip()
+            warn(
+                f"The run goes from t = {start:g} to {end:g}, but {what} for '{name}' only from "
+                f"{own.times[0]:.10g} to {own.times[-1]:.10g}. Its first and last values stand in "
+                "for the rest.",
+                InputWarning,
+            )
 
 
 def noise(deviation: ArrayLike, period: float, *, seed: int) -> Waveform:

@@ -37,7 +37,11 @@ def pinned(pattern):
 
 def assert_close(found, expected, what):
     assert np.shape(found) == np.shape(expected), what
-    assert np.max(abs(found - expected)) <= ACCURACY * np.max(abs(expected)), what
+    found, expected = (np.asarray(values, complex) for values in (found, expected))  # None is NaN
+    is_finite = np.isfinite(expected)
+    assert np.array_equal(found[~is_finite], expected[~is_finite], equal_nan=True), what
+    found, expected = found[is_finite], expected[is_finite]
+    assert abs(found - expected).max(initial=0) <= ACCURACY * abs(expected).max(initial=0), what
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")

@@ -1,0 +1,1 @@
+"""Read the tables that loggers and spreadsheets save."""

@@ -1,0 +1,264 @@
+"""A log's table, whose columns are read as numbers or times when they are asked for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import LogFileError, ModelError
+from ...numerics.arrays import Array
+from ...support.names import unknown_name
+from ..decoding import LONGEST_VALUE
+from .cells import DECIMAL_MARKS, as_number, date_and_clock, is_gap, is_number, marks_of
+from .headings import SECONDS_IN, is_index, is_time, name_and_unit
+from .layout import more_columns_than_headings, table_in
+from .rows import rows_of, text_of, too_many_rows
+from .time_stamps import DATE_ORDERS, seconds_of
+
+_MOST_HEADINGS_SHOWN = 20  # in a message
+_CELLS_JUDGED = 1000  # what kind a column is of is judged on its first cells that are no gaps
+_NAMES_OF_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", " ": "spaces"}
+
+
+@contextmanager
+def naming_the_file(path: Path) -> Iterator[None]:
+    """Put a file's name before the errors that arise within."""
+    try:
+        yield
+    except ModelError as error:
+        raise LogFileError(f"{ascii(path.name)[:LONGEST_VALUE]}: {error}") from None
+
+
+class Sheet:
+    """The table in a file. The options are those of `read_log`. Places are counted from 0.
+
+    Attributes
+    ----------
+    headings, units : list of str
+        One for each column, which is empty if the file gives none.
+    lines : list of int
+        The line of the file on which each row stands, counted from 1.
+    notes : list of str
+        What was left out or assumed, so far.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        most_rows: int,
+        separator: str | None = None,
+        decimal: str | None = None,
+        date_order: str | None = None,
+    ) -> None:
+        _check_options(separator, decimal, date_order)
+        self._decimal, self._date_order = decimal, date_order
+        self.notes: list[str] = []
+        text = text_of(path, most_rows, self.notes)
+        rows, self._separator = rows_of(text, separator)
+        parted_by = _NAMES_OF_SEPARATORS.get(self._separator, repr(self._separator))
+        self.notes.append(f"Its columns are parted by {parted_by}.")
+        table = table_in(rows, self.notes, has_last_line_end=text.endswith("\n"))
+        if len(table.rows) > most_rows:
+            raise too_many_rows(most_rows)
+        self._rows = [row.cells for row in table.rows]
+        self.lines = [row.line for row in table.rows]
+        for row in table.rows if table.headings else ():
+            if any(map(is_number, row.cells[len(table.headings) :])):
+                raise more_columns_than_headings(row.line)
+
+        count = 0
+        for cells in [table.headings, *self._rows]:
+            count = max([count, *(k + 1 for k in range(count, len(cells)) if cells[k])])
+        self.headings = (table.headings + [""] * count)[:count]
+        below = (table.units + [""] * count)[:count]
+        self.units = [
+            unit or name_and_unit(heading)[1]
+            for heading, unit in zip(self.headings, below, strict=True)
+        ]
+
+    def cells(self, place: int) -> list[str]:
+        """Return a column as it is written."""
+        return [cells[place] if place < len(cells) else "" for cells in self._rows]
+
+    def name_of(self, place: int) -> str:
+        """Name a column in a message."""
+        heading = self.headings[place][:LONGEST_VALUE]
+        return f"column '{heading}'" if heading else f"column {place + 1} (counted from 1)"
+
+    def has_numbers(self, place: int) -> bool:
+        """Say whether at least half of what a column holds, gaps aside, is numbers."""
+        return self._is_mostly(place, is_number)
+
+    def is_blank(self, place: int) -> bool:
+        """Say whether a column has only gaps, and at least one that is marked as such."""
+        written = [cell for cell in self.cells(place) if cell]
+        return bool(written) and all(map(is_gap, written))
+
+    def _has_time_stamps(self, place: int) -> bool:
+        return self._is_mostly(place, lambda cell: date_and_clock(cell) is not None)
+
+    def _is_mostly(self, place: int, is_of_kind: Callable[[str], bool]) -> bool:
+        written = (cell for cell in self.cells(place) if cell and not is_gap(cell))
+        kinds = [is_of_kind(cell) for cell in islice(written, _CELLS_JUDGED)]
+        return any(kinds) and 2 * sum(kinds) >= len(kinds)
+
+    def is_row_number(self, place: int) -> bool:
+        """Say whether a column is headed as an index, and counts the rows."""
+        if not any(self.headings) or not is_index(self.headings[place]):
+            return False
+        cells = self.cells(place)
+        return all(map(str.isdecimal, cells)) and bool((np.diff(np.array(cells, float)) == 1).all())
+
+    def numbers(self, place: int) -> Array:
+        """Return a column with NaN for each cell that is no number."""
+        cells = self.cells(place)
+        marks = {cell: marks_of(cell) for cell in dict.fromkeys(cells)}
+        decimal = self._decimal or self._decimal_mark(place, marks)
+        values = {}
+        for cell, own in marks.items():
+            if own and decimal not in own:
+                raise LogFileError(
+                    f"line {self.lines[cells.index(cell)]} has {cell[:LONGEST_VALUE]}, but the "
+                    f"decimal mark of {self.name_of(place)} is '{decimal}'."
+                )
+            values[cell] = as_number(cell, decimal) if own else np.nan
+        column = np.array([values[cell] for cell in cells])
+        column[np.isinf(column)] = np.nan
+        gaps = np.flatnonzero(np.isnan(column))
+        if len(gaps):
+            self.notes.append(
+                f"There are {len(gaps)} gap(s) in {self.name_of(place)}, from line "
+                f"{self.lines[gaps[0]]} on."
+            )
+        return column
+
+    def _decimal_mark(self, place: int, marks: dict[str, list[str]]) -> str:
+        """Return the mark that a column shows, or else the one that the whole table shows."""
+        certain = [own[0] for own in marks.values() if len(own) == 1]
+        numbers = [cell for cell, own in marks.items() if own]
+        unclear = [cell for cell in numbers if "." in cell or "," in cell]
+        if certain or not unclear:
+            return certain[0] if certain else "."
+        if len(self._certain_marks) == 1:
+            return next(iter(self._certain_marks))
+        # Spreadsheets use semicolons just where the comma is the decimal mark.
+        usual = "," if self._separator == ";" else "."
+        is_fixed_format = all(usual in cell for cell in numbers)
+        has_only_points = self._separator == "," and not any("," in cell for cell in unclear)
+        if has_only_points or (is_fixed_format and not self._certain_marks):
+            if not has_only_points:
+                self.notes.append(f"In {unclear[0]}, '{usual}' is taken as the decimal mark.")
+            return usual
+        raise LogFileError(
+            f"{unclear[0]} in {self.name_of(place)} can be read in two ways: its mark may be the "
+            'decimal mark, or stand between thousands. Say decimal = "." or decimal = ",".'
+        )
+
+    @cached_property
+    def _certain_marks(self) -> set[str]:
+        """The decimal marks of those numbers in the whole table that have only one reading."""
+        columns = (self.cells(k) for k in self._numeric_places)
+        cells = {cell for column in columns for cell in column if "." in cell or "," in cell}
+        return {own[0] for own in map(marks_of, cells) if len(own) == 1}
+
+    @property
+    def _numeric_places(self) -> list[int]:
+        usual_width = int(np.median([len(cells) for cells in self._rows]))
+        return [k for k in range(min(usual_width, len(self.headings))) if self.has_numbers(k)]
+
+    @cached_property
+    def time_place(self) -> int:
+        """The first column that is headed as the time, or else the first one."""
+        headed = (k for k, heading in enumerate(self.headings) if is_time(heading))
+        return next((k for k in headed if self.has_numbers(k) or self._has_time_stamps(k)), 0)
+
+    def seconds_in_unit(self, place: int) -> float:
+        """Return the seconds in one unit of `times`: 1, unless its column names another unit."""
+        if self._has_time_stamps(place):
+            return 1.0
+        return SECONDS_IN.get(self.units[place].lower(), 1.0)
+
+    def times(self, place: int) -> Array:
+        """Return a column of numbers as it stands, or one of time stamps in seconds."""
+        if self._has_time_stamps(place):
+            cells, unit = self._whole_stamps(place), self.units[place]
+            times = seconds_of(cells, self.lines, unit, self._date_order, self.notes)
+        elif self.has_numbers(place):
+            times = self.numbers(place)
+        else:
+            example = ascii(self.cells(place)[0])[:LONGEST_VALUE]
+            raise LogFileError(
+                f"{self.name_of(place)} is taken as the time, but line {self.lines[0]} has "
+                f"{example} there, which is no number, date or clock time. Name the time's column."
+            )
+        known = np.flatnonzero(~np.isnan(times))
+        steps = np.diff(times[known])
+        if (steps < 0).any():
+            first = int((steps < 0).argmax())
+            before, after = known[first], known[first + 1]
+            cells = self.cells(place)
+            raise LogFileError(
+                f"the time runs back at line {self.lines[after]}, from {cells[before]} to "
+                f"{cells[after]} in {self.name_of(place)}."
+            )
+        if (steps == 0).any():
+            line = self.lines[known[(steps == 0).argmax() + 1]]
+            self.notes.append(f"Two rows at one time are a step, as at line {line}.")
+        return times
+
+    def _whole_stamps(self, place: int) -> list[str]:
+        """Return a column's time stamps, joined with the dates or clock times beside them."""
+        has_date, has_clock = self._parts_in(place)
+        beside = [k for k in (place - 1, place + 1) if 0 <= k < len(self.headings)]
+        for other in beside if has_date != has_clock else ():
+            if self._parts_in(other) == (has_clock, has_date):
+                dates, clocks = (place, other) if has_date else (other, place)
+                pairs = zip(self.cells(dates), self.cells(clocks), strict=True)
+                return [f"{date} {clock}" if date and clock else "" for date, clock in pairs]
+        return self.cells(place)
+
+    def _parts_in(self, place: int) -> tuple[bool, bool]:
+        """Say whether a column has dates, and whether it has clock times."""
+        stamps = [
+            parts for parts in map(date_and_clock, self.cells(place)[:_CELLS_JUDGED]) if parts
+        ]
+        return any(date for date, _ in stamps), any(clock for _, clock in stamps)
+
+
+def place_of(name: str, headings: Sequence[str], units: Sequence[str]) -> int:
+    """Return the place of the column with a heading, which may be given without its unit."""
+    wanted = name.strip()
+    bare = [name_and_unit(heading)[0] for heading in headings]
+    tries = [(wanted, headings), (wanted, bare), (wanted, units)]
+    if len(wanted) > 1:  # t and T are different quantities
+        tries += [(wanted.lower(), [text.lower() for text in texts]) for texts in (headings, bare)]
+    for text, texts in tries:
+        places = [k for k, other in enumerate(texts) if other == text and text]
+        if len(places) > 1:
+            raise LogFileError(f"it has {len(places)} columns '{name}'. Pick one by its number.")
+        if places:
+            return places[0]
+    if not any(headings):
+        raise LogFileError(f"it has no headings, so no column '{name}'. Pick one by its number.")
+    shown = [heading[:LONGEST_VALUE] for heading in headings[:_MOST_HEADINGS_SHOWN]]
+    raise LogFileError(unknown_name("column", name[:LONGEST_VALUE], shown))
+
+
+def _check_options(separator: object, decimal: object, date_order: object) -> None:
+    is_character = isinstance(separator, str) and len(separator) == 1
+    if separator is not None and not (
+        is_character and re.fullmatch(r'[^\w"\r\n.]', str(separator))
+    ):
+        raise LogFileError(
+            f'separator must be one character, such as ";", "\\t" or " ", but is {separator!r}.'
+        )
+    if decimal not in (None, *DECIMAL_MARKS):
+        raise LogFileError(f'decimal must be "." or ",", but is {decimal!r}.')
+    if date_order not in (None, *DATE_ORDERS):
+        raise LogFileError(f'date_order must be "dmy", "mdy" or "ymd", but is {date_order!r}.')
