@@ -1,15 +1,19 @@
 """The modal method from a decay rate alone, and the causes for which it fails."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 
+from ..blocks.block import Block
+from ..blocks.distributed.diffusing import DiffusingBlock
+from ..blocks.lumped.ode import ODE
 from ..errors import ConvergenceError, DesignError, gathered_warnings
 from ..graph.bundles import Signals
 from ..graph.dead_times import with_transports, without_open_dead_times
 from ..graph.graph import CouplingGraph
-from ..graph.signals import loop_view, measured_output, side_groups
+from ..graph.signals import control_input, loop_view, measured_output, side_groups
 from ..numerics.arrays import format_number
 from ..numerics.linalg.assembly import dense
 from ..numerics.linalg.slow_part import least_noise_gain
@@ -41,6 +45,9 @@ _FAINT = 1e-3
 # The plant's own gain is read at this multiple of the rate: off the axis, where undamped modes lie.
 _TYPICAL_POINT = 0.1 + 1j
 _MARGINAL = 1e-6  # rounding moves a double eigenvalue at zero by less
+# For a plant that needs a low pass, these multiples of the fastest assigned eigenvalue are tried.
+# A lower one makes the loop more sensitive, so the first that gives the rate is taken.
+_LOW_PASSES = (8, 4, 2)
 _PER_DECADE = 8  # a coarse grid of frequencies, since the peak only ranks the rules
 
 
@@ -51,8 +58,7 @@ def modal_synthesis(
     view = with_transports(loop_view(plant))
     with progress("Placing the slow modes") as report:
         split = Pipeline(ModalSplit(rate)).run(view).steps[0]
-        best = None
-        least = np.inf
+        plain, least = [], np.inf
         for number, rule in enumerate(RULES, start=1):
             report(number / (len(RULES) + 1))
             with suppress(DesignError), gathered_warnings():
@@ -61,15 +67,36 @@ def modal_synthesis(
                 observer_step = Pipeline(Dual(placement)).run(split.after).steps[0]
                 feedback = StateFeedback(plant, view, [split, feedback_step])
                 observer = Observer(plant, view, [split, observer_step])
-                synthesis = synthesis_of(plant, feedback, observer, signals, given, rate)
-                peak = _peak_sensitivity(synthesis, rate)
+                plain.append(synthesis_of(plant, feedback, observer, signals, given, rate))
+                peak = _peak_sensitivity(plain[-1], rate)
                 if peak < least:
-                    best, least = synthesis, peak
+                    best, least = plain[-1], peak
             if least <= _GOOD_SENSITIVITY:
                 break
-    if best is None or least > _HOPELESS_SENSITIVITY:
-        raise ConvergenceError(_cause_of_failure(split, rate))
+        fades = _fades(view)
+        for multiple in () if fades or least <= _HOPELESS_SENSITIVITY else _LOW_PASSES:
+            for synthesis in plain:
+                corner = multiple * float(abs(synthesis.assigned).max())
+                with suppress(DesignError), gathered_warnings():
+                    other = replace(synthesis, low_pass=corner)
+                    peak = _peak_sensitivity(other, rate)
+                    if peak < least:
+                        best, least = other, peak
+            if least <= _HOPELESS_SENSITIVITY:
+                break
+    if least > _HOPELESS_SENSITIVITY:
+        raise ConvergenceError(_cause_of_failure(split, rate, fades=fades))
     return best
+
+
+def _fades(view: CouplingGraph) -> bool:
+    """Say whether every path from u to y passes a lag or diffusion, and so fades with frequency."""
+
+    def smooths(block: Block) -> bool:
+        return isinstance(block, DiffusingBlock) or (isinstance(block, ODE) and not block.D.any())
+
+    direct = view.to_networkx().subgraph(name for name in view if not smooths(view[name]))
+    return not nx.has_path(direct, control_input(view), measured_output(view))
 
 
 def _peak_sensitivity(synthesis: Synthesis, rate: float) -> float:
@@ -82,7 +109,7 @@ def _peak_sensitivity(synthesis: Synthesis, rate: float) -> float:
     return float(np.linalg.norm(S, 2, axis=(1, 2)).max())
 
 
-def _cause_of_failure(split: Step, rate: float) -> str:
+def _cause_of_failure(split: Step, rate: float, *, fades: bool) -> str:
     """Say why the slow modes cannot be moved, although the signals reach and see each."""
     graph = split.after
     modes = split["modes"]
@@ -98,6 +125,12 @@ def _cause_of_failure(split: Step, rate: float) -> str:
         if np.linalg.norm(residue, 2) < _FAINT * typical * 2 * modes[0].real:
             bound = least_noise_gain(A, B, C, rate)
             return too_fast(slow_model(split.before, rate)[0], rate, bound)
+    if not fades:
+        return (
+            "The output does not fade at high frequency, since the input reaches it with no lag "
+            "in between. The modes that no model of finite order has then keep the loop from the "
+            f"decay rate {rate:g}. Ask for a slower rate, or give the actuator or the sensor its lag."
+        )
     return (
         f"The plant has {count} modes slower than the decay rate {rate:g}, from "
         f"{format_number(modes[0])} on. Moving them all with {B.shape[1]} input(s) and {len(C)} "

@@ -30,7 +30,7 @@ from .judging.spectrum_check import ERROR_OF_LOOP, badness, badness_of_rate
 from .synthesis import Outcome, Realise, Synthesis, sampled_family
 from .tuning.fit import fit_filter
 from .tuning.settings import Settings
-from .tuning.youla import Family, Filter, constant_filter
+from .tuning.youla import LOW_PASS_ORDER, Family, Filter, constant_filter
 
 # The orders that are tried for the fast modes grow by this factor, until the model's error changes
 # the loop's gain by no more than this.
@@ -116,7 +116,10 @@ class ModalSynthesis(Synthesis):
         if len(model.A) == self._n_slow:
             return None
         shift = -_SHARE_OF_RATE * self.assigned.real.max()
-        return Truncation(model.A[fast, fast], model.B[fast], model.C[:, fast], shift, self._omega)
+        # The model need not be right where the controller does not act.
+        weights = abs(1 + 1j * self._omega / (self.low_pass or np.inf)) ** -LOW_PASS_ORDER
+        system = model.A[fast, fast], model.B[fast], model.C[:, fast]
+        return Truncation(*system, shift, self._omega, weights)
 
     @property
     def _highest_order(self) -> int:
@@ -131,7 +134,8 @@ class ModalSynthesis(Synthesis):
         if self._truncation:
             fast_left, fast_right = self._truncation.maps(resolution)
             left, right = block_diag(identity, fast_left), block_diag(identity, fast_right)
-        return Family(left @ model.A @ right, left @ model.B, model.C @ right, K @ right, left @ L)
+        system = left @ model.A @ right, left @ model.B, model.C @ right
+        return Family(*system, K @ right, left @ L, low_pass=self.low_pass)
 
     def slow_family(self, resolution: int, settings: Settings, *, fewest: bool = False) -> Family:
         """Return the family with gains that are made for the period."""
@@ -270,8 +274,9 @@ def synthesis_of(
     signals: Sequence[tuple[str, ...]] | None = None,
     given_plant: CouplingGraph | None = None,
     asked_rate: float | None = None,
+    low_pass: float | None = None,
 ) -> Synthesis:
     """Return the synthesis that suits the observer."""
     kind = ModalSynthesis if split_of(observer) else Synthesis
     picked = Signals(*signals) if signals else None
-    return kind(plant, feedback, observer, picked, given_plant, asked_rate)
+    return kind(plant, feedback, observer, picked, given_plant, asked_rate, low_pass)

@@ -56,6 +56,7 @@ def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
             np.vstack([slow.left @ L, np.zeros((order, n_outputs))]),
             family.sample_time,
             family.delay,
+            family.low_pass,
         )
 
 

@@ -75,6 +75,7 @@ class Synthesis:
     signals: Signals | None = None
     given_plant: CouplingGraph | None = None
     asked_rate: float | None = None  # the halves may be faster
+    low_pass: float | None = None  # see `Family`
 
     # Whether the plain compensator has Q = 0, and not the constant that brings S nearest to I.
     has_zero_filter: ClassVar[bool] = False
@@ -152,7 +153,7 @@ class Synthesis:
         of_observer = kept_eigenvalues(self.observer, period, fewest)
         K = slow_gain(A, B, family.K, of_feedback, period)
         L = -slow_gain(A.T, C.T, -family.L.T, of_observer, period).T
-        return sampled_family(Family(A, B, C, K, L), settings)
+        return sampled_family(replace(family, K=K, L=L), settings)
 
     def realise(self, family: Family, settings: Settings) -> Compensator:
         """Return the family's compensator whose Q suits the settings."""
@@ -303,7 +304,8 @@ def sampled_family(family: Family, settings: Settings) -> Family:
     if delay:  # the feedback acts on the state that there will be when u is applied
         K = K @ prediction(family.A, family.B, delay)
         L = np.pad(L, [(0, len(K)), (0, 0)])
-    return Family(*late_hold(family.A, family.B, family.C, period, delay), K, L, period, delay)
+    held = late_hold(family.A, family.B, family.C, period, delay)
+    return Family(*held, K, L, period, delay, family.low_pass)
 
 
 def kept_eigenvalues(half: HalfDesign, period: float | None, fewest: bool) -> Array:

@@ -167,7 +167,7 @@ RECORDS = {
     "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),
     "outcome": Record(Outcome, "resolution loop spectrum filter_order"),
     "synthesis": Record(
-        Synthesis, "plant feedback observer signals given_plant asked_rate", build=synthesis_of
+        Synthesis, "plant feedback observer signals given_plant asked_rate low_pass", build=synthesis_of
     ),
     "design": Record(Solution, "synthesis settings outcome name reason operating_point"),
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import matrix_power
 from scipy.linalg import block_diag
 
 from ...numerics.arrays import Array
@@ -14,6 +15,9 @@ from ..compensator import Compensator, rate_operator
 
 # A plant whose gain at a frequency is below this share of that nearby has a zero there.
 _ZERO = 1e-6
+# A family's low pass is a chain of this many equal lags. With two, strongly coupled counterflows
+# still lost their rate to modes that the observer's model does not have.
+LOW_PASS_ORDER = 3
 
 
 def has_zero(there: Array, nearby: Array) -> bool:
@@ -58,6 +62,10 @@ class Family:
 
     For every stable Q, the loop has the eigenvalues of A + B K, of A - L C and of Q. With a
     sample time, X' stands for the forward difference.
+
+    A plant whose output does not fade at high frequency is never matched there by a model. With a
+    `low_pass`, Q reads d through lags of that frequency, and a fixed filter on the same lags
+    cancels what K X passes on above it. The whole controller then fades as fast as the lags do.
     """
 
     A: Array
@@ -67,12 +75,35 @@ class Family:
     L: Array
     sample_time: float | None = None
     delay: float = 0.0  # with which u is applied; the last u is then part of X
+    low_pass: float | None = None
 
     def in_units(self, units: Array) -> Family:
         """Return the family for the states X / units."""
         rows = units[:, None]
         A, B, L = self.A * units / rows, self.B / rows, self.L / rows
         return replace(self, A=A, B=B, C=self.C * units, K=self.K * units, L=L)
+
+    def _with_low_pass(self, Q: Filter) -> Filter:
+        """Return the whole filter from d to u: Q behind the lags, and the fixed one beside it."""
+        if not self.low_pass:
+            return Q
+        size = len(self.C)
+        rate = -rate_operator(-self.low_pass, self.sample_time)
+        chain = np.eye(LOW_PASS_ORDER, k=-1) - np.eye(LOW_PASS_ORDER)
+        A = np.kron(rate * chain, np.eye(size))
+        B = rate * np.eye(len(A), size)
+        last = np.eye(size, len(A), len(A) - size)
+        # The fixed filter has the first Markov parameters of -K (s - A)^-1 L.
+        powers = range(LOW_PASS_ORDER)
+        reached = np.hstack([matrix_power(A, k) @ B for k in powers])
+        passed_on = np.hstack([self.K @ matrix_power(self.A, k) @ self.L for k in powers])
+        fixed = -np.linalg.solve(reached.T, passed_on.T).T
+        return Filter(
+            np.block([[A, np.zeros((len(A), len(Q.A)))], [Q.B @ last, Q.A]]),
+            np.vstack([B, np.zeros_like(Q.B)]),
+            np.hstack([fixed + Q.D @ last, Q.C]),
+            np.zeros_like(Q.D),
+        )
 
     def channels(self, omega: Array) -> Channels:
         """Return the parts of the loop that do not depend on Q."""
@@ -81,6 +112,11 @@ class Family:
         writes, reads = np.hstack([self.L, self.B]), np.vstack([self.C, self.K])
         error = transfer(self.A - self.L @ self.C, writes, self.C, s)
         control = transfer(self.A + self.B @ self.K, writes, reads, s) + np.eye(len(reads))
+        if self.low_pass:
+            fixed = self._with_low_pass(constant_filter(np.zeros((len(self.K), p))))
+            rate = -rate_operator(-self.low_pass, self.sample_time)
+            control[..., :p] += control[..., p:] @ transfer(fixed.A, fixed.B, fixed.C, s)
+            control[..., p:] *= (rate / (s + rate))[:, None, None] ** LOW_PASS_ORDER
         return Channels(
             from_output=np.eye(p) - error[..., :p],
             from_input=error[..., p:],
@@ -114,6 +150,7 @@ class Family:
 
         If `by_rate` is given, by_rate d' is added to u, and the compensator reads y' too.
         """
+        Q = self._with_low_pass(Q)
         filter_order = len(Q.A)
         applied = np.pad(self.B, [(0, filter_order), (0, 0)])
         reads = np.pad(self.C, [(0, 0), (0, filter_order)])

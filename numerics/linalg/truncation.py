@@ -14,12 +14,14 @@ class Truncation:
     """Projections that keep the transfer matrix along a line s = -shift + j omega.
 
     Solves stay accurate for a stiff matrix where a Lyapunov equation does not, and they leave out
-    the frequencies that do not matter.
+    the frequencies that do not matter. `weights` says how much an error at each frequency counts.
     """
 
-    def __init__(self, A: Array, B: Array, C: Array, shift: float, omega: Array) -> None:
+    def __init__(
+        self, A: Array, B: Array, C: Array, shift: float, omega: Array, weights: Array | float = 1.0
+    ) -> None:
         reached, seen = [], []
-        for frequency, width in zip(omega, np.gradient(omega), strict=True):
+        for frequency, width in zip(omega, weights * np.gradient(omega), strict=True):
             factors = lu_factor((1j * frequency - shift) * np.eye(len(A)) - A)
             reached.append(np.sqrt(width) * lu_solve(factors, B))
             seen.append(np.sqrt(width) * lu_solve(factors, C.T, trans=1))

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pdeblocks as pb
 import pytest
+from scipy.linalg import expm
 from plants import SCALAR, in_series, lags
 from random_graphs import Case, loop_figures, outcome
 from scipy.special import lambertw
@@ -164,3 +165,38 @@ def test_the_gains_of_blocks_of_unlike_lengths_share_one_axis():
     for ax in pb.design(LATE, 1.0).plot_gains().axes:
         assert ax.get_xlim() == pytest.approx((0, 1), abs=1e-6)
         assert [np.nanmax(line.get_xdata()) for line in ax.get_lines()] == [1, 1]
+
+
+def counterflow(strength):
+    """Return two streams between a valve and an unstable tank, with no lag from u to y."""
+    flow = pb.TransportPDE("flow", [1.5, -1.0], strength * np.array([[0, 0.4], [0.6, 0]]))
+    tank = pb.ODE("tank", 0.5, 1, 1)
+    graph = pb.CouplingGraph().connect("u", flow.inlet[1]).connect(flow.outlet[0], "y")
+    graph = graph.connect(flow.outlet[1], flow.inlet[0], 0.6).connect(flow.outlet[1], tank.input)
+    return graph.connect(tank.output, flow.inlet[0], add=True)
+
+
+def slow_modes_of_counterflow(strength, compensator, rate):
+    """Count the loop's modes right of -rate, by the winding of its exact characteristic."""
+    s = -rate + 1j * np.append(np.linspace(0, 60, 1500), np.linspace(60, 600, 1500))
+    coupling = strength * np.array([[0, 0.4], [0.6, 0]])
+    along_z = expm(np.diag([1 / 1.5, -1.0]) @ (coupling - s[:, None, None] * np.eye(2)))
+    y, u = np.einsum("wij,jw->iw", along_z, [0.6 * (s - 0.5) + 1, s - 0.5])
+    poles, vectors = np.linalg.eig(compensator.A)
+    residues = (compensator.C @ vectors)[0] * np.linalg.solve(vectors, compensator.B)[:, 0]
+    control = (residues / (s[:, None] - poles)).sum(axis=1) + compensator.D.item()
+    turn = np.unwrap(np.angle((u - control * y) * np.exp(-s) / (s + rate + 1)))
+    return round((poles.real > -rate).sum() - (turn[-1] - turn[0]) / np.pi)
+
+
+@pytest.mark.parametrize(("strength", "rate", "peak"), [(1, 1.0, 10), (5, 0.3, 150)])
+def test_an_output_that_does_not_fade_gets_a_controller_that_does(strength, rate, peak, tmp_path):
+    design = pb.design(counterflow(strength), rate)
+    assert design.robustness.peak_sensitivity < peak
+    assert slow_modes_of_counterflow(strength, design.compensator, 0.95 * rate) == 0
+    assert slow_modes_of_counterflow(strength, design.compensator, 2 * rate) > 0
+    if strength == 1:
+        design.save(tmp_path / "design.npz")
+        held = pb.load(tmp_path / "design.npz").retuned(integral=True).compensator
+        assert abs(held.poles).min() < 1e-9
+        assert slow_modes_of_counterflow(strength, held, 0.95 * rate) == 0
