@@ -86,17 +86,25 @@ class Selection:
         The whole port.
     matrix : ndarray
         The rows that pick the components. Those of a port for a flux scale them too.
+    to_flux : ndarray or None
+        That scaling alone, as a square matrix. It is None if the port is taken as it is.
     """
 
     port: Port
     matrix: Array
+    to_flux: Array | None = None
 
     def __getitem__(self, index: Any) -> Selection:
         rows = Port(self.port.block, len(self.matrix))[index].matrix
-        return Selection(self.port, rows @ self.matrix)
+        return Selection(self.port, rows @ self.matrix, self.to_flux)
 
     def __iter__(self) -> Iterator[Selection]:
         return (self[k] for k in range(len(self.matrix)))
+
+
+def as_flux(port: Port, factors: Array) -> Selection:
+    """Return the port of a flux, which is another port with a matrix of factors."""
+    return Selection(port, factors, factors)
 
 
 class OutputPort(Port):

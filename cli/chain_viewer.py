@@ -5,6 +5,7 @@ from dataclasses import replace
 from html import escape
 from itertools import groupby
 
+from ..graph.difference import difference
 from ..graph.drawing.diagram import Box, Diagram, Ends
 from ..graph.drawing.geometry import LINE, NAME, SMALL, TITLE, Arrow, Frame, Placed, note_of
 from ..graph.drawing.layout import laid_out
@@ -82,7 +83,8 @@ def _stage(diagram: Diagram, before: Diagram, placed: Placed, step: Step | None)
         gains.append(f'<pre class="gain g{number}">{escape(gain)}</pre>')
     width, height = placed.width + 2 * _MARGIN, placed.top - placed.bottom + 2 * _MARGIN
     view = " ".join(f"{v * _UNITS:.1f}" for v in (-_MARGIN, -placed.top - _MARGIN, width, height))
-    changes = [("Removed", step.removed), ("Added", step.added)] if step else []
+    removed, added = difference(step.before, step.after, as_drawn=True) if step else ([], [])
+    changes = [("Removed", removed), ("Added", added)]
     return (
         f'<div class="stage"><div class="scroll"><svg viewBox="{view}" '
         f'width="{width * _PIXELS:.0f}" height="{height * _PIXELS:.0f}">'

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sys
 from argparse import Namespace
 from functools import partial
@@ -14,6 +15,7 @@ from ..compensator.compensator import signals_of
 from ..compensator.design import Design, solution_of
 from ..compensator.reporting.summary import headline, remarks
 from ..errors import ModelError, gathered_warnings
+from ..files.logs.cells import is_value
 from ..files.plant_file import PlantFile, design_halves, is_driven, read_plant_file
 from ..files.saved_design import load
 from ..numerics.arrays import as_positive, format_numbers
@@ -146,7 +148,10 @@ def export(options: Namespace) -> int:
         as_positive(options.sample_time, "--sample-time")
     with gathered_warnings():
         limit = result.largest_sample_time()
-    print(f"The largest stable sample time is about {limit:.3g}.")
+    if np.isfinite(limit):
+        print(f"The largest stable sample time is about {limit:.3g}.")
+    else:
+        print("The loop is stable at every sample time.")
     if options.sample_time is not None:
         result = result.sampled(options.sample_time, delay=options.delay)
     if options.reduce:
@@ -193,8 +198,18 @@ def _write_response(response: Response, folder: Path) -> None:
             columns.append((f"{heading} (signal)" if is_taken else heading, row))
     names, values = zip(*columns, strict=True)
     with (folder / "response.csv").open("w", encoding="utf-8") as stream:
-        csv.writer(stream, lineterminator="\n").writerow(names)
+        csv.writer(stream, lineterminator="\n").writerow(map(_as_text, names))
         np.savetxt(stream, np.column_stack(values), "%.15g", ",")
+
+
+def _as_text(heading: str) -> str:
+    """Return a heading that a spreadsheet takes neither for a formula nor for a number.
+
+    One that parts columns at semicolons or tabs begins a new cell after each.
+    """
+    if is_value(heading):
+        return f"'{heading}"
+    return re.sub(r'(^|[;\t\r\n])(?=[\s"]*[-=+@])', r"\1'", heading)
 
 
 def _simulate_and_report(file: PlantFile, result: Design, folder: Path) -> str:

@@ -185,7 +185,9 @@ class Design:
         unknown = sorted(changes.keys() - _RETUNABLE)
         if unknown:
             raise ModelError(unknown_name("setting", unknown[0], _RETUNABLE))
-        return design_of(self._solution.changed(**changes))
+        solution = self._solution.changed(**changes)
+        solution.settings.warn_of_ignored()
+        return design_of(solution)
 
     def reduced(self, rate_loss: float = 0.05) -> Design:
         """Return the design of the lowest order found that acts as this one does.

@@ -83,7 +83,7 @@ def design(
         The order of Q. A higher one lowers the peak sensitivity. "auto" is the lowest that gives
         nearly all that a filter can. With limits, `integral` or `reject`, zero leaves it open.
     noise_weight : float
-        How much the noise gain counts against the sensitivity; at 1, equally.
+        How much the noise gain counts against the sensitivity; at 1, equally. Limits override it.
     roll_off : float, optional
         The frequency of a low pass in Q, which makes the compensator strictly proper.
     use_derivative : bool
@@ -136,6 +136,7 @@ def design(
         max_noise_gain=max_noise_gain,
         load=load,
     )
+    settings.warn_of_ignored()
     signals = picked_signals(plant, inputs, outputs)
     given = plant if signals else None
     plant = with_usual_signals(plant, signals)

@@ -129,7 +129,7 @@ def _cause_of_failure(split: Step, rate: float, *, fades: bool) -> str:
         return (
             "The output does not fade at high frequency, since the input reaches it with no lag "
             "in between. The modes that no model of finite order has then keep the loop from the "
-            f"decay rate {rate:g}. Ask for a slower rate, or give the actuator or the sensor its lag."
+            f"decay rate {rate:g}. Ask for a slower rate, or give the actuator or sensor its lag."
         )
     return (
         f"The plant has {count} modes slower than the decay rate {rate:g}, from "

@@ -204,7 +204,8 @@ class ModalSynthesis(Synthesis):
             omega = self._omega
             A, B, C = self._whole.A, self._whole.B, self._whole.C
             if period:
-                omega = omega[omega < np.pi / period]
+                nyquist = np.pi / period
+                omega = omega[omega < nyquist] if omega[0] < nyquist else np.array([nyquist / 2])
                 A, B, C = late_hold(A, B, C, period, delay)
             on_line = 1j * omega + _SHARE_OF_RATE * self.assigned.real.max()
             s = rate_operator(np.append(1j * omega, on_line), period)

@@ -34,7 +34,8 @@ class RunningController:
     """A sampled controller with its state. It is made by `Compensator.running`.
 
     It does what the exported C code does, on the plant's own values. Unlike that, it raises an
-    error for a sample that is no number.
+    error for a sample or a limit that is NaN. Call `start` before the first `step`, unless the
+    plant is at its operating point.
 
     Attributes
     ----------
@@ -125,11 +126,19 @@ class RunningController:
         """
         own = self._matrices
         demand, following = self._law(y)
-        if not np.less_equal(self.lower, self.upper).all():
-            raise ModelError("`lower` must be a number, and not above `upper`.")
-        u = np.clip(own.u_operating + demand, self.lower, self.upper)
+        u = np.clip(own.u_operating + demand, *self._limits())
         self.state = following + own.B_applied @ (u - own.u_operating - demand)
         return np.asarray(u)
+
+    def _limits(self) -> tuple[Array, Array]:
+        size = len(self._matrices.C)
+        try:
+            lower, upper = (np.full(size, limit, float) for limit in (self.lower, self.upper))
+        except (TypeError, ValueError):
+            raise ModelError(f"`lower` and `upper` must each hold 1 or {size} number(s).") from None
+        if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+            raise ModelError("`lower` must be a number, and not above `upper`.")
+        return lower, upper
 
     def _law(self, y: ArrayLike) -> tuple[Array, Array]:
         """Return the demand, and the next state if just that is applied."""

@@ -22,6 +22,7 @@ from .sections import HIGHEST_ORDER, MOST_COMPONENTS, Section, without_none
 
 _GEOMETRIES = ("slab", "cylinder", "sphere")
 _ENDS = ("dirichlet", "neumann", "flux", "periodic")
+_COEFFICIENTS = "diffusion reaction advection capacity"
 _DOMAIN = "length geometry inner_radius left_bc right_bc"
 
 Arguments = dict[str, Any]
@@ -86,15 +87,18 @@ def _count(table: Section, key: str) -> int:
 
 
 def _pde(table: Section) -> Arguments:
-    keys = "diffusion reaction advection capacity"
-    size = max(table.size_of(key) for key in keys.split()) or 1
+    size = max(table.size_of(key) for key in _COEFFICIENTS.split()) or 1
     nonlinearity = _law(table, "nonlinearity", size, z=None, x=size)
     others = {"divergence": table.flag("divergence"), "nonlinearity": nonlinearity}
-    return _domain(table) | _coefficients(table, keys) | others
+    return _domain(table) | _coefficients(table, _COEFFICIENTS) | others
+
+
+def _size_of_nonlinear_pde(table: Section) -> int:
+    return table.whole("size", 1, MOST_COMPONENTS) or min(_count(table, "flux"), MOST_COMPONENTS)
 
 
 def _nonlinear_pde(table: Section) -> Arguments:
-    size = table.whole("size", 1, MOST_COMPONENTS) or min(_count(table, "flux"), MOST_COMPONENTS)
+    size = _size_of_nonlinear_pde(table)
     n_inputs = table.whole("n_inputs", 0, HIGHEST_ORDER) or 0
     laws = {
         key: _law(table, key, size, z=None, t=None, x=size, x_z=size, v=n_inputs)
@@ -197,6 +201,18 @@ def _kind(value: Any) -> Kind:
         shown = ascii(value).strip("'")[:LONGEST_VALUE]
         raise PlantFileError(unknown_name("kind of block", shown, KINDS))
     return KINDS[known[word]]
+
+
+def components_in(blocks: Section, name: str) -> int:
+    """Return the number of a PDE's components, before its coefficients are fitted; else 0."""
+    table = blocks.within(name)
+    kind: Kind = table.get("kind", _kind, required=True)
+    if kind.read is _nonlinear_pde:
+        return _size_of_nonlinear_pde(table)
+    if kind.read not in (_pde, _transport):
+        return 0
+    with table.having_length(table.positive("length") or 1.0):
+        return max(table.size_of(key) for key in (*_COEFFICIENTS.split(), "velocity")) or 1
 
 
 def read_block(blocks: Section, name: str) -> Block:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from ..blocks.block import Block
+from ..blocks.block import Block, LumpedBlock
 from ..blocks.distributed.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.timing import Delay
@@ -14,7 +15,7 @@ from ..graph.bundles import picked_signals
 from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import as_vector
 from ..support.names import unknown_name
-from .block_tables import read_block
+from .block_tables import components_in, read_block
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
 from .decoding import LONGEST_VALUE, check_decoded, shown_name
 from .entries import by_component
@@ -42,6 +43,7 @@ LINK_KEYS = {
 _MOST_BLOCKS = 100
 _MOST_LINKS = 400  # of each kind
 _MOST_FIELDS = 40  # components of all PDEs together
+_MOST_PORT_ENTRIES = 4000  # components of all signals and lumped blocks together
 
 
 def read_format_2(
@@ -57,9 +59,11 @@ def read_format_2(
     define_parameters(tables.get("parameters", {}), overrides, context)
     blocks = _blocks(top.within("blocks"))
     plant = CouplingGraph().add(*blocks.values())
+    _check_port_entries(plant)
     for kind, link in [("join", _join), ("exchange", _exchange), ("connect", _connect)]:
         for table in _links(kind, tables.get(kind, []), context):
             plant = link(plant, blocks, table)
+            _check_port_entries(plant)
     sections = {name: top.within(name, keys) for name, keys in KEYS.items()}
     options = {
         "compensator": _compensator(sections["compensator"], plant),
@@ -84,10 +88,20 @@ def _blocks(table: Section) -> dict[str, Block]:
             raise PlantFileError(
                 f"a block's name has from 1 to {LONGEST_VALUE} printable characters."
             )
-    blocks = {name: read_block(table, name) for name in names}
-    if sum(b.size for b in blocks.values() if isinstance(b, DistributedBlock)) > _MOST_FIELDS:
-        raise PlantFileError(f"the PDEs have more than {_MOST_FIELDS} components in all.")
-    return blocks
+    counts = accumulate(components_in(table, name) for name in names)
+    if any(count > _MOST_FIELDS for count in counts):
+        raise PlantFileError(f"the PDEs have more than the limit of {_MOST_FIELDS} components.")
+    return {name: read_block(table, name) for name in names}
+
+
+def _check_port_entries(plant: CouplingGraph) -> None:
+    """Refuse a plant whose model would be too large: it has a matrix between all its ports."""
+    lumped = blocks_of(plant, LumpedBlock)
+    if sum(max(block.n_inputs, block.n_outputs) for block in lumped) > _MOST_PORT_ENTRIES:
+        raise PlantFileError(
+            "the signals and the blocks without space have more than the limit of "
+            f"{_MOST_PORT_ENTRIES:,} components in all."
+        )
 
 
 def _links(kind: str, given: Any, context: Context) -> Iterator[Section]:

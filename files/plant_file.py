@@ -31,7 +31,7 @@ from .decoding import read_toml
 from .format_1 import read_format_1
 from .format_2 import read_format_2
 from .sections import Context, Section
-from .simulation_table import SET_POINT
+from .simulation_table import SET_POINT, check_size_of_output
 from .trial_run import own_duration, trial_duration
 
 # For each format, the function that turns a file's tables into `FileContents`.
@@ -149,6 +149,7 @@ class PlantFile:
         if duration is None:
             duration = trial_duration(result.decay_rate) if result else own_duration(self.plant)
         times = np.linspace(0, duration, options.pop("points", _POINTS))
+        check_size_of_output(graph, len(times), options, self._path)
         rest = {} if self.operating_point is None else as_initial(self.operating_point)
         return simulate(
             graph, times, initial=rest | self.initial, inputs=at_rest | inputs, **options

@@ -228,7 +228,9 @@ class Section:
         """Return the number of components that a key is written for, or 0 if it suits any."""
 
         def convert(value: Any) -> int:
-            size = max(shape_of(self._parsed(value)), default=0)
+            size = len(value) if isinstance(value, list) else 0
+            if size <= MOST_COMPONENTS:  # a long list need not be parsed to be refused
+                size = max(shape_of(self._parsed(value)), default=0)
             if size > MOST_COMPONENTS:
                 raise PlantFileError(
                     f"the number of components is limited to {MOST_COMPONENTS}, but is {size}."

@@ -1,10 +1,12 @@
 """The keys of [simulation] that both formats of a plant file have."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..blocks.block import LumpedBlock
 from ..blocks.distributed.distributed_block import DistributedBlock
 from ..errors import PlantFileError
 from ..graph.graph import CouplingGraph, blocks_of
@@ -25,6 +27,7 @@ _LOWEST_RESOLUTION = 3  # the least that `simulate` and `design` accept
 _MOST_POLYNOMIALS = 128
 _MOST_NODES = 5001
 _MOST_POINTS = 100_001
+_MOST_VALUES = 80_000_000  # of all states and signals. With the run that checks them, that is 3 GB.
 
 
 def simulation_options(section: Section, plant: CouplingGraph) -> dict[str, Any]:
@@ -39,6 +42,21 @@ def simulation_options(section: Section, plant: CouplingGraph) -> dict[str, Any]
         inputs=_inputs(section.within("inputs"), plant) or None,
         limits=section.get("limits", partial(_limits, section)),
     )
+
+
+def check_size_of_output(
+    graph: CouplingGraph, points: int, options: dict[str, Any], path: Path
+) -> None:
+    """Refuse a run whose results would not fit into a small machine's memory."""
+    resolution = options.get("resolution", BASES[options.get("method", "legendre")].default_size)
+    size = resolution * sum(pde.size for pde in blocks_of(graph, DistributedBlock))
+    for block in blocks_of(graph, LumpedBlock):
+        size += block.n_states + block.n_outputs
+    if size * points > _MOST_VALUES:
+        raise PlantFileError(
+            f"{path}: [simulation] {points:,} points of {size:,} states and signals are more than "
+            f"the limit of {_MOST_VALUES:,} values. Ask for fewer `points` or a lower `resolution`."
+        )
 
 
 def _inputs(table: Section, plant: CouplingGraph) -> dict[str, Any]:

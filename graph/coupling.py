@@ -25,6 +25,8 @@ class Coupling:
         How often the source is differentiated in time.
     fits_any_size : bool
         Whether this is a scalar gain between two signals, which says nothing of their size.
+    read_flux, written_flux : ndarray or None
+        If a flux was connected, the factors from the port to it. `gain` includes them.
     """
 
     source: OutputPort
@@ -32,12 +34,24 @@ class Coupling:
     gain: Array
     derivative: int = 0
     fits_any_size: bool = False
+    read_flux: Array | None = None
+    written_flux: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "gain", frozen(self.gain))
 
     def __repr__(self) -> str:
         return f"{'d/dt ' * self.derivative}{self.source} -> {self.target}"
+
+
+def typed_gain(coupling: Coupling) -> Array:
+    """Return a gain as the user gave it: without the factors of the ports for fluxes."""
+    gain = coupling.gain
+    if coupling.read_flux is not None:
+        gain = gain @ np.linalg.pinv(coupling.read_flux, rcond=0)
+    if coupling.written_flux is not None:
+        gain = np.linalg.pinv(coupling.written_flux.T, rcond=0) @ gain
+    return gain
 
 
 def are_alike(first: Coupling, second: Coupling) -> bool:

@@ -2,15 +2,18 @@
 
 import sys
 from functools import lru_cache
+from typing import cast
 
 import networkx as nx
 
+from ..blocks.distributed.dead_time import DeadTimePipe
 from ..blocks.distributed.distributed_block import DistributedBlock, terms_of_block
 from ..numerics.functions.profile import is_constant
 from .coupling import Coupling
 from .drawing.diagram import in_ascii
-from .drawing.labels import arrow_label
+from .drawing.labels import arrow_label, is_joint, port_label
 from .graph import CouplingGraph, blocks_of
+from .stacks import joints_of, unjoined
 from .structure import node_names
 
 
@@ -46,7 +49,7 @@ def _own_terms(block: DistributedBlock) -> list[str]:
     return phrases
 
 
-def _coupling_phrase(coupling: Coupling, network: nx.MultiDiGraph) -> str:
+def _coupling_phrase(coupling: Coupling, network: nx.MultiDiGraph, label: str) -> str:
     """Return the phrase for a coupling, given the network of the graph's components."""
     source, target = coupling.source.block, coupling.target.block
     if source.name == target.name:
@@ -55,24 +58,33 @@ def _coupling_phrase(coupling: Coupling, network: nx.MultiDiGraph) -> str:
         phrase = "triangular self-loop" if nx.is_directed_acyclic_graph(own) else "full self-loop"
     else:
         phrase = f"{source.name} → {target.name}"
-    label = arrow_label(coupling)
     return f"{phrase} ({label})" if label else phrase
 
 
 @lru_cache(maxsize=32)  # each graph of a chain is compared with the one before and the one after
-def features(graph: CouplingGraph) -> tuple[str, ...]:
-    """Return a phrase for each coupling, and for each term of a PDE that a design removes."""
+def features(graph: CouplingGraph, as_drawn: bool) -> tuple[str, ...]:
+    """Return a phrase for each coupling, and for each term of a PDE that a design removes.
+
+    The phrases are in the terms of the equations, or else `as_drawn` on the arrows.
+    """
     phrases = []
     for block in blocks_of(graph, DistributedBlock):
-        phrases += _own_terms(block)
+        if not (as_drawn and isinstance(block, DeadTimePipe)):
+            phrases += _own_terms(cast(DistributedBlock, unjoined(block)) if as_drawn else block)
     network = graph.to_networkx(expand=True)
-    phrases += [_coupling_phrase(coupling, network) for coupling in graph.couplings]
+    joints = joints_of(graph.blocks.values())
+    for coupling in graph.couplings:
+        label = arrow_label(coupling, joints) if as_drawn else port_label(coupling)
+        if label or not is_joint(coupling, joints):
+            phrases.append(_coupling_phrase(coupling, network, label))
     return tuple(dict.fromkeys(phrases))
 
 
-def difference(before: CouplingGraph, after: CouplingGraph) -> tuple[list[str], list[str]]:
+def difference(
+    before: CouplingGraph, after: CouplingGraph, *, as_drawn: bool = False
+) -> tuple[list[str], list[str]]:
     """Return what only the first graph has, and what only the second has."""
-    old, new = features(before), features(after)
+    old, new = features(before, as_drawn), features(after, as_drawn)
     removed: list[str] = [Phrase(phrase) for phrase in old if phrase not in new]
     added: list[str] = [Phrase(phrase) for phrase in new if phrase not in old]
     return removed, added

@@ -9,8 +9,8 @@ from ..blocks.lumped.gain import Constant, Gain
 from ..blocks.lumped.nonlinear import DynamicBlock, Saturation, StaticBlock
 from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
-from ..errors import DesignWarning, ModelError, SimulationError, expect, warn
-from ..graph.graph import CouplingGraph, blocks_of, extended
+from ..errors import DesignWarning, InputWarning, ModelError, SimulationError, expect, warn
+from ..graph.graph import CouplingGraph, blocks_of, extended, unread_outputs
 from ..graph.linearised import with_linear_field
 from ..numerics.arrays import Array
 from ..numerics.differences import careful_slopes, corners
@@ -146,6 +146,8 @@ def steady_state(
     -----
     ResolutionWarning
         If the tolerance is out of reach, or a given resolution is far too low.
+    InputWarning
+        If `inputs` has a value for an output that nothing reads.
 
     Examples
     --------
@@ -163,6 +165,13 @@ def steady_state(
         raise ModelError(
             f"A steady state cannot be solved for with the sampled block '{sampled[0].name}'."
         )
+    for name in inputs if isinstance(inputs, Mapping) else ():
+        if name in unread_outputs(graph):
+            warn(
+                f"The value for '{name}' is added to that output, and moves no state. It is not a "
+                f"target: give the inputs that hold '{name}' there.",
+                InputWarning,
+            )
     gains = {block.name: Gain(block.name, np.eye(block.size)) for block in _timed(graph)}
     if isinstance(guess, States):
         guess = {name: state for name, state in as_initial(guess).items() if name not in gains}
@@ -208,7 +217,7 @@ class _SteadyProblem(Problem):
         w = dynamics.complete(0.0, X, known)
         if not failure:
             self._start = Start(self.graph, States(model, X, w))
-        return Trial(model, X[:, None], w[:, None], failure=failure)
+        return Trial(model, X[:, None], w[:, None], failure=failure, time=0.0)
 
     def compare(self, trial: Trial, check: Trial) -> Discrepancy:
         if not trial.failure and not check.failure:

@@ -125,6 +125,7 @@ class TimeProblem(Problem):
         rows = rows[rows < len(states)]
         at_jump = abs(nearest(run.jumps, times[rows]) - times[rows]) <= _AT_JUMP * np.ptp(times)
         trial = Trial(model, states[rows].T, free[rows].T, None, ~at_jump, failure=failure)
+        trial.time = float(times[rows[-1]]) if len(rows) else None
         trial.rtol = 0.0 if run.is_exact else rtol
         if checked is None:
             # A check with fixed steps may take the same ones, and then does not show their error.

@@ -1,16 +1,18 @@
 """Turn each case of a study into a row: its parameters, its results, and what went wrong."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor, Executor
+from contextlib import closing
 from functools import partial
 from typing import Any
 
 from ..compensator.design import Design
 from ..errors import ModelError, gathered_warnings
+from ..support.interrupts import cleaning_up_on_termination
 from ..support.progress import progress
 from ..support.threads import one_thread
 from .results import Results
-from .workers import Task, in_local_processes, on_executor
+from .workers import Task, as_executor, in_local_processes, on_executor
 
 _RUN_AGAIN = "A worker of the executor died, so this case was run in a local process."
 
@@ -50,7 +52,7 @@ def run_cases(
     function: Callable[..., Any],
     names: list[str],
     cases: list[dict[str, Any]],
-    executor: Executor | None,
+    executor: Any,
 ) -> Results:
     """Run the cases, whose parameters have these names, and return their rows in order."""
     if "error" in names or "warning" in names:
@@ -59,8 +61,10 @@ def run_cases(
         raise ModelError("The first argument must be a function of the parameters.")
     tasks = {number: partial(run_case, function, case) for number, case in enumerate(cases)}
     rows: dict[int, dict[str, Any]] = {}
-    with progress("Cases") as report:
-        for number, outcome, note in _outcomes(tasks, executor):
+    outcomes = _outcomes(tasks, None if executor is None else as_executor(executor))
+    # Closing the outcomes stops the workers, also if the process is told to end.
+    with cleaning_up_on_termination(), closing(outcomes), progress("Cases") as report:
+        for number, outcome, note in outcomes:
             if isinstance(outcome, BaseException):
                 outcome = cases[number] | {"error": _describe(outcome), "warning": ""}
             rows[number] = outcome | {"warning": f"{outcome['warning']} {note}".strip()}
@@ -70,18 +74,20 @@ def run_cases(
 
 def _outcomes(
     tasks: Mapping[int, Task], executor: Executor | None
-) -> Iterator[tuple[int, Any, str]]:
+) -> Generator[tuple[int, Any, str], None, None]:
     """Yield each task's number, its row or the exception that lost it, and a note for the user."""
     remaining = dict(tasks)
     if executor is not None:
-        for number, outcome in on_executor(tasks, executor):
-            if not isinstance(outcome, BrokenExecutor):
-                del remaining[number]
-                yield number, outcome, ""
+        with closing(on_executor(tasks, executor)) as outcomes:
+            for number, outcome in outcomes:
+                if not isinstance(outcome, BrokenExecutor):
+                    del remaining[number]
+                    yield number, outcome, ""
     if remaining:
         note = "" if executor is None else _RUN_AGAIN
-        for number, outcome in in_local_processes(remaining):
-            yield number, outcome, note
+        with closing(in_local_processes(remaining)) as outcomes:
+            for number, outcome in outcomes:
+                yield number, outcome, note
 
 
 def _describe(error: BaseException) -> str:

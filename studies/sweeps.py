@@ -22,6 +22,10 @@ class _ScipyDistribution(Protocol):
     def rvs(self, *, random_state: np.random.Generator) -> Any: ...
 
 
+class _DaskClient(Protocol):
+    def get_executor(self) -> Executor: ...
+
+
 Distribution: TypeAlias = (
     Sequence[float] | _ScipyDistribution | Callable[[np.random.Generator], Any]
 )
@@ -32,7 +36,7 @@ def sweep(
     function: Callable[..., Any],
     grid: Mapping[str, Sequence[Any]],
     *,
-    executor: Executor | None = None,
+    executor: Executor | _DaskClient | None = None,
 ) -> Results:
     """Call ``function(**parameters)`` for every combination of the values in a grid.
 
@@ -46,9 +50,9 @@ def sweep(
         with the name of a parameter, or "error" or "warning", gets the ending "_found".
     grid : dict
         The list of values of each parameter. The last parameter varies fastest.
-    executor : concurrent.futures.Executor, optional
-        Where the cases run, such as Dask's ``client.get_executor()``; by default, in local
-        processes.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where the cases run; by default, in local processes. If it is shut down meanwhile, the cases
+        that it has not run have an "error".
 
     Returns
     -------
@@ -90,7 +94,7 @@ def monte_carlo(
     cases: int,
     *,
     seed: int,
-    executor: Executor | None = None,
+    executor: Executor | _DaskClient | None = None,
 ) -> Results:
     """Call ``function(**parameters)`` for parameters that are drawn at random.
 
@@ -107,7 +111,7 @@ def monte_carlo(
         How many cases to draw.
     seed : int
         The seed of the random numbers.
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or distributed.Client, optional
         As for `sweep`.
 
     Returns

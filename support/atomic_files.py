@@ -1,8 +1,8 @@
 """Write files so that a failure or an interruption leaves what was there before."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -12,6 +12,10 @@ from ..errors import ModelError
 from .interrupts import cleaning_up_on_termination, uninterrupted
 
 _PREFIX = ".pdeblocks-"
+# On POSIX, only the owner can enter such a folder. `tempfile` uses 0o700, for which Windows gives a
+# folder an access list of its owner alone; a file keeps that list when it is moved out. Windows
+# ignores every other mode, so the files get the access that their final folder hands down.
+_SCRATCH_MODE = 0o740
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,10 @@ def _remove_if_empty(folders: list[Path]) -> None:
 
 
 def _scratch_folder(parent: Path, cleanup: ExitStack) -> Path:
-    scratch = tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent, ignore_cleanup_errors=True)
-    return Path(cleanup.enter_context(scratch))
+    scratch = parent / f"{_PREFIX}{secrets.token_hex(8)}"
+    scratch.mkdir(_SCRATCH_MODE)
+    cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
+    return scratch
 
 
 def _reason(error: OSError) -> str:

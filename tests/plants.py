@@ -131,6 +131,28 @@ def steel_rod():
     return in_series(heater, pb.ParabolicPDE("rod", 1.25e-5, -1e-4, length=0.2), probe)
 
 
+def kiln():
+    """Return a wall of firebrick that an element heats by radiation, in SI units and Celsius."""
+
+    def flux(both):
+        element, face = both + 273.15
+        return 0.3 * 5.67e-8 * (element**4 - face**4) + 3 * (element - face)
+
+    wall = pb.NonlinearPDE(
+        "wall",
+        lambda z, t, x, x_z, v: (0.15 + 1.5e-4 * x) * x_z,
+        capacity=lambda z, t, x, x_z, v: 6e5,
+        length=0.08,
+        right_bc=-10.0,
+    )
+    element, probe = pb.ODE("element", 0, 1 / 3000), pb.ODE("probe", -1 / 30, 1 / 30)
+    gap, air = pb.Nonlinearity("gap", flux, n_inputs=2, n_outputs=1), pb.Constant("air", 20.0)
+    graph = pb.CouplingGraph().connect("u", element.input).connect(gap.output, element.input, -1)
+    graph = graph.connect(element.output, gap.input[0]).connect(wall.at(0), gap.input[1])
+    graph = graph.connect(gap.output, wall.flux_in(0)).connect(air.output, wall.flux_in(0.08), 10)
+    return graph.connect(wall.at(0), probe.input).connect(probe.output, "y")
+
+
 def lags(count):
     """Return equal lags in series, whose time constants add up to one."""
     A = count * (np.eye(count, k=-1) - np.eye(count))

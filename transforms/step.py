@@ -164,7 +164,8 @@ class Step:
 
 def caption_of(step: Step) -> str:
     """Return the text above a step's picture: its name, and what it removed and added."""
-    return "\n".join([step.name, *difference_lines(step.removed, step.added)])
+    removed, added = difference(step.before, step.after, as_drawn=True)
+    return "\n".join([step.name, *difference_lines(removed, added)])
 
 
 class Transformation(HoldsFunctions, ABC):

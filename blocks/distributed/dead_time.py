@@ -6,6 +6,14 @@ from ..lumped.timing import Delay
 from .transport import TransportPDE
 
 
-def transport_for(delay: Delay) -> TransportPDE:
-    """Return the pipe of unit speed and of the dead time's length. It holds the input's past."""
-    return TransportPDE(delay.name, np.ones(delay.size), length=delay.time, symbol=delay.symbol)
+class DeadTimePipe(TransportPDE):
+    """A pipe of unit speed whose length is a dead time. It holds the input's past."""
+
+    def describe(self) -> str:
+        """Return the dead time, as the block that this one stands for does."""
+        return f"dead time of {self.length:g}"
+
+
+def transport_for(delay: Delay) -> DeadTimePipe:
+    """Return the pipe that stands for a dead time."""
+    return DeadTimePipe(delay.name, np.ones(delay.size), length=delay.time, symbol=delay.symbol)

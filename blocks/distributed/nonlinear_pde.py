@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_count, as_real, as_vector
 from ..block import argument_of, store
-from ..ports import Flux, NamedInput, Selection
+from ..ports import Flux, NamedInput, Selection, as_flux
 from .diffusing import (
     DiffusingBlock,
     area_of,
@@ -170,7 +170,7 @@ class NonlinearPDE(DiffusingBlock):
         input port
         """
         port, sign = entrance(self, z)
-        return Selection(port, sign * np.diag(~ends_of(self)[port.z].dirichlet).astype(float))
+        return as_flux(port, sign * np.diag(~ends_of(self)[port.z].dirichlet).astype(float))
 
     def flux_out(self, z: float) -> Selection:
         """Return the output port of what flows out through an end, for each unit of area.

@@ -15,7 +15,7 @@ from ...numerics.arrays import Array
 from ...numerics.functions.fitting import diagonal_power
 from ...numerics.functions.profile import Profile, constant, first_jump, is_constant
 from ..block import argument_of, store, with_fields
-from ..ports import Selection
+from ..ports import Selection, as_flux
 from .coefficients import Coefficient
 from .diffusing import (
     DiffusingBlock,
@@ -187,7 +187,7 @@ class ParabolicPDE(DiffusingBlock):
         port, sign = entrance(self, z)
         takes_flux = ~ends_of(self)[port.z].dirichlet & self.diffuses
         conductivity = np.where(takes_flux, self.diffusion.diagonal(port.z), np.inf)
-        return Selection(port, np.diag(sign / conductivity))
+        return as_flux(port, np.diag(sign / conductivity))
 
     def flux_out(self, z: float) -> Selection:
         """Return the output port of what diffuses out through an end, for each unit of area.
@@ -202,7 +202,7 @@ class ParabolicPDE(DiffusingBlock):
         output port
         """
         end = self.boundary(z).z
-        return Selection(self.slope(end), -outward(self, end) * self.diffusion(end))
+        return as_flux(self.slope(end), -outward(self, end) * self.diffusion(end))
 
     @property
     def is_linear(self) -> bool:

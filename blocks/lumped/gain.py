@@ -13,6 +13,7 @@ from ..ports import Selection
 
 # A signal has at most this many components, so that a mistyped size cannot fill the memory.
 LARGEST_SIGNAL = 1000
+_MOST_SUMMED = 10_000  # components of all terms of a sum; the same reason
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -78,6 +79,11 @@ class Sum(Gain):
         if not isinstance(signs, str) or not signs or set(signs) - {"+", "-"}:
             raise ModelError(f"The signs of block '{name}' must be a string such as '+-'.")
         size = as_count(size, f"The size of block '{name}'", 1, LARGEST_SIGNAL)
+        if len(signs) * size > _MOST_SUMMED:
+            raise ModelError(
+                f"Block '{name}' has {len(signs):,} terms of size {size}, and the limit is "
+                f"{_MOST_SUMMED:,} components in all."
+            )
         factors = [1.0 if sign == "+" else -1.0 for sign in signs]
         super().__init__(name, np.kron(factors, np.eye(size)), symbol=symbol)
 

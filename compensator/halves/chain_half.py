@@ -1,6 +1,6 @@
 """A half design that a pipeline of transformations has made."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph, extended
 from ...graph.readout import Readout
 from ...numerics.arrays import Array
+from ...numerics.functions.profile import Profile
 from ...numerics.kernels.kernel import Kernel
 from ...numerics.linalg.assembly import dense
 from ...sim.modelling.model import Model, polynomial_model
@@ -100,6 +101,9 @@ class ChainHalf(Chain, HalfDesign):
             The K of u = K X, or the L of X' = A X + B u + L (y - C X).
         """
         own = discretised(model)
+        split = split_of(self)
+        if self.is_observer and split and SLOW not in own.graph:
+            return _in_blocks(split["shapes"], self["K"].T, own)
         if self.is_observer:
             closed = closed_model(self, model.resolution)
             return -mirrored(own, closed, closed.read_signals(_system(self).inputs)[0])
@@ -130,6 +134,17 @@ class ChainHalf(Chain, HalfDesign):
                     "Merge its fast lags into one, or use ModalFeedback."
                 )
         return TOO_SENSITIVE
+
+
+def _in_blocks(shapes: Mapping[str, Profile | Array], gain: Array, model: Model) -> Array:
+    """Return a gain into the slow modes as one into the states of a model of the plant."""
+    columns = np.zeros((model.size, gain.shape[1]))
+    for name, shape in shapes.items():
+        if isinstance(shape, Profile):
+            columns[model.states[name]] = model.fields[name].coordinates(shape @ gain)
+        else:
+            columns[model.states[name]] = shape @ gain
+    return columns
 
 
 def split_of(half: HalfDesign) -> Step | None:

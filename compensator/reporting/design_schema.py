@@ -13,6 +13,7 @@ from typing import Any
 from ...blocks import ports
 from ...blocks.block import Signal, with_fields
 from ...blocks.distributed.axis_map import AxisMap
+from ...blocks.distributed.dead_time import DeadTimePipe
 from ...blocks.distributed.ends import End
 from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.distributed.recorded import RecordedBlock
@@ -95,6 +96,8 @@ def _step(*arguments: Any, dual: Step | None, **keywords: Any) -> Step:
 
 
 _PDE = "advection length left_bc right_bc divergence symbol capacity geometry inner_radius"
+_PIPE = "length symbol"
+_FLUXES = "read_flux written_flux"
 _TERMS = "mass weight start norm integrals points inputs conductivity ends outputs"
 _COMPENSATOR = "A B C D B_applied B_reference D_reference sample_time uses_derivative names"
 _TUNING = "filter_order noise_weight roll_off use_derivative resolution sample_time rate_loss"
@@ -113,7 +116,8 @@ RECORDS = {
     "ode": Record(ODE, "name A B C D symbol", "symbol"),
     "end": Record(End, "robin dirichlet joined_to periodic"),
     "pde": Record(ParabolicPDE, f"name diffusion reaction {_PDE}", _PDE, _pde),
-    "transport": Record(TransportPDE, "name velocity reaction length symbol", "length symbol"),
+    "dead time pipe": Record(DeadTimePipe, f"name velocity reaction {_PIPE}", _PIPE),
+    "transport": Record(TransportPDE, f"name velocity reaction {_PIPE}", _PIPE),
     "recorded block": Record(RecordedBlock, "name terms description symbol", "symbol"),
     "terms": Record(Terms, _TERMS, _TERMS),
     "integral term": Record(IntegralTerm, "coefficient test trial"),
@@ -134,7 +138,7 @@ RECORDS = {
     "boundary": Record(ports.Boundary, "block size z"),
     "source": Record(ports.Source, "block size profile"),
     "point source": Record(ports.PointSource, "block size z order"),
-    "coupling": Record(Coupling, "source target gain derivative"),
+    "coupling": Record(Coupling, f"source target gain derivative {_FLUXES}", _FLUXES),
     "term": Record(Term, "port gain noise derivative"),
     "readout": Record(Readout, "size terms"),
     "graph": Record(CouplingGraph, "blocks couplings", build=_graph),
@@ -167,7 +171,9 @@ RECORDS = {
     "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),
     "outcome": Record(Outcome, "resolution loop spectrum filter_order"),
     "synthesis": Record(
-        Synthesis, "plant feedback observer signals given_plant asked_rate low_pass", build=synthesis_of
+        Synthesis,
+        "plant feedback observer signals given_plant asked_rate low_pass",
+        build=synthesis_of,
     ),
     "design": Record(Solution, "synthesis settings outcome name reason operating_point"),
 }

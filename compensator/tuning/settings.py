@@ -7,7 +7,7 @@ from typing import TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import ModelError
+from ...errors import InputWarning, ModelError, warn
 from ...numerics.arrays import as_count, as_positive, as_real
 from .tuning import Tunings, as_tunings
 
@@ -99,6 +99,15 @@ class Settings:
             raise ModelError(
                 f"Rejecting the frequency {highest:g} needs a sample time below "
                 f"{np.pi / highest:.3g}."
+            )
+
+    def warn_of_ignored(self) -> None:
+        """Warn of a setting that has no effect beside the others."""
+        if self.noise_weight and self.limits:
+            warn(
+                f"noise_weight has no effect beside {' and '.join(self.limits)}. To trade "
+                "sensitivity for noise, change max_noise_gain.",
+                InputWarning,
             )
 
     @property

@@ -61,9 +61,8 @@ def connected(
     if isinstance(written.port, Boundary) and not add:
         require_undriven(wiring, written.port, driven)
     order = as_count(derivative, "derivative", 0, _HIGHEST_DERIVATIVE)
-    coupling = Coupling(
-        cast(OutputPort, read.port), cast(InputPort, written.port), matrix, order, fits_any_size
-    )
+    ports = cast(OutputPort, read.port), cast(InputPort, written.port)
+    coupling = Coupling(*ports, matrix, order, fits_any_size, read.to_flux, written.to_flux)
     return with_coupling(wiring, coupling)
 
 

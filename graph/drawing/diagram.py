@@ -10,11 +10,10 @@ from typing import TypeAlias
 import networkx as nx
 
 from ...blocks.block import Block, Signal
-from ...blocks.distributed.diffusing import ends_of
+from ...blocks.distributed.dead_time import DeadTimePipe
 from ...blocks.distributed.distributed_block import DistributedBlock
 from ...blocks.lumped.gain import Gain, Sum
 from ...blocks.lumped.ode import ODE
-from ...blocks.ports import Boundary
 from ...support.names import subscripted
 from ..coupling import Coupling
 from ..stacks import joints_of
@@ -22,6 +21,11 @@ from .columns import columns_of
 from .labels import arrow_label, detailed_label, gain_in_words, position_of
 from .stability import STABLE, UNKNOWN, Verdict, own_stability
 
+# Graphviz reads character references. So a user's & must be one, and our symbols may be: any file
+# or console then takes the text.
+_DOT_ESCAPES = str.maketrans(
+    {"\\": "\\\\", '"': '\\"', "\n": "\\n", "&": "&amp;", "→": "&rarr;", "∫": "&int;"}
+)
 _DOT_STYLE = {True: "", False: ', style="dashed,bold"', None: ", style=rounded"}
 
 # An arrow that points left costs as much as this much more length, counted in boxes.
@@ -44,13 +48,18 @@ def in_ascii(text: str) -> str:
 
 @dataclass(frozen=True)
 class Box:
-    """A node. `title` is mathtext; a signal has neither a title nor a note."""
+    """A node. A signal has neither a title nor a note.
+
+    `title` is mathtext. The user's `symbol` follows it, with the number of a `component`.
+    """
 
     name: str
     title: str = ""
     note: str = ""
     verdict: Verdict = UNKNOWN
     label: str = ""  # the name as the picture writes it
+    symbol: str = ""
+    component: int | None = None
 
 
 @dataclass(frozen=True)
@@ -78,8 +87,7 @@ class Diagram:
         """Return the diagram in the DOT language."""
 
         def quoted(*lines: str) -> str:
-            escaped = (line.replace("\\", "\\\\").replace('"', '\\"') for line in lines if line)
-            return '"' + "\\n".join(escaped) + '"'
+            return '"' + "\\n".join(line.translate(_DOT_ESCAPES) for line in lines if line) + '"'
 
         lines = ["digraph {", "  rankdir=LR;", "  node [shape=box];"]
         for box in self.boxes:
@@ -88,8 +96,7 @@ class Diagram:
             lines.append(f"  {quoted(box.name)} [label={label}{style}];")
         for (source, target), labels in self.arrows.items():
             lines.append(f"  {quoted(source)} -> {quoted(target)} [label={quoted(*labels)}];")
-        # Graphviz reads character references, and with them any file or console takes the text.
-        return "\n".join([*lines, "}", ""]).replace("→", "&rarr;").replace("∫", "&int;")
+        return "\n".join([*lines, "}", ""])
 
 
 def _box(name: str, block: Block, component: int | None, verdict: Verdict) -> Box:
@@ -99,7 +106,7 @@ def _box(name: str, block: Block, component: int | None, verdict: Verdict) -> Bo
     if isinstance(block, ODE):
         order = str(block.n_states)
         note = f"ODE, order {order}"
-    elif isinstance(block, DistributedBlock):
+    elif isinstance(block, DistributedBlock) and not isinstance(block, DeadTimePipe):
         order = r"\infty"
         note = f"PDE, n = {block.size}" if component is None else "PDE component"
     elif type(block) is Gain and block.matrix.size == 1:
@@ -109,11 +116,8 @@ def _box(name: str, block: Block, component: int | None, verdict: Verdict) -> Bo
     title = rf"\Sigma_{{{order}}}"
     if verdict == STABLE:
         title += "^{s}"
-    if block.symbol and component is not None:
-        title += f"({{{block.symbol}}}_{{{component + 1}}})"
-    elif block.symbol:
-        title += f"({block.symbol})"
-    return Box(name, title, note if block.is_linear else f"nonlinear {note}", verdict, label)
+    note = note if block.is_linear else f"nonlinear {note}"
+    return Box(name, title, note, verdict, label, str(block.symbol or ""), component)
 
 
 def _boxes(network: nx.MultiDiGraph, couplings: Sequence[Coupling]) -> dict[str, Box]:
@@ -132,27 +136,17 @@ def _boxes(network: nx.MultiDiGraph, couplings: Sequence[Coupling]) -> dict[str,
     return boxes
 
 
-def _is_joint(coupling: Coupling | None, joints: dict[str, str]) -> bool:
-    if coupling is None or not isinstance(coupling.target, Boundary):
-        return False
-    source, target = coupling.source.block.name, coupling.target.block.name
-    neighbour = ends_of(coupling.target.block)[coupling.target.z].joined_to
-    return source == neighbour or (neighbour is None and joints.get(target) == source)
-
-
-def _arrows(network: nx.MultiDiGraph, *, detailed: bool) -> dict[Ends, list[str]]:
+def _arrows(
+    network: nx.MultiDiGraph, joints: dict[str, str], *, detailed: bool
+) -> dict[Ends, list[str]]:
     """Return the labels for each pair of nodes that has an edge."""
-    joints = joints_of(block for _, block in network.nodes(data="block"))
     labels = defaultdict(set)
     for source, target, coupling in network.edges(data="coupling"):
-        if not detailed:
-            label = arrow_label(coupling)
-        elif _is_joint(coupling, joints):
-            # A joint is two couplings. Only the one toward the next layer has a label.
-            is_forward = joints.get(coupling.source.block.name) == coupling.target.block.name
-            label = "joint" if is_forward else ""
+        if detailed:
+            is_summed = _is_summed(network, target, coupling)
+            label = detailed_label(coupling, joints, is_summed=is_summed)
         else:
-            label = detailed_label(coupling, is_summed=_is_summed(network, target, coupling))
+            label = arrow_label(coupling, joints)
         labels[source, target].add(label)
     return {ends: sorted(found - {""}) for ends, found in labels.items()}
 
@@ -216,13 +210,14 @@ def describe(
         order = _left_to_right(nx.DiGraph(network), list(inputs), ends)
     else:
         order = list(network)
+    joints = joints_of(block for _, block in network.nodes(data="block"))
     places = {}
     gains = defaultdict(list)
     for source, target, coupling in network.edges(data="coupling"):
         if coupling is not None:
             places[source, target] = position_of(coupling.source), position_of(coupling.target)
-            gains[source, target].append(gain_in_words(coupling))
-    arrows = _arrows(network, detailed=detailed)
+            gains[source, target].append(gain_in_words(coupling, joints))
+    arrows = _arrows(network, joints, detailed=detailed)
     return Diagram([boxes[name] for name in order], arrows, is_row, places, dict(gains), columns)
 
 

@@ -1,5 +1,6 @@
 """The sizes of texts and boxes, and a diagram once everything has its place. All is in inches."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -71,8 +72,23 @@ def note_of(box: Box) -> str:
     return "\n".join(filter(None, [box.note, box.verdict.word]))
 
 
+def title_of(box: Box) -> str:
+    """Return a box's title with its symbol, which is plain text if it is no valid mathtext."""
+    if not box.symbol:
+        return f"${box.title}$"
+    index = "" if box.component is None else f"_{{{box.component + 1}}}"
+    symbol = " ".join(box.symbol.split())
+    as_mathtext = f"${box.title}({{{symbol}}}{index})$"
+    with suppress(ValueError, RecursionError):  # how matplotlib's parser refuses a text
+        text_width(as_mathtext, TITLE, math=True)
+        if "$" not in symbol:
+            return as_mathtext
+    letters = symbol.replace("$", "").rstrip("\\")  # either would end the mathtext after it
+    return f"${box.title}(${letters}${{}}{index})$"
+
+
 def least_width(box: Box) -> float:
     """Return the width that a box's texts need."""
     texts = [text_width(box.label, NAME if box.note else TITLE), text_width(note_of(box), SMALL)]
-    title = text_width(f"${box.title}$", TITLE, math=True) if box.title else 0
+    title = text_width(title_of(box), TITLE, math=True) if box.title else 0
     return max(*texts, title) + (_BOX_PADDING if box.note else _SIGNAL_PADDING)

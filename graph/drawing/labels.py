@@ -1,15 +1,30 @@
 """The words on an arrow."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from ...blocks.distributed.dead_time import DeadTimePipe
+from ...blocks.distributed.diffusing import ends_of
 from ...blocks.lumped.gain import Sum
-from ...blocks.ports import Field, Flux, Integral, NamedInput, NamedOutput, Port, Slope, Source
+from ...blocks.ports import (
+    Boundary,
+    Field,
+    Flux,
+    Integral,
+    NamedInput,
+    NamedOutput,
+    Port,
+    Slope,
+    Source,
+)
 from ...numerics.arrays import Array
-from ..coupling import Coupling
+from ..coupling import Coupling, typed_gain
 
 _POINTS = 400  # intervals at which a profile is sampled
 _ACTS = 0.05  # a profile acts where it is above this share of its peak
 _WHOLE = 0.95  # a stretch longer than this share of the domain counts as all of it
+_DIGITS = 12  # of a gain that count. Taking a flux's factor out of it changes the last ones.
 _MOST_ENTRIES = 36  # of a gain that is written out
 
 
@@ -28,13 +43,46 @@ def _place(port: Port) -> str:
     return f"z = {port.z:.4g}" if hasattr(port, "z") else ""
 
 
-def arrow_label(coupling: Coupling | None) -> str:
-    """Say where on a PDE a coupling reads and writes."""
+def _joined(coupling: Coupling, places: list[str]) -> str:
+    return ("d/dt " * coupling.derivative + " → ".join(filter(None, places))).strip()
+
+
+def port_label(coupling: Coupling) -> str:
+    """Say which ports of PDEs a coupling reads and writes, in the terms of the equations."""
+    if isinstance(coupling.source, Field):
+        return "along z"
+    return _joined(coupling, [_place(coupling.source), _place(coupling.target)])
+
+
+def _typed_places(coupling: Coupling, place_of: Callable[[Port], str]) -> str:
+    """Say where a coupling reads and writes, in the terms in which the user connected it."""
+    places = []
+    ends = [(coupling.source, coupling.read_flux), (coupling.target, coupling.written_flux)]
+    for port, to_flux in ends:
+        if to_flux is not None:
+            places.append(f"flux at z = {port.z:.4g}")
+        elif not isinstance(port.block, DeadTimePipe):
+            places.append(place_of(port))
+    return _joined(coupling, places)
+
+
+def is_joint(coupling: Coupling | None, joints: dict[str, str]) -> bool:
+    """Say whether a coupling is one of the two of a joint. `joints` gives each next layer."""
+    if coupling is None or not isinstance(coupling.target, Boundary):
+        return False
+    source, target = coupling.source.block.name, coupling.target.block.name
+    neighbour = ends_of(coupling.target.block)[coupling.target.z].joined_to
+    return source == neighbour or (neighbour is None and joints.get(target) == source)
+
+
+def arrow_label(coupling: Coupling | None, joints: dict[str, str]) -> str:
+    """Say where on a PDE a coupling reads and writes. A joint has a label on its way forward."""
     if coupling is None or isinstance(coupling.source, Field):
         return "along z"
-    places = [_place(coupling.source), _place(coupling.target)]
-    derivatives = "d/dt " * coupling.derivative
-    return (derivatives + " → ".join(place for place in places if place)).strip()
+    if is_joint(coupling, joints):
+        is_forward = joints.get(coupling.source.block.name) == coupling.target.block.name
+        return "joint" if is_forward else ""
+    return _typed_places(coupling, _place)
 
 
 def profile_shape(port: Port) -> tuple[Array, Array]:
@@ -70,10 +118,10 @@ def _stretch(port: Port) -> str:
 
 def _scalar(coupling: Coupling) -> float | None:
     """Return the one number that a gain holds, with the sign that a Sum gives it."""
-    gain, block = coupling.gain, coupling.target.block
+    gain, block = typed_gain(coupling), coupling.target.block
     entries = (block.matrix @ gain if isinstance(block, Sum) else gain).ravel()
-    distinct = np.unique(entries[entries != 0])
-    return float(distinct[0]) if len(distinct) == 1 else None
+    distinct = {f"{entry:.{_DIGITS}g}" for entry in entries[entries != 0]}
+    return float(distinct.pop()) if len(distinct) == 1 else None
 
 
 def factor_label(coupling: Coupling, *, is_summed: bool) -> str:
@@ -86,22 +134,30 @@ def factor_label(coupling: Coupling, *, is_summed: bool) -> str:
     return "" if value is None else f"× {value:.3g}".replace("-", "−")
 
 
-def detailed_label(coupling: Coupling | None, *, is_summed: bool) -> str:
+def detailed_label(coupling: Coupling | None, joints: dict[str, str], *, is_summed: bool) -> str:
     """Say where a coupling reads and writes, and with what sign or scalar gain."""
-    if coupling is None or isinstance(coupling.source, Field):
-        return "along z"
-    places = " → ".join(filter(None, [_stretch(coupling.source), _stretch(coupling.target)]))
-    parts = ["d/dt " * coupling.derivative + places, factor_label(coupling, is_summed=is_summed)]
-    return ", ".join(filter(None, map(str.strip, parts)))
+    if coupling is None or isinstance(coupling.source, Field) or is_joint(coupling, joints):
+        return arrow_label(coupling, joints)
+    parts = [_typed_places(coupling, _stretch), factor_label(coupling, is_summed=is_summed)]
+    return ", ".join(filter(None, parts))
 
 
-def gain_in_words(coupling: Coupling) -> str:
+def gain_in_words(coupling: Coupling, joints: dict[str, str]) -> str:
     """Return a coupling with its whole gain."""
-    rows, columns = coupling.gain.shape
-    if rows * columns > _MOST_ENTRIES:
-        return f"{coupling}: a {rows} x {columns} gain, up to {abs(coupling.gain).max():.4g}"
-    gain = coupling.gain + 0.0  # which turns -0 into 0
+    source, target = coupling.source, coupling.target
+    if is_joint(coupling, joints):
+        return f"the joint of {source.block.name} and {target.block.name}"
+    read = _typed_port(source, "flux_out", coupling.read_flux)
+    written = _typed_port(target, "flux_in", coupling.written_flux)
+    edge = f"{'d/dt ' * coupling.derivative}{read} -> {written}"
+    gain = typed_gain(coupling) + 0.0  # which turns -0 into 0
+    if gain.size > _MOST_ENTRIES:
+        return f"{edge}: a {len(gain)} x {gain.shape[1]} gain, up to {abs(gain).max():.4g}"
     text = "; ".join(" ".join(f"{entry:.4g}" for entry in row) for row in gain)
-    if gain.size > 1:
-        text = f"[{text}]"
-    return f"{coupling}: gain {text}"
+    return f"{edge}: gain [{text}]" if gain.size > 1 else f"{edge}: gain {text}"
+
+
+def _typed_port(port: Port, flux: str, to_flux: Array | None) -> str:
+    if to_flux is not None:
+        return f"{port.block.name}.{flux}({port.z:g})"
+    return port.block.name if isinstance(port.block, DeadTimePipe) else str(port)

@@ -10,7 +10,7 @@ from matplotlib.patches import FancyBboxPatch, Polygon
 from ...numerics.arrays import Array
 from ...support.figures import new_figure, plain, shown_once
 from .diagram import Box, Diagram
-from .geometry import NAME, SMALL, TITLE, Arrow, Frame, Placed, note_of, text_width
+from .geometry import NAME, SMALL, TITLE, Arrow, Frame, Placed, note_of, text_width, title_of
 from .layout import laid_out
 
 Rows: TypeAlias = Sequence[tuple[str, Diagram]]
@@ -64,7 +64,7 @@ class _Pen:
         style = style | {"linewidth": style["linewidth"] * self.scale}
         self.ax.add_patch(FancyBboxPatch(corner, *size, edgecolor=_INK, **style))
         if box.title:
-            self.text(x, y + 0.25, f"${box.title}$", TITLE, math_fontfamily="cm")
+            self.text(x, y + 0.25, title_of(box), TITLE, math_fontfamily="cm")
         self.text(x, y if box.title else y + 0.1, plain(box.label), NAME)
         below = y - (0.13 if box.title else 0.05)
         self.text(x, below, plain(note_of(box)), SMALL, va="top", color="#555555")
@@ -93,7 +93,7 @@ class _Pen:
         backing = {"facecolor": "white", "linewidth": 0, "pad": 0}
         self.text(
             *arrow.anchor,
-            arrow.label,
+            plain(arrow.label),
             SMALL,
             va="bottom" if arrow.side > 0 else "top",
             color=colour,

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple, cast
@@ -16,8 +17,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.lumped.nonlinear import DynamicBlock, StaticBlock
 from ...blocks.ports import Integral, NamedOutput, OutputPort, Slope
 from ...numerics.arrays import Array
+from ...numerics.differences import quick_slopes
+from ..modelling.dynamics import dynamics_of
 from .trial import Discrepancy, Trial
 from .watch_list import defect_rows, watch_list, watched_rows
 
@@ -125,6 +129,29 @@ def _sizes(X: Array) -> Array:
     return abs(X) + _SHARE_OF_ALL * abs(X).max(axis=0, initial=0)
 
 
+def _sizes_of_free(trial: Trial) -> Array:
+    """Return what the rounding of each entry of w is proportional to.
+
+    A nonlinear block passes on the rounding of its arguments, also where its output is zero, as
+    the flux between two equal temperatures is. Its slopes are taken at the last column.
+    """
+    model, sizes = trial.model, abs(trial.w)
+    if trial.time is None:
+        return sizes
+    dynamics, of_states = dynamics_of(model), _sizes(trial.X)
+    blocks: list[StaticBlock | DynamicBlock] = [*dynamics.dynamic, *dynamics.static]
+    for block in blocks:
+        with suppress(ArithmeticError, ValueError):  # the point may be at the edge of its domain
+            slopes = dynamics.slopes(
+                block, trial.time, trial.X[:, -1], trial.w[:, -1], quick_slopes
+            )
+            C, D = model.fed([block])
+            of_input = abs(C) @ of_states + abs(D) @ sizes
+            passed = abs(slopes.C) @ of_states[model.states[block.name]] + abs(slopes.D) @ of_input
+            sizes[model.free[block.name]] += np.where(np.isfinite(passed), passed, 0)
+    return sizes
+
+
 def _read_ports(trial: Trial, check: Trial, measure: Measure) -> list[_Reading]:
     """Return the reading of each watched port."""
     (C, D), (C_check, D_check) = watched_rows(trial.model), watched_rows(check.model)
@@ -132,7 +159,7 @@ def _read_ports(trial: Trial, check: Trial, measure: Measure) -> list[_Reading]:
     if trial.regular is not None and trial.regular.any():
         columns = trial.regular
     found, right = C @ trial.X + D @ trial.w, C_check @ check.X + D_check @ check.w
-    terms = abs(C_check) @ _sizes(check.X) + abs(D_check) @ abs(check.w)
+    terms = abs(C_check) @ _sizes(check.X) + abs(D_check) @ _sizes_of_free(check)
     if measure.over_time:
         whole = _reading(found[:, columns], right[:, columns], terms, measure)
         # A value at a jump belongs to the range too, but a spike there must not dwarf all others.

@@ -24,6 +24,7 @@ class Trial:
 
     `result` is what the user gets. `regular` marks the columns that lie at no jump of an input,
     where a flux can be infinite. `rtol` is that of the time stepping, or zero if it was exact.
+    `time` is that of the last column, if the columns are states of the graph.
     """
 
     model: Model
@@ -33,6 +34,7 @@ class Trial:
     regular: Array | None = None
     rtol: float = 0.0
     failure: SimulationError | None = None
+    time: float | None = None
 
 
 class TooManySteps(Exception):

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _POINTS_IN_TABLE = 11
-_MOST_LINES = 8  # a block with more components is plotted only if it is named
+_MOST_LINES = 8  # a block with more components is plotted only if it is named, or all there is
 _MOST_FRAMES = 200
 _MOST_COLUMNS = 2001  # of a heat map or a surface: more than a picture has pixels
 
@@ -145,9 +145,11 @@ class Response(States):
         """
         from .plots import plot_panels
 
-        chosen = names or [
-            n for n in self._main_names() if self._is_field(n) or len(self[n]) <= _MOST_LINES
-        ]
+        main = self._main_names()
+        small = [name for name in main if self._is_field(name) or len(self[name]) <= _MOST_LINES]
+        chosen = names or small or main or list(self.graph)
+        if not chosen:
+            raise ModelError("The graph is empty, so there is nothing to plot.")
         # Given a panel for each layer, each is drawn by itself.
         apart = sum(self.graph[name].size if self._is_field(name) else 1 for name in chosen)
         is_apart = ax is not None and np.size(cast(Any, ax)) == apart

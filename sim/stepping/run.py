@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...errors import ModelError
 from ...numerics.arrays import Array
 from ..instants import Timeline, nearest
 from ..modelling.dynamics import dynamics_of
@@ -20,6 +21,8 @@ from .stiff import SolverOptions, StiffStepper
 # Short steps pay for their matrices from this many samples on, in a model of up to this size.
 _MANY_SAMPLES = 50
 _LARGEST_FOR_SHORT_STEPS = 200
+# A run takes a step for each dead time in its length, and keeps each. This many take minutes.
+_MOST_DEAD_TIMES = 500_000
 
 
 class Run:
@@ -131,6 +134,8 @@ class Run:
         jumps = timeline.including(np.union1d(stops, self._breaks), jumps_of_functions)
         are_held = dynamics.has_held_delays(forcing.varying) and self.history.is_stepwise
         self.history.is_held = are_held and bool(dynamics.delays)
+        if not are_held or dynamics.passes_jumps_on:
+            self._refuse_short_dead_times()
         jumps = self.history.with_echoes(jumps, timeline, are_held=are_held)
         ends_with_sample = any(timeline.end in ticks[-1:] for ticks in self._ticks.values())
         self.jumps = jumps if ends_with_sample else jumps[:-1]
@@ -159,6 +164,17 @@ class Run:
             self.has_fixed_steps = True
             return ShortStepper(stiff), jumps
         return stiff, jumps
+
+    def _refuse_short_dead_times(self) -> None:
+        """Refuse a run that would take too many steps, of which none is longer than a dead time."""
+        duration = self.timeline.end - self.timeline.start
+        for delay in self.dynamics.delays:
+            if duration / delay.time > _MOST_DEAD_TIMES:
+                raise ModelError(
+                    f"The run lasts {duration / delay.time:.3g} times the dead time of block "
+                    f"'{delay.name}', and the limit is {_MOST_DEAD_TIMES:,} times. Leave that "
+                    "block out, put a lag in its place, or simulate a shorter time."
+                )
 
     def _longest_step(self) -> float:
         """Return the longest step that a solver may take."""

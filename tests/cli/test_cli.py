@@ -203,3 +203,15 @@ def test_a_plant_that_nothing_moves_is_remarked_on(tmp_path, cli):
 def test_export_of_a_plant_file_says_to_design_first(example, cli):
     status, _, errors = cli("export", example)
     assert status == 1 and "First run `pdeblocks design" in errors
+
+
+@pytest.mark.parametrize(
+    ("name", "heading"),
+    [("=1+1", "'=1+1"), ("-x", "'-x"), ("@a", "'@a"), ("a;+b", "a;'+b"), ("1e3", "'1e3")],
+)
+def test_a_signals_name_stays_text_in_a_spreadsheet(name, heading, cli, tmp_path):
+    text = 'format = 2\nblocks.a = {kind = "ode", A = -1}\n'
+    text += f'connect = {{from = "a.output", to = "{name}"}}'
+    (tmp_path / "p.toml").write_text(text)
+    assert cli("simulate", tmp_path / "p.toml", "-o", tmp_path)[0] == 0
+    assert (tmp_path / "response.csv").read_text().splitlines()[0] == f"t,norm,{heading}"

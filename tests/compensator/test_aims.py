@@ -188,3 +188,22 @@ def test_a_long_dead_time_gets_a_rate_that_holds_on_the_finer_model():
     s = 1j * OMEGA[OMEGA < 100]
     loop = np.exp(-5 * s) / (s + 1) * design.compensator.frequency_response(s.imag).ravel()
     assert design.converged and abs(1 - loop).min() >= 1 / 1.6
+
+
+def test_a_noise_weight_beside_limits_is_ignored_with_a_warning():
+    plant = pb.standard_plant(Lambda=1.0, A=1.0)
+    with pytest.warns(pb.InputWarning, match="noise_weight has no effect beside max_sensitivity"):
+        design = pb.design(plant, 1.0, max_sensitivity=3, noise_weight=1)
+    with pytest.warns(pb.InputWarning, match="noise_weight"):
+        other = design.retuned(noise_weight=5)
+    assert np.array_equal(other.compensator.B, design.compensator.B)
+
+
+def test_a_loop_that_needs_no_control_has_no_largest_sample_time(cli, tmp_path):
+    rod = pb.ParabolicPDE("rod", 1.0, -1.0)
+    plant = pb.CouplingGraph().connect("u", rod.right).connect(rod.at(0.5), "y")
+    design = pb.design(plant, 0.5)
+    assert design.largest_sample_time() == np.inf
+    design.save(tmp_path / "design.npz")
+    status, output, _ = cli("export", tmp_path)
+    assert status == 0 and "every sample time" in output

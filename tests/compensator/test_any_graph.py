@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pdeblocks as pb
 import pytest
-from scipy.linalg import expm
 from plants import SCALAR, in_series, lags
 from random_graphs import Case, loop_figures, outcome
+from scipy.linalg import expm
 from scipy.special import lambertw
 
 G, PDE, ODE = pb.CouplingGraph, pb.ParabolicPDE, pb.ODE
@@ -200,3 +200,16 @@ def test_an_output_that_does_not_fade_gets_a_controller_that_does(strength, rate
         held = pb.load(tmp_path / "design.npz").retuned(integral=True).compensator
         assert abs(held.poles).min() < 1e-9
         assert slow_modes_of_counterflow(strength, held, 0.95 * rate) == 0
+
+
+def test_a_modal_designs_gains_place_its_eigenvalues_on_any_model():
+    rod, lag = pb.ParabolicPDE("rod", 1.0, 3.0), pb.ODE("lag", -0.5, 0.5)
+    plant = pb.CouplingGraph().connect("u", lag.input).connect(lag.output, rod.right)
+    design = pb.design(plant.connect(rod.at(0.2), "y"), 1.0, method="modal")
+    model = design.observer.model(12)
+    for half, closed in [
+        (design.feedback, model.A + model.B @ design.feedback.gain(model)),
+        (design.observer, model.A - design.observer.gain(model) @ model.C),
+    ]:
+        slowest = np.sort(np.linalg.eigvals(closed).real)[-2:]
+        assert slowest == pytest.approx(np.sort(half.spectrum.assigned.real), rel=1e-5)

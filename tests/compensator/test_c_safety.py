@@ -132,3 +132,27 @@ def test_a_double_of_32_bits_does_not_compile(flags, sampled, tmp_path):
         [COMPILER, "-c", *flags, "k.c"], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode and re.search("double.of.64.bits", done.stderr)
+
+
+@pytest.mark.parametrize("flags", [(), ("-O2", "-ffast-math")])
+@pytest.mark.parametrize(
+    ("lower", "upper", "flag", "given"),
+    [
+        ("nan", "60", 16, None),
+        ("-60", "-nan", 16, None),
+        ("inf", "inf", 16, None),
+        ("-inf", "-inf", 16, None),
+        ("5", "2", 16, 2),
+        ("-2", "-5", 16, -2),
+        ("-inf", "inf", 0, None),
+    ],
+)
+def test_limits_that_are_nan_or_crossed_give_a_flag_and_a_finite_u(
+    lower, upper, flag, given, flags, sampled, tmp_path
+):
+    fault = f's.lower[0] = k == 300 ? atof("{lower}") : -60;'
+    fault += f's.upper[0] = k == 300 ? atof("{upper}") : 60;'
+    y, u, said = loop_in_c(sampled.compensator, tmp_path, fault, flags)
+    assert said.sum() == said[300] == flag
+    assert u[300] == pytest.approx(u[299] if given is None else given, rel=0.01)
+    assert np.isfinite(u).all() and y[-1] == pytest.approx(0.1, rel=0.01)

@@ -1,12 +1,14 @@
 """Limits, starts without a bump, the operating point and a computing delay, in Python and in C."""
 
 import ctypes
+import re
 import subprocess
 
 import numpy as np
 import pdeblocks as pb
 import pytest
 from c_programs import COMPILER, STRICT, needs_c
+from plants import kiln
 from reference import plant_matrices
 from scipy.linalg import expm
 
@@ -207,3 +209,29 @@ def test_the_c_header_gives_the_order_of_gathered_signals(tmp_path):
     gathered = pb.design(plant, 2.0, inputs=["fan", "heat */"], outputs=["T2", "T1"])
     header = gathered.sampled(PERIOD).compensator.export(tmp_path / "k.c")[1].read_text()
     assert " * u holds, in this order: fan, heat __\n * y holds, in this order: T2, T1\n" in header
+
+
+@needs_c
+def test_the_start_that_the_header_asks_for_leaves_a_cold_kiln_cold(tmp_path):
+    warm = pb.steady_state(kiln(), {"u": 1000.0}, guess={"wall": 300.0, "element": 400.0})
+    design = pb.design(warm.linearise(), 1e-3, integral=True).sampled(5.0)
+    header = design.compensator.about(warm).export(tmp_path / "k.c")[1].read_text()
+    assert re.findall(r"\bk_(init|start|step)\b", header)[:3] == ["init", "start", "step"]
+    main = """
+    #include <stdio.h>
+    #include "k.h"
+    int main(void)
+    {
+        for (int started = 0; started < 2; ++started) {
+            double y[1] = {20}, u[1] = {0}, most = 0;
+            k_state s;
+            k_init(&s);
+            s.lower[0] = 0, s.upper[0] = 6000, s.reference[0] = 20;
+            if (started) k_start(&s, y, u);
+            for (int k = 0; k < 20; ++k) k_step(&s, y, u), most = u[0] > most ? u[0] : most;
+            printf("%g\\n", most);
+        }
+    }
+    """
+    without_start, with_start = run_c(tmp_path, main, tmp_path / "k.c")
+    assert without_start > 100 and with_start < 1e-3

@@ -258,3 +258,26 @@ def test_a_heading_that_is_a_word_may_be_in_any_letter_case(read, tmp_path):
     (tmp_path / "log.csv").write_text("FLOW,TIME\n1,0\n3,2\n")
     file = read(PASSING + 'inputs.u = {file = "log.csv", time = "time", values = "flow"}')
     assert file.simulate()["y"][0] == pytest.approx(np.linspace(1, 3, 5))
+
+
+def pdes(count, size):
+    ones = ", ".join(['"1 + z"'] * size)
+    return "".join(f'blocks.p{k} = {{kind = "pde", diffusion = [{ones}]}}\n' for k in range(count))
+
+
+SIGNALS = ", ".join(f'{{from = "s{k + 1}", to = "s{k}"}}' for k in range(398))
+TOO_LARGE = {
+    "80,000,000 values": pdes(4, 10) + 'simulation = {method = "fem", resolution = 5001}',
+    "limit of 40 components": pdes(100, 12),
+    "limit of 4,000": f'blocks.a = {{kind = "ode", A = {[-1] * 60}}}\n'
+    f'connect = [{{from = "s0", to = "a.input"}}, {SIGNALS}]',
+    "limit is 10,000": f'blocks.a = {{kind = "sum", size = 60, signs = "{"+" * 200_000}"}}',
+    "limit is 500,000": 'blocks = {a = {kind = "ode", A = -1}, d = {kind = "delay", time = 1e-7}}\n'
+    'connect = [{from = "a.output", to = "d.input"}, {from = "d.output", to = "a.input"}]',
+}
+
+
+@pytest.mark.parametrize("limit", TOO_LARGE)
+def test_a_plant_that_is_too_large_is_refused_with_the_limit(limit, read):
+    with pytest.raises(pb.ModelError, match=limit):
+        read(f"format = 2\n{TOO_LARGE[limit]}").simulate()

@@ -2,6 +2,7 @@ import itertools
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
 
 import numpy as np
 import pdeblocks as pb
@@ -208,3 +209,40 @@ def test_kernel_gain_and_spectrum_plots_show_their_features(design):
 
 def test_an_empty_graph_draws_nothing():
     assert not texts(pb.CouplingGraph().draw())
+
+
+def words_of(figure):
+    return "\n".join(text.get_text() for text in texts(figure))
+
+
+@pytest.mark.parametrize("symbol", ["T_a_b", "50%", "zone #1", "$x", "a$b$", "\\bad{", "x\\", "}"])
+@pytest.mark.parametrize("expand", [False, True])
+def test_any_symbol_is_drawn(symbol, expand):
+    rod = pb.ParabolicPDE("rod", [1.0, 2.0], symbol=symbol)
+    figure = pb.CouplingGraph().connect("u", rod.right).draw(expand=expand)
+    assert_no_labels_overlap(figure)
+    assert symbol.replace("$", "").rstrip("\\") in words_of(figure)
+
+
+def test_pictures_show_fluxes_dead_times_and_joints_as_they_were_given(tmp_path):
+    steel, brick = pb.ParabolicPDE("steel", 45.0), pb.ParabolicPDE("brick", 3.0, -1.0)
+    duct = pb.Delay("duct", 0.25)
+    plant = pb.CouplingGraph().join(steel, brick).connect("u", duct.input)
+    plant = plant.connect(duct.output, steel.flux_in(0)).connect(brick.at(0.5), "y")
+    drawn = words_of(plant.connect(steel.flux_out(0)[0], "loss", 2.5).draw())
+    assert "flux at z = 0, × 2.5" in drawn and drawn.count("×") == 1
+
+    pb.design(plant, 0.5).save(tmp_path / "design.npz")
+    steps = words_of(pb.load(tmp_path / "design.npz").plot_steps())
+    assert all(words in steps for words in ("dead time of 0.25", "joint", "flux at z = 0"))
+    assert not any(words in steps for words in ("slope", "inlet", "outlet"))
+    assert steps.count("PDE, n = 1") == 4  # two layers in each chain
+
+
+@pytest.mark.skipif(not shutil.which("dot"), reason="there is no Graphviz")
+@pytest.mark.parametrize("name", ["a &lt; b", "R&D", 'say "\\N"', "end\\", "<b>x</b>", "a → b"])
+def test_a_name_stays_text_in_dot(name):
+    text = pb.CouplingGraph().connect(name, "y").to_dot()
+    svg = subprocess.run(["dot", "-Tsvg"], input=text.encode(), capture_output=True, check=True)
+    shown = ElementTree.fromstring(svg.stdout).iter("{http://www.w3.org/2000/svg}text")
+    assert {element.text for element in shown} == {name, "y"}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pdeblocks as pb
 import pytest
+from plants import kiln
 from scipy.optimize import brentq
 
 EMPTY, TANK = pb.CouplingGraph(), pb.ODE("tank", 0.0)
@@ -73,3 +74,17 @@ def test_a_heater_that_is_off_has_its_whole_gain_and_another_corner_is_named():
     assert gain(pb.Nonlinearity("square", lambda u: u**2), 0) == pytest.approx(0)
     with pytest.warns(pb.DesignWarning, match="'diode' has a corner"):
         gain(pb.Nonlinearity("diode", lambda u: np.maximum(u, 0)), 0)
+
+
+def test_a_value_for_an_unread_output_is_added_to_it_with_a_warning():
+    tank = pb.ODE("tank", -1, 2, 1)
+    graph = pb.CouplingGraph().connect("u", tank.input).connect(tank.output, "y")
+    with pytest.warns(pb.InputWarning, match="'y' is added"):
+        point = pb.steady_state(graph, {"u": 1.0, "y": 10.0})
+    assert point["y"] == pytest.approx([12])
+
+
+@pytest.mark.parametrize("guess", [None, {"wall": 100.0, "element": 150.0}])
+def test_a_flux_that_is_zero_at_rest_is_no_error(guess):
+    point = pb.steady_state(kiln(), {"u": 0.0}, guess=guess)
+    assert point["y"] == pytest.approx([20]) and point.error < 1e-6

@@ -1,9 +1,13 @@
 import os
+import signal
+import subprocess
+import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
 from multiprocessing import get_context
+from threading import Timer
 
 import numpy as np
 import pdeblocks as pb
@@ -104,9 +108,7 @@ def test_threads_and_nested_runs_do_not_share_a_solvers_state():
 
 def test_dask_runs_cases_with_equal_parameters_each_by_itself():
     with LocalCluster(**CLUSTER) as cluster, Client(cluster) as client:
-        table = pb.sweep(
-            lambda size: os.urandom(size), {"size": [8] * 5}, executor=client.get_executor()
-        )
+        table = pb.sweep(lambda size: os.urandom(size), {"size": [8] * 5}, executor=client)
     assert len(set(table["value"])) == 5
 
 
@@ -135,3 +137,43 @@ def test_the_standard_process_pool_takes_lambdas_and_designs():
 def test_a_table_prints_when_its_rows_have_no_error_or_warning():
     table = pb.Results(["a"], [{"a": 1, "b": 2.5}])
     assert repr(table) == "a  b\n1  2.5"
+
+
+def test_a_sweep_keeps_what_it_has_when_its_executor_is_shut_down():
+    pool = ThreadPoolExecutor(1)
+
+    def case(k):
+        if k == 2:
+            time.sleep(0.2)  # so that all cases have been submitted
+            pool.shutdown(wait=False, cancel_futures=True)
+        return k
+
+    table = pb.sweep(case, {"k": range(5)}, executor=pool)
+    assert table["value"] == pytest.approx([0, 1, 2, np.nan, np.nan], nan_ok=True)
+    assert "shut down" in table["error"][3]
+    assert "shutdown" in pb.sweep(case, {"k": [0]}, executor=pool)["error"][0]
+    with pytest.raises(pb.ModelError, match="Dask client"):
+        pb.sweep(case, {"k": [0]}, executor=4)
+
+
+def test_a_sweep_ends_when_its_dask_client_is_closed():
+    with LocalCluster(**CLUSTER, processes=False) as cluster, Client(cluster) as client:
+        Timer(1, client.close).start()
+        table = pb.sweep(lambda k: time.sleep(0.3), {"k": range(30)}, executor=client)
+    assert table["error"][-1]
+
+
+SLOW_SWEEP = """
+import os, time, pdeblocks as pb
+pb.sweep(lambda k: print(os.getpid(), flush=True) or time.sleep(100), {"k": [1]})
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs signals")
+def test_a_sweep_that_is_told_to_end_stops_its_workers():
+    with subprocess.Popen([sys.executable, "-c", SLOW_SWEEP], stdout=subprocess.PIPE) as program:
+        worker = int(program.stdout.readline())
+        program.terminate()
+        assert program.wait(30) == -signal.SIGTERM
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, signal.SIGKILL)

@@ -116,3 +116,10 @@ def test_sigterm_ends_the_process_and_leaves_a_whole_set(moment, expected, tmp_p
     """
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -signal.SIGTERM
     assert contents(tmp_path) == dict.fromkeys("ab", expected)
+
+
+@posix_only
+def test_files_are_not_staged_in_a_folder_of_the_mode_that_windows_keeps_private(tmp_path):
+    with staged(tmp_path) as folder:
+        mode = folder.stat().st_mode & 0o777
+    assert mode != 0o700 and not mode & 0o011
