@@ -256,6 +256,9 @@ class Design:
         if self._solution.settings.has_aims:
             plain = design_of(solve(self._solution.synthesis, Settings(), self.name))
 
+        if not plain.compensator.C.any() and not plain.compensator.D.any():
+            return ceiling  # the plant is fast enough with no control
+
         def works(period: float) -> bool:
             try:
                 with gathered_warnings():

@@ -49,7 +49,9 @@ def check_size_of_output(
 ) -> None:
     """Refuse a run whose results would not fit into a small machine's memory."""
     resolution = options.get("resolution", BASES[options.get("method", "legendre")].default_size)
-    size = resolution * sum(pde.size for pde in blocks_of(graph, DistributedBlock))
+    size = 0
+    for pde in blocks_of(graph, DistributedBlock):
+        size += resolution * pde.size
     for block in blocks_of(graph, LumpedBlock):
         size += block.n_states + block.n_outputs
     if size * points > _MOST_VALUES:

@@ -50,14 +50,34 @@ def careful_slopes(function: Function, at: Array) -> Array:
     terms = np.nan_to_num(abs(slopes) * abs(at)).sum(axis=1)
     rounding = _ROUNDING * (abs(function(at)) + terms)
     for k in range(len(at)):
-        slopes[:, k] = _careful_column(function, at, k, rounding)
+        size = np.max(abs(at[k]))
+        widths = size * _RELATIVE_STEPS if size else _STEPS_AT_ZERO
+        hidden = _hidden_rounding(function, at, k, slopes[:, k])
+        if (hidden > rounding).any():  # the variable's own size says nothing of a good step
+            widths = _STEPS_AT_ZERO[widths[0] <= _STEPS_AT_ZERO]
+        slopes[:, k] = _careful_column(function, at, k, widths, np.maximum(rounding, hidden))
     return slopes
 
 
-def _careful_column(function: Function, at: Array, k: int, rounding: Array) -> Array:
+def _hidden_rounding(function: Function, at: Array, k: int, slopes: Array) -> Array:
+    """Return the rounding that shows in steps which leave a sloping function unchanged.
+
+    A function may add an offset to its variable, as one does that turns Celsius into kelvin.
+    """
+    hidden = np.zeros(slopes.shape)
+    is_short = _STEPS_AT_ZERO < _QUICK_STEP * _LEAST_SIZE
+    is_resolved = _ROUNDING * np.max(abs(at[k])) < _STEPS_AT_ZERO
+    for width in _STEPS_AT_ZERO[is_short & is_resolved]:
+        is_lost = (_central(function, at, k, width) == 0) & (slopes != 0)
+        if not is_lost.any():
+            break
+        # The next step may show only because it happens to straddle a rounding.
+        hidden[is_lost] = _STEP_RATIO**2 * width * abs(slopes[is_lost])
+    return hidden
+
+
+def _careful_column(function: Function, at: Array, k: int, widths: Array, rounding: Array) -> Array:
     """Return the slopes by row k, each from the longest step that agrees with all shorter ones."""
-    size = np.max(abs(at[k]))
-    widths = size * _RELATIVE_STEPS if size else _STEPS_AT_ZERO
     best = _central(function, at, k, widths[0])
     agrees = np.ones(rounding.shape, bool)
     for width in widths[1:]:

@@ -21,11 +21,8 @@ from .columns import columns_of
 from .labels import arrow_label, detailed_label, gain_in_words, position_of
 from .stability import STABLE, UNKNOWN, Verdict, own_stability
 
-# Graphviz reads character references. So a user's & must be one, and our symbols may be: any file
-# or console then takes the text.
-_DOT_ESCAPES = str.maketrans(
-    {"\\": "\\\\", '"': '\\"', "\n": "\\n", "&": "&amp;", "→": "&rarr;", "∫": "&int;"}
-)
+# Graphviz reads character references, so a user's & must be one.
+_DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "&": "&amp;"})
 _DOT_STYLE = {True: "", False: ', style="dashed,bold"', None: ", style=rounded"}
 
 # An arrow that points left costs as much as this much more length, counted in boxes.
@@ -95,7 +92,9 @@ class Diagram:
             label = quoted(box.name, box.note, box.verdict.word)
             lines.append(f"  {quoted(box.name)} [label={label}{style}];")
         for (source, target), labels in self.arrows.items():
-            lines.append(f"  {quoted(source)} -> {quoted(target)} [label={quoted(*labels)}];")
+            # As references, our own symbols suit any file or console.
+            label = quoted(*labels).replace("→", "&rarr;").replace("∫", "&int;")
+            lines.append(f"  {quoted(source)} -> {quoted(target)} [label={label}];")
         return "\n".join([*lines, "}", ""])
 
 

@@ -78,7 +78,7 @@ def title_of(box: Box) -> str:
         return f"${box.title}$"
     index = "" if box.component is None else f"_{{{box.component + 1}}}"
     symbol = " ".join(box.symbol.split())
-    as_mathtext = f"${box.title}({{{symbol}}}{index})$"
+    as_mathtext = f"${box.title}({{{symbol}}}{index})$" if index else f"${box.title}({symbol})$"
     with suppress(ValueError, RecursionError):  # how matplotlib's parser refuses a text
         text_width(as_mathtext, TITLE, math=True)
         if "$" not in symbol:

@@ -169,6 +169,8 @@ class Model:
         """Return the matrices that give a port from its own block's states, from v and from w."""
         block = self.wired[port.block.name]
         on_states, feedthrough = self.parts[block.name].read(port)
+        if len(on_states) != port.size:
+            raise ModelError(f"{port} belongs to another block than this graph's {block}.")
         on_v = np.zeros((port.size, len(self._owners)))
         for own_input, matrix in feedthrough:
             if own_input.key in self._slots:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.block import Block, LumpedBlock
 from ...blocks.distributed.coefficients import position_on
 from ...blocks.lumped.timing import Delay, Sampled
 from ...blocks.ports import OutputPort, Selection
@@ -92,10 +91,6 @@ class States:
         readout = key if isinstance(key, Readout) else Readout.of(key)
         if any(term.derivative for term in readout):
             raise ModelError(f"{readout} holds a time derivative, which is not stored.")
-        for term in readout:
-            own, given = self.graph[term.port.block.name], term.port.block
-            if _sizes(own) != _sizes(given):
-                raise ModelError(f"{term.port} belongs to another block than the graph's {own}.")
         C, D = model.read(readout)
         return np.asarray(C @ X + D @ w)
 
@@ -156,13 +151,6 @@ class States:
             else:  # squares could overflow where the norm does not
                 norms.append(np.hypot.reduce(own, axis=0, initial=0))
         return np.asarray(np.hypot.reduce(norms, axis=0))
-
-
-def _sizes(block: Block) -> list[int | None]:
-    """Return what two blocks of one name must share, for the ports of one to suit the other."""
-    if isinstance(block, LumpedBlock):
-        return [block.n_states, block.n_outputs]
-    return [getattr(block, "size", None)]
 
 
 def set_error(states: States, error: Error) -> None:

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pdeblocks as pb
 import pytest
-from c_programs import COMPILER, STRICT, needs_c
+from c_programs import COMPILER, STRICT, needs_c, run_c
 from plants import kiln
 from reference import plant_matrices
 from scipy.linalg import expm

@@ -273,7 +273,8 @@ TOO_LARGE = {
     f'connect = [{{from = "s0", to = "a.input"}}, {SIGNALS}]',
     "limit is 10,000": f'blocks.a = {{kind = "sum", size = 60, signs = "{"+" * 200_000}"}}',
     "limit is 500,000": 'blocks = {a = {kind = "ode", A = -1}, d = {kind = "delay", time = 1e-7}}\n'
-    'connect = [{from = "a.output", to = "d.input"}, {from = "d.output", to = "a.input"}]',
+    'connect = [{from = "a.output", to = "d.input"}, {from = "d.output", to = "a.input"}]\n'
+    "simulation.t_end = 10",
 }
 
 

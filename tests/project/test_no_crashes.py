@@ -87,7 +87,7 @@ class Explorer:
             **dict.fromkeys(["y", "u", "z", "goal", "decay_rate", "timepts"], 0.5),
             **dict.fromkeys(["first", "second", "source", "target"], block),
             "name": name,
-            "port": block.left if isinstance(block, pb.ParabolicPDE) else block.input,
+            "port": block.at(0) if isinstance(block, pb.ParabolicPDE) else block.output,
             "omega": [0.0, 1.0],
             "sample_time": 0.01,
             "resolution": 8,

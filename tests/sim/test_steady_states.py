@@ -88,3 +88,11 @@ def test_a_value_for_an_unread_output_is_added_to_it_with_a_warning():
 def test_a_flux_that_is_zero_at_rest_is_no_error(guess):
     point = pb.steady_state(kiln(), {"u": 0.0}, guess=guess)
     assert point["y"] == pytest.approx([20]) and point.error < 1e-6
+
+
+@pytest.mark.parametrize("celsius", [0.0, 1e-15, 1e-9, 1e-3, 20.0])
+def test_a_law_in_kelvin_has_its_slope_at_zero_celsius(celsius):
+    law = pb.Nonlinearity("law", lambda x: (x + 273.15) ** 4 - 273.15**4)
+    graph = pb.CouplingGraph().connect("u", law.input).connect(law.output, "y")
+    linear = pb.steady_state(graph, {"u": celsius}).linearise()
+    assert linear["law"].matrix.item() == pytest.approx(4 * (celsius + 273.15) ** 3, rel=1e-7)

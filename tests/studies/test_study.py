@@ -157,7 +157,7 @@ def test_a_sweep_keeps_what_it_has_when_its_executor_is_shut_down():
 
 
 def test_a_sweep_ends_when_its_dask_client_is_closed():
-    with LocalCluster(**CLUSTER, processes=False) as cluster, Client(cluster) as client:
+    with LocalCluster(**CLUSTER) as cluster, Client(cluster) as client:
         Timer(1, client.close).start()
         table = pb.sweep(lambda k: time.sleep(0.3), {"k": range(30)}, executor=client)
     assert table["error"][-1]
