@@ -47,6 +47,11 @@ def is_time(heading: str) -> bool:
     return bool(words) and words <= set(_TIME_WORDS.split())
 
 
+def is_date(heading: str) -> bool:
+    """Say whether a heading names a date, with or without its time."""
+    return heading.lower().startswith(("date", "datum"))
+
+
 def is_index(heading: str) -> bool:
     """Say whether a heading is one that a column of row numbers has."""
     return bool(_INDEX.fullmatch(heading))

@@ -16,7 +16,7 @@ from ...numerics.arrays import Array
 from ...support.names import unknown_name
 from ..decoding import LONGEST_VALUE
 from .cells import DECIMAL_MARKS, as_number, date_and_clock, is_gap, is_number, marks_of
-from .headings import SECONDS_IN, is_index, is_time, name_and_unit
+from .headings import SECONDS_IN, is_date, is_index, is_time, name_and_unit
 from .layout import more_columns_than_headings, table_in
 from .rows import rows_of, text_of, too_many_rows
 from .time_stamps import DATE_ORDERS, seconds_of
@@ -81,6 +81,8 @@ class Sheet:
             unit or name_and_unit(heading)[1]
             for heading, unit in zip(self.headings, below, strict=True)
         ]
+        for place in filter(self._counts_days, range(count)):
+            self.units[place] = self.units[place] or "days"
 
     def cells(self, place: int) -> list[str]:
         """Return a column as it is written."""
@@ -176,7 +178,12 @@ class Sheet:
     def time_place(self) -> int:
         """The first column that is headed as the time, or else the first one."""
         headed = (k for k, heading in enumerate(self.headings) if is_time(heading))
-        return next((k for k in headed if self.has_numbers(k) or self._has_time_stamps(k)), 0)
+        usable = [k for k in headed if self.has_numbers(k) or self._has_time_stamps(k)]
+        return min(usable, key=self._counts_days, default=0)
+
+    def _counts_days(self, place: int) -> bool:
+        """Say whether a column has dates as plain numbers, which a spreadsheet counts in days."""
+        return is_date(self.headings[place]) and self.has_numbers(place)
 
     def seconds_in_unit(self, place: int) -> float:
         """Return the seconds in one unit of `times`: 1, unless its column names another unit."""

@@ -71,6 +71,8 @@ ORDINARY = {
     "one day, in either order": ("01/02/2025 10:00,1\n01/02/2025 10:01,3\n", [0, 60], [1, 3]),
     "a month's name": ("28-Feb-2025 23:59:59,1\n01-Mar-2025 00:00:01,3\n", [0, 2], [1, 3]),
     "two columns": ("Date,Time,P\n2025-03-01,10:00,1\n2025-03-02,10:00,3\n", [0, 86400], [1, 3]),
+    "days as numbers": ("Date,Time,P\n45729,23:59,1\n45730,00:01,3\n", [0, 120], [1, 3]),
+    "only days": ("Date,P\n0.5,1\n1,3\n", [43200, 86400], [1, 3]),
     "a clock at midnight": ("Time,P\n23:59:59.5,1\n00:00:01.0,3\n", [0, 1.5], [1, 3]),
     "minutes and seconds": ("Time (mm:ss),P\n00:30,1\n01:00,3\n", [0, 30], [1, 3]),
     "Windows": ("t;P [°C]\r\n0;1,0\r\n2;3,0\r\n".encode("cp1252"), [0, 2], [1, 3]),
