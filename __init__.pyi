@@ -1,9 +1,9 @@
 # The public names. Anything else may change from one release to the next.
-from .blocks.distributed.distributed_block import DistributedBlock
+from .blocks.distributed.forms.distributed_block import DistributedBlock
+from .blocks.distributed.forms.weak_form import WeakForm
 from .blocks.distributed.nonlinear_pde import NonlinearPDE
 from .blocks.distributed.parabolic import ParabolicPDE
 from .blocks.distributed.transport import TransportPDE
-from .blocks.distributed.weak_form import WeakForm
 from .blocks.lumped.gain import Constant, Gain, Sum
 from .blocks.lumped.nonlinear import (
     DynamicBlock,
@@ -88,11 +88,11 @@ from .transforms.changes.pointwise import Scaling
 from .transforms.changes.shift import Shift
 from .transforms.changes.volterra import Volterra
 from .transforms.dual_step import Dual
-from .transforms.gain_rules import LQR, GivenGain
 from .transforms.modal.modal_feedback import ModalFeedback
 from .transforms.modal.modal_placement import ModalPlacement
 from .transforms.modal.modal_split import ModalSplit
 from .transforms.pipeline import Pipeline
+from .transforms.poles.gain_rules import LQR, GivenGain
 from .transforms.step import Step, Transformation
 from .transforms.verify import verify
 

@@ -10,7 +10,7 @@ import nonlinear_loops
 import simulating
 
 GROUPS = {
-    "kernels": lambda: designing.kernels(Path(__file__).parents[1] / "docs" / "kernels.png"),
+    "kernels": lambda: designing.kernels(Path(__file__).parents[1] / "docs/pictures/kernels.png"),
     "release": beside_release.beside_release,
     "largest": beside_release.largest,
     "redesign": designing.redesigning,

@@ -6,7 +6,7 @@ from math import ceil
 
 from matplotlib.figure import Figure
 
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..compensator.compensator import signals_of
 from ..compensator.design import Design
 from ..files.plant_file import PlantFile, is_driven

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .. import __version__
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..compensator.design import Design, solution_of
 from ..compensator.judging.spectrum_check import SpectrumCheck
 from ..compensator.reporting.summary import (

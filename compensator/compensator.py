@@ -16,7 +16,7 @@ from ..graph.bundles import Signals, bundle_names, bundled
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, as_vector, frozen
-from ..numerics.linalg.transfer_matrix import transfer
+from ..numerics.systems.transfer_matrix import transfer
 from ..sim.results.states import States
 from ..support.breakdown import analysing
 from .export.matrices import export

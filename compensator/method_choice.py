@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.timing import Delay
 from ..errors import (

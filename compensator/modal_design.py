@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Block
-from ..blocks.distributed.diffusing import DiffusingBlock
+from ..blocks.distributed.forms.diffusing import DiffusingBlock
 from ..blocks.lumped.ode import ODE
 from ..errors import ConvergenceError, DesignError, gathered_warnings
 from ..graph.bundles import Signals
@@ -17,7 +17,7 @@ from ..graph.signals import control_input, loop_view, measured_output, side_grou
 from ..numerics.arrays import format_number
 from ..numerics.linalg.assembly import dense
 from ..numerics.linalg.slow_part import least_noise_gain
-from ..numerics.linalg.transfer_matrix import transfer
+from ..numerics.systems.transfer_matrix import transfer
 from ..sim.accuracy.first_bases import first_bases
 from ..sim.modelling.model import Model
 from ..support.progress import progress

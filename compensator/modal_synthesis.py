@@ -16,9 +16,9 @@ from ..errors import DesignError
 from ..graph.bundles import Signals
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array
-from ..numerics.linalg.transfer_matrix import transfer
-from ..numerics.linalg.truncation import Truncation
-from ..numerics.linalg.zero_order_hold import gain_through_hold, late_hold
+from ..numerics.systems.transfer_matrix import transfer
+from ..numerics.systems.truncation import Truncation
+from ..numerics.systems.zero_order_hold import gain_through_hold, late_hold
 from ..sim.modelling.model import Model
 from ..transforms.modal.modal_split import SLOW
 from ..transforms.step import Step

@@ -16,8 +16,8 @@ from ..graph.graph import CouplingGraph
 from ..graph.signals import beside_loop, control_input, control_view, measured_output
 from ..numerics.arrays import Array
 from ..numerics.linalg.slow_modes import restrict_gain
-from ..numerics.linalg.transfer_matrix import transfer
-from ..numerics.linalg.zero_order_hold import gain_through_hold, hold, late_hold, prediction
+from ..numerics.systems.transfer_matrix import transfer
+from ..numerics.systems.zero_order_hold import gain_through_hold, hold, late_hold, prediction
 from ..transforms.backstepping.restating import restated
 from .compensator import Compensator
 from .halves.chain_half import ChainHalf

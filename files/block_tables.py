@@ -18,7 +18,7 @@ from ..errors import PlantFileError
 from ..support.names import unknown_name
 from .decoding import LONGEST_VALUE
 from .expressions.laws import Law
-from .sections import HIGHEST_ORDER, MOST_COMPONENTS, Section, without_none
+from .values.sections import HIGHEST_ORDER, MOST_COMPONENTS, Section, without_none
 
 _GEOMETRIES = ("slab", "cylinder", "sphere")
 _ENDS = ("dirichlet", "neumann", "flux", "periodic")

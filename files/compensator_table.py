@@ -5,7 +5,7 @@ from typing import Any
 from ..compensator.method_choice import METHODS
 from ..compensator.tuning.settings import HIGHEST_FILTER_ORDER, RESOLUTIONS, Settings
 from ..errors import ModelError, PlantFileError
-from .sections import Section, without_none
+from .values.sections import Section, without_none
 
 COMPENSATOR_KEYS = (
     *("method", "integral", "reject", "max_sensitivity", "max_noise_gain", "load"),

@@ -11,9 +11,9 @@ from ..graph.standard_plant import standard_plant
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
 from .file_contents import FileContents
 from .half_tables import HALF_KEYS, half_options
-from .parameters import define_parameters
-from .sections import Context, Section, homes_of, without_none
 from .simulation_table import SIMULATION_KEYS, default_start, simulation_options
+from .values.parameters import define_parameters
+from .values.sections import Context, Section, homes_of, without_none
 
 _TOP_KEYS = ("format", "name", "decay_rate")
 KEYS = {

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..blocks.block import Block, LumpedBlock
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.timing import Delay
 from ..errors import PlantFileError
@@ -18,13 +18,13 @@ from ..support.names import unknown_name
 from .block_tables import components_in, read_block
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
 from .decoding import LONGEST_VALUE, check_decoded, shown_name
-from .entries import by_component
 from .file_contents import FileContents
 from .half_tables import HALF_KEYS, half_options
-from .parameters import define_parameters
-from .port_names import read_port
-from .sections import Context, Section, homes_of, without_none
 from .simulation_table import SIMULATION_KEYS, default_start, simulation_options
+from .values.entries import by_component
+from .values.parameters import define_parameters
+from .values.port_names import read_port
+from .values.sections import Context, Section, homes_of, without_none
 
 _TOP_KEYS = ("format", "name", "decay_rate")
 KEYS = {

@@ -6,7 +6,7 @@ from ..blocks.distributed.parabolic import ParabolicPDE
 from ..errors import PlantFileError
 from ..numerics.arrays import Array
 from ..transforms.backstepping.targets import diffusion_modes
-from .sections import Section, without_none
+from .values.sections import Section, without_none
 
 HALF_KEYS = ("decay_rate", "mu", "sensor_poles", "actuator_poles", "tolerance")
 

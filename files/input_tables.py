@@ -8,7 +8,7 @@ from ..errors import InputWarning, PlantFileError, warn
 from ..sim import waveforms
 from .expressions.functions import Formula
 from .logs.columns import Points, picked_place, points_of
-from .sections import Section, without_none
+from .values.sections import Section, without_none
 
 INPUT_KINDS = {
     "step": ("start", "height"),

@@ -30,9 +30,9 @@ from ..sim.steady import SteadyState, steady_state
 from .decoding import read_toml
 from .format_1 import read_format_1
 from .format_2 import read_format_2
-from .sections import Context, Section
 from .simulation_table import SET_POINT, check_size_of_output
 from .trial_run import own_duration, trial_duration
+from .values.sections import Context, Section
 
 # For each format, the function that turns a file's tables into `FileContents`.
 _READERS = {1: read_format_1, 2: read_format_2}

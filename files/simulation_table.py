@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.block import LumpedBlock
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..errors import PlantFileError
 from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import Array
@@ -16,8 +16,8 @@ from ..support.names import unknown_name
 from .block_tables import bound
 from .decoding import shown_name
 from .input_tables import read_input
-from .sections import Section, without_none
 from .trial_run import trial_shape
+from .values.sections import Section, without_none
 
 SIMULATION_KEYS = ("t_end", "points", "resolution", "method", "inputs", "limits")
 SET_POINT = "r"

@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.distributed.transport import TransportPDE
 from ..blocks.lumped.ode import ODE

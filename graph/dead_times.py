@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..blocks.distributed.dead_time import transport_for
+from ..blocks.distributed.derived.dead_time import transport_for
 from ..blocks.lumped.timing import Delay
 from .graph import CouplingGraph, blocks_of, graph_of
 from .structure import loops_of

@@ -6,8 +6,8 @@ from typing import cast
 
 import networkx as nx
 
-from ..blocks.distributed.dead_time import DeadTimePipe
-from ..blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from ..blocks.distributed.derived.dead_time import DeadTimePipe
+from ..blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ..numerics.functions.profile import is_constant
 from .coupling import Coupling
 from .drawing.diagram import in_ascii

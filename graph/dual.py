@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..blocks.block import Block
-from ..blocks.distributed.adjoint import Adjoint
-from ..blocks.distributed.diffusing import ends_of
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.derived.adjoint import Adjoint
+from ..blocks.distributed.forms.diffusing import ends_of
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.ode import ODE
 from ..blocks.ports import Input, Output, Port, Rate, Slope, State

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..blocks.block import Block, with_fields
-from ..blocks.distributed.diffusing import DiffusingBlock, ends_of
-from ..blocks.distributed.ends import End
+from ..blocks.distributed.forms.diffusing import DiffusingBlock, ends_of
+from ..blocks.distributed.forms.ends import End
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.nonlinear import Saturation
 from ..blocks.lumped.ode import ODE

@@ -10,9 +10,9 @@ import networkx as nx
 from numpy.typing import ArrayLike
 
 from ..blocks.block import Block, Signal
-from ..blocks.distributed.coefficients import Coefficient
-from ..blocks.distributed.diffusing import DiffusingBlock
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.coefficients import Coefficient
+from ..blocks.distributed.forms.diffusing import DiffusingBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.ports import InputPort
 from ..errors import expect
 from ..support.breakdown import analysing

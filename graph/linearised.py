@@ -1,6 +1,6 @@
 """Put the linear form of a distributed block into a graph."""
 
-from ..blocks.distributed.linearised_laws import linearised_laws
+from ..blocks.distributed.derived.linearised_laws import linearised_laws
 from ..blocks.ports import Field, Flux, OutputPort
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile

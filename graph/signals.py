@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Signal
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.ode import ODE
 from ..blocks.ports import Port

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..blocks.block import Block
-from ..blocks.distributed.diffusing import DiffusingBlock, ends_of, with_joint
-from ..blocks.distributed.distributed_block import DistributedBlock
-from ..blocks.distributed.ends import free_end
+from ..blocks.distributed.forms.diffusing import DiffusingBlock, ends_of, with_joint
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.ends import free_end
 from .coupling import Coupling
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..blocks.distributed.coefficients import Coefficient
-from ..blocks.distributed.diffusing import ends_of
+from ..blocks.distributed.forms.coefficients import Coefficient
+from ..blocks.distributed.forms.diffusing import ends_of
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.ode import ODE
 from ..blocks.ports import OutputPort

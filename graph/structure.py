@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from ..blocks.block import Block
-from ..blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from ..blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ..blocks.ports import Exchange, Integral, Source
 from .coupling import Coupling
 

@@ -15,7 +15,7 @@ from ..blocks.lumped.timing import Delay, Sampled
 from ..errors import ModelError, expect
 from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import Array, as_real
-from ..numerics.linalg.transfer_matrix import solve_shifted, state_responses
+from ..numerics.systems.transfer_matrix import solve_shifted, state_responses
 from ..support.breakdown import analysing
 from ..support.progress import progress
 from .accuracy.comparison import AMPLITUDES, AMPLITUDES_OF_STATES, largest_difference

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..blocks.block import Block, LumpedBlock
-from ..blocks.distributed.coefficients import Coefficient, as_state_profile
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.coefficients import Coefficient, as_state_profile
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.lumped.timing import Delay
 from ..errors import ModelError, expect
 from ..graph.graph import CouplingGraph

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import SimulationError
 from ..numerics.arrays import Array
 from ..numerics.differences import careful_slopes
-from ..numerics.linalg.transfer_matrix import solve_shifted
+from ..numerics.systems.transfer_matrix import solve_shifted
 from .modelling.dynamics import Dynamics
 from .modelling.model import Model
 

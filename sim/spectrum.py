@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..blocks.distributed.distributed_block import DistributedBlock
-from ..blocks.distributed.galerkin import FieldPart
-from ..blocks.distributed.tilted import TiltedPart, peclet_number
+from ..blocks.distributed.derived.tilted import TiltedPart, peclet_number
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.galerkin import FieldPart
 from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.timing import Delay
 from ..errors import ModelError

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..blocks.distributed.diffusing import has_centre
-from ..blocks.distributed.galerkin import FieldPart
+from ..blocks.distributed.forms.diffusing import has_centre
+from ..blocks.distributed.forms.galerkin import FieldPart
 from ..blocks.ports import Integral, Value
 from ..errors import DesignError
 from ..graph.dual import dual

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks.distributed.distributed_block import DistributedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.lumped.ode import ODE
 from ..errors import ModelError, expect
 from ..graph.dual import dual
@@ -12,7 +12,7 @@ from ..graph.graph import CouplingGraph, blocks_of, extended, unread_outputs
 from ..graph.readout import Readout, terms_of_order
 from ..numerics.arrays import TINY, Array
 from ..numerics.functions.profile import from_series
-from ..numerics.linalg.transfer_matrix import solve_shifted
+from ..numerics.systems.transfer_matrix import solve_shifted
 from ..sim.accuracy.first_bases import first_bases, typical_rates
 from ..sim.accuracy.search import search
 from ..sim.analysis import StateTransferProblem

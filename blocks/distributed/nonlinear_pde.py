@@ -12,7 +12,7 @@ from ...errors import ModelError
 from ...numerics.arrays import Array, as_count, as_real, as_vector
 from ..block import argument_of, store
 from ..ports import Flux, NamedInput, Selection, as_flux
-from .diffusing import (
+from .forms.diffusing import (
     DiffusingBlock,
     area_of,
     describe_pde,
@@ -22,9 +22,9 @@ from .diffusing import (
     set_domain,
     set_ends,
 )
-from .ends import BoundaryCondition, End
-from .terms import Law, Laws, PointTerm
-from .weak_form import WeakForm, terms_in
+from .forms.ends import BoundaryCondition, End
+from .forms.terms import Law, Laws, PointTerm
+from .forms.weak_form import WeakForm, terms_in
 
 _MOST_COMPONENTS = 1000  # so that a mistyped size cannot fill the memory
 _ARGUMENTS = "(z, t, x, x_z, v)"

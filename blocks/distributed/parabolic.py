@@ -16,8 +16,8 @@ from ...numerics.functions.fitting import diagonal_power
 from ...numerics.functions.profile import Profile, constant, first_jump, is_constant
 from ..block import argument_of, store, with_fields
 from ..ports import Selection, as_flux
-from .coefficients import Coefficient
-from .diffusing import (
+from .forms.coefficients import Coefficient
+from .forms.diffusing import (
     DiffusingBlock,
     area_of,
     describe_pde,
@@ -27,10 +27,10 @@ from .diffusing import (
     set_domain,
     set_ends,
 )
-from .distributed_block import DistributedBlock, terms_of_block
-from .ends import BoundaryCondition, End
-from .linearisation import slope_of_nonlinearities
-from .weak_form import WeakForm
+from .forms.distributed_block import DistributedBlock, terms_of_block
+from .forms.ends import BoundaryCondition, End
+from .forms.linearisation import slope_of_nonlinearities
+from .forms.weak_form import WeakForm
 
 # A coefficient is checked at this many points, and counts as zero below this share of its largest.
 _CHECKED_POINTS = 1001

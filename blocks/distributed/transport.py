@@ -8,9 +8,9 @@ import numpy as np
 from ...errors import ModelError
 from ...numerics.functions.profile import Profile
 from ..ports import InputPort, OutputPort
-from .coefficients import Coefficient
-from .distributed_block import DistributedBlock
-from .weak_form import WeakForm
+from .forms.coefficients import Coefficient
+from .forms.distributed_block import DistributedBlock
+from .forms.weak_form import WeakForm
 
 _CHECKED_POINTS = 1001  # at which the sign of a velocity is checked
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_real
-from ...numerics.linalg.realisation import Fraction, StateSpace, realise
+from ...numerics.systems.realisation import Fraction, StateSpace, realise
 from ...support.optional import require
 
 if TYPE_CHECKING:

@@ -15,9 +15,9 @@ from ...graph.signals import control_view
 from ...support.breakdown import designing
 from ...transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
 from ...transforms.chain import after_restating
-from ...transforms.gain_rules import Poles
 from ...transforms.modal.modal_split import ModalSplit
 from ...transforms.pipeline import Pipeline
+from ...transforms.poles.gain_rules import Poles
 from ...transforms.step import Step
 from ..judging.spectrum_check import badness, complain
 from .chain_half import ChainHalf, law_of

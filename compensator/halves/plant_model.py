@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import OutputPort, Selection
 from ...errors import DesignError, DesignWarning, warn

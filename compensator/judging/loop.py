@@ -8,8 +8,8 @@ from scipy.linalg import block_diag, expm
 
 from ...numerics.arrays import Array
 from ...numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near
-from ...numerics.linalg.transfer_matrix import transfer
-from ...numerics.linalg.zero_order_hold import late_hold
+from ...numerics.systems.transfer_matrix import transfer
+from ...numerics.systems.zero_order_hold import late_hold
 from ...support.progress import pulse
 from ..compensator import Compensator, held_places, rate_matrices, rate_operator
 from .true_delays import TrueDelays

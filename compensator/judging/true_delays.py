@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.timing import Delay
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.signals import control_input, measured_output
 from ...numerics.arrays import Array
 from ...numerics.linalg.assembly import dense
-from ...numerics.linalg.transfer_matrix import transfer
+from ...numerics.systems.transfer_matrix import transfer
 from ...sim.modelling.model import Bases, Model
 
 

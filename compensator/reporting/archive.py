@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.distributed.distributed_block import DistributedBlock
-from ...blocks.distributed.recorded import recorded_block
+from ...blocks.distributed.derived.recorded import recorded_block
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...errors import ModelError
 from ...numerics.arrays import Array
 from ...support.atomic_files import staged

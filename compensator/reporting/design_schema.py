@@ -12,12 +12,12 @@ from typing import Any
 
 from ...blocks import ports
 from ...blocks.block import Signal, with_fields
-from ...blocks.distributed.axis_map import AxisMap
-from ...blocks.distributed.dead_time import DeadTimePipe
-from ...blocks.distributed.ends import End
+from ...blocks.distributed.derived.axis_map import AxisMap
+from ...blocks.distributed.derived.dead_time import DeadTimePipe
+from ...blocks.distributed.derived.recorded import RecordedBlock
+from ...blocks.distributed.forms.ends import End
+from ...blocks.distributed.forms.terms import IntegralTerm, PointTerm, Terms
 from ...blocks.distributed.parabolic import ParabolicPDE
-from ...blocks.distributed.recorded import RecordedBlock
-from ...blocks.distributed.terms import IntegralTerm, PointTerm, Terms
 from ...blocks.distributed.transport import TransportPDE
 from ...blocks.lumped.gain import Constant, Gain
 from ...blocks.lumped.ode import ODE

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import DesignError
 from ...numerics.arrays import Array
 from ...numerics.linalg.peaks import nearest_to, solutions_of
-from ...numerics.linalg.transfer_matrix import transfer
+from ...numerics.systems.transfer_matrix import transfer
 from ..compensator import rate_operator
 from .filter_basis import FilterBasis
 from .filter_problem import Demands, FilterProblem, demands_of

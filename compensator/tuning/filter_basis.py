@@ -4,7 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.linalg.peaks import AffineMatrices
-from ...numerics.linalg.transfer_matrix import transfer
+from ...numerics.systems.transfer_matrix import transfer
 from ..compensator import rate_operator
 from .loop_map import LoopMap, factors_of
 from .youla import Filter

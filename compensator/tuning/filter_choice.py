@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import DesignError
 from ...numerics.arrays import Array
 from ...numerics.linalg.peaks import Optimum
-from ...numerics.linalg.transfer_matrix import transfer
+from ...numerics.systems.transfer_matrix import transfer
 from ..compensator import rate_operator
 from .aims import Aims
 from .basis_fit import BasisFit

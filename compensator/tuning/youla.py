@@ -10,7 +10,7 @@ from numpy.linalg import matrix_power
 from scipy.linalg import block_diag
 
 from ...numerics.arrays import Array
-from ...numerics.linalg.transfer_matrix import right_inverse, transfer
+from ...numerics.systems.transfer_matrix import right_inverse, transfer
 from ..compensator import Compensator, rate_operator
 
 # A plant whose gain at a frequency is below this share of that nearby has a zero there.

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...blocks.block import Signal
-from ...blocks.distributed.diffusing import require_open
+from ...blocks.distributed.forms.diffusing import require_open
 from ...blocks.ports import Boundary, InputPort, OutputPort, Port, Selection
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_count, as_matrix, as_real

@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.distributed.coefficients import Coefficient
-from ...blocks.distributed.diffusing import DiffusingBlock, with_joint
-from ...blocks.distributed.distributed_block import DistributedBlock
-from ...blocks.distributed.ends import End, has_condition
+from ...blocks.distributed.forms.coefficients import Coefficient
+from ...blocks.distributed.forms.diffusing import DiffusingBlock, with_joint
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
+from ...blocks.distributed.forms.ends import End, has_condition
 from ...blocks.ports import Boundary, Exchange, Field, Selection, Slope
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_vector

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from ...blocks.block import Block
-from ...blocks.distributed.diffusing import before_joint
+from ...blocks.distributed.forms.diffusing import before_joint
 from ...errors import ModelError
 from ...support.names import unknown_name
 from ..coupling import Coupling, are_alike

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...blocks.block import Block
-from ...blocks.distributed.diffusing import ends_of
-from ...blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from ...blocks.distributed.forms.diffusing import ends_of
+from ...blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ...blocks.ports import Exchange, Field, InputPort, Integral, Port, Source
 from ...errors import ModelError
 from ...numerics.arrays import Array

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import networkx as nx
 
-from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ..stacks import joints_of
 
 

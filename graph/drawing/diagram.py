@@ -10,8 +10,8 @@ from typing import TypeAlias
 import networkx as nx
 
 from ...blocks.block import Block, Signal
-from ...blocks.distributed.dead_time import DeadTimePipe
-from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.derived.dead_time import DeadTimePipe
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.gain import Gain, Sum
 from ...blocks.lumped.ode import ODE
 from ...support.names import subscripted

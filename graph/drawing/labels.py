@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...blocks.distributed.dead_time import DeadTimePipe
-from ...blocks.distributed.diffusing import ends_of
+from ...blocks.distributed.derived.dead_time import DeadTimePipe
+from ...blocks.distributed.forms.diffusing import ends_of
 from ...blocks.lumped.gain import Sum
 from ...blocks.ports import (
     Boundary,

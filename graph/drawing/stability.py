@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blocks.block import Block
-from ...blocks.distributed.diffusing import ends_of
-from ...blocks.distributed.distributed_block import DistributedBlock
-from ...blocks.distributed.galerkin import FieldPart
+from ...blocks.distributed.forms.diffusing import ends_of
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
+from ...blocks.distributed.forms.galerkin import FieldPart
 from ...blocks.lumped.lumped_part import LumpedPart
 from ...blocks.lumped.ode import ODE
 from ...blocks.parts import Part

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.nonlinear import DynamicBlock, StaticBlock
 from ...blocks.ports import Integral, NamedOutput, OutputPort, Slope
 from ...numerics.arrays import Array

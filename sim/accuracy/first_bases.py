@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from ...blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ...blocks.ports import Exchange, PointSource, Source
 from ...errors import ModelError, expect
 from ...graph.graph import CouplingGraph, blocks_of

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from ...blocks.block import LumpedBlock
-from ...blocks.distributed.distributed_block import DistributedBlock, terms_of_block
+from ...blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ...blocks.ports import Boundary, Field, Flux, OutputPort, Value
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.readout import Readout

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...blocks.block import LumpedBlock, checked_result
-from ...blocks.distributed.nonlinear_terms import (
+from ...blocks.distributed.forms.nonlinear_terms import (
     Slopes,
     nonlinear_terms_of,
     solve_mass,

@@ -6,12 +6,12 @@ from typing import cast
 import numpy as np
 
 from ...blocks.block import with_fields
-from ...blocks.distributed.diffusing import DiffusingBlock, ends_of
-from ...blocks.distributed.distributed_block import terms_of_block
-from ...blocks.distributed.end_flux import EndFlux
-from ...blocks.distributed.ends import End
+from ...blocks.distributed.derived.end_flux import EndFlux
+from ...blocks.distributed.forms.diffusing import DiffusingBlock, ends_of
+from ...blocks.distributed.forms.distributed_block import terms_of_block
+from ...blocks.distributed.forms.ends import End
+from ...blocks.distributed.forms.terms import Laws
 from ...blocks.distributed.nonlinear_pde import end_terms_port
-from ...blocks.distributed.terms import Laws
 from ...blocks.ports import OutputPort
 from ...graph.coupling import Coupling, couplings_into
 from ...graph.graph import CouplingGraph, blocks_of, extended

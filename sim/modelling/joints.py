@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...blocks.block import with_fields
-from ...blocks.distributed.diffusing import DiffusingBlock, with_joint
-from ...blocks.distributed.distributed_block import terms_of_block
-from ...blocks.distributed.ends import free_end
+from ...blocks.distributed.forms.diffusing import DiffusingBlock, with_joint
+from ...blocks.distributed.forms.distributed_block import terms_of_block
+from ...blocks.distributed.forms.ends import free_end
 from ...blocks.ports import InputPort, OutputPort
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, blocks_of, graph_of

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ...blocks.block import LumpedBlock, Signal
-from ...blocks.distributed.distributed_block import DistributedBlock, Itself
-from ...blocks.distributed.galerkin import FieldPart
+from ...blocks.distributed.forms.distributed_block import DistributedBlock, Itself
+from ...blocks.distributed.forms.galerkin import FieldPart
 from ...blocks.distributed.parabolic import with_drift
 from ...blocks.lumped.gain import Gain
 from ...blocks.lumped.lumped_part import LumpedPart

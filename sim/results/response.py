@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.conversions import labels
 from ...errors import ModelError
 from ...graph.stacks import stacks_of

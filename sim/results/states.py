@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.distributed.coefficients import position_on
+from ...blocks.distributed.forms.coefficients import position_on
 from ...blocks.lumped.timing import Delay, Sampled
 from ...blocks.ports import OutputPort, Selection
 from ...errors import ModelError

@@ -9,10 +9,10 @@ from pdeblocks.numerics.functions.fitting import as_profile
 from pdeblocks.numerics.kernels.chain_least_squares import ChainLeastSquares, Link
 from pdeblocks.numerics.kernels.residual_moments import ResidualMoments
 from pdeblocks.numerics.linalg.eigen import eigenvalues_near, eigenvalues_of_schur, match
-from pdeblocks.numerics.linalg.normal_form import normal_form
-from pdeblocks.numerics.linalg.placement import place, split_reachable
-from pdeblocks.numerics.linalg.robust_placement import place_robustly
-from pdeblocks.numerics.linalg.transfer_matrix import _SchurForm, transfer
+from pdeblocks.numerics.systems.normal_form import normal_form
+from pdeblocks.numerics.systems.placement import place, split_reachable
+from pdeblocks.numerics.systems.robust_placement import place_robustly
+from pdeblocks.numerics.systems.transfer_matrix import _SchurForm, transfer
 from reference import deviations
 from scipy.linalg import block_diag, schur
 from scipy.signal import place_poles

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pdeblocks.numerics.linalg.truncation import Truncation
+from pdeblocks.numerics.systems.truncation import Truncation
 
 
 def test_a_mode_that_is_too_slow_is_left_out_with_just_its_own_share():

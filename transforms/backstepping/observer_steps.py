@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..dual_step import Dual
-from ..gain_rules import Poles
+from ..poles.gain_rules import Poles
 from .kernel_equations import DEFAULT_SOLVER, DEFAULT_TOLERANCE, KernelSolver
 from .kernel_steps import Backstepping, Triangularisation
 from .law.actuator_decoupling import ActuatorDecoupling

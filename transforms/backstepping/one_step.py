@@ -10,11 +10,11 @@ from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile, constant
 from ...numerics.kernels.volterra_operator import InverseKernel
 from ...support.breakdown import designing
-from ..assignment import check_poles
 from ..changes.change import rewrite_equations
 from ..changes.shift import Shift
 from ..changes.volterra import Volterra
-from ..gain_rules import Poles
+from ..poles.assignment import check_poles
+from ..poles.gain_rules import Poles
 from ..step import Step
 from .kernel_equations import check_convergence, kernel_problem, solve_kernel, trace_term
 from .kernel_steps import Backstepping, target_mu

@@ -10,11 +10,11 @@ from ...graph.dual import dual
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.signals import control_view
 from ...support.breakdown import designing
-from ..assignment import check_poles
 from ..dual_step import Dual
-from ..gain_rules import Poles
 from ..message_terms import FEEDBACK, OBSERVER, MessageTerms
 from ..pipeline import Pipeline
+from ..poles.assignment import check_poles
+from ..poles.gain_rules import Poles
 from ..step import Transformation, with_message_terms
 from .kernel_equations import DEFAULT_SOLVER, DEFAULT_TOLERANCE, KernelSolver
 from .kernel_steps import Backstepping, Triangularisation

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from ...blocks.distributed.adjoint import peclet
-from ...blocks.distributed.axis_map import AxisMap
+from ...blocks.distributed.derived.adjoint import peclet
+from ...blocks.distributed.derived.axis_map import AxisMap
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Boundary

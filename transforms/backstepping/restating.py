@@ -5,7 +5,7 @@ They come first, and an observer's pipeline has them as they are, without `Dual`
 
 from dataclasses import dataclass
 
-from ...blocks.distributed.distributed_block import DistributedBlock
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.distributed.parabolic import ParabolicPDE, has_unit_capacity
 from ...errors import DesignError
 from ...graph.graph import CouplingGraph, blocks_of

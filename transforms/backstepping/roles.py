@@ -16,7 +16,7 @@ from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.readout import Readout
 from ...numerics.arrays import Array
-from ...numerics.linalg.normal_form import NormalForm, normal_form
+from ...numerics.systems.normal_form import NormalForm, normal_form
 from ..message_terms import MessageTerms
 from ..requirements import only_block, only_input, only_pde, unmet_need
 from ..step import Transformation, message_terms_of

@@ -11,9 +11,9 @@ from ...numerics.arrays import Array, format_number
 from ...numerics.functions.profile import Profile
 from ...numerics.linalg.sylvester import solve_initial_value_problem
 from ...support.breakdown import designing
-from ..assignment import PoleStep, assign
 from ..changes.shift import Shift
-from ..gain_rules import Poles
+from ..poles.assignment import PoleStep, assign
+from ..poles.gain_rules import Poles
 from ..step import Condition, Step
 from .kernel_equations import source_profile, trace_term
 from .roles import Roles

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...blocks.distributed.galerkin import FieldPart
+from ...blocks.distributed.forms.galerkin import FieldPart
 from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.lumped.ode import ODE
 from ...errors import DesignError
@@ -18,7 +18,7 @@ from ...numerics.linalg.assembly import dense
 from ...numerics.linalg.sylvester import solve_sylvester
 from ...support.breakdown import designing
 from ..changes.shift import Shift
-from ..pole_choice import relative_gap
+from ..poles.pole_choice import relative_gap
 from ..requirements import only_block
 from ..step import Step, Transformation
 from .law.zero_dynamics import ACCURACY, SINGULAR_GAP, decouple, fine_model

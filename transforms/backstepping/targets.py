@@ -4,14 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...blocks.distributed.diffusing import ends_of
-from ...blocks.distributed.galerkin import FieldPart
+from ...blocks.distributed.forms.diffusing import ends_of
+from ...blocks.distributed.forms.galerkin import FieldPart
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...errors import DesignWarning, warn
 from ...numerics.arrays import Array, format_number, frozen
 from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.functions.profile import Profile
-from ..pole_choice import relative_gap
+from ..poles.pole_choice import relative_gap
 from ..step import Condition
 from .roles import Roles
 

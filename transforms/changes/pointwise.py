@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...blocks.block import with_fields
-from ...blocks.distributed.axis_map import AxisMap
-from ...blocks.distributed.coefficients import Coefficient, as_coefficient
+from ...blocks.distributed.derived.axis_map import AxisMap
+from ...blocks.distributed.forms.coefficients import Coefficient, as_coefficient
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...blocks.ports import Integral, OutputPort, Slope, Source
 from ...errors import ModelError, expect

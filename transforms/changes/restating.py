@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...blocks.block import with_fields
-from ...blocks.distributed.ends import End
+from ...blocks.distributed.forms.ends import End
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...blocks.ports import Boundary, InputPort, Integral, OutputPort, Slope, Source
 from ...errors import DesignError

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...blocks.block import with_fields
-from ...blocks.distributed.coefficients import Coefficient, as_coefficient
+from ...blocks.distributed.forms.coefficients import Coefficient, as_coefficient
 from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.ports import OutputPort, Slope, Source, Value
 from ...errors import expect

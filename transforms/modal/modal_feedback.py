@@ -11,10 +11,10 @@ from ...numerics.arrays import Array, as_positive, format_number
 from ...numerics.linalg.slow_modes import SlowModes, shift_for
 from ...sim.modelling.model import polynomial_model
 from ...support.breakdown import designing
-from ..assignment import Assignment, assign, check_poles
 from ..changes.lumped import Feedback
-from ..gain_rules import Poles
-from ..pole_choice import FIRST_POLE_SPEED
+from ..poles.assignment import Assignment, assign, check_poles
+from ..poles.gain_rules import Poles
+from ..poles.pole_choice import FIRST_POLE_SPEED
 from ..requirements import only_input
 from ..step import Step, Transformation, message_terms_of
 

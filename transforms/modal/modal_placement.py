@@ -10,14 +10,14 @@ from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, extended
 from ...graph.readout import Readout
 from ...numerics.arrays import Array, as_positive, format_number
-from ...numerics.linalg.mirroring import mirrored_gain, nearest_gain
+from ...numerics.systems.mirroring import mirrored_gain, nearest_gain
 from ...support.breakdown import designing
 from ...support.names import unknown_name
-from ..assignment import assign, check_poles
 from ..changes.lumped import Feedback
-from ..gain_rules import Poles
 from ..message_terms import OBSERVER
-from ..pole_choice import FIRST_POLE_SPEED
+from ..poles.assignment import assign, check_poles
+from ..poles.gain_rules import Poles
+from ..poles.pole_choice import FIRST_POLE_SPEED
 from ..step import Step, Transformation, message_terms_of
 from .modal_split import SLOW
 

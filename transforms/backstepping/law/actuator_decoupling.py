@@ -13,11 +13,11 @@ from ....graph.readout import Readout, differentiated, terms_where
 from ....numerics.arrays import Array
 from ....numerics.functions.profile import constant
 from ....support.breakdown import designing
-from ...assignment import Assignment, PoleStep
 from ...changes.change import Change, Composition, rewrite_equations
 from ...changes.lumped import feedback_from_boundary
 from ...changes.shift import Shift
-from ...gain_rules import GainRule
+from ...poles.assignment import Assignment, PoleStep
+from ...poles.gain_rules import GainRule
 from ...step import Condition, Step
 from ..roles import Roles
 from .law_step import roles_for_law, stabilise_near, without_blocks

@@ -7,7 +7,7 @@ import numpy as np
 from ....errors import ConvergenceError
 from ....graph.graph import CouplingGraph
 from ....numerics.linalg.eigen import balanced
-from ....numerics.linalg.normal_form import NormalForm
+from ....numerics.systems.normal_form import NormalForm
 from ....support.breakdown import designing
 from ...changes.lumped import Similarity
 from ...step import Condition, Step, Transformation

@@ -8,10 +8,10 @@ from ....graph.collect import simplified
 from ....graph.graph import CouplingGraph
 from ....graph.readout import Readout
 from ....support.breakdown import designing
-from ...assignment import PoleStep
 from ...changes.change import Composition, rewrite_equations
 from ...changes.lumped import Feedback, feedback_from_boundary
 from ...changes.shift import Shift
+from ...poles.assignment import PoleStep
 from ...step import Step
 from ..roles import Roles
 from .law_step import roles_for_law, stabilise_near, without_blocks

@@ -7,7 +7,7 @@ import numpy as np
 from ....graph.graph import CouplingGraph
 from ....graph.readout import Readout, terms_where
 from ....numerics.arrays import Array, format_number
-from ...assignment import Assignment, PoleStep, assign
+from ...poles.assignment import Assignment, PoleStep, assign
 from ...step import Condition
 from ..roles import Roles
 from ..targets import check_theorem, current_mu, pole_rate, promised_part, target_spectrum

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from ....blocks.distributed.galerkin import FieldPart
+from ....blocks.distributed.forms.galerkin import FieldPart
 from ....blocks.distributed.parabolic import ParabolicPDE
 from ....blocks.lumped.ode import ODE
 from ....blocks.ports import Integral, Source
@@ -18,7 +18,7 @@ from ....numerics.functions.profile import Profile
 from ....numerics.linalg.assembly import dense
 from ....numerics.linalg.sylvester import solve_sylvester
 from ....sim.modelling.model import Model, polynomial_model
-from ...pole_choice import relative_gap
+from ...poles.pole_choice import relative_gap
 from ...step import Condition
 from ..roles import Roles
 from ..targets import current_mu, target_spectrum

@@ -1,0 +1,184 @@
+"""A NonlinearPDE at rest as a ParabolicPDE, with the ports that take the place of its own.
+
+With the flux's derivatives K, F, G by x_z, x and v, and the reaction's S, R, B, a deviation obeys
+
+    capacity x_t = z^-m (z^m (K x_z + F x + G v))_z + S x_z + R x + B v.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeAlias, cast
+
+import numpy as np
+
+from ....errors import ModelError
+from ....numerics.arrays import Array
+from ....numerics.differences import careful_slopes
+from ....numerics.functions.profile import Profile, interpolate, merge_breaks, trimmed
+from ...block import with_fields
+from ...ports import Boundary, InputPort, NamedInput, OutputPort, PointSource
+from ..forms.diffusing import POWERS, ends_of, has_centre, outward
+from ..forms.distributed_block import DistributedBlock, terms_of_block
+from ..forms.ends import End
+from ..forms.linearisation import SLOPE_ACCURACY, SLOPE_TERMS, fitted_slopes
+from ..forms.nonlinear_terms import evaluate_law
+from ..forms.terms import Laws
+from ..nonlinear_pde import NonlinearPDE
+from ..parabolic import ParabolicPDE
+
+# An entry of K off its diagonal counts as zero below this share of the diagonal.
+_NO_CROSS_DIFFUSION = 1e-8
+# The series of a divergence is cut at this share, far below the error of the slopes in it.
+_NEGLIGIBLE = 1e-12
+
+Feeds: TypeAlias = list[tuple[InputPort, Array]]
+"""Input ports, each with a gain."""
+
+
+class LinearisedLaws:
+    """The linear `block`, and how to carry the old block's connections over to it."""
+
+    def __init__(self, pde: NonlinearPDE, state: Profile, v: Array) -> None:
+        self._pde, self._state, self._v = pde, state, v
+        self._terms = terms_of_block(pde)
+        self._laws = cast(Laws, self._terms.laws)
+        self._F, K, self._G = self._slopes("flux")
+        R, S, B = self._slopes("reaction")
+        identity = np.eye(pde.size)
+        off_diagonal = K.magnitude * (1 - identity)
+        if (off_diagonal > _NO_CROSS_DIFFUSION * K.magnitude.diagonal()[:, None]).any():
+            raise ModelError(
+                f"Block '{pde.name}' cannot be linearised: the flux of one component depends on "
+                "the slope of another, and a ParabolicPDE has no such term."
+            )
+        self._K = K * identity
+        self._source = B + self._divergence(self._G)
+        left, right = (self._end(z, end) for z, end in ends_of(pde).items())
+        try:
+            block = ParabolicPDE(
+                pde.name,
+                self._K,
+                R + self._divergence(self._F),
+                advection=self._F + S,
+                capacity=self._capacity(),
+                length=pde.length,
+                geometry=pde.geometry,
+                inner_radius=pde.inner_radius,
+                divergence=True,
+                symbol=pde.symbol,
+            )
+        except ModelError as error:
+            raise ModelError(f"Block '{pde.name}' cannot be linearised here. {error}") from None
+        self.block = with_fields(block, left_bc=left, right_bc=right)
+
+    def _fitted(self, function: Callable[[Array], Array]) -> Profile:
+        return fitted_slopes(function, self._terms.breaks(), self._state, self._pde.start)
+
+    def _law(self, key: str, z: Array, both: Array, v: Array) -> Array:
+        if getattr(self._laws, key) is None:
+            return np.zeros((self._pde.size, len(z)))
+        x, x_z = np.split(both, 2)
+        return evaluate_law(self._pde, self._laws, key, z, 0.0, x, x_z, v)
+
+    def _both(self, z: Array) -> Array:
+        """Return the rows of x at rest, and below them those of x_z."""
+        return np.concatenate([self._state(z)[..., 0].T, self._state.derivative()(z)[..., 0].T])
+
+    def _slopes(self, key: str) -> tuple[Profile, Profile, Profile]:
+        """Return a law's derivatives by x, x_z and v. With no v, the last is a zero column."""
+        size, v = self._pde.size, self._v
+
+        def slopes(z: Array) -> Array:
+            both = self._both(z)
+            by_state = careful_slopes(lambda both: self._law(key, z, both, v), both)
+            by_input = np.zeros((size, max(len(v), 1), len(z)))
+            if len(v):
+                flat = careful_slopes(lambda v: self._law(key, z, both, v).ravel(), v)
+                by_input = flat.reshape(size, len(z), -1).swapaxes(1, 2)
+            return np.concatenate([by_state, by_input], axis=1)
+
+        whole = self._fitted(slopes)
+        parts = whole[:, :size], whole[:, size : 2 * size], whole[:, 2 * size :]
+        by_x, by_slope, by_input = (trimmed(part, SLOPE_ACCURACY) for part in parts)
+        return by_x, by_slope, by_input
+
+    def _capacity(self) -> Profile:
+        if self._laws.capacity is None:
+            return self._terms.mass
+        identity = np.eye(self._pde.size)[..., None]
+        return self._fitted(lambda z: identity * self._law("capacity", z, self._both(z), self._v))
+
+    def _divergence(self, profile: Profile) -> Profile:
+        """Return z^-m (z^m f)_z, but for its jumps."""
+        power = POWERS[self._pde.geometry]
+        slope = profile.derivative()
+        if not power or not profile.magnitude.any():
+            return slope
+        # At a centre f vanishes, but for the error of the state, which 1/z must not magnify.
+        centre = profile(0.0) if has_centre(self._pde) else 0.0
+        start = self._pde.start
+        breaks = merge_breaks(profile.breaks, np.unique([0, start, profile.length]))
+
+        def values(z: Array) -> Array:
+            return slope(z) + power * (profile(z) - centre) / np.maximum(z, start)[:, None, None]
+
+        return trimmed(interpolate(values, breaks, max(profile.terms, SLOPE_TERMS)), _NEGLIGIBLE)
+
+    def _per_flux(self, z: float) -> Array:
+        """Return K^-1, or zero for a component that has no diffusion."""
+        return np.linalg.pinv(self._K(z), rcond=0)
+
+    def _takes_flux(self, z: float) -> Array:
+        end = ends_of(self._pde)[z]
+        is_open = not (has_centre(self._pde) and z == 0)
+        return np.diag(~end.dirichlet & ~end.periodic & is_open).astype(float)
+
+    def _robin(self, z: float, end: End) -> Array:
+        """Return Q of x_z = Q x + ..., from K x_z + F x + G v = robin x + g."""
+        return self._takes_flux(z) @ self._per_flux(z) @ (np.diag(end.robin) - self._F(z))
+
+    def _end(self, z: float, end: End) -> End:
+        diffuses = self._K.magnitude.diagonal() != 0
+        return replace(
+            end, robin=self._robin(z, end).diagonal(), dirichlet=end.dirichlet & diffuses
+        )
+
+    def _kinks(self, profile: Profile) -> list[tuple[float, Array]]:
+        """Return the point sources that the jumps of a flux's term make."""
+        inner = [(z, jump) for z, jump in profile.jumps() if z > self._pde.start and jump.any()]
+        return [(z, self._per_flux(z) @ jump) for z, jump in inner]
+
+    def own_couplings(self) -> Iterator[tuple[OutputPort, InputPort, Array]]:
+        """Yield the terms of the linear block that its coefficients cannot hold."""
+        block = self.block
+        for z, end in ends_of(self._pde).items():
+            yield block.at(z), block.boundary(z), self._robin(z, end) * (1 - np.eye(block.size))
+        for z, gain in self._kinks(self._F):
+            yield block.at(z), block.point_source(z), gain
+
+    def feeds(self, port: InputPort) -> Feeds:
+        """Return the ports, each with a gain, that take what the old block's port took."""
+        block, identity = self.block, np.eye(port.size)
+        if isinstance(port, Boundary):
+            is_value = np.diag(ends_of(self._pde)[port.z].dirichlet)
+            return [(port, is_value + self._takes_flux(port.z) @ self._per_flux(port.z))]
+        if isinstance(port, PointSource):
+            return [(port, self._per_flux(port.z) + np.diag(~block.diffuses))]
+        if not isinstance(port, NamedInput):
+            return [(port, identity)]
+        feeds: Feeds = []
+        if self._source.magnitude.any():
+            feeds.append((block.source(self._source), identity))
+        for z in ends_of(block):
+            feeds.append((block.boundary(z), -self._takes_flux(z) @ self._per_flux(z) @ self._G(z)))
+        return feeds + [(block.point_source(z), gain) for z, gain in self._kinks(self._G)]
+
+    def flux_terms(self, z: float) -> tuple[Array, Array, Array]:
+        """Return the gains on x, x_z and v of what leaves through an end."""
+        sign = -outward(self._pde, z)
+        return sign * self._F(z), sign * self._K(z), sign * self._G(z)[:, : len(self._v)]
+
+
+def linearised_laws(block: DistributedBlock, state: Profile, v: Array) -> LinearisedLaws | None:
+    """Return the linearisation of a block with laws, or None for one that keeps its ports."""
+    return LinearisedLaws(block, state, v) if isinstance(block, NonlinearPDE) else None

@@ -1,0 +1,1 @@
+"""Read the keys of a plant file's tables into checked values."""

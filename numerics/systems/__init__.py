@@ -1,0 +1,1 @@
+"""Linear systems as matrices: responses, sampling, reduction and pole placement."""

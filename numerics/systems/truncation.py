@@ -1,0 +1,54 @@
+"""Balanced truncation of a stable system, from its responses at some frequencies."""
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve, schur
+
+from ..arrays import Array
+from ..linalg.eigen import leading_coordinates
+
+# Hankel singular values below this share of the largest are rounding.
+_ROUNDING = 1e-13
+
+
+class Truncation:
+    """Projections that keep the transfer matrix along a line s = -shift + j omega.
+
+    Solves stay accurate for a stiff matrix where a Lyapunov equation does not, and they leave out
+    the frequencies that do not matter. `weights` says how much an error at each frequency counts.
+    """
+
+    def __init__(
+        self, A: Array, B: Array, C: Array, shift: float, omega: Array, weights: Array | float = 1.0
+    ) -> None:
+        reached, seen = [], []
+        for frequency, width in zip(omega, weights * np.gradient(omega), strict=True):
+            factors = lu_factor((1j * frequency - shift) * np.eye(len(A)) - A)
+            reached.append(np.sqrt(width) * lu_solve(factors, B))
+            seen.append(np.sqrt(width) * lu_solve(factors, C.T, trans=1))
+        right, left = _square_root(reached), _square_root(seen)
+        U, values, Vt = np.linalg.svd(left.T @ right, full_matrices=False)
+        kept = values > _ROUNDING * values.max(initial=0)
+        self._A, self._shift = A, shift
+        self.most = int(kept.sum())
+        self._left = (left @ U[:, kept] / np.sqrt(values[kept])).T
+        self._right = right @ Vt[kept].T / np.sqrt(values[kept])
+
+    def maps(self, order: int) -> tuple[Array, Array]:
+        """Return W and V for the system (W A V, W B, C V) of at most an order up to `most`."""
+        left, right = self._left[:order], self._right[:, :order]
+        left = np.linalg.solve(left @ right, left)
+        if not order:
+            return left, right
+        # Unlike true Gramians, sums over some frequencies can leave a faint mode that is too slow.
+        T, Z, count = schur(left @ self._A @ right, sort=lambda real, _: real < -self._shift)
+        if count == order:
+            return left, right
+        if not count:
+            return self.maps(0)
+        return leading_coordinates(T, Z, count) @ left, right @ Z[:, :count]
+
+
+def _square_root(responses: list[Array]) -> Array:
+    """Return a real factor of the Gramian, with no more columns than rows."""
+    both = np.hstack(responses)
+    return np.linalg.qr(np.hstack([both.real, both.imag]).T).R.T

@@ -1,0 +1,1 @@
+"""Choose the poles of an ODE, and find the gain that gives them."""
