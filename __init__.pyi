@@ -14,15 +14,8 @@ from .blocks.lumped.nonlinear import (
 )
 from .blocks.lumped.ode import ODE
 from .blocks.lumped.timing import Delay, SampledSystem, SampleHold
-from .compensator.compensator import Compensator
-from .compensator.design import Design
-from .compensator.designer import design
-from .compensator.halves.designing import design_feedback, design_observer
-from .compensator.halves.half_design import HalfDesign
-from .compensator.halves.observer import Observer
-from .compensator.halves.state_feedback import StateFeedback
-from .compensator.running import RunningController
-from .compensator.tuning.tuning import Tuning
+from .controllers.compensator import Compensator
+from .controllers.running import RunningController
 from .errors import (
     ConvergenceError,
     DesignError,
@@ -36,9 +29,9 @@ from .errors import (
     ResolutionWarning,
     SimulationError,
 )
+from .files.designs.loading import load
 from .files.logs.log import Log, read_log
 from .files.plant_file import PlantFile, read_plant_file
-from .files.saved_design import load
 from .graph.dual import dual
 from .graph.graph import CouplingGraph
 from .graph.readout import Readout
@@ -57,6 +50,13 @@ from .sim.waveforms import noise, pulse, step, table
 from .studies.compare import compare
 from .studies.results import Results
 from .studies.sweeps import monte_carlo, sweep
+from .synthesis.design import Design
+from .synthesis.halves.from_pipelines import design_feedback, design_observer
+from .synthesis.halves.half_design import HalfDesign
+from .synthesis.halves.observer import Observer
+from .synthesis.halves.state_feedback import StateFeedback
+from .synthesis.synthesise import design
+from .synthesis.tuning.user_tuning import Tuning
 from .transforms.backstepping.kernel_steps import Backstepping, Triangularisation
 from .transforms.backstepping.law.actuator_decoupling import ActuatorDecoupling
 from .transforms.backstepping.law.actuator_form import ActuatorNormalForm

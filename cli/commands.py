@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compensator.compensator import signals_of
-from ..compensator.design import Design, solution_of
-from ..compensator.reporting.summary import headline, remarks
+from ..controllers.compensator import signals_of
 from ..errors import ModelError, gathered_warnings
+from ..files.designs.loading import load
 from ..files.logs.cells import is_value
 from ..files.plant_file import PlantFile, design_halves, is_driven, read_plant_file
-from ..files.saved_design import load
 from ..numerics.arrays import as_positive, format_numbers
+from ..reports.summary import headline, remarks
 from ..sim.results.response import Response
 from ..support.atomic_files import staged
 from ..support.figures import as_bytes
 from ..support.progress import busy
+from ..synthesis.design import Design, solution_of
 from ..transforms.verify import Verification
 from .templates import TEMPLATES
 

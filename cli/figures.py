@@ -7,13 +7,13 @@ from math import ceil
 from matplotlib.figure import Figure
 
 from ..blocks.distributed.forms.distributed_block import DistributedBlock
-from ..compensator.compensator import signals_of
-from ..compensator.design import Design
+from ..controllers.compensator import signals_of
 from ..files.plant_file import PlantFile, is_driven
 from ..graph.graph import blocks_of
 from ..sim.results.response import Response
 from ..sim.results.states import names_with_state
 from ..support.figures import panels
+from ..synthesis.design import Design
 
 _MOST_PANELS = 8
 

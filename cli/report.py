@@ -10,22 +10,22 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from ..blocks.distributed.forms.distributed_block import DistributedBlock
-from ..compensator.design import Design, solution_of
-from ..compensator.judging.spectrum_check import SpectrumCheck
-from ..compensator.reporting.summary import (
+from ..files.plant_file import PlantFile
+from ..graph.graph import CouplingGraph
+from ..graph.stacks import stacks_of
+from ..loops.spectrum_check import SpectrumCheck
+from ..numerics.arrays import format_number, format_numbers
+from ..reports.summary import (
     headline,
     leading_modes,
     method_line,
     remarks,
     spectra_by_half,
 )
-from ..files.plant_file import PlantFile
-from ..graph.graph import CouplingGraph
-from ..graph.stacks import stacks_of
-from ..numerics.arrays import format_number, format_numbers
 from ..sim.results.response import Response
 from ..studies.results import html_row
 from ..support.figures import as_bytes
+from ..synthesis.design import Design, solution_of
 from .chain_viewer import chain_viewer
 from .figures import figures_of
 

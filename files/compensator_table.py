@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..compensator.method_choice import METHODS
-from ..compensator.tuning.settings import HIGHEST_FILTER_ORDER, RESOLUTIONS, Settings
 from ..errors import ModelError, PlantFileError
+from ..synthesis.methods.choice import METHODS
+from ..synthesis.tuning.wish import HIGHEST_FILTER_ORDER, RESOLUTIONS, Settings
 from .values.sections import Section, without_none
 
 COMPENSATOR_KEYS = (

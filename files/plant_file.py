@@ -14,12 +14,6 @@ import numpy as np
 
 from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.timing import Delay, Sampled
-from ..compensator.design import Design, design_of, solution_of
-from ..compensator.designer import design
-from ..compensator.halves.designing import design_feedback, design_observer
-from ..compensator.halves.observer import Observer
-from ..compensator.halves.state_feedback import StateFeedback
-from ..compensator.pairing import OBSERVER_SPEED
 from ..errors import ModelError, PlantFileError
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input
@@ -27,6 +21,12 @@ from ..sim.results.response import Response
 from ..sim.results.states import as_initial
 from ..sim.simulate import simulate
 from ..sim.steady import SteadyState, steady_state
+from ..synthesis.design import Design, design_of, solution_of
+from ..synthesis.halves.from_pipelines import design_feedback, design_observer
+from ..synthesis.halves.observer import Observer
+from ..synthesis.halves.pairing import OBSERVER_SPEED
+from ..synthesis.halves.state_feedback import StateFeedback
+from ..synthesis.synthesise import design
 from .decoding import read_toml
 from .format_1 import read_format_1
 from .format_2 import read_format_2

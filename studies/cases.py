@@ -6,11 +6,11 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from ..compensator.design import Design
 from ..errors import ModelError, gathered_warnings
 from ..support.interrupts import cleaning_up_on_termination
 from ..support.progress import progress
 from ..support.threads import one_thread
+from ..synthesis.design import Design
 from .results import Results
 from .workers import Task, as_executor, in_local_processes, on_executor
 

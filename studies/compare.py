@@ -10,10 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.ode import ODE
-from ..compensator.compensator import signals_of
-from ..compensator.design import Design
-from ..compensator.designer import design
-from ..compensator.halves.half_design import HalfDesign
+from ..controllers.compensator import signals_of
 from ..errors import ModelError, expect
 from ..files.trial_run import trial_duration, trial_shape
 from ..graph.bundles import picked_signals
@@ -22,6 +19,9 @@ from ..sim.analysis import Names
 from ..sim.initial import InitialState
 from ..sim.results.states import names_with_state
 from ..sim.simulate import simulate
+from ..synthesis.design import Design
+from ..synthesis.halves.half_design import HalfDesign
+from ..synthesis.synthesise import design
 from ..transforms.pipeline import Pipeline
 from ..transforms.recent_steps import forget_recent_work
 from .cases import run_case

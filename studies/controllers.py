@@ -9,21 +9,21 @@ from ..blocks.lumped.conversions import LinearSystem
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.timing import SampledSystem
-from ..compensator.compensator import Compensator, signals_of
-from ..compensator.design import Design
-from ..compensator.halves.plant_model import accurate_model, discretised
-from ..compensator.judging.loop import Loop
-from ..compensator.judging.robustness import analyse
-from ..compensator.judging.true_delays import true_delays
+from ..controllers.compensator import Compensator, signals_of
 from ..errors import DesignWarning, ModelError, warn
 from ..graph.bundles import Signals, with_usual_signals
 from ..graph.dead_times import with_transports
 from ..graph.graph import CouplingGraph
 from ..graph.signals import loop_view
+from ..loops.loop import Loop
+from ..loops.plant_model import accurate_model, discretised
+from ..loops.robustness import analyse
+from ..loops.true_delays import true_delays
 from ..numerics.arrays import Array
 from ..sim.accuracy.first_bases import first_bases
 from ..sim.modelling.model import Model
 from ..support.breakdown import designing
+from ..synthesis.design import Design
 
 Controller: TypeAlias = "Compensator | ODE | Gain | SampledSystem | LinearSystem"
 """A compensator from y to u, or a linear block or system from the error r - y to u."""

@@ -1,1 +1,0 @@
-"""From two halves to a controller, and how good it is."""

@@ -1,1 +1,0 @@
-"""Measure a compensator on a model that it was not built from."""

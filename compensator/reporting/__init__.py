@@ -1,1 +1,0 @@
-"""A finished design as text, as plots and as an archive."""

@@ -1,0 +1,1 @@
+"""What runs on the plant. It knows nothing of how it was found."""

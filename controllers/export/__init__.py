@@ -1,0 +1,1 @@
+"""Write a compensator as matrices or as C."""

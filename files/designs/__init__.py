@@ -1,0 +1,1 @@
+"""Save a whole design, and load it."""

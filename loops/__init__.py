@@ -1,0 +1,1 @@
+"""How good a controller is on a plant: the plant's model, margins, spectra and responses."""

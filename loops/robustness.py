@@ -1,0 +1,243 @@
+"""How fragile a loop is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..numerics.linalg.slow_part import least_noise_gain
+from .frequencies import frequency_grid
+from .loop import Loop
+
+# Above this peak sensitivity, an error of 10% in the plant's response can make the loop unstable.
+FRAGILE = 10.0
+
+# Neighbouring frequencies differ by 6%. Peaks and crossings are then refined between them.
+_PER_DECADE = 40
+# The grid is extended by up to this factor, until G C is this small.
+_FURTHEST = 1e4
+_FADED = 0.02
+# The peak of a mode whose frequency is this many times its decay rate could lie between two points.
+_SHARP = 10
+# A zoom puts its points on two intervals, so it makes them four times shorter: 0.4% after both.
+_ZOOMS = 2
+_POINTS_OF_ZOOM = 9
+# The relative accuracy of a crossover frequency, far beyond the digits that are printed.
+_CROSSOVER_TOLERANCE = 1e-7
+# The search for a gain margin lets the factor's logarithm grow by half in each step, and takes a
+# loop that survives the largest factor for one with no limit. The bisections then leave 1/256 of
+# the last step.
+_GROWTH = 1.5
+_LARGEST_FACTOR = 1e4
+_BISECTIONS = 8
+# From this factor on, a gain margin is easier to read as a multiple than in per cent.
+_SHOWN_AS_MULTIPLE = 10
+# A pole that grows at less than this share of the decay rate is on the axis, but for rounding.
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Robustness:
+    """How far a design's loop is from instability. It is `Design.robustness`, and prints itself.
+
+    With G the plant and C the compensator from y to u, the sensitivity is::
+
+        S = (I - G C)^-1
+
+    The size of a matrix is its largest singular value. All measures are taken on a finer model
+    than the observer's. Frequencies are in radians for each unit of time.
+
+    Attributes
+    ----------
+    peak_sensitivity : float
+        The peak of S. A relative error in G of about its inverse can make the loop unstable.
+    peak_frequency : float
+        The frequency of that peak.
+    noise_gain : float
+        The peak of C S, which leads from noise on y to u. It is infinite if C is fed y'.
+    gain_margins : tuple of float
+        The least and the largest factor on all inputs together for which the loop stays stable.
+        They are 0 and infinity if no limit is found within a factor of 10,000.
+    delay_margin : float
+        The shortest delay of all inputs together that makes the loop unstable; perhaps infinite.
+    compensator_is_stable : bool
+        Whether the compensator is stable by itself, with the loop open.
+    omega : ndarray
+        The frequencies of `singular_values`.
+    singular_values : dict of ndarray
+        Those of "G", "C", "S" and "CS". The largest is the first row, and the last axis is `omega`.
+    least_noise_gain : float
+        No controller stabilises the plant with a lower noise gain. It is zero for a stable plant.
+    """
+
+    peak_sensitivity: float
+    peak_frequency: float
+    noise_gain: float
+    gain_margins: tuple[float, float]
+    delay_margin: float
+    compensator_is_stable: bool
+    omega: Array
+    singular_values: dict[str, Array]
+    least_noise_gain: float = 0.0
+    # Whether the compensator would be stable without the undamped poles that it was asked to have.
+    _is_marginal: bool = False
+
+    @property
+    def is_fragile(self) -> bool:
+        """Whether the peak sensitivity is above 10, so that a 10% error can be too much."""
+        return self.peak_sensitivity > FRAGILE
+
+    def __repr__(self) -> str:
+        return "\n".join(lines_on(self))
+
+
+def lines_on(measures: Robustness) -> list[str]:
+    """Return the measures as lines of text."""
+    low, high = measures.gain_margins
+    if measures._is_marginal:
+        alone = "stable, apart from the undamped poles that `integral` or `reject` needs"
+    else:
+        alone = "stable" if measures.compensator_is_stable else "unstable"
+    return [
+        f"peak sensitivity    {measures.peak_sensitivity:.4g} at "
+        f"{measures.peak_frequency:.3g} rad per unit of time",
+        f"noise gain, y to u  {measures.noise_gain:.3g}",
+        f"gain margins        {_as_change(low)} to {_as_change(high)}",
+        f"delay margin        {measures.delay_margin:.3g}",
+        f"compensator alone   {alone}",
+    ]
+
+
+def _as_change(factor: float) -> str:
+    if factor < _SHOWN_AS_MULTIPLE:
+        return f"{100 * (factor - 1):+.3g}%"
+    return f"{factor:.3g} times"
+
+
+def _does_not_grow(loop: Loop, rate: float) -> bool:
+    """Say whether no motion of the compensator by itself grows, but for rounding."""
+    poles, period = loop.compensator.poles, loop.compensator.sample_time
+    growth = (abs(poles).max() - 1) / period if period else poles.real.max()
+    return bool(growth < _ROUNDING * rate)
+
+
+def analyse(loop: Loop, assigned: Array, *, rejects: bool = False) -> Robustness:
+    """Measure a stable loop. `rejects` says that it was asked to reject constants or sinusoids."""
+    omega = _frequencies(loop, assigned)
+    transfers = _transfers(loop, omega)
+    values = {name: np.linalg.svd(matrix, compute_uv=False).T for name, matrix in transfers.items()}
+    peak, frequency = _peak(loop, "S", omega, values["S"][0])
+    noise_peak, _ = _peak(loop, "CS", omega, values["CS"][0])
+    return Robustness(
+        peak_sensitivity=peak,
+        peak_frequency=frequency,
+        noise_gain=max(noise_peak, _noise_gain_at_highest_frequency(loop)),
+        gain_margins=(_gain_margin(loop, peak, -1), _gain_margin(loop, peak, +1)),
+        delay_margin=_delay_margin(loop, omega, transfers["G"] @ transfers["C"]),
+        compensator_is_stable=loop.compensator.is_stable,
+        omega=omega,
+        singular_values=values,
+        least_noise_gain=least_noise_gain(loop.A, loop.B, loop.C, -assigned.real.max()),
+        _is_marginal=rejects and _does_not_grow(loop, -assigned.real.max()),
+    )
+
+
+def peaks_of(loop: Loop, assigned: Array) -> tuple[float, float]:
+    """Return the peak sensitivity and the noise gain, as `analyse` finds them."""
+    omega = _frequencies(loop, assigned)
+    transfers = _transfers(loop, omega)
+    sensitivity, _ = _peak(loop, "S", omega, np.linalg.norm(transfers["S"], 2, axis=(1, 2)))
+    noise, _ = _peak(loop, "CS", omega, np.linalg.norm(transfers["CS"], 2, axis=(1, 2)))
+    return sensitivity, max(noise, _noise_gain_at_highest_frequency(loop))
+
+
+def _frequencies(loop: Loop, assigned: Array) -> Array:
+    """Return a grid that goes on until the loop's gain has faded, with each sharp resonance."""
+    period = loop.compensator.sample_time
+    omega = frequency_grid(assigned, period, _PER_DECADE)
+    highest = np.pi / period if period else _FURTHEST * omega[-1]
+    while omega[-1] < highest and not loop.compensator.uses_derivative:
+        G, C = loop.responses(omega[-1:])
+        if np.linalg.norm(G[0] @ C[0], 2) < _FADED:
+            break
+        next_decade = np.geomspace(omega[-1], min(10 * omega[-1], highest), _PER_DECADE)
+        omega = np.append(omega, next_decade[1:])
+    modes = loop.eigenvalues(-assigned.real.max())
+    sharp = modes.imag[(modes.imag > -_SHARP * modes.real) & (modes.imag < highest)]
+    return np.union1d(omega, sharp[sharp > omega[0]])
+
+
+def _transfers(loop: Loop, omega: Array) -> dict[str, Array]:
+    G, C = loop.responses(omega)
+    S = np.linalg.inv(np.eye(G.shape[1]) - G @ C)
+    return {"G": G, "C": C, "S": S, "CS": C @ S}
+
+
+def _peak(loop: Loop, name: str, omega: Array, gains: Array) -> tuple[float, float]:
+    """Return a peak and its frequency, by zooming in on the highest sample."""
+    for _ in range(_ZOOMS):
+        highest = int(gains.argmax())
+        below = omega[max(highest - 1, 0)]
+        above = omega[min(highest + 1, len(omega) - 1)]
+        omega = np.geomspace(below, above, _POINTS_OF_ZOOM)
+        gains = np.linalg.norm(_transfers(loop, omega)[name], 2, axis=(1, 2))
+    return float(gains.max()), float(omega[gains.argmax()])
+
+
+def _noise_gain_at_highest_frequency(loop: Loop) -> float:
+    """Return the size of C S at infinity or, if the loop is sampled, at the Nyquist frequency."""
+    control = loop.compensator
+    if control.sample_time:
+        nyquist = np.array([np.pi / control.sample_time])
+        return float(np.linalg.norm(_transfers(loop, nyquist)["CS"][0], 2))
+    if control.uses_derivative:
+        return np.inf
+    return float(np.linalg.norm(control.D, 2))
+
+
+def _delay_margin(loop: Loop, omega: Array, loop_gains: Array) -> float:
+    """Return the least delay that turns an eigenvalue of G C of size one onto +1."""
+    from scipy.optimize import brentq  # slow to import
+
+    def eigenvalue(frequency: float, rank: int) -> complex:
+        G, C = loop.responses(np.array([frequency]))
+        return complex(sorted(np.linalg.eigvals(G[0] @ C[0]), key=abs)[rank])
+
+    def size_above_one(frequency: float, rank: int) -> float:
+        return abs(eigenvalue(frequency, rank)) - 1
+
+    is_outside = np.sort(abs(np.linalg.eigvals(loop_gains)), axis=1) > 1
+    delays = []
+    for k, rank in np.argwhere(is_outside[1:] != is_outside[:-1]):
+        low, high = omega[k], omega[k + 1]
+        crossover = brentq(size_above_one, low, high, args=(rank,), xtol=_CROSSOVER_TOLERANCE * low)
+        phase = np.angle(eigenvalue(crossover, rank)) % (2 * np.pi)
+        delays.append(phase / crossover)
+    return float(min(delays, default=np.inf))
+
+
+def _gain_margin(loop: Loop, peak: float, direction: int) -> float:
+    """Return the factor on the input at which the loop becomes unstable.
+
+    It is exp(direction * distance): below one for the direction -1, and above one for +1.
+    """
+
+    def is_stable(distance: float) -> bool:
+        return loop.is_stable(np.exp(direction * distance))
+
+    good = 0.0
+    bad = np.log1p(1 / peak)  # the peak of S guarantees about this much
+    while is_stable(bad):
+        good = bad
+        bad = _GROWTH * bad
+        if good > np.log(_LARGEST_FACTOR):
+            return np.inf if direction > 0 else 0.0
+    for _ in range(_BISECTIONS):
+        middle = (good + bad) / 2
+        if is_stable(middle):
+            good = middle
+        else:
+            bad = middle
+    return float(np.exp(direction * good))

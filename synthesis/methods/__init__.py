@@ -1,0 +1,1 @@
+"""The methods of design, and the choice among them."""

@@ -1,0 +1,161 @@
+"""The modal method from a decay rate alone, and the causes for which it fails."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+
+from ...blocks.block import Block
+from ...blocks.distributed.forms.diffusing import DiffusingBlock
+from ...blocks.lumped.ode import ODE
+from ...errors import ConvergenceError, DesignError, gathered_warnings
+from ...graph.bundles import Signals
+from ...graph.dead_times import with_transports, without_open_dead_times
+from ...graph.graph import CouplingGraph
+from ...graph.signals import control_input, loop_view, measured_output, side_groups
+from ...loops.frequencies import frequency_grid
+from ...loops.spectrum_check import badness_of_rate, promises_less
+from ...numerics.arrays import format_number
+from ...numerics.linalg.assembly import dense
+from ...numerics.linalg.slow_part import least_noise_gain
+from ...numerics.systems.transfer_matrix import transfer
+from ...sim.accuracy.first_bases import first_bases
+from ...sim.modelling.model import Model
+from ...support.progress import progress
+from ...transforms.dual_step import Dual
+from ...transforms.modal.fixed_modes import fixed_mode_error, leading_mode, too_fast
+from ...transforms.modal.modal_placement import RULES, ModalPlacement
+from ...transforms.modal.modal_split import SLOW, ModalSplit
+from ...transforms.modal.slow_model import slow_model
+from ...transforms.pipeline import Pipeline
+from ...transforms.step import Step
+from ..halves.observer import Observer
+from ..halves.state_feedback import StateFeedback
+from ..models.polynomial import Synthesis
+from ..models.truncated import synthesis_of
+
+# The first rule's design is taken at once up to this peak sensitivity. Otherwise the others are
+# tried.
+_GOOD_SENSITIVITY = 3.0
+# Beyond this one, an error of a millionth in the plant's response can make the loop unstable.
+_HOPELESS_SENSITIVITY = 1e6
+# An unstable mode whose path from u to y is this much weaker than the plant's is the cause of that.
+_FAINT = 1e-3
+# The plant's own gain is read at this multiple of the rate: off the axis, where undamped modes lie.
+_TYPICAL_POINT = 0.1 + 1j
+_MARGINAL = 1e-6  # rounding moves a double eigenvalue at zero by less
+# For a plant that needs a low pass, these multiples of the fastest assigned eigenvalue are tried.
+# A lower one makes the loop more sensitive, so the first that gives the rate is taken.
+_LOW_PASSES = (8, 4, 2)
+_PER_DECADE = 8  # a coarse grid of frequencies, since the peak only ranks the rules
+
+
+def modal_synthesis(
+    plant: CouplingGraph, rate: float, signals: Signals | None, given: CouplingGraph | None
+) -> Synthesis:
+    """Return the halves whose plain loop has its rate, and the lowest peak sensitivity found."""
+    view = with_transports(loop_view(plant))
+    with progress("Placing the slow modes") as report:
+        split = Pipeline(ModalSplit(rate)).run(view).steps[0]
+        plain, least = [], np.inf
+        for number, rule in enumerate(RULES, start=1):
+            report(number / (len(RULES) + 1))
+            with suppress(DesignError), gathered_warnings():
+                placement = ModalPlacement(rate, rule=rule)
+                feedback_step = Pipeline(placement).run(split.after).steps[0]
+                observer_step = Pipeline(Dual(placement)).run(split.after).steps[0]
+                feedback = StateFeedback(plant, view, [split, feedback_step])
+                observer = Observer(plant, view, [split, observer_step])
+                plain.append(synthesis_of(plant, feedback, observer, signals, given, rate))
+                peak = _peak_sensitivity(plain[-1], rate)
+                if peak < least:
+                    best, least = plain[-1], peak
+            if least <= _GOOD_SENSITIVITY:
+                break
+        fades = _fades(view)
+        for multiple in () if fades or least <= _HOPELESS_SENSITIVITY else _LOW_PASSES:
+            for synthesis in plain:
+                corner = multiple * float(abs(synthesis.assigned).max())
+                with suppress(DesignError), gathered_warnings():
+                    other = replace(synthesis, low_pass=corner)
+                    peak = _peak_sensitivity(other, rate)
+                    if peak < least:
+                        best, least = other, peak
+            if least <= _HOPELESS_SENSITIVITY:
+                break
+    if least > _HOPELESS_SENSITIVITY:
+        raise ConvergenceError(_cause_of_failure(split, rate, fades=fades))
+    return best
+
+
+def _fades(view: CouplingGraph) -> bool:
+    """Say whether every path from u to y passes a lag or diffusion, and so fades with frequency."""
+
+    def smooths(block: Block) -> bool:
+        return isinstance(block, DiffusingBlock) or (isinstance(block, ODE) and not block.D.any())
+
+    direct = view.to_networkx().subgraph(name for name in view if not smooths(view[name]))
+    return not nx.has_path(direct, control_input(view), measured_output(view))
+
+
+def _peak_sensitivity(synthesis: Synthesis, rate: float) -> float:
+    """Return the plain loop's peak, roughly, or infinity if it misses its rate."""
+    outcome = synthesis.plain
+    if badness_of_rate(outcome.spectrum) > 1 or promises_less(outcome.spectrum, rate):
+        return np.inf
+    G, C = outcome.loop.responses(frequency_grid(synthesis.assigned, None, _PER_DECADE))
+    S = np.linalg.inv(np.eye(G.shape[1]) - G @ C)
+    return float(np.linalg.norm(S, 2, axis=(1, 2)).max())
+
+
+def _cause_of_failure(split: Step, rate: float, *, fades: bool) -> str:
+    """Say why the slow modes cannot be moved, although the signals reach and see each."""
+    graph = split.after
+    modes = split["modes"]
+    A, B, C, _ = Model(graph, {}).state_space(graph.inputs, graph.outputs)
+    count = np.sum(modes.real > -rate)
+    if modes[0].real > 0:
+        n_slow = graph[SLOW].n_states
+        values, vectors = np.linalg.eig(A[:n_slow, :n_slow])
+        k = values.real.argmax()
+        residue = np.outer(C[:, :n_slow] @ vectors[:, k], np.linalg.solve(vectors, B[:n_slow])[k])
+        typical = np.linalg.norm(transfer(A, B, C, np.array([rate * _TYPICAL_POINT]))[0], 2)
+        # The Hankel singular value of one mode is its residue over twice its growth rate.
+        if np.linalg.norm(residue, 2) < _FAINT * typical * 2 * modes[0].real:
+            bound = least_noise_gain(A, B, C, rate)
+            return too_fast(slow_model(split.before, rate)[0], rate, bound)
+    if not fades:
+        return (
+            "The output does not fade at high frequency, since the input reaches it with no lag "
+            "in between. The modes that no model of finite order has then keep the loop from the "
+            f"decay rate {rate:g}. Ask for a slower rate, or give the actuator or sensor its lag."
+        )
+    return (
+        f"The plant has {count} modes slower than the decay rate {rate:g}, from "
+        f"{format_number(modes[0])} on. Moving them all with {B.shape[1]} input(s) and {len(C)} "
+        "sensor(s) makes a loop that the smallest error destroys. Ask for a slower decay rate, or "
+        "add actuators and sensors."
+    )
+
+
+def check_bystanders(plant: CouplingGraph, rate: float) -> None:
+    """Refuse a block beside the loop that is unstable, or a slow PDE that the sensors feel."""
+    network = plant.to_networkx()
+    for group in side_groups(plant):
+        others = [name for name in plant if name not in group]
+        own = without_open_dead_times(plant.without(*others))
+        if not all(block.is_linear for block in own.blocks.values()):
+            continue
+        model = Model(own, first_bases(own, None, "legendre"))
+        if not model.size:
+            continue
+        value, left, right = leading_mode(dense(model.A), rate)
+        # A slow filter, or an integrator that adds up the energy used, is no fault of the loop.
+        is_seen = any(nx.has_path(network, name, measured_output(plant)) for name in group)
+        limit = -rate if is_seen and model.fields else _MARGINAL * max(rate, abs(value))
+        if value.real > limit:
+            vectors = (left, right) if is_seen else (right, left)
+            error = fixed_mode_error(model, value, *vectors, rate, is_input=is_seen)
+            names = ", ".join(repr(name) for name in own if not own[name].is_signal)
+            raise DesignError(f"{error} If it does not matter, design for plant.without({names}).")

@@ -1,0 +1,1 @@
+"""The observer's models, which turn two halves into a family of controllers."""
