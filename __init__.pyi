@@ -15,12 +15,14 @@ from .blocks.lumped.nonlinear import (
 from .blocks.lumped.ode import ODE
 from .blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from .controllers.compensator import Compensator
+from .controllers.controller import Controller
 from .controllers.running import RunningController
 from .errors import (
     ConvergenceError,
     DesignError,
     DesignFileError,
     DesignWarning,
+    FixedModeError,
     InputWarning,
     LogFileError,
     ModelError,
@@ -107,6 +109,7 @@ __all__ = [
     "Chain",
     "Compensator",
     "Constant",
+    "Controller",
     "ConvergenceError",
     "CouplingGraph",
     "Delay",
@@ -118,6 +121,7 @@ __all__ = [
     "Dual",
     "DynamicBlock",
     "Feedback",
+    "FixedModeError",
     "Fredholm",
     "Gain",
     "GivenGain",

@@ -34,12 +34,56 @@ class LogFileError(ModelError):
     """A log cannot be read, or could be read in two ways."""
 
 
+class DecimalCommaError(PlantFileError):
+    """A number in a plant file has a decimal comma, and the message gives the fix."""
+
+
+class PoleCountError(ModelError):
+    """The poles that were given for a `block` are too many or too few."""
+
+    def __init__(self, message: str, block: str = "") -> None:
+        super().__init__(message)
+        self.block = block
+
+
 class DesignFileError(ModelError):
     """A saved design is damaged, or of a newer format."""
 
 
 class DesignError(PdeblocksError):
-    """The method does not apply to this graph, or one of its conditions fails."""
+    """The method does not apply to this graph, or one of its conditions fails.
+
+    Attributes
+    ----------
+    trace : Trace or None
+        What a design had tried before it gave up.
+    """
+
+    trace: Any = None
+
+
+class FixedModeError(DesignError):
+    """A mode is too slow, and no input moves it or no sensor sees it.
+
+    Parameters
+    ----------
+    message : str
+        Where the mode lies, and what to change.
+    mode : complex, optional
+        Its eigenvalue, which is kept as an attribute.
+    """
+
+    def __init__(self, message: str, mode: complex | None = None) -> None:
+        super().__init__(message)
+        self.mode = mode
+
+
+class LayoutError(DesignError):
+    """A step does not find the blocks and couplings that it needs."""
+
+
+class NeedsModalError(DesignError):
+    """Only the modal method takes this plant, and the message says so."""
 
 
 class ConvergenceError(DesignError):
@@ -97,6 +141,11 @@ def gathered_warnings() -> Iterator[list[str]]:
     messages: list[str] = []
     with warnings_sent_to(messages.append):
         yield messages
+
+
+def add_advice(error: Exception, advice: str) -> None:
+    """Append a sentence to an error's message. Its class and its fields stay."""
+    error.args = (f"{error} {advice}",)
 
 
 def expect(value: Any, kind: Any, what: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pdeblocks as pb
 from paper_plant import FEEDBACK, OBSERVER, PAPER
-from pdeblocks.transforms.recent_steps import forget_recent_work
+from pdeblocks.support.caches import forget_recent_work
 
 
 class Row(NamedTuple):

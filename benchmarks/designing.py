@@ -12,7 +12,7 @@ import numpy as np
 import pdeblocks as pb
 from common import FEEDBACK, OBSERVER, PAPER, Row, pair, paper_design, seconds, show
 from matplotlib.figure import Figure
-from pdeblocks.transforms.recent_steps import forget_recent_work
+from pdeblocks.support.caches import forget_recent_work
 from threadpoolctl import threadpool_limits
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.lumped.conversions import to_state_space
-from ..errors import DesignError, ModelError, expect
+from ..errors import ModelError, expect
 from ..graph.bundles import Signals, bundle_names, bundled
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input, measured_output
@@ -19,32 +20,24 @@ from ..numerics.arrays import Array, as_real, as_vector, frozen
 from ..numerics.systems.transfer_matrix import transfer
 from ..sim.results.states import States
 from ..support.breakdown import analysing
+from .controller import Controller
 from .export.matrices import export
-from .running import Matrices, RunningController
-from .starting import start_of
-from .wiring import COMPUTING, Controller, InputGains, Limits, Rest, wire_loop
+from .running import Sample
+from .starting import Start, start_of
+from .wiring import COMPENSATOR, Limits, wire_linear_loop
 
-_MATRICES = (
-    "A",
-    "B",
-    "C",
-    "D",
-    "B_applied",
-    "B_reference",
-    "D_reference",
-    "C_expected",
-    "u_operating",
-    "y_operating",
-)
+# `resume` has closed the gap between the demand and u if less than this fraction of it is left.
+_ROUNDING = 1e-6
 # Rounding moves the pole of an integrator by less than this share of the largest.
 _ON_BOUNDARY = 1e-11
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Compensator:
+class Compensator(Controller):
     """A linear controller from the plant's output y to its input u. A `Design` has one.
 
-    It works on the plant's own signals, so all its signs are plus::
+    Once sampled, it runs as any `Controller` does. It works on the plant's own signals, so
+    all its signs are plus::
 
         xi' = A xi + B y + B_reference r + B_applied (u_applied - u)
         u   = C xi + D y + D_reference r
@@ -108,6 +101,27 @@ class Compensator:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, name, frozen(value))
+        (y, u), (n_inputs, n_outputs) = self.names, self.sizes
+        vars(self).update(inputs={y: n_outputs}, outputs={u: n_inputs}, n_states=self.order)
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The sizes of u and of y."""
+        n_inputs, n_read = np.atleast_2d(self.D).shape
+        return n_inputs, n_read // 2 if self.uses_derivative else n_read
+
+    @property
+    def operating_point(self) -> tuple[Array, Array]:
+        """The u and the y that `about` has set, or else zeros."""
+        u, y = self.u_operating, self.y_operating
+        return np.zeros(self.sizes[0]) if u is None else u, np.zeros(
+            self.sizes[1]
+        ) if y is None else y
+
+    @property
+    def default_reference(self) -> Array:
+        """The held entries of y at the operating point."""
+        return self.operating_point[1][held_places(self)]
 
     @property
     def order(self) -> int:
@@ -164,13 +178,11 @@ class Compensator:
         control.StateSpace
             With labelled signals. Close its loop with positive feedback.
         """
-        y, u = self.names
-        u_size, y_size = signal_sizes(self)
-        inputs = {y: y_size}
+        inputs = dict(self.inputs)
         if self.uses_derivative:
-            inputs[f"d{y}"] = y_size
+            inputs[f"d{self.names[0]}"] = self.sizes[1]
         matrices = self.A, self.B, self.C, self.D
-        return to_state_space(matrices, self.sample_time, inputs=inputs, outputs={u: u_size})
+        return to_state_space(matrices, self.sample_time, inputs=inputs, outputs=dict(self.outputs))
 
     def export(self, path: str | PathLike[str], *, title: str = "") -> list[Path]:
         """Write the matrices for numpy or MATLAB, or a sampled compensator as C with its header.
@@ -192,13 +204,7 @@ class Compensator:
         ModelError
             For another ending, or for C from a compensator that is not sampled.
         """
-        matrices = {name: getattr(self, name) for name in _MATRICES}
-        present = {name: matrix for name, matrix in matrices.items() if matrix is not None}
-        if self.held is not None:
-            present["C_held"] = np.eye(signal_sizes(self)[1])[list(self.held)]
-        return export(
-            path, present, self.sample_time, self.uses_derivative, title, self.delay, self.signals
-        )
+        return export(self, Path(path), title)
 
     def about(
         self, point: States | None = None, *, u: ArrayLike = 0.0, y: ArrayLike = 0.0
@@ -223,88 +229,46 @@ class Compensator:
             expect(point, States, "a SteadyState. For numbers, write about(u=..., y=...)")
             y_name, u_name = self.names
             u, y = self._at_rest(point, u_name, y_name)
-        n_inputs, n_outputs = signal_sizes(self)
+        n_inputs, n_outputs = self.sizes
         return replace(
             self, u_operating=as_vector(u, "u", n_inputs), y_operating=as_vector(y, "y", n_outputs)
         )
 
-    def running(self) -> RunningController:
-        """Return the sampled controller as an object that is called for each sample.
+    def step(self, state: Array, sample: Sample) -> tuple[Array, Array]:  # noqa: D102
+        demand, following = self._law(state, sample)
+        u = demand.clip(sample.lower, sample.upper)
+        return following + self.B_applied @ (u - demand), u
 
-        Returns
-        -------
-        RunningController
+    def start(self, sample: Sample, u: Array) -> Array:  # noqa: D102
+        u_operating, y_operating = self.operating_point
+        settled = self._start.from_y @ (sample.y - y_operating)
+        return self.resume(settled + self._start.from_u @ (u - u_operating), sample, u)
 
-        Raises
-        ------
-        ModelError
-            If the compensator is not sampled.
-        """
-        if not self.sample_time:
-            raise ModelError("Only a sampled compensator runs. Use design.sampled(sample_time).")
-        return self._with_state()
+    def resume(self, state: Array, sample: Sample, u: Array) -> Array:  # noqa: D102
+        gap = u - self._law(state, sample)[0]
+        change = self._start.from_gap @ gap
+        if abs(self.C @ change - gap).max() > _ROUNDING * abs(gap).max():
+            raise ModelError("No state of this controller gives that u. Give it integral action.")
+        return state + change
 
-    def _with_state(self) -> RunningController:
-        own = self._complete()
-        start = start_of(
-            own.A, own.B, own.C, own.D, own.B_applied, is_sampled=bool(self.sample_time)
-        )
-        return RunningController(own, start)
+    @cached_property
+    def _start(self) -> Start:
+        return start_of(self)
 
-    def initial_state(
-        self, y: ArrayLike, u: ArrayLike, reference: ArrayLike | None = None
-    ) -> dict[str, Array]:
-        """Return the states with which a loop from `close_loop` starts without a bump.
+    def _law(self, state: Array, sample: Sample) -> tuple[Array, Array]:
+        """Return the demand, and the next state if just that is applied."""
+        u_operating, y_operating = self.operating_point
+        y = sample.y - y_operating
+        demand = u_operating + self.C @ state + self.D[:, : len(y)] @ y
+        following = self.A @ state + self.B[:, : len(y)] @ y
+        if self.B_reference is not None and self.D_reference is not None:
+            reference = sample.reference - self.default_reference
+            demand += self.D_reference @ reference
+            following += self.B_reference @ reference
+        return demand, following
 
-        Parameters
-        ----------
-        y, u : array_like
-            The measurement and the input of a plant that is near rest.
-        reference : array_like, optional
-            The first set-point, if the loop has one.
-
-        Returns
-        -------
-        dict
-            By block, to be added to the `initial` of `simulate`.
-
-        Raises
-        ------
-        ModelError
-            If the controller has too few states to give this u.
-        """
-        controller = self._with_state()
-        if reference is not None:
-            controller.reference = reference
-        controller.start(y, u)
-        applied = as_vector(u, "u", len(self.C)) - self._complete().u_operating
-        states = {"compensator": controller.state}
-        if self.sample_time:  # the state of a sampled block ends with the output that it holds
-            states["compensator"] = np.append(controller.state, applied)
-        if self.delay:
-            states[COMPUTING] = applied
-        return states
-
-    def _complete(self) -> Matrices:
-        """Return the matrices from y, with zeros for those that the controller does not have."""
-        n_inputs, n_outputs = signal_sizes(self)
-        held = held_places(self)
-
-        def given(value: Array | None, *shape: int) -> Array:
-            return np.zeros(shape) if value is None else value
-
-        return Matrices(
-            self.A,
-            self.B[:, :n_outputs],
-            self.C,
-            self.D[:, :n_outputs],
-            self.B_applied,
-            given(self.B_reference, self.order, len(held)),
-            given(self.D_reference, n_inputs, len(held)),
-            given(self.u_operating, n_inputs),
-            given(self.y_operating, n_outputs),
-            held,
-        )
+    def _block_and_output(self, u: Array) -> tuple[str, Array]:
+        return COMPENSATOR, u - self.operating_point[0]
 
     def close_loop(
         self,
@@ -341,19 +305,13 @@ class Compensator:
             If a set-point is asked for, but this controller can have none.
         """
         plant, u, y = signals_of(plant, self)
-        inputs = self._measurement_gains()
-        if reference:
-            inputs["reference"] = self._reference_gains()
-        if limits is not None:
-            inputs["excess"] = self._excess_gains()
-        rest = None
+        control = self
         if about is not None:
-            rest = Rest(*self._at_rest(about, u, y), reference=None)
-        elif self.y_operating is not None:
-            own = self._complete()
-            rest = Rest(own.u_operating, own.y_operating, own.y_operating[own.held])
-        controller = Controller(self.A, self.C, inputs, self.sample_time, self.delay)
-        return wire_loop(plant, (u, y), controller, limits, rest)
+            u_at_rest, y_at_rest = self._at_rest(about, u, y)
+            control = self.about(u=u_at_rest, y=y_at_rest)
+        return wire_linear_loop(
+            plant, (u, y), control, reference, limits, takes_deviation=about is not None
+        )
 
     def _at_rest(self, about: States, u: str, y: str) -> tuple[Array, Array]:
         """Return u and y at an operating point."""
@@ -362,51 +320,15 @@ class Compensator:
         y_at_rest = np.concatenate([about[name] for name in outputs])
         return u_at_rest, y_at_rest
 
-    def _measurement_gains(self) -> dict[str, InputGains]:
-        if not self.uses_derivative:
-            return {"y": InputGains(self.B, self.D)}
-        B_y, B_rate = np.hsplit(self.B, 2)
-        D_y, D_rate = np.hsplit(self.D, 2)
-        return {"y": InputGains(B_y, D_y), "rate": InputGains(B_rate, D_rate)}
-
-    def _reference_gains(self) -> InputGains:
-        if self.B_reference is not None and self.D_reference is not None:
-            return InputGains(self.B_reference, self.D_reference)
-        n_inputs, n_outputs = signal_sizes(self)
-        if n_outputs > n_inputs:
-            raise DesignError(
-                f"{n_inputs} input(s) cannot hold {n_outputs} outputs at their set-points. "
-                "Name those to hold, with the argument `integral` of the design."
-            )
-        raise DesignError(
-            "The plant has a zero at the origin: no constant input holds y at every constant "
-            "value, so there can be no set-point. Measure something that does not fade at rest."
-        )
-
-    def _excess_gains(self) -> InputGains:
-        """Return how u_applied - u enters the controller."""
-        if self.sample_time:
-            # A sampled controller learns of the last period's saturation at the next instant.
-            return InputGains(self.A @ self.B_applied, self.C @ self.B_applied)
-        size = len(self.C)
-        return InputGains(self.B_applied, np.zeros((size, size)))
-
     def __repr__(self) -> str:
         y, u = self.names
         timing = f", sampled every {self.sample_time:g}" if self.sample_time else ""
         return f"<Compensator of order {self.order} from {y} to {u}{timing}>"
 
 
-def signal_sizes(compensator: Compensator) -> tuple[int, int]:
-    """Return the sizes of the plant's u and y."""
-    n_inputs, n_read = compensator.D.shape
-    n_outputs = n_read // 2 if compensator.uses_derivative else n_read
-    return n_inputs, n_outputs
-
-
 def held_places(compensator: Compensator) -> list[int]:
     """Return the entries of y that the set-point is for."""
-    return list(compensator.held or range(signal_sizes(compensator)[1]))
+    return list(compensator.held or range(compensator.sizes[1]))
 
 
 def signals_of(plant: CouplingGraph, compensator: Compensator) -> tuple[CouplingGraph, str, str]:
@@ -417,7 +339,7 @@ def signals_of(plant: CouplingGraph, compensator: Compensator) -> tuple[Coupling
         plant = bundled(plant, Signals(*compensator.signals), u, y)
     else:
         u, y = control_input(plant), measured_output(plant)
-    n_inputs, n_outputs = signal_sizes(compensator)
+    n_inputs, n_outputs = compensator.sizes
     if (plant[u].size, plant[y].size) != (n_inputs, n_outputs):
         raise ModelError(
             f"The compensator needs '{u}' of size {n_inputs} and '{y}' of size {n_outputs}."

@@ -2,40 +2,74 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from ..numerics.arrays import Array, as_vector
-from .starting import Start
 
-# `resume` has closed the gap between the demand and u if less than this share of it is left.
-_ROUNDING = 1e-6
+if TYPE_CHECKING:
+    from .controller import Controller
+
+# u may pass a limit by this fraction of its size, which is rounding.
+_ROUNDING = 1e-12
 
 
-class Matrices(NamedTuple):
-    """What a running controller needs of a `Compensator`, with nothing left out."""
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What a `Controller` is given at one instant.
 
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    B_applied: Array
-    B_reference: Array
-    D_reference: Array
-    u_operating: Array
-    y_operating: Array
-    held: list[int]
+    Attributes
+    ----------
+    t : float
+        The time: that of a simulation, or else counted from `RunningController.start`.
+    y, reference : ndarray
+        The measurement and the set-point.
+    lower, upper : ndarray
+        The limits of u, which are infinite where there are none.
+    """
+
+    t: float
+    y: Array
+    reference: Array
+    lower: Array
+    upper: Array
+
+
+def as_limits(lower: ArrayLike, upper: ArrayLike, size: int) -> tuple[Array, Array]:
+    """Return the limits of an input of this size, if some finite u lies within them."""
+    try:
+        low, high = np.full(size, lower, float), np.full(size, upper, float)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"`lower` and `upper` must each be a number or a list of {size}."
+        ) from None
+    if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+        raise ModelError("`lower` must be a number, and not above `upper`.")
+    return low, high
+
+
+def checked_step(controller: Controller, state: Array, sample: Sample) -> tuple[Array, Array]:
+    """Return the next state and u, if they have their sizes and u is within its limits."""
+    what = f"`step` of {type(controller).__name__} at t = {sample.t:g}"
+    result = controller.step(state.copy(), sample)
+    if not isinstance(result, tuple | list) or len(result) != 2:
+        raise ModelError(f"{what} must return a pair: the next state, and u.")
+    u = as_vector(result[1], f"The u from {what}", len(sample.lower))
+    if (abs(u - u.clip(sample.lower, sample.upper)) > _ROUNDING * abs(u)).any():
+        raise ModelError(f"The u from {what} is {u}. Clip it to sample.lower and sample.upper.")
+    return as_vector(result[0], f"The state from {what}", controller.n_states), np.array(u)
 
 
 class RunningController:
-    """A sampled controller with its state. It is made by `Compensator.running`.
+    """A sampled controller with its state and its clock. It is made by `Controller.running`.
 
-    It does what the exported C code does, on the plant's own values. Unlike that, it raises an
-    error for a sample or a limit that is NaN. Call `start` before the first `step`, unless the
-    plant is at its operating point.
+    For a `Compensator` it does what the exported C code does, on the plant's own values. Unlike
+    that, it raises an error for a sample or a limit that is NaN. Call `start` before the first
+    `step`, unless the plant is at its operating point.
 
     Attributes
     ----------
@@ -44,7 +78,7 @@ class RunningController:
     lower, upper : array_like
         The limits of u; at first there are none.
     state : ndarray
-        The controller's xi.
+        The controller's state; at first zero.
 
     Examples
     --------
@@ -56,13 +90,14 @@ class RunningController:
     [3.]
     """
 
-    def __init__(self, matrices: Matrices, start: Start) -> None:
-        self._matrices = matrices
-        self._start = start
-        self.reference: ArrayLike = matrices.y_operating[matrices.held]
+    # The arguments are the controller and its first state, under the names that were released.
+    def __init__(self, matrices: Controller, start: ArrayLike = 0.0) -> None:
+        self._controller = matrices
+        self._samples = 0  # since the start
+        self.reference: ArrayLike = matrices.default_reference
         self.lower: ArrayLike = -np.inf
         self.upper: ArrayLike = np.inf
-        self.state = np.zeros(len(matrices.A))
+        self._keep(start)
 
     def start(self, y: ArrayLike, u: ArrayLike) -> None:
         """Take over a plant that is near rest. A `step` with this y then gives this u.
@@ -72,11 +107,8 @@ class RunningController:
         y, u : array_like
             The present measurement and input.
         """
-        own = self._matrices
-        sample = as_vector(y, "y", len(own.y_operating)) - own.y_operating
-        applied = as_vector(u, "u", len(own.C)) - own.u_operating
-        self.state = self._start.from_y @ sample + self._start.from_u @ applied
-        self.resume(y, u)
+        self._samples = 0
+        self._keep(self._controller.start(self._sample(y), self._input(u)))
 
     def resume(self, y: ArrayLike, u: ArrayLike) -> None:
         """Switch from `manual` to automatic. A `step` with this y then gives this u.
@@ -91,12 +123,7 @@ class RunningController:
         ModelError
             If no state gives this u, as for a controller that does nothing.
         """
-        own = self._matrices
-        gap = as_vector(u, "u", len(own.C)) - own.u_operating - self._law(y)[0]
-        change = self._start.from_gap @ gap
-        if abs(own.C @ change - gap).max() > _ROUNDING * abs(gap).max():
-            raise ModelError("No state of this controller gives that u. Give it integral action.")
-        self.state = self.state + change
+        self._keep(self._controller.resume(self.state, self._sample(y), self._input(u)))
 
     def manual(self, y: ArrayLike, u: ArrayLike) -> None:
         """Follow the plant for one sample while u is set by hand.
@@ -106,10 +133,8 @@ class RunningController:
         y, u : array_like
             The measurement, and the input that is applied.
         """
-        own = self._matrices
-        applied = as_vector(u, "u", len(own.C)) - own.u_operating
-        demand, following = self._law(y)
-        self.state = following + own.B_applied @ (applied - demand)
+        self._keep(self._controller.manual(self.state, self._sample(y), self._input(u)))
+        self._samples += 1
 
     def step(self, y: ArrayLike) -> Array:
         """Return the input for one sample.
@@ -124,28 +149,22 @@ class RunningController:
         ndarray
             u, within the limits.
         """
-        own = self._matrices
-        demand, following = self._law(y)
-        u = np.clip(own.u_operating + demand, *self._limits())
-        self.state = following + own.B_applied @ (u - own.u_operating - demand)
-        return np.asarray(u)
+        state, u = checked_step(self._controller, np.asarray(self.state), self._sample(y))
+        self._keep(state)
+        self._samples += 1
+        return u
 
-    def _limits(self) -> tuple[Array, Array]:
-        size = len(self._matrices.C)
-        try:
-            lower, upper = (np.full(size, limit, float) for limit in (self.lower, self.upper))
-        except (TypeError, ValueError):
-            raise ModelError(f"`lower` and `upper` must each hold 1 or {size} number(s).") from None
-        if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
-            raise ModelError("`lower` must be a number, and not above `upper`.")
-        return lower, upper
+    def _keep(self, state: ArrayLike) -> None:
+        self.state = np.array(as_vector(state, "The state", self._controller.n_states))
 
-    def _law(self, y: ArrayLike) -> tuple[Array, Array]:
-        """Return the demand, and the next state if just that is applied."""
-        own = self._matrices
-        sample = as_vector(y, "y", len(own.y_operating)) - own.y_operating
-        reference = (
-            as_vector(self.reference, "reference", len(own.held)) - own.y_operating[own.held]
+    def _input(self, u: ArrayLike) -> Array:
+        return as_vector(u, "u", sum(self._controller.outputs.values()))
+
+    def _sample(self, y: ArrayLike) -> Sample:
+        controller = self._controller
+        return Sample(
+            self._samples * (controller.sample_time or 0.0),
+            as_vector(y, "y", sum(controller.inputs.values())),
+            as_vector(self.reference, "reference", len(controller.default_reference)),
+            *as_limits(self.lower, self.upper, sum(controller.outputs.values())),
         )
-        demand = own.C @ self.state + own.D @ sample + own.D_reference @ reference
-        return demand, own.A @ self.state + own.B @ sample + own.B_reference @ reference

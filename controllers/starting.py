@@ -1,11 +1,16 @@
 """The state in which a controller takes over a plant that is already running."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.linalg import expm, null_space
 
 from ..numerics.arrays import TINY, Array
+
+if TYPE_CHECKING:
+    from .compensator import Compensator
 
 # The fading of a gap is fitted over this many time constants, after which little of it is left.
 _TIME_CONSTANTS = 10
@@ -28,15 +33,14 @@ class Start(NamedTuple):
     from_gap: Array
 
 
-def start_of(
-    A: Array, B: Array, C: Array, D: Array, B_applied: Array, *, is_sampled: bool
-) -> Start:
+def start_of(control: Compensator) -> Start:
     """Return how a controller settles while it only watches, which is always stable."""
-    watching = A - B_applied @ C
-    rates = watching - np.eye(len(A)) if is_sampled else watching
-    from_y = -np.linalg.solve(rates, B - B_applied @ D)
-    from_u = -np.linalg.solve(rates, B_applied)
-    return Start(from_y, from_u, _fading_change(watching, C, is_sampled))
+    watching = control.A - control.B_applied @ control.C
+    rates = watching - np.eye(control.order) if control.sample_time else watching
+    into_state = (control.B - control.B_applied @ control.D)[:, : control.sizes[1]]
+    from_y = -np.linalg.solve(rates, into_state)
+    from_u = -np.linalg.solve(rates, control.B_applied)
+    return Start(from_y, from_u, _fading_change(watching, control.C, bool(control.sample_time)))
 
 
 def _fading_change(watching: Array, C: Array, is_sampled: bool) -> Array:

@@ -1,7 +1,10 @@
-"""Connect a controller, given by its matrices, to a plant."""
+"""Connect a controller to a plant."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,119 +12,180 @@ from numpy.typing import ArrayLike
 from ..blocks.lumped.gain import Constant, Gain
 from ..blocks.lumped.nonlinear import Saturation
 from ..blocks.lumped.ode import ODE
-from ..blocks.lumped.timing import Delay, SampledSystem
-from ..errors import ModelError
+from ..blocks.lumped.timing import Delay, SampledLaw, SampledSystem
+from ..errors import DesignError, ModelError, expect
 from ..graph.graph import CouplingGraph
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, as_count, as_positive
+from ..support.names import unknown_name
+from .running import Sample, as_limits, checked_step
+
+if TYPE_CHECKING:
+    from .compensator import Compensator
+    from .controller import Controller
 
 Limits: TypeAlias = Sequence[ArrayLike] | Array
 """The pair (lower, upper), each a number or a list with one number for each input."""
 
-COMPUTING = "computing delay"  # the name of its block
+# The names of the blocks that a loop adds.
+CONTROLLER, COMPENSATOR, COMPUTING = "controller", "compensator", "computing delay"
+_MOST_STATES = 100_000  # so that a mistyped number cannot fill the memory
 
 
-class InputGains(NamedTuple):
-    """The columns of B and of D for one of the signals that a controller reads."""
+def wire_sampled_loop(
+    plant: CouplingGraph, controller: Controller, reference: bool, limits: Limits | None
+) -> CouplingGraph:
+    """Return the plant with one block that calls the controller's `step` at each sample."""
+    expect(plant, CouplingGraph, "a CouplingGraph")
+    _check_signals(plant, controller.inputs, plant.outputs, "output")
+    _check_signals(plant, controller.outputs, plant.inputs, "input")
+    reads = dict(controller.inputs)
+    if reference:
+        _check_unused("r", plant)
+        reads["r"] = len(controller.default_reference)
+    size = sum(controller.outputs.values())
+    bounds = as_limits(*_pair((-np.inf, np.inf) if limits is None else limits, size), size)
+    block = SampledLaw(
+        CONTROLLER,
+        as_positive(getattr(controller, "sample_time", None), "The controller's sample_time"),
+        partial(_act, controller, bounds),
+        as_count(controller.n_states, "The controller's n_states", 0, _MOST_STATES),
+        n_inputs=sum(reads.values()),
+        n_outputs=size,
+    )
+    for name, rows in _places(reads):
+        plant = plant.connect(name, block.input[rows])
+    sent = block.output
+    if controller.delay:
+        late = Delay(COMPUTING, controller.delay, size)
+        plant, sent = plant.connect(sent, late.input), late.output
+    for name, rows in _places(controller.outputs):
+        plant = plant.connect(sent[rows], name)
+    return plant
 
-    B: Array
-    D: Array
+
+def _act(
+    controller: Controller, limits: tuple[Array, Array], t: float, state: Array, read: Array
+) -> tuple[Array, Array]:
+    """Take one step. `read` holds y, and then the set-point if the loop has one."""
+    y, reference = np.split(read, [sum(controller.inputs.values())])
+    reference = reference if len(reference) else controller.default_reference
+    return checked_step(controller, state, Sample(t, y, reference, *limits))
 
 
-class Controller(NamedTuple):
-    """A controller with its inputs by name.
-
-    They are "y", and perhaps "rate" for y', "reference" for the set-point, and "excess" for the
-    input that was applied less the one that was demanded.
-    """
-
-    A: Array
-    C: Array
-    inputs: Mapping[str, InputGains]
-    sample_time: float | None
-    delay: float
-
-
-class Rest(NamedTuple):
-    """The operating point. `reference` is None if the set-point is given as a deviation."""
-
-    u: Array
-    y: Array
-    reference: Array | None
-
-
-def wire_loop(
+def wire_linear_loop(
     plant: CouplingGraph,
     names: tuple[str, str],
-    controller: Controller,
+    control: Compensator,
+    reference: bool,
     limits: Limits | None,
-    rest: Rest | None,
+    *,
+    takes_deviation: bool,
 ) -> CouplingGraph:
-    """Return the plant under the controller. `names` are those of u and of y.
+    """Return the plant under a compensator. `names` are those of u and of y.
 
-    With `limits`, the controller needs the input "excess".
+    It is made of linear blocks and a saturation, so that the loop can be analysed and is stepped
+    exactly. `takes_deviation` says that "r" is measured from the operating point.
     """
     u, y = names
-    block = _block(controller)
-    ports = _input_ports(block, controller.inputs)
+    gains = _gains_by_signal(control, reference, limits is not None)
+    B, D = (np.hstack(matrices) for matrices in zip(*gains.values(), strict=True))
+    block: Gain | ODE | SampledSystem
+    if control.sample_time:
+        period = control.sample_time
+        block = SampledSystem(COMPENSATOR, period, control.A, B, control.C, D, symbol=r"\xi")
+    elif control.order:
+        block = ODE(COMPENSATOR, control.A, B, control.C, D, symbol=r"\xi")
+    else:
+        block = Gain(COMPENSATOR, D)
+    sizes = {name: own_B.shape[1] for name, (own_B, _) in gains.items()}
+    ports = {name: block.input[rows] for name, rows in _places(sizes)}
 
     # The way is: controller -> `demand` -> saturation -> `sent` -> dead time -> u. Without the
     # saturation or the dead time, the signals on its two sides are the same.
-    sent = f"{u}_computed" if controller.delay else u
+    sent = f"{u}_computed" if control.delay else u
     demand = sent if limits is None else f"{u}_demanded"
-    if controller.delay:
-        _check_unused(sent, plant)
-    if "reference" in ports:
-        _check_unused("r", plant)
-    if limits is not None:
-        _check_unused(demand, plant)
+    for name in sorted({sent, demand, "r" if reference else u} - {u}):
+        _check_unused(name, plant)
 
     loop = plant.connect(y, ports["y"]).connect(block.output, demand)
-    if "rate" in ports:
+    if control.uses_derivative:
         loop = loop.connect(y, ports["rate"], derivative=1)
-    if "reference" in ports:
+    if reference:
         loop = loop.connect("r", ports["reference"])
-    if rest is not None:
-        loop = loop.connect(Constant(f"{y}_steady", rest.y).output, ports["y"], -1.0)
-        loop = loop.connect(Constant(f"{u}_steady", rest.u).output, demand)
-        if rest.reference is not None and "reference" in ports:
-            loop = loop.connect(Constant("r_steady", rest.reference).output, ports["reference"], -1)
+    has_offsets = control.y_operating is not None
+    if has_offsets:
+        u_steady, y_steady = control.operating_point
+        loop = loop.connect(Constant(f"{y}_steady", y_steady).output, ports["y"], -1.0)
+        loop = loop.connect(Constant(f"{u}_steady", u_steady).output, demand)
+        if reference and not takes_deviation:
+            r_steady = Constant("r_steady", control.default_reference)
+            loop = loop.connect(r_steady.output, ports["reference"], -1.0)
     if limits is not None:
-        saturation = _saturation(limits, plant[u].size)
+        saturation = Saturation("saturation", *_pair(limits, plant[u].size))
         loop = loop.connect(demand, saturation.input).connect(saturation.output, sent)
         loop = loop.connect(saturation.output, ports["excess"])
         loop = loop.connect(demand, ports["excess"], -1.0)
-    if controller.delay:
-        late = Delay(COMPUTING, controller.delay, plant[u].size)
+    if control.delay:
+        late = Delay(COMPUTING, control.delay, plant[u].size)
         loop = loop.connect(sent, late.input).connect(late.output, u)
-        if rest is not None:  # the dead time holds deviations, so that it too starts at rest
+        if has_offsets:  # the dead time holds deviations, so that it too starts at rest
             steady = loop[f"{u}_steady"].output
             loop = loop.connect(steady, late.input, -1.0).connect(steady, u)
     return loop
 
 
-def _block(controller: Controller) -> Gain | ODE | SampledSystem:
-    """Return the controller as one block, whose input holds all its signals in turn."""
-    A, C = controller.A, controller.C
-    B = np.hstack([gains.B for gains in controller.inputs.values()])
-    D = np.hstack([gains.D for gains in controller.inputs.values()])
-    if controller.sample_time:
-        return SampledSystem("compensator", controller.sample_time, A, B, C, D, symbol=r"\xi")
-    if not len(A):
-        return Gain("compensator", D)
-    return ODE("compensator", A, B, C, D, symbol=r"\xi")
+def _gains_by_signal(
+    control: Compensator, has_reference: bool, has_limits: bool
+) -> dict[str, tuple[Array, Array]]:
+    """Return the columns of B and of D for each signal that a compensator reads.
+
+    "rate" is y', and "excess" the input that was applied less the one that was demanded.
+    """
+    n_inputs, n_outputs = control.sizes
+    gains = {"y": (control.B[:, :n_outputs], control.D[:, :n_outputs])}
+    if control.uses_derivative:
+        gains["rate"] = control.B[:, n_outputs:], control.D[:, n_outputs:]
+    if has_reference:
+        if control.B_reference is None or control.D_reference is None:
+            raise DesignError(_why_no_set_point(n_inputs, n_outputs))
+        gains["reference"] = control.B_reference, control.D_reference
+    if has_limits and control.sample_time:
+        # A sampled controller learns of the last period's saturation at the next instant.
+        gains["excess"] = control.A @ control.B_applied, control.C @ control.B_applied
+    elif has_limits:
+        gains["excess"] = control.B_applied, np.zeros((n_inputs, n_inputs))
+    return gains
 
 
-def _input_ports(
-    block: Gain | ODE | SampledSystem, inputs: Mapping[str, InputGains]
-) -> dict[str, Any]:
-    """Return the part of the block's input that each signal goes to."""
-    ports = {}
+def _why_no_set_point(n_inputs: int, n_outputs: int) -> str:
+    if n_outputs > n_inputs:
+        return (
+            f"{n_inputs} input(s) cannot hold {n_outputs} outputs at their set-points. "
+            "Name those to hold, with the argument `integral` of the design."
+        )
+    return (
+        "The plant has a zero at the origin: no constant input holds y at every constant "
+        "value, so there can be no set-point. Measure something that does not fade at rest."
+    )
+
+
+def _places(sizes: Mapping[str, int]) -> Iterator[tuple[str, slice]]:
+    """Yield the place of each signal in a vector that holds them in order."""
     start = 0
-    for name, gains in inputs.items():
-        end = start + gains.B.shape[1]
-        ports[name] = block.input[start:end]
-        start = end
-    return ports
+    for name, size in sizes.items():
+        yield name, slice(start, start + size)
+        start += size
+
+
+def _check_signals(
+    plant: CouplingGraph, sizes: Mapping[str, int], known: Sequence[str], what: str
+) -> None:
+    expect(sizes, Mapping, 'the controller\'s signals as a dict of sizes, such as {"y": 1}')
+    for name, size in sizes.items():
+        if name not in known:
+            raise ModelError(unknown_name(f"{what} signal", name, known))
+        if plant[name].size != size:
+            raise ModelError(f"The controller needs '{name}' of size {size}.")
 
 
 def _check_unused(name: str, plant: CouplingGraph) -> None:
@@ -129,11 +193,11 @@ def _check_unused(name: str, plant: CouplingGraph) -> None:
         raise ModelError(f"The loop needs the name '{name}', which the plant uses.")
 
 
-def _saturation(limits: Limits, size: int) -> Saturation:
+def _pair(limits: Limits, size: int) -> tuple[Array, Array]:
     try:
         lower, upper = (np.broadcast_to(limit, size) for limit in limits)
     except (TypeError, ValueError):
         raise ModelError(
             f"limits must be (lower, upper), each a number or a list of {size}."
         ) from None
-    return Saturation("saturation", lower, upper)
+    return lower, upper

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +13,7 @@ import numpy as np
 
 from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.timing import Delay, Sampled
-from ..errors import ModelError, PlantFileError
+from ..errors import ModelError, PlantFileError, PoleCountError
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input
 from ..sim.results.response import Response
@@ -204,10 +203,10 @@ def _design_half(
     options = {key: value for key, value in file._options[table].items() if key != "decay_rate"}
     try:
         return designer(file._linear_plant, rate, **options)
+    except PoleCountError as error:
+        raise PlantFileError(f"{file._path}: [{table}] {error.block}_poles: {error}") from None
     except ModelError as error:
-        wrong_count = re.match(r"Block '(\w+)' has \d+ state", str(error))
-        place = f"[{table}] {wrong_count[1]}_poles:" if wrong_count else f"[{table}]"
-        raise PlantFileError(f"{file._path}: {place} {error}") from None
+        raise PlantFileError(f"{file._path}: [{table}] {error}") from None
 
 
 def read_plant_file(

@@ -1,7 +1,6 @@
 """Say in words what a rewrite removed and added."""
 
 import sys
-from functools import lru_cache
 from typing import cast
 
 import networkx as nx
@@ -9,6 +8,7 @@ import networkx as nx
 from ..blocks.distributed.derived.dead_time import DeadTimePipe
 from ..blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ..numerics.functions.profile import is_constant
+from ..support.caches import remembered
 from .coupling import Coupling
 from .drawing.diagram import in_ascii
 from .drawing.labels import arrow_label, is_joint, port_label
@@ -61,7 +61,7 @@ def _coupling_phrase(coupling: Coupling, network: nx.MultiDiGraph, label: str) -
     return f"{phrase} ({label})" if label else phrase
 
 
-@lru_cache(maxsize=32)  # each graph of a chain is compared with the one before and the one after
+@remembered(32)  # each graph of a chain is compared with the one before and the one after
 def features(graph: CouplingGraph, as_drawn: bool) -> tuple[str, ...]:
     """Return a phrase for each coupling, and for each term of a PDE that a design removes.
 

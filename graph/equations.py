@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,8 +26,9 @@ from ..blocks.ports import (
     Source,
     Value,
 )
-from ..errors import DesignError, ModelError, expect
+from ..errors import DesignError, ModelError, NeedsModalError, expect
 from ..numerics.arrays import Array
+from ..support.caches import remembered
 from ..support.names import unknown_name
 from .collect import collect, simplified
 from .coupling import Coupling, readout_of
@@ -67,7 +67,7 @@ def require_linear(graph: CouplingGraph) -> None:
     expect(graph, CouplingGraph, "a CouplingGraph")
     for block in graph.blocks.values():
         if not block.is_linear:
-            raise DesignError(
+            raise (NeedsModalError if isinstance(block, Delay) else DesignError)(
                 f"Block '{block.name}' ({block.describe()}) is outside the method, which needs "
                 f"linear ODEs, PDEs and gains. {_advice_for(block)} The graph can be simulated as "
                 "it is."
@@ -261,7 +261,7 @@ class Equations:
         return graph_of(blocks.values(), (c for c in couplings if c.gain.any()))
 
 
-@lru_cache(maxsize=16)  # a step asks for its graph's equations several times
+@remembered(16)  # a step asks for its graph's equations several times
 def _equations_of(graph: CouplingGraph) -> Equations:
     require_linear(graph)
     gains = {gain.name for gain in blocks_of(graph, Gain)}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from ..blocks.ports import OutputPort, Selection
 from ..errors import ModelError, expect
 from ..numerics.arrays import Array, frozen
+from ..support.caches import remembered
 
 # The relative error that a gain is taken to have after a few dozen operations.
 _ROUNDING = 1e-12
@@ -126,7 +126,7 @@ class Readout:
         return f"<Readout of size {self.size}: {', '.join(parts) or 'zero'}>"
 
 
-@lru_cache(maxsize=32)
+@remembered(32)
 def _identity_and_noise(size: int) -> tuple[Array, Array]:
     return frozen(np.eye(size)), frozen(_ROUNDING * np.eye(size))
 

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.lumped.ode import ODE
 from ..blocks.ports import OutputPort, Selection
-from ..errors import DesignError, DesignWarning, warn
+from ..errors import DesignWarning, NeedsModalError, warn
 from ..graph.dead_times import with_transports
 from ..graph.equations import require_designable
 from ..graph.graph import CouplingGraph, blocks_of
@@ -63,7 +63,7 @@ class PlantModel:
             self.A, self.B = block_diag(self.A, -fast), np.vstack([self.B, fast])
             self.C = np.hstack([self.C, direct])
         elif self.has_feedthrough:
-            raise DesignError(
+            raise NeedsModalError(
                 f"'{u}' reaches '{y}' with no state in between. Give "
                 'the actuator or the sensor a lag, or use method="modal".'
             )

@@ -8,7 +8,7 @@ from ..blocks.block import Block
 from ..blocks.lumped.gain import Constant, Gain
 from ..blocks.lumped.nonlinear import DynamicBlock, Saturation, StaticBlock
 from ..blocks.lumped.ode import ODE
-from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
+from ..blocks.lumped.timing import Delay, Sampled, SampleHold
 from ..errors import DesignWarning, InputWarning, ModelError, SimulationError, expect, warn
 from ..graph.graph import CouplingGraph, blocks_of, extended, unread_outputs
 from ..graph.linearised import with_linear_field
@@ -119,7 +119,7 @@ def steady_state(
     Parameters
     ----------
     graph : CouplingGraph
-        Any graph without a `SampledSystem`.
+        Any graph without a `SampledSystem` or a sampled controller.
     inputs : dict, optional
         Values by the names of signals; by default zero. Functions of time are taken at t = 0.
     guess : dict, SteadyState or Response, optional
@@ -160,7 +160,7 @@ def steady_state(
     array([-0.333])
     """
     expect(graph, CouplingGraph, "a CouplingGraph")
-    sampled = blocks_of(graph, SampledSystem)
+    sampled = [block for block in blocks_of(graph, Sampled) if not isinstance(block, SampleHold)]
     if sampled:
         raise ModelError(
             f"A steady state cannot be solved for with the sampled block '{sampled[0].name}'."

@@ -99,26 +99,25 @@ class TimeProblem(Problem):
         times = self._times if checked is None else self._times[self._checked]
         forcing = Forcing(model, self._inputs, times[0], times[-1])
         spacing = np.diff(self._times).max(initial=0)
-        run = Run(
-            model, times, forcing, self._start.pasts, self._resumed, spacing, self._count_step
-        )
         X = self._start.on(model)
+        atol = self._options.atol or _default_atol(forcing, times, X)
+        rtol = self._options.rtol * level.tightening
+        options = SolverOptions(self._options.name, rtol, atol * level.tightening)
+        pasts = self._start.pasts
+        run = Run(model, times, forcing, pasts, self._resumed, spacing, options, self._count_step)
         self._run = run
         self._steps = 0
         self._last = (times[0], X)
-        atol = self._options.atol or _default_atol(run, X)
-        rtol = self._options.rtol * level.tightening
-        options = SolverOptions(self._options.name, rtol, atol * level.tightening)
         fault = self._fault(times[0], X)
         if fault:
             raise ModelError(fault)
-        states, failure = _integrate(run, X, options)
+        states, failure = _integrate(run, X)
         if failure:
             fault = self._fault(*self._last)
             if fault:
                 failure = SimulationError(f"{failure}. {fault.removesuffix('.')}", failure.time)
         free = run.free(states)
-        if not failure and not run.is_exact and self._most_steps == np.inf:
+        if not failure and not run.stepper.is_exact and self._most_steps == np.inf:
             self._most_steps = _MOST_STEPS_PER_FIRST * self._steps + _SPARE_STEPS
 
         rows = self._checked if checked is None else np.arange(len(times))
@@ -126,10 +125,10 @@ class TimeProblem(Problem):
         at_jump = abs(nearest(run.jumps, times[rows]) - times[rows]) <= _AT_JUMP * np.ptp(times)
         trial = Trial(model, states[rows].T, free[rows].T, None, ~at_jump, failure=failure)
         trial.time = float(times[rows[-1]]) if len(rows) else None
-        trial.rtol = 0.0 if run.is_exact else rtol
+        trial.rtol = 0.0 if run.stepper.is_exact else rtol
         if checked is None:
             # A check with fixed steps may take the same ones, and then does not show their error.
-            self._unseen_error = rtol if run.has_fixed_steps else 0.0
+            self._unseen_error = rtol if run.stepper.has_fixed_steps else 0.0
             # Some of the times that were asked for may be one instant.
             if len(times) < len(self._asked):
                 places = self._places[self._places < len(states)]
@@ -203,20 +202,19 @@ class TimeProblem(Problem):
         return self.compare(replace(trial, X=X, w=w), trial).size
 
 
-def _default_atol(run: Run, X: Array) -> float:
+def _default_atol(forcing: Forcing, times: Array, X: Array) -> float:
     """Return the absolute tolerance, scaled down if the initial state and the inputs are small."""
-    times = run.timeline.outputs
-    inputs = run.forcing(times[:: 1 + len(times) // _TIMES_FOR_INPUT_SIZE])
+    inputs = forcing(times[:: 1 + len(times) // _TIMES_FOR_INPUT_SIZE])
     scale = max(abs(X).max(initial=0), abs(inputs).max(initial=0))
     return _DEFAULT_ATOL * scale if 0 < scale < 1 else _DEFAULT_ATOL
 
 
-def _integrate(run: Run, X: Array, options: SolverOptions) -> tuple[Array, SimulationError | None]:
+def _integrate(run: Run, X: Array) -> tuple[Array, SimulationError | None]:
     """Return a row of states for each output time that was reached, and what stopped the run."""
     times = run.timeline.outputs
     states = np.empty((len(times), len(X)))
     done = 0
-    with progress("Simulating") as report, closing(run.states(X, options)) as batches:
+    with progress("Simulating") as report, closing(run.states(X)) as batches:
         try:
             for rows in batches:
                 states[done : done + len(rows)] = rows

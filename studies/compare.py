@@ -19,11 +19,11 @@ from ..sim.analysis import Names
 from ..sim.initial import InitialState
 from ..sim.results.states import names_with_state
 from ..sim.simulate import simulate
+from ..support.caches import forget_recent_work
 from ..synthesis.design import Design
 from ..synthesis.halves.half_design import HalfDesign
 from ..synthesis.synthesise import design
 from ..transforms.pipeline import Pipeline
-from ..transforms.recent_steps import forget_recent_work
 from .cases import run_case
 from .controllers import Controller, LoopVerdict, verdict_on_controller
 from .results import Results

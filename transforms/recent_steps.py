@@ -8,12 +8,10 @@ import numpy as np
 
 from ..errors import DesignWarning, gathered_warnings, warn
 from ..graph.graph import CouplingGraph
-from ..numerics.kernels.characteristics import row_sectors
-from ..numerics.kernels.row_solver import RECENT
+from ..support.caches import Recent
 from .step import Step, Transformation
 
-_REMEMBERED = 32  # the steps of about three designs
-_STEPS: dict[Hashable, tuple[Step, list[str]]] = {}  # the one used last comes last
+_STEPS: Recent[tuple[Step, list[str]]] = Recent(32)  # those of about three designs
 
 
 class _NoValueError(Exception):
@@ -40,21 +38,12 @@ def applied(transformation: Transformation, name: str, graph: CouplingGraph) -> 
         key = _key_of(transformation), name, graph
     except _NoValueError:
         return transformation.apply(graph)
-    known = _STEPS.pop(key, None)
-    if known is None:
+
+    def apply() -> tuple[Step, list[str]]:
         with gathered_warnings() as said:
-            known = transformation.apply(graph), said
-    _STEPS[key] = known
-    for oldest in list(_STEPS)[:-_REMEMBERED]:
-        _STEPS.pop(oldest, None)
-    step, messages = known
+            return transformation.apply(graph), said
+
+    step, messages = _STEPS.get(key, apply)
     for message in messages:
         warn(message, DesignWarning)
     return step
-
-
-def forget_recent_work() -> None:
-    """Forget all steps and kernels, so that the next design takes its whole time."""
-    _STEPS.clear()
-    RECENT.clear()
-    row_sectors.cache_clear()

@@ -5,14 +5,14 @@ from typing import Any
 
 from ..blocks.block import Signal
 from ..blocks.distributed.parabolic import ParabolicPDE
-from ..errors import DesignError
+from ..errors import DesignError, LayoutError
 from ..graph.graph import CouplingGraph, blocks_of
 from .step import Transformation, message_terms_of
 
 
 def unmet_need(step: Transformation, needed: str, found: str, advice: str = "") -> DesignError:
     """Return the error for a graph that is not what a step needs."""
-    return DesignError(f"The step '{step.name}' needs {needed}, but {found}. {advice}".strip())
+    return LayoutError(f"The step '{step.name}' needs {needed}, but {found}. {advice}".strip())
 
 
 def only_block(

@@ -1,6 +1,7 @@
 """Blocks that delay or sample a signal."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -65,7 +66,7 @@ class Sampled(LumpedBlock, ABC):
     is_linear = False
 
     @abstractmethod
-    def sample(self, state: Array, u: Array) -> Array:
+    def sample(self, state: Array, u: Array, t: float = 0.0) -> Array:
         """Return the state just after a sampling instant.
 
         Parameters
@@ -74,11 +75,36 @@ class Sampled(LumpedBlock, ABC):
             The state just before the instant.
         u : ndarray
             The input at the instant.
+        t : float
+            The instant.
 
         Returns
         -------
         ndarray
         """
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledLaw(Sampled):
+    """Any sampled law: ``law(t, w, input)`` gives the next w, of size `order`, and the output."""
+
+    period: float
+    law: Callable[[float, Array, Array], tuple[Array, Array]]
+    order: int
+    n_inputs: int = 1
+    n_outputs: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store(self, n_states=self.order + self.n_outputs)
+
+    def sample(self, state: Array, u: Array, t: float = 0.0) -> Array:
+        """Return the next w, and the output to hold."""
+        return np.concatenate(self.law(t, state[: self.order], u))
+
+    def describe(self) -> str:
+        """Return the period, for messages and pictures."""
+        return f"controller, sampled every {self.period:g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +132,7 @@ class SampleHold(Sampled):
         store(self, period=as_positive(self.period, argument_of(self, "The period")))
         store(self, n_inputs=size, n_outputs=size, n_states=size)
 
-    def sample(self, state: Array, u: Array) -> Array:
+    def sample(self, state: Array, u: Array, t: float = 0.0) -> Array:
         """Return the state just after a sampling instant, which is the input.
 
         Parameters
@@ -115,6 +141,8 @@ class SampleHold(Sampled):
             The state just before the instant.
         u : ndarray
             The input at the instant.
+        t : float
+            The instant, which makes no difference here.
 
         Returns
         -------
@@ -186,7 +214,7 @@ class SampledSystem(Sampled):
         store(self, n_states=ode.n_states + ode.n_outputs)
         remember_typed(self, **typed_arguments(ode))
 
-    def sample(self, state: Array, u: Array) -> Array:
+    def sample(self, state: Array, u: Array, t: float = 0.0) -> Array:
         """Return the state just after a sampling instant: the next w, and the output to hold.
 
         Parameters
@@ -195,6 +223,8 @@ class SampledSystem(Sampled):
             The state just before the instant.
         u : ndarray
             The input at the instant.
+        t : float
+            The instant, which makes no difference here.
 
         Returns
         -------

@@ -1,12 +1,14 @@
 """A sampled compensator as C99, with no dependencies and no allocation."""
 
+from __future__ import annotations
+
 import re
 import textwrap
-from collections.abc import Mapping
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,8 +17,8 @@ from ...numerics.arrays import Array
 from ..starting import start_of
 from .c_names import SIGNATURE, choose_name
 
-SignalNames: TypeAlias = tuple[tuple[str, ...], tuple[str, ...]] | None
-"""The inputs and the outputs that u and y gather, or None if each is one signal."""
+if TYPE_CHECKING:
+    from ..compensator import Compensator
 
 # The title is one line of a comment, and C99 promises only lines of limited length.
 _LONGEST_TITLE = 200
@@ -56,7 +58,7 @@ def _comment(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9 .,:;()=+_-]", "_", text)
 
 
-def _order_of_signals(signals: SignalNames) -> str:
+def _order_of_signals(signals: tuple[tuple[str, ...], ...] | None) -> str:
     """Return the lines of the header's comment that say what u and y gather."""
     if signals is None:
         return ""
@@ -83,49 +85,41 @@ def _row(numbers: list[float]) -> str:
     return "    {" + ",\n     ".join(lines) + "}"
 
 
-def _holding_last_sample(matrices: Mapping[str, Array]) -> dict[str, Array]:
+def _holding_last_sample(control: Compensator) -> Compensator:
     """Return the controller with further states that keep the last y, as what it expects next."""
-    order, size = matrices["B"].shape
-    grown = dict(matrices)
-    grown["A"] = block_diag(matrices["A"], np.zeros((size, size)))
-    grown["B"] = np.vstack([matrices["B"], np.eye(size)])
-    grown["C"] = np.pad(matrices["C"], [(0, 0), (0, size)])
-    for name in matrices.keys() & {"B_applied", "B_reference"}:
-        grown[name] = np.pad(matrices[name], [(0, size), (0, 0)])
-    return grown | {"C_expected": np.eye(size, order + size, order)}
+    order, size = control.B.shape
+    below = [(0, size), (0, 0)]
+    return replace(
+        control,
+        A=block_diag(control.A, np.zeros((size, size))),
+        B=np.vstack([control.B, np.eye(size)]),
+        C=np.pad(control.C, [(0, 0), (0, size)]),
+        B_applied=np.pad(control.B_applied, below),
+        B_reference=None if control.B_reference is None else np.pad(control.B_reference, below),
+        C_expected=np.eye(size, order + size, order),
+    )
 
 
-def _constants(matrices: Mapping[str, Array]) -> dict[str, Array]:
+def _constants(control: Compensator) -> dict[str, Array]:
     """Return all the arrays that the C code reads."""
-    inputs, outputs = matrices["D"].shape
-    constants = {"u_operating": np.zeros(inputs), "y_operating": np.zeros(outputs), **matrices}
-    C_held = constants.pop("C_held", np.eye(outputs))
-    if "B_reference" in matrices:
-        constants["held"] = C_held.argmax(axis=1)
-    start = start_of(*(matrices[key] for key in ("A", "B", "C", "D", "B_applied")), is_sampled=True)
-    for key, value in start._asdict().items():
-        constants[f"start_{key}"] = value
-    return constants
+    constants = dict(zip(("u_operating", "y_operating"), control.operating_point, strict=True))
+    for name in ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected"):
+        if getattr(control, name) is not None:
+            constants[name] = getattr(control, name)
+    if control.B_reference is not None:
+        constants["held"] = np.array(control.held or range(control.sizes[1]))
+    return constants | {f"start_{key}": value for key, value in start_of(control)._asdict().items()}
 
 
-def c_files(
-    matrices: Mapping[str, Array],
-    sample_time: float,
-    delay: float,
-    path: Path,
-    title: str,
-    signals: SignalNames,
-) -> dict[str, str]:
+def c_files(control: Compensator, path: Path, title: str) -> dict[str, str]:
     """Return the text of the source file `path` and of its header, by file name."""
-    predicts = "C_expected" in matrices
-    if not predicts:
-        matrices = _holding_last_sample(matrices)
-    matrices = _constants(matrices)
+    predicts = control.C_expected is not None
+    matrices = _constants(control if predicts else _holding_last_sample(control))
     name = choose_name(path)
-    inputs, outputs = matrices["D"].shape
+    inputs, outputs = control.sizes
     fields = {
         "title": _comment(title)[:_LONGEST_TITLE] or "An output-feedback controller",
-        "order": _order_of_signals(signals),
+        "order": _order_of_signals(control.signals),
         "signature": SIGNATURE,
         "name": name,
         "NAME": name.upper(),
@@ -133,8 +127,8 @@ def c_files(
         "inputs": inputs,
         "outputs": outputs,
         "signals": f"#define {name.upper()}_SIGNALS {inputs}\n" if inputs == outputs else "",
-        "period": repr(float(sample_time)),
-        "delay": repr(float(delay)),
+        "period": repr(float(control.sample_time or 0)),
+        "delay": repr(float(control.delay)),
         "references": len(matrices.get("held", ())),
         "replaced": "predicted" if predicts else "held",
         "matrices": "\n".join(_definition(key, values) for key, values in matrices.items()),

@@ -1,53 +1,37 @@
 """Write a compensator's matrices as numpy arrays, for MATLAB, or as C."""
 
-from collections.abc import Mapping
-from os import PathLike
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...errors import ModelError
-from ...numerics.arrays import Array
 from ...support.atomic_files import staged
-from .c_code import SignalNames, c_files
+from .c_code import c_files
 
-# Format 2 has these further entries. A reader of format 1 would run a wrong controller without
-# them, so a file has the format 1 only if it has none of them.
-_OF_FORMAT_2 = {"u_operating", "y_operating", "C_held", "delay"}
+if TYPE_CHECKING:
+    from ..compensator import Compensator
+
+_OF_FORMAT_1 = ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected")
 
 
-def export(
-    path: str | PathLike[str],
-    matrices: Mapping[str, Array],
-    sample_time: float | None,
-    uses_derivative: bool,
-    title: str,
-    delay: float,
-    signals: SignalNames,
-) -> list[Path]:
+def export(control: Compensator, path: Path, title: str) -> list[Path]:
     """Write the kind of file that the path's ending names, and return all that was written."""
-    path = Path(path)
     kind = path.suffix.lower()
     if kind not in (".npz", ".mat", ".c"):
         raise ModelError(f"The file's name must end in .npz, .mat or .c, but is {path.name}.")
     if kind == ".c":
-        if not sample_time:
+        if not control.sample_time:
             raise ModelError("C code needs a sampled compensator. Use design.sampled(sample_time).")
-        texts = c_files(matrices, sample_time, delay, path, title, signals)
+        texts = c_files(control, path, title)
         with staged(path.parent) as folder:
             for name, text in texts.items():
                 (folder / name).write_text(text, encoding="ascii")
         return [path.with_name(name) for name in texts]
 
-    arrays: dict[str, Any] = {
-        "sample_time": sample_time or 0.0,
-        "uses_derivative": int(uses_derivative),
-        **matrices,
-    }
-    if delay:
-        arrays["delay"] = delay
-    arrays["format"] = 2 if arrays.keys() & _OF_FORMAT_2 else 1
+    arrays = _entries(control)
     with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:
         if kind == ".npz":
             np.savez(stream, **arrays)
@@ -56,3 +40,23 @@ def export(
 
             savemat(stream, {name: np.asarray(value, float) for name, value in arrays.items()})
     return [path]
+
+
+def _entries(control: Compensator) -> dict[str, Any]:
+    """Return the entries of a file, without those that the controller does not have."""
+    # A reader of format 1 would run a wrong controller without these. So a file has the format 1
+    # only if it has none of them.
+    of_format_2 = {
+        "u_operating": control.u_operating,
+        "y_operating": control.y_operating,
+        "C_held": None if control.held is None else np.eye(control.sizes[1])[list(control.held)],
+        "delay": control.delay or None,
+    }
+    entries = {
+        "sample_time": control.sample_time or 0.0,
+        "uses_derivative": int(control.uses_derivative),
+        **{name: getattr(control, name) for name in _OF_FORMAT_1},
+        **of_format_2,
+        "format": 1 if all(value is None for value in of_format_2.values()) else 2,
+    }
+    return {name: value for name, value in entries.items() if value is not None}

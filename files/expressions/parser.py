@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import PlantFileError
+from ...errors import DecimalCommaError, PlantFileError
 from ...support.names import unknown_name
 from .functions import CONSTANTS, FUNCTIONS, Formula, call
 from .tokens import Token, normalise, tokenise
@@ -36,7 +36,7 @@ def parse(
             raise PlantFileError(f"it is longer than {_MOST_CHARACTERS:,} characters.")
         return _Parser(normalise(text), names, variables).whole()
     except PlantFileError as error:
-        raise PlantFileError(f"cannot read {quote!r}: {str(error)[:_LONGEST_CAUSE]}") from None
+        raise type(error)(f"cannot read {quote!r}: {str(error)[:_LONGEST_CAUSE]}") from None
     except TypeError:
         raise PlantFileError(
             f"cannot read {quote!r}: a function in it takes only real numbers."
@@ -215,7 +215,7 @@ class _Parser:
         around = text[max(token.start - 1, 0) : token.start + 2]
         if token.text == "," and re.fullmatch(r"\d,\d", around):
             fixed = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text)
-            return PlantFileError(f"use a decimal point, not a comma: {fixed}")
+            return DecimalCommaError(f"use a decimal point, not a comma: {fixed}")
 
         is_known = token.text in self.names or token.text in FUNCTIONS
         if before.kind == "number" and token.kind == "name" and not is_known:

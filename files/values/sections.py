@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ModelError, PlantFileError
+from ...errors import DecimalCommaError, ModelError, PlantFileError
 from ...numerics.arrays import Array, as_matrix, as_positive, as_square, as_vector
 from ...numerics.functions.tables import TableFit, fit_table
 from ...numerics.systems.placement import as_poles
@@ -95,7 +95,7 @@ class Section:
             yield
         except ModelError as error:
             place = f"[{self.name}] {key}".rstrip() if self.name else key
-            has_that_hint = "point" in str(error)
+            has_that_hint = isinstance(error, DecimalCommaError)
             hint = "" if has_that_hint else _decimal_comma_hint(key, self._context.text)
             raise PlantFileError(f"{place}: {error}{hint}") from None
 

@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
+from ...support.caches import remembered
 from .diagram import Box
 
 # Font sizes, in points.
@@ -26,7 +26,7 @@ _SIGNAL_PADDING = 0.1
 Point = tuple[float, float]
 
 
-@lru_cache(maxsize=2048)
+@remembered(2048)
 def text_width(text: str, size: float, *, math: bool = False) -> float:
     """Return the width of a text's longest line, with a little to spare."""
     if not text:

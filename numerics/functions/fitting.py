@@ -1,12 +1,12 @@
 """Approximate a user's function of z by a profile, to rounding error."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...errors import ModelError
+from ...support.caches import remembered
 from ..arrays import REAL_KINDS, Array, as_real
 from . import legendre
 from .profile import Profile, Sampler, constant, interpolate, is_constant, merge_breaks, trimmed
@@ -151,7 +151,7 @@ def _sizes_of_entries(on_grid: Array) -> Array:
     return np.where(is_pulse, peak, np.minimum(peak, _SIZE_RATIO * ordinary))
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def _basis_at_test_points(a: float, b: float, inside: bytes, terms: int) -> Array:
     """Return the polynomials of a piece at its edges, and at the points of the grid inside it."""
     t = np.concatenate(
@@ -234,7 +234,7 @@ def _evaluate_at_once(function: Callable[..., Any], z: Array) -> Array | None:
     return samples
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def diagonal_power(profile: Profile, exponent: float) -> Profile:
     """Return a diagonal profile with each diagonal entry raised to a power."""
     identity = np.eye(profile.shape[0])

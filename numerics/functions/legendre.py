@@ -1,17 +1,17 @@
 """Legendre polynomials p_k(t) = sqrt(2k + 1) P_k(2t - 1), which are orthonormal on [0, 1]."""
 
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import legendre_p_all
 
+from ...support.caches import remembered
 from ..arrays import Array, frozen
 
 # Values at up to this many points are cached. That covers the Gauss rules of a fitted profile.
 _MOST_CACHED_POINTS = 128
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def gauss(size: int) -> tuple[Array, Array]:
     """Return the nodes and weights of the Gauss rule on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(size)
@@ -43,20 +43,20 @@ def _values(t: Array, size: int) -> Array:
     return np.asarray(table.reshape(*t.shape, size))
 
 
-@lru_cache(maxsize=1024)
+@remembered(1024)
 def _few_values(points: bytes, shape: tuple[int, ...], size: int) -> Array:
     """Most calls are for the ends of an interval or for a Gauss rule, again and again."""
     return frozen(_values(np.frombuffer(points).reshape(shape), size))
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def projection(size: int) -> Array:
     """Return the matrix that turns values at the Gauss nodes into coefficients."""
     # Weights times values is this matrix too, but inherits the rounding of the nodes.
     return frozen(np.linalg.inv(values(gauss(size)[0], size)))
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def differentiation(size: int) -> Array:
     """Return the matrix that turns the coefficients of f into those of f'."""
     j, k = np.ogrid[:size, :size]
@@ -65,7 +65,7 @@ def differentiation(size: int) -> Array:
     return frozen(np.where(present, 2 * np.sqrt((2 * j + 1) * (2 * k + 1)), 0.0))
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def integration(size: int) -> Array:
     """Return the matrix that turns the coefficients of f into the size + 1 of int_0^t f."""
     k = np.arange(1, size + 1)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
+from ...support.caches import remembered
 from ..arrays import Array, frozen
 from . import legendre
 from .bases import GRADING, Basis, Quadrature, from_pieces
@@ -230,7 +230,7 @@ def _hats(breaks: Array, first: int, last: int) -> Iterator[Array]:
     yield from _hats(breaks, peak, last)
 
 
-@lru_cache(maxsize=16)
+@remembered(16)
 def _local_series(basis: LegendreBasis) -> list[Array]:
     """Return for each piece the Legendre series of all functions: degree, function."""
     if len(basis.counts) == 1:

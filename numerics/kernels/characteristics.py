@@ -1,12 +1,13 @@
 """Where a kernel has its kinks, and the smooth sectors between them."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from ...errors import DesignError
+from ...support.caches import remembered
 from ..arrays import Array, frozen
 from ..functions import legendre
 from ..functions.fitting import diagonal_power, fit
@@ -24,7 +25,7 @@ _COMPARED_POINTS = 1001
 _SAME_DIFFUSION = 1e-11
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def travel_time(diffusion: Profile) -> Profile:
     """Return phi(z) = int_0^z diffusion^(-1/2), in which the characteristics are straight."""
     return diagonal_power(diffusion, -0.5).antiderivative()
@@ -49,7 +50,7 @@ def invert(increasing: Profile, targets: Array) -> Array:
     return z
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def compare_diffusion(diffusion: Profile) -> Array:
     """Return sign(lambda_i - lambda_j), which must not depend on z."""
     z = np.linspace(0, diffusion.length, _COMPARED_POINTS)
@@ -99,7 +100,7 @@ def whole_triangle(length: float) -> Sector:
     )
 
 
-@lru_cache(maxsize=64)  # both kernels of a half design have the same
+@remembered(64)  # both kernels of a half design have the same
 def row_sectors(diffusion: Profile, row: int) -> tuple[list[Sector], Array]:
     """Cut the triangle for one row of a kernel, from the diagonal down to s = 0.
 

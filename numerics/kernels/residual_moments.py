@@ -1,10 +1,11 @@
 """Weigh the errors of the kernel equations, inside a sector and along an edge."""
 
-from functools import lru_cache, reduce
+from functools import reduce
 from operator import add
 
 import numpy as np
 
+from ...support.caches import remembered
 from ..arrays import Array
 from ..functions import legendre
 from .triangle_basis import Factors, TriangleBasis, triangle_basis
@@ -80,4 +81,4 @@ class ResidualMoments:
         return float(np.sum(values**2 * areas) + np.sum(extra))
 
 
-residual_moments = lru_cache(maxsize=8)(ResidualMoments)
+residual_moments = remembered(8)(ResidualMoments)

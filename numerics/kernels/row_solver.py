@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...support.caches import Recent
 from ...support.progress import progress
 from ..arrays import Array, as_count
 from .characteristics import Sector, row_sectors
@@ -23,9 +24,7 @@ _MOST_ENTRIES = 8e7
 _LOWEST_DEGREE = 4
 _HIGHEST_DEGREE = 60
 # A design has four kernels, so those of the last four designs are kept.
-_REMEMBERED = 16
-
-RECENT: dict[object, SectorKernel] = {}  # the one used last comes last
+_KERNELS: Recent[SectorKernel] = Recent(16)
 
 
 class Attempt(NamedTuple):
@@ -105,20 +104,16 @@ class RowSolver(ABC):
             The best one found. Its `residual` says whether it meets the tolerance.
         """
         key = self, _fingerprint(problem), tolerance
-        kernel = RECENT.pop(key, None)
-        if kernel is None:
-            best = []
-            with progress("Solving for a kernel") as report:
-                for row in range(len(problem.mu)):
-                    best.append(self._best_attempt(problem, row, tolerance))
-                    report(len(best) / len(problem.mu))
-            rows = tuple(attempt.patches for attempt in best)
-            residual = max(attempt.residual for attempt in best)
-            kernel = SectorKernel(problem.diffusion, rows, residual)
-        RECENT[key] = kernel
-        for oldest in list(RECENT)[:-_REMEMBERED]:
-            RECENT.pop(oldest, None)
-        return kernel
+        return _KERNELS.get(key, lambda: self._solve_anew(problem, tolerance))
+
+    def _solve_anew(self, problem: KernelProblem, tolerance: float) -> SectorKernel:
+        best = []
+        with progress("Solving for a kernel") as report:
+            for row in range(len(problem.mu)):
+                best.append(self._best_attempt(problem, row, tolerance))
+                report(len(best) / len(problem.mu))
+        rows = tuple(attempt.patches for attempt in best)
+        return SectorKernel(problem.diffusion, rows, max(attempt.residual for attempt in best))
 
     def _degrees(self, components: int, sectors: int) -> list[int]:
         if self.degree is not None:

@@ -1,11 +1,12 @@
 """The orthonormal basis t^m P_m(2 theta - 1) P_k^(0, 2m+1)(2t - 1) on a sector, t = z / length."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from scipy.special import eval_jacobi
 
+from ...support.caches import remembered
 from ..arrays import Array
 from ..functions import legendre
 from .characteristics import Sector
@@ -125,4 +126,4 @@ class TriangleBasis:
         return np.stack([(self._radial * row) @ angular for row in coefficients], axis=-1)
 
 
-triangle_basis = lru_cache(maxsize=4)(TriangleBasis)
+triangle_basis = remembered(4)(TriangleBasis)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +17,7 @@ from ...numerics.functions.hat_basis import HatBasis
 from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.functions.profile import Profile
 from ...numerics.functions.profile_jumps import HALF_WIDTH, jumps_of
+from ...support.caches import remembered
 from ...support.names import unknown_name
 from ..modelling.model import Bases
 
@@ -125,7 +125,7 @@ def _by_width(profile: Profile) -> list[tuple[float, float]]:
     return list(zip(np.minimum(widths[:-1], widths[1:]), profile.breaks[1:-1], strict=True))
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def _breaks_of_data(graph: CouplingGraph) -> dict[str, list[float]]:
     """Return for each PDE where its equation is not smooth, the most important places first."""
     found = {}
@@ -142,7 +142,7 @@ def _breaks_of_data(graph: CouplingGraph) -> dict[str, list[float]]:
     return found
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def typical_rates(graph: CouplingGraph) -> dict[str, float]:
     """Return for each PDE the rate at which it evens out."""
     blocks = blocks_of(graph, DistributedBlock)

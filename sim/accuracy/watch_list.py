@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple, cast
 
 import networkx as nx
@@ -16,6 +15,7 @@ from ...graph.readout import Readout
 from ...graph.stacks import stacks_of
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
+from ...support.caches import remembered
 from ..modelling.model import Model
 
 
@@ -45,7 +45,7 @@ def _end_slopes(block: DistributedBlock) -> Iterator[tuple[OutputPort, Array]]:
         yield block.slope(z), end.dirichlet | diffuses
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def watch_list(graph: CouplingGraph) -> WatchList:
     """Return what to compare."""
     pdes = {block.name: block for block in blocks_of(graph, DistributedBlock)}
@@ -77,7 +77,7 @@ def watch_list(graph: CouplingGraph) -> WatchList:
     return WatchList(ports, with_states, dict(fed_by), groups, walls, end_slopes)
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def watched_rows(model: Model) -> tuple[Array, Array]:
     """Return C and D of all watched ports, one below the other."""
     watched, readouts = watch_list(model.graph), [Readout(0)]
@@ -88,7 +88,7 @@ def watched_rows(model: Model) -> tuple[Array, Array]:
     return np.vstack(on_states), np.vstack(on_free)
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def defect_rows(model: Model) -> dict[tuple[str, float], tuple[Array, Array]]:
     """Return C and D of the defect at each end, by the PDE's name and the end's z."""
     rows = {}

@@ -1,6 +1,6 @@
 """The right-hand side of a model with nonlinear blocks, and its Jacobian."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
@@ -19,6 +19,7 @@ from ...errors import ModelError
 from ...numerics.arrays import Array, Matrix
 from ...numerics.differences import quick_slopes
 from ...numerics.linalg.assembly import Assembly
+from ...support.caches import remembered
 from .model import Model
 
 _NO_INPUT = np.zeros(0)
@@ -275,7 +276,7 @@ class Dynamics:
         return w_by_X
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def dynamics_of(model: Model) -> Dynamics:
     """Return a model's right side, which runs of the same model share."""
     return Dynamics(model)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -29,6 +28,7 @@ from ...numerics.functions.bases import Basis
 from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.linalg.assembly import Assembly, dense
 from ...numerics.linalg.derivative_feedback import rate_feedback
+from ...support.caches import remembered
 from ...support.names import unknown_name
 from ...support.progress import pulse
 from .algebraic import refuse_loops_through, solve_direct
@@ -304,7 +304,7 @@ class Model:
         return dense(self.A), self.B[:, columns], C, D[:, columns]
 
 
-@lru_cache(maxsize=_MODELS_KEPT)
+@remembered(_MODELS_KEPT)
 def _recent_model(
     graph: CouplingGraph, bases: tuple[tuple[str, Basis], ...], make_part: MakePart
 ) -> Model:
@@ -328,6 +328,6 @@ def _part_with_drift(block: DistributedBlock, basis: Basis) -> FieldPart:
     return _recent_part(Itself(block), basis)
 
 
-@lru_cache(maxsize=16)  # the models of a plant and of its loop share their PDEs
+@remembered(16)  # the models of a plant and of its loop share their PDEs
 def _recent_part(key: Itself, basis: Basis) -> FieldPart:
     return FieldPart(with_drift(key.block), basis)

@@ -1,7 +1,7 @@
 """Step a linear model without error in time."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...numerics.linalg.eigen import balanced
 from ...numerics.linalg.exponential import exponential
 from ..modelling.dynamics import Dynamics
 from .forcing import Forcing
+from .stepper import Batches, Stepper
 
 # The most steps that are taken at once. It bounds the memory, and lets the progress be reported.
 _LONGEST_RUN = 4096
@@ -66,13 +67,15 @@ def recurrence(Phi: Array, X: Array, added: Array) -> Array:
     return blocks.reshape(len(blocks) * length, n)[:count]
 
 
-class ExactStepper:
+class ExactStepper(Stepper):
     """Steps with the matrix exponential, and the inputs as polynomials on each interval.
 
     The outputs of static blocks and dead times must be constant between two stops. They count as
     further inputs, which `known` helps to find.
     Between two of the `times`, every input must be a polynomial.
     """
+
+    is_exact = True
 
     def __init__(
         self, dynamics: Dynamics, forcing: Forcing, times: Array, known: Callable[[float], Array]
@@ -110,9 +113,7 @@ class ExactStepper:
         largest = max(abs(times[0]), abs(times[-1]))
         return bool(abs(drift).max() <= _ROUNDING_UNITS * np.spacing(largest))
 
-    def advance(
-        self, X: Array, start: float, end: float
-    ) -> Generator[tuple[Array, Array], None, None]:
+    def advance(self, X: Array, start: float, end: float) -> Batches:
         """Yield times after the start and a row of states for each; both ends are on the grid."""
         first, last = self._times.searchsorted([start, end]).tolist()
         if len(self._held):

@@ -97,18 +97,27 @@ class Past(HoldsFunctions):
 
 
 class History:
-    """The inputs of all dead times, as polynomials on the solver's steps or on parts of them."""
+    """The inputs of all dead times, as polynomials on the solver's steps or on parts of them.
 
-    def __init__(self, dynamics: Dynamics, pasts: Mapping[str, Past], start: float) -> None:
+    It `is_held` if all that enters them, and all that has, is constant between two jumps. `hold`
+    then adds the steps, and not `record`. `varying` are the entries of w that are not constant.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, pasts: Mapping[str, Past], start: float, varying: list[int]
+    ) -> None:
         self._dynamics = dynamics
         self._now = start
-        self.is_held = False  # whether `hold` adds the steps, and not `record`
         self.pasts = {
             delay.name: pasts.get(delay.name, Past(delay, 0.0)).ending_at(start)
             for delay in dynamics.delays
         }
         for past in self.pasts.values():
             past.at(start)  # so that a bad value is refused before the run
+        self.is_held = dynamics.has_held_delays(varying) and all(
+            not callable(past.given) and not any(series[1:].any() for series in past.series)
+            for past in self.pasts.values()
+        )
         sizes = [delay.size for delay in dynamics.delays]
         self._columns = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
         self._peaks: Array = np.zeros(sum(sizes))
@@ -121,7 +130,7 @@ class History:
         The solver watches only the states, and a signal can change much faster than they do. So a
         step is halved until a series fits; `depth` counts the halvings.
         """
-        if not self.pasts or self.is_held:
+        if self.is_held:
             return
         start = self._now
         X, w = at(start + (end - start) * _PLACES)
@@ -139,14 +148,6 @@ class History:
             past.series.append(series[:, own])
             past.times.append(end)
         self._now = end
-
-    @property
-    def is_stepwise(self) -> bool:
-        """Whether every past is constant between its jumps."""
-        return all(
-            not callable(past.given) and not any(series[1:].any() for series in past.series)
-            for past in self.pasts.values()
-        )
 
     def hold(self, end: float, X: Array, w: Array) -> None:
         """Add the step up to `end`, on which what enters the dead times is constant."""
@@ -169,7 +170,7 @@ class History:
             w[self._dynamics.model.free[delay.name]] = self.pasts[delay.name].at(t - delay.time)
         return w
 
-    def with_echoes(self, events: Array, timeline: Timeline, *, are_held: bool) -> Array:
+    def with_echoes(self, events: Array, timeline: Timeline) -> Array:
         """Return the events, and the times at which they leave the dead times again and again.
 
         All of these count as jumps from now on, for a run that goes on from this one.
@@ -180,11 +181,11 @@ class History:
         earlier = np.concatenate([past.jumps for past in self.pasts.values()])
         if self._dynamics.passes_jumps_on:
             rounds = np.inf
-        elif are_held:
+        elif self.is_held:
             rounds = 1
         else:
             rounds = _ROUNDS_OF_ECHOES
-        most = MOST_EVENTS if are_held else _MOST_ECHOES
+        most = MOST_EVENTS if self.is_held else _MOST_ECHOES
         echoes = _echoes(np.concatenate([earlier, events[:-1]]), delays, timeline, rounds, most)
         events = timeline.including(events, echoes)
         jumps = np.union1d(earlier, events[:-1])

@@ -16,6 +16,7 @@ from .forcing import Forcing
 from .history import History, Past
 from .sampling import Sampler
 from .short_steps import ShortStepper
+from .stepper import Stepper
 from .stiff import SolverOptions, StiffStepper
 
 # Short steps pay for their matrices from this many samples on, in a model of up to this size.
@@ -29,8 +30,8 @@ class Run:
     """A model with its inputs and the past of its dead times, over given output times.
 
     `resumed` is the last time of the response that this run goes on from, if there is one.
-    `spacing` is the longest interval between two times that the user asked for. Once the run has
-    started, `jumps` holds the instants at which something jumps, and `is_exact` how it is stepped.
+    `spacing` is the longest interval between two times that the user asked for. `jumps` holds the
+    instants at which something jumps.
     """
 
     def __init__(
@@ -41,34 +42,67 @@ class Run:
         pasts: Mapping[str, Past],
         resumed: float | None,
         spacing: float,
+        options: SolverOptions,
         on_step: Callable[[float, Array], None],
     ) -> None:
         self.forcing = forcing
         self.dynamics = dynamics_of(model)
-        self._spacing = spacing
-        self.on_step = on_step
-        self.jumps = times[:1]
-        self.is_exact = True
-        self.has_fixed_steps = False
         sampled = self.dynamics.sampled
         periods = [block.period for block in sampled]
         dead_times = [delay.time for delay in self.dynamics.delays]
         timeline = Timeline(times, [forcing.shortest, *periods, *dead_times])
         self.timeline = timeline
-        self.history = History(self.dynamics, pasts, timeline.start)
+        self.history = History(self.dynamics, pasts, timeline.start, forcing.varying)
         self._sampler = Sampler(self.dynamics) if sampled else None
 
         # A block's ticks are the times at which it takes a sample.
         ticks = {b.name: timeline.multiples(b.period, f"Block '{b.name}'") for b in sampled}
         # Every time that is known in advance, with each instant written in one way only.
-        self._grid = timeline.including(times, np.concatenate([forcing.breaks, *ticks.values()]))
-        self._breaks = nearest(self._grid, forcing.breaks)
-        self._ticks = {name: nearest(self._grid, t) for name, t in ticks.items()}
+        grid = timeline.including(times, np.concatenate([forcing.breaks, *ticks.values()]))
+        self._ticks = {name: nearest(grid, t) for name, t in ticks.items()}
         if resumed is not None and abs(resumed - timeline.start) <= timeline.margin(resumed):
             # That response has taken the first sample.
             self._ticks = {name: t[t != timeline.start] for name, t in self._ticks.items()}
         is_constant = not (forcing.varying or len(forcing.breaks) or dead_times)
         self._constant = forcing(times[:1])[0] if is_constant else None
+
+        samples = np.unique(np.concatenate([[timeline.start, timeline.end], *self._ticks.values()]))
+        known_jumps = np.union1d(samples, nearest(grid, forcing.breaks))
+        grid, jumps_of_functions = forcing.refine(grid)
+        self._refuse_short_dead_times()
+        jumps = timeline.including(known_jumps, jumps_of_functions)
+        jumps = self.history.with_echoes(jumps, timeline)
+        ends_with_sample = any(timeline.end in ticks[-1:] for ticks in self._ticks.values())
+        self.jumps = jumps if ends_with_sample else jumps[:-1]
+
+        may_use_exponential = not model.is_sparse and options.name is None and self.history.is_held
+        if may_use_exponential and self.dynamics.is_linear_between_jumps(forcing.varying):
+            self.stepper, self._stops = self._exact_stepper(grid, samples, jumps)
+        else:
+            longest = self._longest_step(spacing)
+            stiff = StiffStepper(
+                self.dynamics,
+                self.known,
+                forcing,
+                self.history,
+                options,
+                timeline,
+                longest,
+                on_step,
+            )
+            # A user's function of time may act only now and then, which only the solver notices.
+            is_short = len(samples) > _MANY_SAMPLES and not forcing.has_functions
+            is_small = 0 < model.size <= _LARGEST_FOR_SHORT_STEPS
+            is_suited = may_use_exponential and is_short and is_small
+            self.stepper, self._stops = ShortStepper(stiff) if is_suited else stiff, jumps
+
+    def _exact_stepper(self, grid: Array, samples: Array, jumps: Array) -> tuple[Stepper, Array]:
+        """Return the stepper for a linear run, and the instants at which it has to stop."""
+        stops = samples
+        if self.dynamics.static or self.dynamics.delays:  # their outputs change at the breaks too
+            grid = self.timeline.including(grid, jumps)
+            stops = np.unique(nearest(grid, jumps))
+        return ExactStepper(self.dynamics, self.forcing, grid, self.known), stops
 
     def known(self, t: float) -> Array:
         """Return the entries of w that inputs and dead times supply."""
@@ -86,9 +120,9 @@ class Run:
                 w[:] = self.dynamics.complete(t, X, self.history.fill(later, w))
         return known
 
-    def states(self, X: Array, options: SolverOptions) -> Generator[Array, None, None]:
+    def states(self, X: Array) -> Generator[Array, None, None]:
         """Yield rows of states at the output times, after any sampling at those times."""
-        stepper, stops = self._stepper(options)
+        stepper, stops = self.stepper, self._stops
         outputs = self.timeline.outputs
         is_due = {name: np.isin(stops, ticks).tolist() for name, ticks in self._ticks.items()}
 
@@ -104,11 +138,11 @@ class Run:
         yield X[None]
         done = 1  # the index of the next output time
         for stop, (start, end) in enumerate(pairwise(map(float, stops)), start=1):
-            if self.history.is_held:
+            if self.history.is_held and self.dynamics.delays:
                 w = self.dynamics.complete(start, X, self.known((start + end) / 2))
                 self.history.hold(end, X, w)
             # Most intervals between many samples hold no output time, and need only their end.
-            if isinstance(stepper, ShortStepper) and end < outputs.item(done):
+            if end < outputs.item(done):
                 reached = stepper.across(X, start, end)
                 if reached is not None:
                     X = sampled(stop, reached)
@@ -124,49 +158,10 @@ class Run:
                         done = min(done + is_output.sum(), len(outputs) - 1)
                         yield rows[is_output]
 
-    def _stepper(
-        self, options: SolverOptions
-    ) -> tuple[ExactStepper | ShortStepper | StiffStepper, Array]:
-        """Return a stepper, and the instants at which it has to stop."""
-        dynamics, forcing, timeline = self.dynamics, self.forcing, self.timeline
-        stops = np.unique(np.concatenate([[timeline.start, timeline.end], *self._ticks.values()]))
-        grid, jumps_of_functions = forcing.refine(self._grid)
-        jumps = timeline.including(np.union1d(stops, self._breaks), jumps_of_functions)
-        are_held = dynamics.has_held_delays(forcing.varying) and self.history.is_stepwise
-        self.history.is_held = are_held and bool(dynamics.delays)
-        if not are_held or dynamics.passes_jumps_on:
-            self._refuse_short_dead_times()
-        jumps = self.history.with_echoes(jumps, timeline, are_held=are_held)
-        ends_with_sample = any(timeline.end in ticks[-1:] for ticks in self._ticks.values())
-        self.jumps = jumps if ends_with_sample else jumps[:-1]
-        may_use_exponential = not dynamics.model.is_sparse and options.name is None and are_held
-        if may_use_exponential and dynamics.is_linear_between_jumps(forcing.varying):
-            if dynamics.static or dynamics.delays:  # their outputs change at the breaks too
-                grid = timeline.including(grid, jumps)
-                stops = np.unique(nearest(grid, jumps))
-            return ExactStepper(dynamics, forcing, grid, self.known), stops
-
-        self.is_exact = False
-        stiff = StiffStepper(
-            dynamics,
-            self.known,
-            forcing,
-            self.history,
-            options,
-            timeline,
-            self._longest_step(),
-            self.on_step,
-        )
-        # A user's function of time may act only now and then, which the solver is there to notice.
-        is_short = len(stops) > _MANY_SAMPLES and not forcing.has_functions
-        is_small = 0 < dynamics.model.size <= _LARGEST_FOR_SHORT_STEPS
-        if may_use_exponential and is_short and is_small:
-            self.has_fixed_steps = True
-            return ShortStepper(stiff), jumps
-        return stiff, jumps
-
     def _refuse_short_dead_times(self) -> None:
         """Refuse a run that would take too many steps, of which none is longer than a dead time."""
+        if self.history.is_held and not (self.dynamics.delays and self.dynamics.passes_jumps_on):
+            return  # then the run stops only where a held value leaves a dead time
         duration = self.timeline.end - self.timeline.start
         for delay in self.dynamics.delays:
             if duration / delay.time > _MOST_DEAD_TIMES:
@@ -176,7 +171,7 @@ class Run:
                     "block out, put a lag in its place, or simulate a shorter time."
                 )
 
-    def _longest_step(self) -> float:
+    def _longest_step(self, spacing: float) -> float:
         """Return the longest step that a solver may take."""
         dynamics = self.dynamics
         # Within a step, a dead time can only give what entered it before that step.
@@ -184,7 +179,7 @@ class Run:
         has_functions = (
             self.forcing.has_functions or dynamics.static or dynamics.dynamic or dynamics.has_laws
         )
-        if has_functions and self._spacing:
+        if has_functions and spacing:
             # A user's function may act only now and then, which a long step would not notice.
-            limits.append(self._spacing)
+            limits.append(spacing)
         return min(limits, default=np.inf)

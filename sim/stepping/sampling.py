@@ -64,5 +64,5 @@ class Sampler:
                 w = dynamics.complete(t, X, known)
                 inputs = [dynamics.input_of(block, X, w) for block in acting]
                 for block, u in zip(acting, inputs, strict=True):
-                    X[states[block.name]] = block.sample(X[states[block.name]], u)
+                    X[states[block.name]] = block.sample(X[states[block.name]], u, t)
         return X

@@ -5,7 +5,7 @@ where J is the Jacobian at an earlier time, and takes the remainder R to be line
 for J, and its matrices last for as long as J will do.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from itertools import pairwise
 from math import isfinite, sqrt
 from typing import NamedTuple, cast
@@ -16,6 +16,7 @@ from ...numerics.arrays import Array
 from ...numerics.functions import legendre
 from ...numerics.linalg.assembly import dense
 from .exact import transition
+from .stepper import Batches, Stepper
 from .stiff import StiffStepper
 
 # An interval is cut into at most this many steps. If that is too few, the stiff solver takes it.
@@ -57,8 +58,10 @@ class _Responses(NamedTuple):
     is_stiff: bool  # whether the nonlinear terms' part of J is stiff for this step
 
 
-class ShortStepper:
+class ShortStepper(Stepper):
     """Fixed steps, whose number adapts. `stiff` takes the intervals for which these will not do."""
+
+    has_fixed_steps = True
 
     def __init__(self, stiff: StiffStepper) -> None:
         self._stiff = stiff
@@ -85,9 +88,7 @@ class ShortStepper:
         self._paused = 0  # those that are still left to it
         self._previous = _NO_STEP
 
-    def advance(
-        self, X: Array, start: float, end: float
-    ) -> Generator[tuple[Array, Array], None, None]:
+    def advance(self, X: Array, start: float, end: float) -> Batches:
         """Yield output times after the start, and last the end, with a row of states for each."""
         outputs = self._stiff.timeline.outputs
         inside = []

@@ -1,6 +1,6 @@
 """Step a nonlinear or a large model with one of scipy's stiff solvers."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +18,7 @@ from ..modelling.dynamics import Dynamics
 from . import lsoda
 from .forcing import Forcing
 from .history import History
+from .stepper import Batches, Stepper
 
 _SOLVERS = ("LSODA", "BDF", "Radau")
 
@@ -45,7 +46,7 @@ class SolverOptions:
 
 
 @dataclass(frozen=True)
-class StiffStepper:
+class StiffStepper(Stepper):
     """Adaptive steps, started afresh at every known jump.
 
     `known(t)` gives the entries of w that inputs and dead times supply. `on_step` is called after
@@ -61,9 +62,7 @@ class StiffStepper:
     longest_step: float
     on_step: Callable[[float, Array], None]
 
-    def advance(
-        self, X: Array, start: float, end: float
-    ) -> Generator[tuple[Array, Array], None, None]:
+    def advance(self, X: Array, start: float, end: float) -> Batches:
         """Yield output times after the start, and last the end, with a row of states for each."""
         dynamics = self.dynamics
         outputs = self.timeline.outputs
@@ -72,7 +71,7 @@ class StiffStepper:
         first = start + min(self.timeline.margin(start), (end - start) / 4)
         last = end - min(self.timeline.margin(end), (end - start) / 4)
 
-        is_fixed = not self.forcing.varying and (self.history.is_held or not dynamics.delays)
+        is_fixed = not self.forcing.varying and self.history.is_held
         fixed = self.known((start + end) / 2 if is_fixed else first)
 
         def known(t: float) -> Array:
@@ -92,7 +91,7 @@ class StiffStepper:
             while solver.status == "running":
                 self._step(solver)
                 self.on_step(solver.t, solver.y[:size].copy())
-                if solver.t < outputs.item(done) and (self.history.is_held or not dynamics.delays):
+                if solver.t < outputs.item(done) and self.history.is_held:
                     continue
                 interpolant = solver.dense_output()
                 self.history.record(solver.t, partial(at, interpolant), self.options.rtol)

@@ -1,7 +1,7 @@
 """A half design that a pipeline of transformations has made."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ...numerics.functions.profile import Profile
 from ...numerics.kernels.kernel import Kernel
 from ...numerics.linalg.assembly import dense
 from ...sim.modelling.model import Model, polynomial_model
+from ...support.caches import remembered
 from ...transforms.backstepping.restating import restated
 from ...transforms.backstepping.roles import HIGHEST_SAFE_DEGREE, too_many_lags
 from ...transforms.chain import Chain, after_restating, assigned_by, change_of, verdict_on
@@ -205,7 +206,7 @@ def under_law(half: ChainHalf, graph: CouplingGraph, law: Readout) -> CouplingGr
     return extended(graph, couplings=couplings_into(law, signal.input))
 
 
-@lru_cache(maxsize=16)
+@remembered(16)
 def closed_model(half: ChainHalf, resolution: int) -> Model:
     """Return the model of the restated plant, or of its dual, under the law."""
     system = _system(half) if half.is_observer else restated_start(half)

@@ -1,7 +1,7 @@
 """Run a pipeline on a plant, and return the half of a design that it makes."""
 
 from collections.abc import Callable, Collection
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, TypeVar, cast
 
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from ...graph.graph import CouplingGraph, extended
 from ...graph.signals import control_view
 from ...loops.spectrum_check import badness, complain
 from ...support.breakdown import designing
+from ...support.caches import remembered
 from ...transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
 from ...transforms.chain import after_restating
 from ...transforms.modal.modal_split import ModalSplit
@@ -36,19 +37,19 @@ _BADNESS_IF_CHEAP = 0.1
 
 
 # A redesign gets the very graphs and halves of the design before it, with all that they know.
-@lru_cache(maxsize=4)
+@remembered(4)
 def _half_of(
     kind: type[ChainHalf], plant: CouplingGraph, start: CouplingGraph, steps: tuple[Step, ...]
 ) -> ChainHalf:
     return kind(plant, start, steps)
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def _feedback_view(plant: CouplingGraph, left_out: frozenset[str] | None) -> CouplingGraph:
     return control_view(plant, output=False, without=left_out)
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def _observer_view(plant: CouplingGraph, left_out: frozenset[str] | None) -> CouplingGraph:
     view = control_view(plant, input=False, without=left_out)
     of_error = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}  # the symbols of the estimation errors

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from itertools import chain, islice
 from typing import ClassVar, TypeAlias
 
@@ -24,6 +24,7 @@ from ...numerics.arrays import Array
 from ...numerics.linalg.slow_modes import restrict_gain
 from ...numerics.systems.transfer_matrix import transfer
 from ...numerics.systems.zero_order_hold import gain_through_hold, hold, late_hold, prediction
+from ...support.caches import remembered
 from ...transforms.backstepping.restating import restated
 from ..halves.chain_half import ChainHalf
 from ..halves.half_design import SAME_ERROR, HalfDesign, checked_gain, checked_resolution
@@ -283,12 +284,12 @@ class Synthesis:
 
 
 # A redesign gets the very graph and models of the design before it.
-@lru_cache(maxsize=4)
+@remembered(4)
 def _shared_view(plant: CouplingGraph, left_out: tuple[str, ...]) -> CouplingGraph:
     return control_view(plant, without=left_out)
 
 
-@lru_cache(maxsize=len(RESOLUTIONS))
+@remembered(len(RESOLUTIONS))
 def _shared_model(view: CouplingGraph, resolution: int) -> PlantModel:
     return plant_model(restated(view).graph, resolution, for_chains=True)
 

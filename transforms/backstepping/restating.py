@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.distributed.parabolic import ParabolicPDE, has_unit_capacity
-from ...errors import DesignError
+from ...errors import LayoutError
 from ...graph.graph import CouplingGraph, blocks_of
 from ...support.breakdown import designing
 from ..chain import Chain
@@ -65,7 +65,7 @@ class SphereToSlab(Transformation):
         """
         pde = only_pde(self, graph)
         if pde.geometry != "sphere" or pde.start:
-            raise DesignError(f"The step '{self.name}' needs a solid sphere, but got {pde!r}.")
+            raise LayoutError(f"The step '{self.name}' needs a solid sphere, but got {pde!r}.")
         return Step(self.name, graph, Unrolling(pde))
 
 

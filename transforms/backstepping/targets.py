@@ -1,6 +1,5 @@
 """The target PDE, x_t = Lambda x_zz - mu x: its eigenvalues, and the choice of mu."""
 
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ...errors import DesignWarning, warn
 from ...numerics.arrays import Array, format_number, frozen
 from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.functions.profile import Profile
+from ...support.caches import remembered
 from ..poles.pole_choice import relative_gap
 from ..step import Condition
 from .roles import Roles
@@ -56,7 +56,7 @@ def diffusion_modes(pde: ParabolicPDE) -> Array:
     return _modes(pde.diffusion, pde.capacity, pde.geometry, pde.start, left, right)
 
 
-@lru_cache(maxsize=8)  # every step of a half design asks for the same
+@remembered(8)  # every step of a half design asks for the same
 def _modes(
     diffusion: Profile,
     capacity: Profile,

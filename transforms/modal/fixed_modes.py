@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import DesignError
+from ...errors import DesignError, FixedModeError
 from ...numerics.arrays import Array, format_number, format_numbers
 from ...numerics.linalg.assembly import dense
 from ...numerics.linalg.eigenpairs import eigenpairs
@@ -229,7 +229,8 @@ def fixed_mode_error(
         value = 0j
     if value.real < 0:
         advice += f", or ask for a decay_rate of at most {-_ROUNDED_DOWN * value.real:.3g}"
-    return DesignError(
+    return FixedModeError(
         f"{fault} the mode at {format_number(value)}, so no controller gives the decay rate "
-        f"{rate:g}. The mode lies in {where}. {advice}."
+        f"{rate:g}. The mode lies in {where}. {advice}.",
+        complex(value),
     )

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ...blocks.block import with_fields
-from ...errors import DesignError, ModelError
+from ...errors import LayoutError, ModelError
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, extended
 from ...graph.readout import Readout
@@ -70,7 +70,7 @@ class ModalPlacement(Transformation):
         Step
         """
         if SLOW not in graph or len(graph.inputs) != 1:
-            raise DesignError(
+            raise LayoutError(
                 f"The step '{self.name}' needs the block '{SLOW}' and one input. Put ModalSplit "
                 "before it."
             )

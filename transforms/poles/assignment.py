@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ...errors import DesignError, ModelError
+from ...errors import DesignError, FixedModeError, PoleCountError
 from ...numerics.arrays import Array, as_positive, format_numbers
 from ...numerics.systems.placement import as_poles, place, split_reachable
 from ..message_terms import OBSERVER, MessageTerms
@@ -97,7 +97,8 @@ def assign(
     V, fixed = split_reachable(F, B)
     unstable = fixed[fixed.real >= -_ROUNDING * rate]
     if len(unstable) > 0:
-        raise DesignError(explain(unstable[0], _unreached_state(F, B, unstable[0])))
+        mode = complex(unstable[0])
+        raise FixedModeError(explain(mode, _unreached_state(F, B, mode)), mode)
     if isinstance(poles, GainRule):
         gain = poles.gain(F, B, f"block '{name}'", transposed=terms == OBSERVER)
         return Assignment(gain, _stable_eigenvalues(F - B @ gain, name), fixed, unmoved=fixed)
@@ -145,8 +146,8 @@ def _without_fixed(poles: Array, fixed: Array, order: int, name: str) -> Array:
     if len(poles) == order - len(fixed):
         return poles
     if len(fixed) == 0:
-        raise ModelError(
-            f"Block '{name}' has {order} state(s), so it needs {order} pole(s), not {given}."
+        raise PoleCountError(
+            f"Block '{name}' has {order} state(s), so it needs {order} pole(s), not {given}.", name
         )
     raise DesignError(
         f"The mode(s) of block '{name}' at {format_numbers(fixed)} are stable but cannot be moved. "

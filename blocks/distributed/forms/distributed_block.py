@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ....errors import ModelError, expect
 from ....numerics.arrays import as_positive
 from ....numerics.functions.fitting import as_profile
 from ....numerics.functions.profile import Profile
+from ....support.caches import remembered
 from ...block import Block, argument_of, remember_typed, store, typed_arguments
 from ...ports import Boundary, Integral, NamedInput, NamedOutput, PointSource, Slope, Source, Value
 from .coefficients import (
@@ -287,7 +287,7 @@ def terms_of_block(block: DistributedBlock) -> Terms:
     return _terms_of(Itself(block))
 
 
-@lru_cache(maxsize=128)
+@remembered(128)
 def _terms_of(key: Itself) -> Terms:
     block = key.block
     as_positive(block.length, argument_of(block, "length"))
