@@ -57,6 +57,7 @@ from .synthesis.halves.from_pipelines import design_feedback, design_observer
 from .synthesis.halves.half_design import HalfDesign
 from .synthesis.halves.observer import Observer
 from .synthesis.halves.state_feedback import StateFeedback
+from .synthesis.methods.method import Method
 from .synthesis.synthesise import design
 from .synthesis.tuning.user_tuning import Tuning
 from .transforms.backstepping.kernel_steps import Backstepping, Triangularisation
@@ -133,6 +134,7 @@ __all__ = [
     "Log",
     "LogFileError",
     "MergeODEs",
+    "Method",
     "ModalFeedback",
     "ModalPlacement",
     "ModalSplit",

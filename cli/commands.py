@@ -22,7 +22,9 @@ from ..sim.results.response import Response
 from ..support.atomic_files import staged
 from ..support.figures import as_bytes
 from ..support.progress import busy
-from ..synthesis.design import Design, solution_of
+from ..synthesis.design import Design
+from ..synthesis.halves.half_design import has_its_eigenvalues
+from ..synthesis.promise import meets_promise
 from ..transforms.verify import Verification
 from .templates import TEMPLATES
 
@@ -161,8 +163,7 @@ def export(options: Namespace) -> int:
             print("No smaller controller keeps the rate and the response, so this is the full one.")
     folder = options.output or source.parent
     written = result.compensator.export(folder / f"controller.{options.format}", title=result.name)
-    solution = solution_of(result)
-    print(*headline(solution), *remarks(solution), sep="\n")
+    print(*headline(result), *remarks(result), sep="\n")
     print(f"Wrote {' and '.join(map(str, written))}")
     return _status_of(result)
 
@@ -172,7 +173,9 @@ def _read(options: Namespace) -> PlantFile:
 
 
 def _status_of(result: Design) -> int:
-    return 0 if solution_of(result).has_its_eigenvalues else MISSED
+    """Judge the eigenvalues of the loop and of both halves, whatever the kernels' residuals."""
+    halves = result.feedback, result.observer
+    return 0 if meets_promise(result) and all(map(has_its_eigenvalues, halves)) else MISSED
 
 
 def _write_design(file: PlantFile, result: Design, folder: Path) -> None:

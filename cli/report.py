@@ -25,7 +25,7 @@ from ..reports.summary import (
 from ..sim.results.response import Response
 from ..studies.results import html_row
 from ..support.figures import as_bytes
-from ..synthesis.design import Design, solution_of
+from ..synthesis.design import Design
 from .chain_viewer import chain_viewer
 from .figures import figures_of
 
@@ -77,7 +77,7 @@ def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _robustness(result: Design) -> str:
     text = _drawn("Singular values", result.plot_singular_values)
-    if solution_of(result).settings.has_aims:
+    if result.wish.has_aims:
         text += _drawn("The responses to steps", result.plot_responses)
     return text
 
@@ -105,7 +105,7 @@ def _is_worth_drawing_along_z(plant: CouplingGraph) -> bool:
 
 
 def _plant(plant: CouplingGraph, result: Design, notes: Sequence[str]) -> str:
-    modes = format_numbers(leading_modes(solution_of(result)), _DIGITS)
+    modes = format_numbers(leading_modes(result), _DIGITS)
     parts = [_drawn("The plant's block diagram", plant.draw)]
     if _is_worth_drawing_along_z(plant):
         parts.append(_drawn("The plant along z", plant.draw_along_z))
@@ -132,7 +132,7 @@ def _checks(result: Design) -> str:
 
 
 def _spectra(result: Design) -> str:
-    feedback, observer = spectra_by_half(solution_of(result))
+    feedback, observer = spectra_by_half(result)
     columns = _spectrum("Feedback", feedback) + _spectrum("Observer", observer)
     return f'<div class="columns">{columns}</div>'
 
@@ -146,10 +146,9 @@ def _spectrum(title: str, check: SpectrumCheck) -> str:
 
 def _page(result: Design, sections: dict[str, str]) -> str:
     """Return the whole page, from the HTML of each section by its title."""
-    solution = solution_of(result)
     style = (files(__package__) / "report.css").read_text()
     links = " ".join(f'<a href="#{title.lower()}">{title}</a>' for title in sections)
-    figures = [line.split("  ", 1) for line in headline(solution)]  # each a label and its value
+    figures = [line.split("  ", 1) for line in headline(result)]  # each a label and its value
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -157,10 +156,10 @@ def _page(result: Design, sections: dict[str, str]) -> str:
         f"<style>\n{style}</style>",
         f"<h1>{escape(result.name)}</h1>",
         f"<nav>{links}</nav>",
-        f"<p>{escape(method_line(solution))}</p>",
+        f"<p>{escape(method_line(result))}</p>",
         _table([], figures),
     ]
-    for remark in remarks(solution):
+    for remark in remarks(result):
         lines.append(f'<p class="remark">{escape(remark)}</p>')
     for title, body in sections.items():
         lines.append(f'<h2 id="{title.lower()}">{title}</h2>\n{body}')

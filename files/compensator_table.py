@@ -4,7 +4,7 @@ from typing import Any
 
 from ..errors import ModelError, PlantFileError
 from ..synthesis.methods.choice import METHODS
-from ..synthesis.tuning.wish import HIGHEST_FILTER_ORDER, RESOLUTIONS, Settings
+from ..synthesis.tuning.wish import HIGHEST_FILTER_ORDER, RESOLUTIONS, Wish
 from .values.sections import Section, without_none
 
 COMPENSATOR_KEYS = (
@@ -30,7 +30,7 @@ def compensator_options(section: Section) -> dict[str, Any]:
         resolution=section.whole("resolution", *RESOLUTIONS),
     )
     try:
-        Settings(**options)
+        Wish(**options)
     except ModelError as error:
         raise PlantFileError(f"[compensator] {error}") from None
     return options | without_none(method=section.choice("method", METHODS))

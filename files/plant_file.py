@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -20,7 +20,7 @@ from ..sim.results.response import Response
 from ..sim.results.states import as_initial
 from ..sim.simulate import simulate
 from ..sim.steady import SteadyState, steady_state
-from ..synthesis.design import Design, design_of, solution_of
+from ..synthesis.design import Design
 from ..synthesis.halves.from_pipelines import design_feedback, design_observer
 from ..synthesis.halves.observer import Observer
 from ..synthesis.halves.pairing import OBSERVER_SPEED
@@ -113,9 +113,9 @@ class PlantFile:
         result = design(self._linear_plant, rate, name=self.name, **halves, **options)
         if self.operating_point is None:
             return result
-        there = result.compensator.about(self.operating_point)
-        point = there.u_operating, there.y_operating
-        return design_of(replace(solution_of(result), operating_point=point))
+        result.compensator = result.compensator.about(self.operating_point)
+        result.operating_point = result.compensator.operating_point
+        return result
 
     def simulate(self, result: Design | None = None) -> Response:
         """Return the response from the file's initial state, as its table [simulation] asks.

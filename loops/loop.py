@@ -12,6 +12,7 @@ from ..numerics.linalg.eigen import balanced, by_real_part, eigenvalues_near
 from ..numerics.systems.transfer_matrix import transfer
 from ..numerics.systems.zero_order_hold import late_hold
 from ..support.progress import pulse
+from .spectrum_check import SpectrumCheck
 from .true_delays import TrueDelays
 
 # A response is followed in this many equal steps, and then the step is doubled. So it is resolved
@@ -166,3 +167,17 @@ class Loop:
             plant = transfer(*self._plant, s)
         control = np.moveaxis(self.compensator.frequency_response(omega), -1, 0)
         return plant, control
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedLoop:
+    """A loop on a fine model with its eigenvalues, and the `size` of its observer's model."""
+
+    size: int
+    loop: Loop
+    spectrum: SpectrumCheck
+    filter_order: int | None = None  # that of Q, if the design chose it
+
+    def settling_on_set_point(self) -> "CheckedLoop":
+        """Return the same for a loop whose y settles on the set-point."""
+        return replace(self, loop=self.loop.settling_on_set_point())

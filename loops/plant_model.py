@@ -50,10 +50,10 @@ class PlantModel:
 
     def __init__(self, model: Model, resolution: int, rate: float | None = None) -> None:
         y, u = measured_output(model.graph), control_input(model.graph)
-        self._model = model
+        self.discretisation = model
         self.resolution = resolution
         self.states = model.states
-        self.A, self.B, self.C, direct = self._model.state_space([u], [y])
+        self.A, self.B, self.C, direct = self.discretisation.state_space([u], [y])
         self.has_feedthrough = bool(direct.any())
         if rate is not None:
             self.A, self.B = tamed(self.A, self.B, rate)
@@ -81,18 +81,13 @@ class PlantModel:
         ndarray
             A row for each component. What u adds directly is left out.
         """
-        return self._model.read(port if isinstance(port, Readout) else Readout.of(port))[0]
-
-
-def discretised(model: PlantModel) -> Model:
-    """Return the simulator's model behind the matrices."""
-    return model._model
+        return self.discretisation.read(port if isinstance(port, Readout) else Readout.of(port))[0]
 
 
 def units_of(model: PlantModel) -> Array:
     """Return the size of each state, which is one but in a badly scaled ODE."""
     units = np.ones(len(model.A))
-    for ode in blocks_of(model._model.graph, ODE):
+    for ode in blocks_of(model.discretisation.graph, ODE):
         units[model.states[ode.name]] = state_units(ode.A)
     return units
 

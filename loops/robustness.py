@@ -90,24 +90,18 @@ class Robustness:
         return self.peak_sensitivity > FRAGILE
 
     def __repr__(self) -> str:
-        return "\n".join(lines_on(self))
-
-
-def lines_on(measures: Robustness) -> list[str]:
-    """Return the measures as lines of text."""
-    low, high = measures.gain_margins
-    if measures._is_marginal:
-        alone = "stable, apart from the undamped poles that `integral` or `reject` needs"
-    else:
-        alone = "stable" if measures.compensator_is_stable else "unstable"
-    return [
-        f"peak sensitivity    {measures.peak_sensitivity:.4g} at "
-        f"{measures.peak_frequency:.3g} rad per unit of time",
-        f"noise gain, y to u  {measures.noise_gain:.3g}",
-        f"gain margins        {_as_change(low)} to {_as_change(high)}",
-        f"delay margin        {measures.delay_margin:.3g}",
-        f"compensator alone   {alone}",
-    ]
+        low, high = self.gain_margins
+        alone = "stable" if self.compensator_is_stable else "unstable"
+        if self._is_marginal:
+            alone = "stable, apart from the undamped poles that `integral` or `reject` needs"
+        return (
+            f"peak sensitivity    {self.peak_sensitivity:.4g} at {self.peak_frequency:.3g} rad per "
+            "unit of time\n"
+            f"noise gain, y to u  {self.noise_gain:.3g}\n"
+            f"gain margins        {_as_change(low)} to {_as_change(high)}\n"
+            f"delay margin        {self.delay_margin:.3g}\n"
+            f"compensator alone   {alone}"
+        )
 
 
 def _as_change(factor: float) -> str:

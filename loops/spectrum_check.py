@@ -40,6 +40,7 @@ class SpectrumCheck:
     assigned: Array
     achieved: Array
     decay_rate: float
+    resolution: int = 0  # of the model, in the check of a half design
 
     @property
     def promised_rate(self) -> float:

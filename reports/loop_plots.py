@@ -14,10 +14,10 @@ from ..loops.robustness import peaks_of
 from ..numerics.arrays import Array
 from ..support.figures import Panels, label_time, legend, panels
 from ..support.names import subscripted
-from ..synthesis.promise import Solution, solve
+from ..synthesis.design import Design, solve
 from ..synthesis.tuning.filter_problem import FilterProblem
 from ..synthesis.tuning.user_tuning import Tuning
-from ..synthesis.tuning.wish import Settings
+from ..synthesis.tuning.wish import Wish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,42 +42,39 @@ class _LowestSensitivity(Tuning):
         problem.minimise(problem.sensitivity)
 
 
-def _middle_noise_gain(solution: Solution) -> float:
+def _middle_noise_gain(design: Design) -> float:
     """Return the noise gain around which the trade-off is drawn."""
-    measures = solution.robustness
+    measures = design.robustness
     if 0 < measures.noise_gain < np.inf:
         return measures.noise_gain
     # The design uses y', or does nothing.
     if measures.least_noise_gain:
         return _ABOVE_LEAST * measures.least_noise_gain
-    G, _ = solution.outcome.loop.responses(np.array([solution.spectrum.promised_rate]))
+    G, _ = design.checked.loop.responses(np.array([design.spectrum.promised_rate]))
     return 1 / float(np.linalg.norm(G[0], 2))
 
 
-def trade_off(solution: Solution) -> Array:
+def trade_off(design: Design) -> Array:
     """Return rows of a peak sensitivity and a noise gain, which other filters give."""
-    own = solution.settings
-    kept = Settings(
-        integral=own.integral, reject=own.reject, sample_time=own.sample_time, delay=own.delay
-    )
+    kept = Wish(integral=design.wish.integral, reject=design.wish.reject)
     points = []
-    for limit in _middle_noise_gain(solution) * _MULTIPLES:
-        if limit <= solution.robustness.least_noise_gain:
+    for limit in _middle_noise_gain(design) * _MULTIPLES:
+        if limit <= design.robustness.least_noise_gain:
             continue
         with suppress(DesignError), gathered_warnings():
-            settings = replace(kept, max_noise_gain=limit, tuning=_LowestSensitivity())
-            other = solve(solution.synthesis, settings, "")
-            points.append(peaks_of(other.outcome.loop, other.spectrum.assigned))
+            wish = replace(kept, max_noise_gain=limit, tuning=_LowestSensitivity())
+            other = solve(design.models, wish, design.sampling)
+            points.append(peaks_of(other.checked.loop, other.spectrum.assigned))
     return np.reshape(points, (-1, 2))
 
 
-def plot_tradeoff(solution: Solution, ax: Axes | None) -> Figure:
+def plot_tradeoff(design: Design, ax: Axes | None) -> Figure:
     """Draw the lowest peak sensitivity over the noise gain, with the design and the bound."""
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
     figure, ((panel,),) = panels(ax, size=(5.6, 3.8))
-    measures = solution.robustness
-    sensitivity, noise = trade_off(solution).T
+    measures = design.robustness
+    sensitivity, noise = trade_off(design).T
     panel.loglog(noise, sensitivity, ".-", label="the best filter")
     if 0 < measures.noise_gain < np.inf:
         panel.plot(measures.noise_gain, measures.peak_sensitivity, "C3o", label="this design")
@@ -93,18 +90,18 @@ def plot_tradeoff(solution: Solution, ax: Axes | None) -> Figure:
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     panel.yaxis.set_minor_formatter(NullFormatter())
     panel.set(xlabel="noise gain", ylabel="peak sensitivity")
-    panel.set_title(f"At the decay rate {solution.spectrum.promised_rate:.3g}")
+    panel.set_title(f"At the decay rate {design.spectrum.promised_rate:.3g}")
     panel.grid(alpha=0.3)
     legend(panel)
     return figure
 
 
-def plot_responses(solution: Solution, ax: Panels | None) -> Figure:
+def plot_responses(design: Design, ax: Panels | None) -> Figure:
     """Draw y after a unit step of each set-point, and of a load at each input."""
     figure, ((left, right),) = panels(ax, 1, 2, (5.0, 3.4))
-    duration = _TIME_CONSTANTS / solution.spectrum.promised_rate
-    times, to_set_points, to_loads = solution.outcome.loop.step_responses(duration, _TIMES)
-    held = held_places(solution.compensator)
+    duration = _TIME_CONSTANTS / design.spectrum.promised_rate
+    times, to_set_points, to_loads = design.checked.loop.step_responses(duration, _TIMES)
+    held = held_places(design.compensator)
     for panel, values, cause in [(left, to_set_points, "r"), (right, to_loads, "u")]:
         for step, output in np.ndindex(values.shape[2], values.shape[1]):
             own_output = held[step] if cause == "r" else step
@@ -121,14 +118,14 @@ def plot_responses(solution: Solution, ax: Panels | None) -> Figure:
     return figure
 
 
-def plot_nyquist(solution: Solution, ax: Axes | None) -> Figure:
+def plot_nyquist(design: Design, ax: Axes | None) -> Figure:
     """Draw the eigenvalues of the loop's gain -G C, and the circle of the peak sensitivity."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     figure, ((panel,),) = panels(ax, size=(5.0, 5.0))
-    measures = solution.robustness
+    measures = design.robustness
     omega = np.geomspace(measures.omega[0], measures.omega[-1], _FINER * len(measures.omega))
-    G, C = solution.outcome.loop.responses(omega)
+    G, C = design.checked.loop.responses(omega)
     n_outputs, n_inputs = G.shape[1:]
     # G C and C G have the same eigenvalues but for zeros, so the smaller is taken.
     loci = np.linalg.eigvals(-G @ C if n_outputs <= n_inputs else -C @ G)

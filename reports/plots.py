@@ -12,10 +12,9 @@ from ..graph.readout import terms_of_order
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
 from ..support.figures import Panels, legend, new_figure, panels, thin_log_ticks
-from ..synthesis.halves.chain_half import split_of, traced_law
+from ..synthesis.design import Design
 from ..synthesis.halves.observer import Observer
 from ..synthesis.halves.state_feedback import StateFeedback
-from ..synthesis.promise import Solution
 from ..transforms.pictures import rows_of_stages
 from ..transforms.step import caption_of
 from .summary import open_loop_spectrum
@@ -37,13 +36,13 @@ _LINEAR_SPAN = 50
 _LOWEST_GAIN = 1e-9
 
 
-def plot_steps(solution: Solution, ax: Panels | None) -> Figure:
+def plot_steps(design: Design, ax: Panels | None) -> Figure:
     """Draw the feedback's chain beside the observer's."""
     from ..graph.drawing.render import draw_rows, size_of_rows  # matplotlib is slow to import
 
     chains = [
         rows_of_stages(half.start, [(caption_of(s), s.after) for s in half.steps], expand=False)
-        for half in solution.halves
+        for half in (design.feedback, design.observer)
     ]
     if ax is None:
         ax = _axes_side_by_side([size_of_rows(rows) for rows in chains])
@@ -69,16 +68,16 @@ def _axes_side_by_side(sizes: list[Array]) -> list[Axes]:
     return axes
 
 
-def plot_spectra(solution: Solution, ax: Axes | None) -> Figure:
+def plot_spectra(design: Design, ax: Axes | None) -> Figure:
     """Draw the plant's, the assigned and the achieved eigenvalues."""
     figure, ((panel,),) = panels(ax, size=(7.5, 3.4))
-    feedback, observer = solution.halves
-    rate = solution.spectrum.promised_rate
-    assigned = solution.spectrum.assigned
+    feedback, observer = design.feedback, design.observer
+    rate = design.spectrum.promised_rate
+    assigned = design.spectrum.assigned
     leftmost = _REACH * assigned.real.min()
-    plant = open_loop_spectrum(solution)
-    loop = solution.outcome.loop.eigenvalues(rate)
-    achieved = np.union1d(solution.spectrum.achieved, loop[loop.real > leftmost])
+    plant = open_loop_spectrum(design)
+    loop = design.checked.loop.eigenvalues(rate)
+    achieved = np.union1d(design.spectrum.achieved, loop[loop.real > leftmost])
 
     def mark(values: Array, label: str, **style: Any) -> None:
         panel.plot(values.real, values.imag, ls="none", fillstyle="none", label=label, **style)
@@ -108,19 +107,18 @@ def plot_spectra(solution: Solution, ax: Axes | None) -> Figure:
     return figure
 
 
-def plot_gains(solution: Solution, ax: Panels | None) -> Figure:
+def plot_gains(design: Design, ax: Panels | None) -> Figure:
     """Draw the weight that each law puts on the PDE, and the observer's L(z)."""
-    feedback, observer = solution.halves
+    feedback, observer = design.feedback, design.observer
     if not isinstance(feedback, StateFeedback) or not isinstance(observer, Observer):
         raise DesignError("Only a feedback and an observer from pipelines have gains to plot.")
     figure, ((left, right),) = panels(ax, 1, 2, (5.2, 3.4))
     _draw_feedback_weight(feedback, left)
-    split = split_of(observer)
-    if split:
-        _draw_modal_gain(split["shapes"], observer["K"].T, right)
+    if observer.form.shapes:
+        _draw_modal_gain(observer.form.shapes, observer["K"].T, right)
     else:
         _draw_observer_gain(observer, right)
-    if split_of(feedback):
+    if feedback.form.shapes:
         _tell_blocks_apart(left, "k")
         _tell_blocks_apart(right, "L")
     return figure
@@ -144,10 +142,10 @@ def _tell_blocks_apart(ax: Axes, name: str) -> None:
 
 
 def _draw_feedback_weight(feedback: StateFeedback, ax: Axes) -> None:
-    for term in terms_of_order(traced_law(feedback, pointwise=True), 0):
+    for term in terms_of_order(feedback.form.traced_law(pointwise=True), 0):
         weight: Profile | None = getattr(term.port, "profile", None)
         if weight is not None:
-            name = f"k on {term.port.block.name}" if split_of(feedback) else "k"
+            name = f"k on {term.port.block.name}" if feedback.form.shapes else "k"
             (term.gain @ weight).plot(ax=ax, name=name)
     ax.set_title(r"Feedback: $u = \int k(z)\,x\,dz + \ldots$")
 
@@ -174,7 +172,7 @@ def _draw_observer_gain(observer: Observer, ax: Axes) -> None:
         ax.set_title("Observer")
 
 
-def plot_singular_values(solution: Solution, ax: Panels | None) -> Figure:
+def plot_singular_values(design: Design, ax: Panels | None) -> Figure:
     """Draw the singular values of the plant, the compensator, S and C S."""
     figure, axes = panels(ax, 2, 2, (4.6, 2.8), sharex=True)
     titles = {
@@ -183,7 +181,7 @@ def plot_singular_values(solution: Solution, ax: Panels | None) -> Figure:
         "S": "sensitivity $S$",
         "CS": "noise to input, $CS$",
     }
-    measures = solution.robustness
+    measures = design.robustness
     for (name, title), panel in zip(titles.items(), axes.flat, strict=True):
         values = measures.singular_values[name]
         if not values.any():  # the controller of a plant that is fast enough as it is

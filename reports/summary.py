@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import textwrap
+from base64 import b64encode
+from dataclasses import replace
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,15 +13,20 @@ import numpy as np
 from ..blocks.block import Signal
 from ..blocks.distributed.transport import TransportPDE
 from ..blocks.lumped.timing import Delay
-from ..errors import gathered_warnings
-from ..loops.robustness import lines_on
+from ..errors import DesignError, gathered_warnings
+from ..loops.robustness import peaks_of
 from ..loops.spectrum_check import SpectrumCheck, mismatch, rows_of
 from ..numerics.arrays import Array, format_numbers
 from ..numerics.linalg.eigen import by_real_part
 from ..sim.spectrum import spectrum as spectrum_of
+from ..support.breakdown import designing
+from ..support.caches import remembered
+from ..support.figures import as_bytes
+from ..synthesis.design import Design, solve
 from ..synthesis.halves.chain_half import ChainHalf
 from ..synthesis.halves.half_design import HalfDesign, has_its_eigenvalues, role_of
-from ..synthesis.promise import Solution
+from ..synthesis.methods.choice import ADVICE_IF_FRAGILE
+from ..synthesis.promise import diagnosis, meets_promise
 from ..transforms.chain import verdict_on
 
 SUMMARY_FORMAT = 1
@@ -36,26 +44,26 @@ _MOST_TUNED_ENTRIES = 16
 _LINE_WIDTH = 92  # of a remark in the terminal
 
 
-def open_loop_spectrum(solution: Solution) -> Array:
+def open_loop_spectrum(design: Design) -> Array:
     """Return the plant's eigenvalues, the most unstable first."""
-    view = solution.synthesis.view
+    view = design.models.pair.view
     has_transport = any(isinstance(block, Delay | TransportPDE) for block in view.blocks.values())
     if not has_transport:
-        return by_real_part(np.linalg.eigvals(solution.outcome.loop.A))
+        return by_real_part(np.linalg.eigvals(design.checked.loop.A))
     # A pipe's model has eigenvalues of its own, far to the left, which the pipe does not have.
     with gathered_warnings():
         return np.asarray(spectrum_of(view))
 
 
-def spectra_by_half(solution: Solution) -> tuple[SpectrumCheck, SpectrumCheck]:
+def spectra_by_half(design: Design) -> tuple[SpectrumCheck, SpectrumCheck]:
     """Return what the feedback and the observer assigned, each beside what this loop has."""
-    count = len(solution.synthesis.feedback.spectrum.assigned)
-    return rows_of(solution.spectrum, slice(count)), rows_of(solution.spectrum, slice(count, None))
+    count = len(design.feedback.spectrum.assigned)
+    return rows_of(design.spectrum, slice(count)), rows_of(design.spectrum, slice(count, None))
 
 
-def fragility(solution: Solution) -> str:
+def fragility(design: Design) -> str:
     """Say that a loop is fragile, whose fault that is, and what to try; or nothing if it is not."""
-    measures = solution.robustness
+    measures = design.robustness
     if not measures.is_fragile:
         return ""
     sentences = [
@@ -67,55 +75,63 @@ def fragility(solution: Solution) -> str:
             "No controller stabilises this plant with a noise gain below "
             f"{measures.least_noise_gain:.4g}."
         )
-    loop, settings = solution.outcome.loop, solution.settings
-    if loop.B.shape[1] * len(loop.C) > _MOST_TUNED_ENTRIES:
-        if not (settings.is_auto or settings.limits):
-            sentences.append('filter_order = "auto" may help, and takes a while for so many loops.')
-    elif solution.peaks_with_best_filter:
-        sensitivity, noise = solution.peaks_with_best_filter
-        sentences.append(
-            f'With filter_order = "auto", the peak sensitivity is {sensitivity:.3g} and the noise '
-            f"gain {noise:.3g}."
-        )
-    if solution.method == "backstepping":
-        last = "a mu nearer to the PDE's own rate"
-    else:
-        last = "more actuators or sensors"
+    if not (design.wish.is_auto or design.wish.limits):
+        sentences += _on_best_filter(design)
+    last = ADVICE_IF_FRAGILE.get(design.method, "more actuators or sensors")
     sentences.append(f"Try a higher max_noise_gain, a slower decay rate or observer, or {last}.")
     return " ".join(sentences)
 
 
-def _lines_on_aims(solution: Solution) -> list[str]:
-    settings = solution.settings
+@remembered(4)  # a command writes the remarks of its design three times
+@designing()
+def _on_best_filter(design: Design) -> tuple[str, ...]:
+    """Say what filter_order="auto" would give, if it gives anything."""
+    if np.prod(design.compensator.sizes) > _MOST_TUNED_ENTRIES:
+        return ('filter_order = "auto" may help, and takes a while for so many loops.',)
+    wish = replace(design.wish, filter_order="auto", noise_weight=0.0, use_derivative=False)
+    try:
+        with gathered_warnings():
+            better = solve(design.models, wish, design.sampling)
+    except DesignError:
+        return ()
+    sensitivity, noise = peaks_of(better.checked.loop, better.spectrum.assigned)
+    return (
+        f'With filter_order = "auto", the peak sensitivity is {sensitivity:.3g} and the noise '
+        f"gain {noise:.3g}.",
+    )
+
+
+def _lines_on_aims(design: Design) -> list[str]:
+    wish = design.wish
     lines = []
-    if settings.has_aims:
-        limits = "".join(f", {name} = {limit:g}" for name, limit in settings.limits.items())
-        lines.append(f"filter              order {solution.outcome.filter_order}{limits}")
-    if settings.frequencies:
-        kinds = [f"the frequency {w:g}" if w else "constants" for w in settings.frequencies]
-        held = solution.compensator.held
+    if wish.has_aims:
+        limits = "".join(f", {name} = {limit:g}" for name, limit in wish.limits.items())
+        lines.append(f"filter              order {design.checked.filter_order}{limits}")
+    if wish.frequencies:
+        kinds = [f"the frequency {w:g}" if w else "constants" for w in wish.frequencies]
+        held = design.compensator.held
         where = f", in y{list(held)}" if held else ""
         lines.append(f"rejects exactly     {', '.join(kinds)}{where}")
     return lines
 
 
-def remarks(solution: Solution) -> list[str]:
+def remarks(design: Design) -> list[str]:
     """Return what a user should know before relying on the design."""
     lines = [
-        *_on_conditions(solution),
-        *_on_missed_eigenvalues(solution),
-        _on_operating_point(solution),
-        _on_roll_off(solution),
-        _on_blocks_left_out(solution),
-        _on_reduction(solution),
-        fragility(solution),
+        *_on_conditions(design),
+        *_on_missed_eigenvalues(design),
+        _on_operating_point(design),
+        _on_roll_off(design),
+        _on_blocks_left_out(design),
+        _on_reduction(design),
+        fragility(design),
     ]
     return [line for line in lines if line]
 
 
-def _on_conditions(solution: Solution) -> list[str]:
+def _on_conditions(design: Design) -> list[str]:
     lines = []
-    for half in solution.halves:
+    for half in (design.feedback, design.observer):
         for condition in half.conditions:
             line = f"{condition.name}: {condition.statement}"
             is_worth_saying = not condition.holds or condition.notable
@@ -124,39 +140,44 @@ def _on_conditions(solution: Solution) -> list[str]:
     return lines
 
 
-def _on_missed_eigenvalues(solution: Solution) -> list[str]:
+def _on_missed_eigenvalues(design: Design) -> list[str]:
     lines = []
-    for half in solution.halves:
+    for half in (design.feedback, design.observer):
         if not has_its_eigenvalues(half):
             lines.append(mismatch(half.spectrum, role_of(half), half.diagnosis))
-    if not solution.meets_its_promise:
-        lines.append(mismatch(solution.spectrum, "the closed loop", solution.diagnosis))
+    if not meets_promise(design):
+        lines.append(mismatch(design.spectrum, "the closed loop", diagnosis(design)))
     return lines
 
 
-def _on_operating_point(solution: Solution) -> str:
-    if solution.operating_point is None:
+def _on_operating_point(design: Design) -> str:
+    if design.operating_point is None:
         return ""
-    u, y = (format_numbers(values, 6) for values in solution.operating_point)
+    u, y = (format_numbers(values, 6) for values in design.operating_point)
     return f"The figures are for the plant linearised at u = {u} and y = {y}."
 
 
-def _on_roll_off(solution: Solution) -> str:
-    if not solution.settings.roll_off or solution.without_roll_off is None:
+@remembered(4)
+def _on_roll_off(design: Design) -> str:
+    if not design.wish.roll_off:
         return ""
-    without = solution.without_roll_off
-    before, after = without.robustness, solution.robustness
+    try:
+        with gathered_warnings():
+            without = design.retuned(roll_off=None)
+    except DesignError:
+        return ""
+    before, after = without.robustness, design.robustness
     return (
         f"The roll-off changes the peak sensitivity from {before.peak_sensitivity:.4g} to "
         f"{after.peak_sensitivity:.4g}, the noise gain from {before.noise_gain:.3g} to "
         f"{after.noise_gain:.3g}, and the order from {without.compensator.order} to "
-        f"{solution.compensator.order}."
+        f"{design.compensator.order}."
     )
 
 
-def _on_blocks_left_out(solution: Solution) -> str:
-    plant = solution.synthesis.plant
-    names = [name for name in solution.synthesis.left_out if not isinstance(plant[name], Signal)]
+def _on_blocks_left_out(design: Design) -> str:
+    plant = design.models.pair.plant.graph
+    names = [name for name in design.models.pair.left_out if not isinstance(plant[name], Signal)]
     if not names:
         return ""
     return (
@@ -165,8 +186,8 @@ def _on_blocks_left_out(solution: Solution) -> str:
     )
 
 
-def _on_reduction(solution: Solution) -> str:
-    if solution.settings.rate_loss and solution.spectrum.error > _VISIBLE_ERROR:
+def _on_reduction(design: Design) -> str:
+    if design.rate_loss and design.spectrum.error > _VISIBLE_ERROR:
         return (
             "A reduced loop keeps the decay rate and the response, and not every assigned "
             'eigenvalue. In its summary, "achieved" is the nearest that it has.'
@@ -174,24 +195,24 @@ def _on_reduction(solution: Solution) -> str:
     return ""
 
 
-def headline(solution: Solution) -> list[str]:
+def headline(design: Design) -> list[str]:
     """Return the lines on the compensator and its loop."""
-    control = solution.compensator
+    control = design.compensator
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
     if control.delay:
         timing += f", applied {control.delay:g} later"
     return [
         f"order               {control.order}{timing}",
-        *_lines_on_aims(solution),
-        f"decay rate          {solution.spectrum.decay_rate:.5g} on a finer model, "
-        f"for a promised {solution.spectrum.promised_rate:.5g}",
-        *lines_on(solution.robustness),
+        *_lines_on_aims(design),
+        f"decay rate          {design.spectrum.decay_rate:.5g} on a finer model, "
+        f"for a promised {design.spectrum.promised_rate:.5g}",
+        *repr(design.robustness).splitlines(),
     ]
 
 
-def leading_modes(solution: Solution) -> Array:
+def leading_modes(design: Design) -> Array:
     """Return the plant's unstable eigenvalues and the next: from four to twelve in all."""
-    values = open_loop_spectrum(solution)
+    values = open_loop_spectrum(design)
     n_unstable = np.count_nonzero(values.real >= 0)
     return values[: np.clip(n_unstable + 1, _FEWEST_MODES, _MOST_MODES)]
 
@@ -204,30 +225,37 @@ def _lines_on_steps(half: HalfDesign) -> list[str]:
     return [*steps, verdict_on(half), ""]
 
 
-def method_line(solution: Solution) -> str:
+def method_line(design: Design) -> str:
     """Say which method made the design and why, and which signals it gathers."""
-    line = f"Method: {solution.method}. {solution.reason}".strip()
-    signals = solution.synthesis.signals
+    line = f"Method: {design.method}. {design.reason}".strip()
+    signals = design.compensator.signals
     if signals:
-        line += f" It drives {', '.join(signals.inputs)} and reads {', '.join(signals.outputs)}."
+        line += f" It drives {', '.join(signals[0])} and reads {', '.join(signals[1])}."
     return line
 
 
-def as_text(solution: Solution) -> str:
+def as_text(design: Design) -> str:
     """Return the summary for a terminal."""
-    lines = [solution.name] if solution.name else []
-    lines.append(textwrap.fill(method_line(solution), _LINE_WIDTH))
-    lines.append(f"Open-loop spectrum: {format_numbers(leading_modes(solution), 6)}, ...")
+    lines = [design.name] if design.name else []
+    lines.append(textwrap.fill(method_line(design), _LINE_WIDTH))
+    lines.append(f"Open-loop spectrum: {format_numbers(leading_modes(design), 6)}, ...")
     titles = ("Feedback", "Observer")
     for title, half, spectrum in zip(
-        titles, solution.halves, spectra_by_half(solution), strict=True
+        titles, (design.feedback, design.observer), spectra_by_half(design), strict=True
     ):
         text = "\n".join([*_lines_on_steps(half), repr(spectrum)])
         lines += ["", title, textwrap.indent(text, "  ")]
-    lines += ["", "Compensator", *(f"  {line}" for line in headline(solution))]
-    for remark in remarks(solution):
+    lines += ["", "Compensator", *(f"  {line}" for line in headline(design))]
+    for remark in remarks(design):
         lines += ["", textwrap.fill(remark, _LINE_WIDTH)]
     return "\n".join(lines)
+
+
+def as_html(design: Design) -> str:
+    """Return the summary with the picture of the steps, for a notebook."""
+    picture = b64encode(as_bytes(design.plot_steps, "svg")).decode()
+    image = f'<img alt="The steps" src="data:image/svg+xml;base64,{picture}">'
+    return f"<pre>{escape(as_text(design))}</pre>{image}"
 
 
 def _pairs(values: Array) -> list[list[float]]:
@@ -255,34 +283,34 @@ def _half_as_data(half: HalfDesign, spectrum: SpectrumCheck) -> dict[str, Any]:
     }
 
 
-def as_data(solution: Solution) -> dict[str, Any]:
+def as_data(design: Design) -> dict[str, Any]:
     """Return the summary as JSON data: complex numbers are pairs, and infinity is null."""
-    measures = solution.robustness
-    feedback, observer = solution.halves
-    feedback_spectrum, observer_spectrum = spectra_by_half(solution)
+    measures = design.robustness
+    feedback, observer = design.feedback, design.observer
+    feedback_spectrum, observer_spectrum = spectra_by_half(design)
     return {
         "format": SUMMARY_FORMAT,
-        "name": solution.name,
-        "method": solution.method,
-        "method_reason": solution.reason,
-        "converged": bool(solution.converged),
-        "decay_rate": solution.spectrum.promised_rate,
-        "achieved_decay_rate": solution.spectrum.decay_rate,
-        "order": solution.compensator.order,
-        "resolution": solution.outcome.resolution,
-        "sample_time": solution.compensator.sample_time,
+        "name": design.name,
+        "method": design.method,
+        "method_reason": design.reason,
+        "converged": bool(design.converged),
+        "decay_rate": design.spectrum.promised_rate,
+        "achieved_decay_rate": design.spectrum.decay_rate,
+        "order": design.compensator.order,
+        "resolution": design.resolution,
+        "sample_time": design.compensator.sample_time,
         "peak_sensitivity": measures.peak_sensitivity,
         "peak_frequency": measures.peak_frequency,
         "noise_gain": _finite(measures.noise_gain),
         "least_noise_gain": _finite(measures.least_noise_gain),
-        "rejected_frequencies": list(solution.settings.frequencies),
-        "delay": solution.compensator.delay,
+        "rejected_frequencies": list(design.wish.frequencies),
+        "delay": design.compensator.delay,
         "gain_margins": [_finite(factor) for factor in measures.gain_margins],
         "delay_margin": _finite(measures.delay_margin),
         "compensator_is_stable": measures.compensator_is_stable,
         "fragile": measures.is_fragile,
-        "remarks": remarks(solution),
-        "open_loop_spectrum": _pairs(leading_modes(solution)),
+        "remarks": remarks(design),
+        "open_loop_spectrum": _pairs(leading_modes(design)),
         "feedback": _half_as_data(feedback, feedback_spectrum),
         "observer": _half_as_data(observer, observer_spectrum),
     }

@@ -22,16 +22,18 @@ from ..sim.simulate import simulate
 from ..support.caches import forget_recent_work
 from ..synthesis.design import Design
 from ..synthesis.halves.half_design import HalfDesign
+from ..synthesis.methods.method import Method
 from ..synthesis.synthesise import design
 from ..transforms.pipeline import Pipeline
 from .cases import run_case
-from .controllers import Controller, LoopVerdict, verdict_on_controller
+from .controllers import LinearController, LoopVerdict, verdict_on_controller
 from .results import Results
 
 Candidate: TypeAlias = (
-    "str | Design | Controller | Pipeline | Sequence[Pipeline | HalfDesign] | Mapping[str, Any]"
+    "str | Method | Design | LinearController | Pipeline | Sequence[Pipeline | HalfDesign]"
+    " | Mapping[str, Any]"
 )
-"""A method's name, a design, a controller, a feedback pipeline, a pair (feedback, observer), or the
+"""A method, a design, a controller, a feedback pipeline, a pair (feedback, observer), or the
 arguments of `design` by name."""
 
 # The peaks are read from the samples, so these lie closer than `simulate` puts them by default.
@@ -55,7 +57,7 @@ def compare(
     plant : CouplingGraph
         A linear plant.
     candidates : dict
-        For each name: "backstepping" or "modal"; a finished `Design` or a `Compensator`; a
+        For each name: "backstepping", "modal" or a `Method`; a `Design` or a `Compensator`; a
         controller of your own; a feedback pipeline; a pair (feedback, observer); or a dict of the
         arguments of `design`. Your own controller is an `ODE`, a `Gain`, a `SampledSystem` or a
         system of python-control, and is driven by the error r - y. A list of methods will do too.
@@ -150,7 +152,7 @@ def _usual_start(plant: CouplingGraph) -> InitialState:
 
 def _design_arguments(candidate: Candidate, rate: float | None) -> Mapping[str, Any] | None:
     """Return the arguments of `design`, or None for a candidate that is finished."""
-    if isinstance(candidate, str):
+    if isinstance(candidate, str | Method):
         candidate = {"method": candidate}
     if isinstance(candidate, Mapping):
         if "method" not in candidate or "decay_rate" in candidate:

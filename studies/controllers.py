@@ -16,7 +16,7 @@ from ..graph.dead_times import with_transports
 from ..graph.graph import CouplingGraph
 from ..graph.signals import loop_view
 from ..loops.loop import Loop
-from ..loops.plant_model import accurate_model, discretised
+from ..loops.plant_model import accurate_model
 from ..loops.robustness import analyse
 from ..loops.true_delays import true_delays
 from ..numerics.arrays import Array
@@ -25,7 +25,7 @@ from ..sim.modelling.model import Model
 from ..support.breakdown import designing
 from ..synthesis.design import Design
 
-Controller: TypeAlias = "Compensator | ODE | Gain | SampledSystem | LinearSystem"
+LinearController: TypeAlias = "Compensator | ODE | Gain | SampledSystem | LinearSystem"
 """A compensator from y to u, or a linear block or system from the error r - y to u."""
 
 _RESOLUTION = 32  # the least for the model that judges
@@ -111,7 +111,7 @@ def _judged(plant: CouplingGraph, compensator: Compensator) -> LoopVerdict:
     speeds = _slowest(np.linalg.eigvals(rough.state_space([], [])[0]))
     for _ in range(2):  # a model for the plant's own speeds, and then one for the loop's
         model = accurate_model(view, _RESOLUTION, speeds)
-        delays = true_delays(view, discretised(model).bases)
+        delays = true_delays(view, model.discretisation.bases)
         loop = Loop(model.A, model.B, model.C, compensator, delays)
         values = loop.eigenvalues(float(abs(speeds).min()))
         speeds = _slowest(values)

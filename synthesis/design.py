@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from base64 import b64encode
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
-from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any, cast
 
@@ -13,47 +11,29 @@ import numpy as np
 
 from ..controllers.compensator import signals_of
 from ..errors import ConvergenceError, ModelError, gathered_warnings
-from ..files.designs.writing import write_archive
-from ..graph.bundles import with_usual_signals
 from ..graph.graph import CouplingGraph
-from ..loops.robustness import Robustness
+from ..loops.loop import CheckedLoop
+from ..loops.robustness import Robustness, analyse
 from ..loops.spectrum_check import SpectrumCheck
-from ..numerics.arrays import as_positive
-from ..reports import loop_plots, plots
-from ..reports.summary import as_data, as_text
+from ..numerics.arrays import Array, as_positive
 from ..support.breakdown import designing
-from ..support.figures import Panels, as_bytes
+from ..support.figures import Panels
 from ..support.names import unknown_name
+from ..support.trace import Trace, attempt
 from ..transforms.verify import Verification, verify
+from .filter_search import loop_for
 from .halves.observer import Observer
+from .halves.pair import ControlledPlant
 from .halves.state_feedback import StateFeedback
-from .models.polynomial import Outcome, Synthesis
-from .models.truncated import ModalSynthesis
-from .promise import Solution, solve
-from .tuning.wish import Settings
+from .models.observer_models import ObserverModels
+from .promise import check_promise, meets_promise
+from .reduction import reduced_loop
+from .sampling import Sampling, longest_period
+from .tuning.wish import Wish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_RETUNABLE = (
-    "filter_order",
-    "noise_weight",
-    "roll_off",
-    "use_derivative",
-    "resolution",
-    "tuning",
-    "integral",
-    "reject",
-    "max_sensitivity",
-    "max_noise_gain",
-    "load",
-)
-# The search for the largest sample time starts at this share of the fastest time constant, and
-# gives up at this multiple of the slowest. Its bisections leave an interval of 6%.
-_FIRST_PERIOD = 0.1
-_LONGEST_PERIOD = 100
-_BISECTIONS = 4
 
 
 class Design:
@@ -71,36 +51,45 @@ class Design:
         The controller from y to u, as matrices.
     name : str
         The title of its summary.
+    trace : Trace
+        What the searches tried, and why they gave it up. Print it.
     """
 
+    # The first four arguments have the names that were released.
     def __init__(
-        self, synthesis: Synthesis, tuning: Settings, outcome: Outcome, name: str = ""
+        self,
+        synthesis: ObserverModels,
+        tuning: Wish,
+        outcome: CheckedLoop,
+        name: str = "",
+        *,
+        reason: str = "",
+        sampling: Sampling | None = None,
+        rate_loss: float | None = None,
+        operating_point: tuple[Array, Array] | None = None,
     ) -> None:
-        self._solution = Solution(synthesis, tuning, outcome, name)
-        self.plant = synthesis.given_plant or synthesis.plant
-        self.compensator = outcome.loop.compensator
+        self.models, self.wish, self.checked, self.name = synthesis, tuning, outcome, name
+        self.reason = reason  # why it has its method
+        self.sampling, self.rate_loss = sampling, rate_loss  # of the steps that followed
+        self.operating_point = operating_point  # u and y, where a plant file was linearised
+        self.trace = Trace("")
+        self.plant = synthesis.pair.plant.given
         # Most designs have chains, whose steps and results a user's type checker should allow.
-        self.feedback = cast(StateFeedback, synthesis.feedback)
-        self.observer = cast(Observer, synthesis.observer)
-
-    @property
-    def name(self) -> str:
-        """The title of the summary."""
-        return self._solution.name
-
-    @name.setter
-    def name(self, name: str) -> None:
-        self._solution = replace(self._solution, name=name)
+        self.feedback = cast(StateFeedback, synthesis.pair.feedback)
+        self.observer = cast(Observer, synthesis.pair.observer)
+        self.compensator = outcome.loop.compensator
+        if operating_point is not None:
+            self.compensator = self.compensator.about(u=operating_point[0], y=operating_point[1])
 
     @property
     def method(self) -> str:
-        """Either "backstepping" or "modal"; or "custom" or "mixed", for halves of your own."""
-        return self._solution.method
+        """The name of its method. For halves of your own, that may be "custom" or "mixed"."""
+        return self.models.pair.method
 
     @property
     def spectrum(self) -> SpectrumCheck:
         """The assigned eigenvalues, beside those of the compensator's loop on a finer model."""
-        return self._solution.spectrum
+        return self.checked.spectrum
 
     @property
     def decay_rate(self) -> float:
@@ -109,26 +98,28 @@ class Design:
 
     @property
     def resolution(self) -> int:
-        """The number of polynomials for each component in the observer's model.
+        """The size of the observer's model: its polynomials for each component of a PDE.
 
-        In a modal design, it is the number of states that stand for the fast modes.
+        A modal observer has no polynomials. Its size is the number of states for the fast modes.
         """
-        return self._solution.outcome.resolution
+        return self.checked.size
 
     @property
     def converged(self) -> bool:
         """Whether every check passed. If not, a DesignWarning has said which one failed."""
-        return self._solution.converged
+        return self.feedback.converged and self.observer.converged and meets_promise(self)
 
     @cached_property
     def closed_loop(self) -> CouplingGraph:
         """The plant with the block "compensator". `Compensator.close_loop` has more options."""
-        return self._solution.outcome.loop.compensator.close_loop(self.plant)
+        return self.checked.loop.compensator.close_loop(self.plant)
 
-    @property
+    @cached_property
+    @designing()
     def robustness(self) -> Robustness:
         """The peak sensitivity, the noise gain and the margins."""
-        return self._solution.robustness
+        rejects = bool(self.wish.frequencies)
+        return analyse(self.checked.loop, self.spectrum.assigned, rejects=rejects)
 
     def verify(self, tolerance: float = 1e-5) -> list[Verification]:
         """Verify each step of the feedback, and then of the observer.
@@ -142,7 +133,7 @@ class Design:
         -------
         list of Verification
         """
-        return [verify(step, tolerance) for half in self._solution.halves for step in half.steps]
+        return [verify(step, tolerance) for step in (*self.feedback.steps, *self.observer.steps)]
 
     @designing()
     def rate_on(self, plant: CouplingGraph) -> float:
@@ -158,10 +149,21 @@ class Design:
         float
             Negative if that loop is unstable.
         """
-        synthesis = self._solution.synthesis
         signals_of(plant, self.compensator)
-        other = replace(synthesis, plant=with_usual_signals(plant, synthesis.signals))
-        return other.judge(self.compensator, self.resolution).spectrum.decay_rate
+        pair = self.models.pair
+        other = replace(pair, plant=ControlledPlant.of(plant, pair.plant.signals))
+        checked = replace(self.models, pair=other).check(self.compensator, self.resolution)
+        return checked.spectrum.decay_rate
+
+    def _again(
+        self, step: str, wish: Wish, sampling: Sampling | None, rate_loss: float | None
+    ) -> Design:
+        """Return the design from the same halves. `step` says in its trace what has changed."""
+        kept = {"name": self.name, "reason": self.reason, "operating_point": self.operating_point}
+        with attempt(step) as trace:
+            design = solve(self.models, wish, sampling, rate_loss, **kept)
+        design.trace = Trace("", attempts=[*self.trace.attempts, trace])
+        return design
 
     def retuned(self, **changes: object) -> Design:
         """Return the design with the same feedback and observer, and another compensator.
@@ -182,12 +184,13 @@ class Design:
         >>> better.robustness.peak_sensitivity < design.robustness.peak_sensitivity
         True
         """
-        unknown = sorted(changes.keys() - _RETUNABLE)
+        known = [field.name for field in fields(Wish)]
+        unknown = sorted(changes.keys() - known)
         if unknown:
-            raise ModelError(unknown_name("setting", unknown[0], _RETUNABLE))
-        solution = self._solution.changed(**changes)
-        solution.settings.warn_of_ignored()
-        return design_of(solution)
+            raise ModelError(unknown_name("setting", unknown[0], known))
+        wish = replace(self.wish, **cast(Any, changes))
+        wish.warn_of_ignored()
+        return self._again("retuned", wish, self.sampling, self.rate_loss)
 
     def reduced(self, rate_loss: float = 0.05) -> Design:
         """Return the design of the lowest order found that acts as this one does.
@@ -203,7 +206,9 @@ class Design:
         -------
         Design
         """
-        return design_of(self._solution.changed(rate_loss=as_positive(rate_loss, "rate_loss")))
+        if as_positive(rate_loss, "rate_loss") >= 1:
+            raise ModelError(f"rate_loss is a fraction below 1, but is {rate_loss}.")
+        return self._again("reduced", self.wish, self.sampling, float(rate_loss))
 
     def sampled(self, sample_time: float, *, delay: float = 0.0) -> Design:
         """Return the design for a sampled y and a held u, with the same slow eigenvalues.
@@ -227,17 +232,19 @@ class Design:
             If the period is too long for a working loop.
         """
         period = as_positive(sample_time, "sample_time")
-        settings = self._solution.settings
-        is_chosen_anew = settings.has_aims or isinstance(self._solution.synthesis, ModalSynthesis)
-        resolution = settings.resolution if is_chosen_anew else self.resolution
+        wish = self.wish
+        if self.models.keeps_size_when_sampled and not wish.has_aims:
+            wish = replace(wish, resolution=self.resolution)
         try:
-            return design_of(
-                self._solution.changed(sample_time=period, resolution=resolution, delay=delay)
+            return self._again(
+                f"sampled every {period:g}", wish, Sampling(period, delay), self.rate_loss
             )
         except (ConvergenceError, ArithmeticError) as error:
-            raise ConvergenceError(
+            refusal = ConvergenceError(
                 f"No working controller was found for the sample time {period:g}. Sample faster."
-            ) from error
+            )
+            refusal.trace = getattr(error, "trace", None)
+            raise refusal from error
 
     def largest_sample_time(self) -> float:
         """Return the longest sample time up to which `sampled` gives a stable loop.
@@ -250,12 +257,9 @@ class Design:
         float
             Accurate to about 5%, and infinite if there is no such limit.
         """
-        highest = max(self._solution.settings.frequencies, default=0)
+        highest = max(self.wish.frequencies, default=0)
         ceiling = np.pi / highest if highest else np.inf  # a sinusoid needs two samples
-        plain = self
-        if self._solution.settings.has_aims:
-            plain = design_of(solve(self._solution.synthesis, Settings(), self.name))
-
+        plain = solve(self.models, Wish()) if self.wish.has_aims else self
         if not plain.compensator.C.any() and not plain.compensator.D.any():
             return ceiling  # the plant is fast enough with no control
 
@@ -267,20 +271,10 @@ class Design:
                 return False
             return True
 
-        good = 0.0
-        bad = _FIRST_PERIOD / abs(self.spectrum.assigned).max()
-        while works(bad):
-            good = bad
-            bad = 2 * bad
-            if good > _LONGEST_PERIOD / self.decay_rate:
-                return ceiling
-        for _ in range(_BISECTIONS):
-            middle = (good + bad) / 2
-            if works(middle):
-                good = middle
-            else:
-                bad = middle
-        return float(min(good, ceiling))
+        return min(longest_period(works, self.spectrum.assigned), ceiling)
+
+    # The methods below hand the design to `files` and `reports`. Those import this file, so they
+    # are imported only when they are called.
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole design into one .npz file, which `load` reads.
@@ -290,7 +284,9 @@ class Design:
         path : str or path
             The file. It is replaced whole or not at all.
         """
-        write_archive(self._solution, path)
+        from ..files.designs.writing import write_design
+
+        write_design(self, path)
 
     def summary(self) -> dict[str, Any]:
         """Return the design's figures as plain data.
@@ -300,7 +296,9 @@ class Design:
         dict
             The contents of summary.json.
         """
-        return as_data(self._solution)
+        from ..reports import summary
+
+        return summary.as_data(self)
 
     def plot_steps(self, *, ax: Panels | None = None) -> Figure:
         """Draw both chains of steps, as the paper's Figs. 1 and 2.
@@ -314,7 +312,9 @@ class Design:
         -------
         matplotlib.figure.Figure
         """
-        return plots.plot_steps(self._solution, ax)
+        from ..reports import plots
+
+        return plots.plot_steps(self, ax)
 
     def plot_spectra(self, *, ax: Axes | None = None) -> Figure:
         """Draw the plant's eigenvalues, the assigned ones and the achieved ones.
@@ -328,7 +328,9 @@ class Design:
         -------
         matplotlib.figure.Figure
         """
-        return plots.plot_spectra(self._solution, ax)
+        from ..reports import plots
+
+        return plots.plot_spectra(self, ax)
 
     def plot_gains(self, *, ax: Panels | None = None) -> Figure:
         """Draw the feedback's weight on the PDE and the observer's L(z).
@@ -342,7 +344,9 @@ class Design:
         -------
         matplotlib.figure.Figure
         """
-        return plots.plot_gains(self._solution, ax)
+        from ..reports import plots
+
+        return plots.plot_gains(self, ax)
 
     def plot_singular_values(self, *, ax: Panels | None = None) -> Figure:
         """Draw the singular values of G, C, S and C S over frequency.
@@ -356,7 +360,9 @@ class Design:
         -------
         matplotlib.figure.Figure
         """
-        return plots.plot_singular_values(self._solution, ax)
+        from ..reports import plots
+
+        return plots.plot_singular_values(self, ax)
 
     def plot_responses(self, *, ax: Panels | None = None) -> Figure:
         """Draw y after a unit step of each set-point, and of a load that adds to each input.
@@ -370,7 +376,9 @@ class Design:
         -------
         matplotlib.figure.Figure
         """
-        return loop_plots.plot_responses(self._solution, ax)
+        from ..reports import loop_plots
+
+        return loop_plots.plot_responses(self, ax)
 
     def plot_nyquist(self, *, ax: Axes | None = None) -> Figure:
         """Draw the loop's gain around -1; with several loops, its eigenvalues.
@@ -384,7 +392,9 @@ class Design:
         -------
         matplotlib.figure.Figure
         """
-        return loop_plots.plot_nyquist(self._solution, ax)
+        from ..reports import loop_plots
+
+        return loop_plots.plot_nyquist(self, ax)
 
     def plot_tradeoff(self, *, ax: Axes | None = None) -> Figure:
         """Draw the lowest peak sensitivity for each noise gain, and mark this design.
@@ -398,25 +408,37 @@ class Design:
         -------
         matplotlib.figure.Figure
         """
-        return loop_plots.plot_tradeoff(self._solution, ax)
+        from ..reports import loop_plots
+
+        return loop_plots.plot_tradeoff(self, ax)
 
     def _repr_html_(self) -> str:
-        picture = b64encode(as_bytes(self.plot_steps, "svg")).decode()
-        image = f'<img alt="The steps" src="data:image/svg+xml;base64,{picture}">'
-        return f"<pre>{escape(repr(self))}</pre>{image}"
+        from ..reports import summary
+
+        return summary.as_html(self)
 
     def __repr__(self) -> str:
-        return as_text(self._solution)
+        from ..reports import summary
+
+        return summary.as_text(self)
 
 
-def design_of(solution: Solution) -> Design:
-    """Return a solution as its user sees it."""
-    design = Design(solution.synthesis, solution.settings, solution.outcome, solution.name)
-    design._solution = solution  # with its reason and its operating point
-    design.compensator = solution.compensator
+@designing()
+def solve(
+    models: ObserverModels,
+    wish: Wish,
+    sampling: Sampling | None = None,
+    rate_loss: float | None = None,
+    **labels: Any,
+) -> Design:
+    """Meet a wish, reduce the result if that is asked, and warn or raise if it is not as promised.
+
+    The `labels` are further arguments of `Design`.
+    """
+    if sampling or rate_loss:
+        wish.check_later_steps(sampling.period if sampling else None)
+    found = loop_for(models, wish, sampling, leaves_room=bool(rate_loss))
+    checked = reduced_loop(models, found, wish, sampling, rate_loss) if rate_loss else found.checked
+    design = Design(models, wish, checked, sampling=sampling, rate_loss=rate_loss, **labels)
+    check_promise(design)
     return design
-
-
-def solution_of(design: Design) -> Solution:
-    """Return the data behind a design."""
-    return design._solution

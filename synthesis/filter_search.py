@@ -1,14 +1,16 @@
 """Build a compensator to its aims, and hold it to them on a finer model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..controllers.compensator import Compensator
 from ..errors import ConvergenceError, DesignError, ModelError, gathered_warnings
 from ..graph.signals import control_input, measured_output
+from ..loops.loop import CheckedLoop
 from ..loops.robustness import peaks_of
 from ..loops.spectrum_check import badness_of_rate, compare_spectra
 from ..numerics.arrays import Array
@@ -16,13 +18,16 @@ from ..numerics.linalg.slow_part import least_noise_gain
 from ..sim.analysis import frequency_response
 from ..support.names import unknown_name
 from ..support.progress import open_ended, progress
-from .models.polynomial import Outcome, Synthesis
+from ..support.trace import Trace, attempt
+from .halves.pair import ControlledPlant
+from .models.observer_models import ObserverModels, Realise
+from .sampling import Sampling
 from .tuning.aims import Aims
 from .tuning.basis_fit import nearest_limits
 from .tuning.filter_basis import FilterBasis
 from .tuning.filter_choice import FilterChoice
 from .tuning.fit import check_roll_off
-from .tuning.wish import Settings
+from .tuning.wish import Wish
 from .tuning.youla import Family
 
 # Q is fitted to these shares of the limits in turn, which leaves room for the error of the
@@ -34,27 +39,34 @@ _RESOLUTION_OF_LOAD = 24
 _ROLL_OFF = 2
 
 
-def aims_of(synthesis: Synthesis, settings: Settings) -> Aims:
-    """Return the settings with their names looked up."""
-    held = _held(synthesis, settings)
-    load = _load(synthesis, settings.load)
-    rate = float(-synthesis.assigned.real.max())
-    if settings.limits or settings.frequencies:  # these are easier to have with slower poles
-        rate = min(rate, synthesis.asked_rate or rate)
-    return Aims(settings, synthesis.assigned, held, load, rate, synthesis.has_zero_filter)
+class Found(NamedTuple):
+    """A loop, the rule that gives its compensator on any model, and the poles of a tuned Q."""
+
+    checked: CheckedLoop
+    realise: Realise
+    rates: Array | None = None
 
 
-def _held(synthesis: Synthesis, settings: Settings) -> tuple[int, ...] | None:
+def _aims(models: ObserverModels, wish: Wish) -> Aims:
+    """Return the wish with its names looked up."""
+    pair = models.pair
+    held, load = _held(pair.plant, wish), _load(pair.plant, wish.load)
+    rate = float(-pair.assigned.real.max())
+    if wish.limits or wish.frequencies:  # these are easier to have with slower poles
+        rate = min(rate, pair.asked_rate or rate)
+    return Aims(wish, pair.assigned, held, load, rate, models.has_zero_filter)
+
+
+def _held(plant: ControlledPlant, wish: Wish) -> tuple[int, ...] | None:
     """Return the places in y of the outputs that are held, or None for all."""
-    plant = synthesis.given_plant or synthesis.plant
-    names = synthesis.signals.outputs if synthesis.signals else (measured_output(plant),)
-    owners = [name for name in names for _ in range(plant[name].size)]  # one for each entry of y
+    names = plant.signals.outputs if plant.signals else (measured_output(plant.given),)
+    owners = [name for name in names for _ in range(plant.given[name].size)]  # by entry of y
     all_places = list(range(len(owners)))
     places = all_places
-    if isinstance(settings.integral, tuple) and settings.integral:
-        places = _places_of(settings.integral, names, owners)
-    inputs = synthesis.plant[control_input(synthesis.plant)].size
-    if settings.frequencies and len(places) > inputs:
+    if isinstance(wish.integral, tuple) and wish.integral:
+        places = _places_of(wish.integral, names, owners)
+    inputs = plant.graph[control_input(plant.graph)].size
+    if wish.frequencies and len(places) > inputs:
         example = list(names[:inputs]) if len(names) == len(owners) else places[:inputs]
         raise DesignError(
             f"{inputs} input(s) cannot hold {len(places)} outputs. Name those to hold, as in "
@@ -80,24 +92,23 @@ def _places_of(entries: Sequence[str | int], names: Sequence[str], owners: list[
     return places
 
 
-def _load(synthesis: Synthesis, name: str | None) -> Callable[[Array], Array] | None:
+def _load(plant: ControlledPlant, name: str | None) -> Callable[[Array], Array] | None:
     """Return the response of y to a named disturbance, or None for a load at u."""
-    plant = synthesis.plant
-    if name is None or name == synthesis.names[1]:
+    if name is None or name == plant.names[1]:
         return None
-    known = (synthesis.given_plant or plant).inputs
+    known = plant.given.inputs
     if name not in known:
         raise ModelError(unknown_name("input signal", name, known))
-    is_renamed = synthesis.signals and name in ("u", "y")  # by `with_usual_signals`
+    is_renamed = plant.signals and name in ("u", "y")  # by `with_usual_signals`
     own = f"{name} (own)" if is_renamed else name
 
     def response(omega: Array) -> Array:
         with gathered_warnings():
             values = frequency_response(
-                plant,
+                plant.graph,
                 omega,
                 inputs=own,
-                outputs=measured_output(plant),
+                outputs=measured_output(plant.graph),
                 resolution=_RESOLUTION_OF_LOAD,
             )
         if not values.any():
@@ -107,24 +118,21 @@ def _load(synthesis: Synthesis, name: str | None) -> Callable[[Array], Array] | 
     return response
 
 
-def filter_choice(synthesis: Synthesis, settings: Settings, share: float) -> FilterChoice:
-    """Return the filters for some aims, on a model that is accurate enough to fit them."""
-    return _prepared(synthesis, settings, share)[0]
-
-
-def _prepared(synthesis: Synthesis, settings: Settings, share: float) -> tuple[FilterChoice, Aims]:
+def filters_for(
+    models: ObserverModels, wish: Wish, sampling: Sampling | None, share: float
+) -> tuple[FilterChoice, Aims]:
     """Return the filters, and the aims with a roll-off added if the best filter needs one."""
-    aims = aims_of(synthesis, settings)
-    check_roll_off(settings.roll_off, aims.rate)
-    family = synthesis.family_to_tune(settings)
+    aims = _aims(models, wish)
+    check_roll_off(wish.roll_off, aims.rate)
+    family = models.family_to_tune(wish, sampling)
     aims.check_reach(family)
     choice = FilterChoice(family, aims, share)
-    if not settings.roll_off:
+    if not wish.roll_off:
         fit, optimum = choice.largest[0]
         Q = aims.filter_for(family, fit.basis, fit.coefficients(optimum.x))
-        if synthesis.needs_low_pass(family, Q):
+        if models.needs_low_pass(family, Q):
             fastest = max([*fit.basis.rates, abs(aims.assigned).max()])
-            aims = replace(aims, settings=replace(settings, roll_off=_ROLL_OFF * float(fastest)))
+            aims = replace(aims, wish=replace(wish, roll_off=_ROLL_OFF * float(fastest)))
             choice = FilterChoice(family, aims, share)
     return choice, aims
 
@@ -135,87 +143,100 @@ def _realise(
     return family.realise(aims.filter_for(family, basis, x), names, held=aims.held)
 
 
-def _excess(outcome: Outcome, settings: Settings) -> float:
+def excess_of(checked: CheckedLoop, wish: Wish) -> float:
     """Return the largest ratio of a peak of the loop to its limit."""
-    if not settings.limits:
+    if not wish.limits:
         return 0.0
-    sensitivity, noise = peaks_of(outcome.loop, outcome.spectrum.assigned)
-    max_sensitivity = settings.max_sensitivity or np.inf
-    max_noise_gain = settings.max_noise_gain or np.inf
-    return max(sensitivity / max_sensitivity, noise / max_noise_gain)
+    sensitivity, noise = peaks_of(checked.loop, checked.spectrum.assigned)
+    return max(
+        sensitivity / (wish.max_sensitivity or np.inf), noise / (wish.max_noise_gain or np.inf)
+    )
 
 
-def _with_filter(outcome: Outcome, rates: Array) -> Outcome:
-    """Return the outcome with Q's order, and with its slowest pole if that sets the rate."""
-    check = outcome.spectrum
+def with_filter(checked: CheckedLoop, rates: Array | None) -> CheckedLoop:
+    """Return the loop with a tuned Q's order, and with its slowest pole if that sets the rate."""
+    if rates is None:
+        return checked
+    check = checked.spectrum
     if rates.min(initial=np.inf) < check.promised_rate:
         assigned = np.append(check.assigned, -rates.min())
-        found = outcome.loop.eigenvalues(rates.min())
+        found = checked.loop.eigenvalues(rates.min())
         check = compare_spectra((*check.blocks, "filter"), assigned, found)
-    return replace(outcome, spectrum=check, filter_order=len(rates))
+    return replace(checked, spectrum=check, filter_order=len(rates))
 
 
 def _holding(
-    synthesis: Synthesis, aims: Aims, settings: Settings, basis: FilterBasis, x: Array
-) -> Outcome | None:
-    """Return the smallest loop with one Q that has its rate and keeps its limits, if one does."""
-
-    def keeps_limits(outcome: Outcome) -> bool:
-        return _excess(_with_filter(outcome, basis.rates), settings) <= 1
-
-    realise = partial(_realise, aims, basis, x, synthesis.names)
-    for outcome in synthesis.outcomes(settings, realise):
-        full = _with_filter(outcome, basis.rates)
-        if badness_of_rate(full.spectrum) <= 1 and _excess(full, settings) <= 1:
-            if not settings.rate_loss:
-                return full
-            reduced = synthesis.reduce(full, settings, realise, keeps_limits)
-            return _with_filter(reduced, basis.rates)
+    loops: Iterable[CheckedLoop], wish: Wish, rates: Array, trace: Trace
+) -> CheckedLoop | None:
+    """Return the first loop that has its rate and keeps its limits, if one does."""
+    for checked in loops:
+        checked = with_filter(checked, rates)
+        if badness_of_rate(checked.spectrum) > 1:
+            trace.result = "it misses the decay rate on a finer model"
+        elif excess_of(checked, wish) > 1:
+            trace.result = "it passes a limit on a finer model"
+        else:
+            trace.result = "taken"
+            return checked
     return None
 
 
-def tuned(synthesis: Synthesis, settings: Settings) -> Outcome:
-    """Return the first compensator that has its rate and keeps its limits on a finer model."""
+def loop_for(
+    models: ObserverModels, wish: Wish, sampling: Sampling | None, *, leaves_room: bool
+) -> Found:
+    """Return the loop that meets a wish. `leaves_room` in the limits is for a later reduction."""
+    if not wish.has_aims:
+        return Found(models.loop_for(wish, sampling), partial(models.realise, wish=wish))
+    shares: tuple[float, ...] = _SHARES
+    if not wish.limits:  # then the share has no effect
+        shares = _SHARES[:1]
+    elif leaves_room:
+        shares = (_SHARES[1], *_SHARES)
     with progress("Tuning") as report:
-        return _first_that_holds(synthesis, settings, open_ended(report))
+        return _first_that_holds(models, wish, sampling, shares, open_ended(report))
 
 
 def _first_that_holds(
-    synthesis: Synthesis, settings: Settings, tick: Callable[[], None]
-) -> Outcome:
-    shares: tuple[float, ...] = _SHARES
-    if not settings.limits:  # then the share has no effect
-        shares = _SHARES[:1]
-    elif settings.rate_loss:
-        shares = (_SHARES[1], *_SHARES)
+    models: ObserverModels,
+    wish: Wish,
+    sampling: Sampling | None,
+    shares: Sequence[float],
+    tick: Callable[[], None],
+) -> Found:
     least = np.inf  # the least factor by which a filter has missed the limits
     for share in shares:
-        choice, aims = _prepared(synthesis, settings, share)
+        choice, aims = filters_for(models, wish, sampling, share)
         for candidate in choice.candidates():
             tick()
-            x, excess = choice.finished(candidate)
+            basis = candidate.fit.basis
+            within = f" within {share:.1%} of the limits" if wish.limits else ""
+            with attempt(f"a filter of order {len(basis.rates)}{within}") as trace:
+                x, excess = choice.finished(candidate)
+                trace.result = f"it misses the limits by the factor {excess:.3g}"
+                if excess <= 1:
+                    realise = partial(_realise, aims, basis, x, models.pair.plant.names)
+                    loops = models.loops_of(realise, wish, sampling)
+                    checked = _holding(loops, wish, basis.rates, trace)
+                    if checked:
+                        return Found(checked, realise, basis.rates)
             if share == _SHARES[0]:
                 least = min(least, excess)
-            if excess <= 1:
-                outcome = _holding(synthesis, aims, settings, candidate.fit.basis, x)
-                if outcome is not None:
-                    return outcome
-            elif candidate is choice.largest[-1]:
+            if excess > 1 and candidate is choice.largest[-1]:
                 break  # the later ones can do less
         if 1 < least < np.inf:
-            raise out_of_reach(synthesis, aims, nearest_limits(choice.demands, least / share))
+            raise _out_of_reach(models, aims, nearest_limits(choice.demands, least / share))
     raise ConvergenceError(
         "No filter was found whose loop keeps its decay rate and its limits on a finer model. Ask "
         "for a slower decay rate, a lower max_noise_gain, or a lower filter_order."
     )
 
 
-def out_of_reach(synthesis: Synthesis, aims: Aims, nearest: str) -> DesignError:
+def _out_of_reach(models: ObserverModels, aims: Aims, nearest: str) -> DesignError:
     """Return the error for limits that cannot be met."""
     rate = aims.rate
-    model = synthesis.finer_model()
+    model = models.fine_model()
     bound = least_noise_gain(model.A, model.B, model.C, rate)
-    if bound > (aims.settings.max_noise_gain or np.inf):
+    if bound > (aims.wish.max_noise_gain or np.inf):
         advice = f"No controller stabilises this plant with a noise gain below {bound:.3g}."
     else:
         advice = "A slower decay rate may do better."

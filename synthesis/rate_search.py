@@ -1,8 +1,7 @@
 """Find the decay rate that suits a loop's limits."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +14,11 @@ from ..numerics.linalg.eigen import by_real_part
 from ..sim.accuracy.first_bases import first_bases
 from ..sim.modelling.model import Model
 from ..support.progress import open_ended, progress
-from .filter_search import filter_choice
-from .models.polynomial import Synthesis
-from .promise import Solution, solve
-from .tuning.wish import Settings
+from ..support.trace import attempt
+from .design import Design
+from .filter_search import filters_for
+from .methods.choice import Choice
+from .tuning.wish import Wish
 
 # The search starts at the slowest of this many leading modes, but for those at zero. It changes the
 # rate by a factor, so many times at most, and then bisects the last step to 15%.
@@ -38,10 +38,6 @@ _SAME = 1.02
 _SHARE = 0.985
 
 
-Chosen: TypeAlias = tuple[Synthesis, str]
-"""The halves of a design, and the reason for their method."""
-
-
 class _Trial(NamedTuple):
     """By what factor the limits are missed at one rate, and the peak of the goal."""
 
@@ -52,30 +48,39 @@ class _Trial(NamedTuple):
     def meets_limits(self) -> bool:
         return self.excess == 1
 
+    def __str__(self) -> str:
+        if self.meets_limits:
+            return f"the goal has the peak {self.peak:.3g}"
+        return f"it misses the limits by the factor {self.excess:.3g}"
+
 
 class _Search:
     """The trials so far, by their rates."""
 
     def __init__(
-        self, halves_for: Callable[[float], Chosen], settings: Settings, tick: Callable[[], None]
+        self, choice_at: Callable[[float], Choice], wish: Wish, tick: Callable[[], None]
     ) -> None:
-        self._halves_for = halves_for
-        self._settings = settings
+        self._choice_at = choice_at
+        self._wish = wish
         self._tick = tick
         self.trials: dict[float, _Trial] = {}
-        self.designs: dict[float, Chosen] = {}
+        self.choices: dict[float, Choice] = {}
 
     def at(self, rate: float) -> _Trial:
         if rate not in self.trials:
             self._tick()
             self.trials[rate] = _Trial(np.inf, np.inf)
             # If no rate works, the design at the last one says why.
-            with suppress(DesignError), gathered_warnings() as warnings:
-                synthesis, reason = self._halves_for(rate)
-                if not warnings:
-                    choice = filter_choice(synthesis, self._settings, _SHARE)
-                    self.trials[rate] = _Trial(*choice.largest[0].optimum.rank)
-                    self.designs[rate] = synthesis, reason
+            with attempt(f"the decay rate {rate:.3g}", DesignError) as trace:
+                with gathered_warnings() as warnings:
+                    choice = self._choice_at(rate)
+                    if not warnings:
+                        filters, _ = filters_for(choice.models, self._wish, None, _SHARE)
+                        self.trials[rate] = _Trial(*filters.largest[0].optimum.rank)
+                        self.choices[rate] = choice
+                trace.result = (
+                    str(self.trials[rate]) if rate in self.choices else f"given up. {warnings[0]}"
+                )
         return self.trials[rate]
 
     def is_better(self, rate: float, other: float) -> bool:
@@ -83,7 +88,7 @@ class _Search:
         new, old = self.at(rate), self.at(other)
         if new.excess > 1 or old.excess > 1:
             return new.meets_limits or _SAME * new.excess < old.excess
-        if not self._settings.integral:  # the slowest loop always has the lowest peaks
+        if not self._wish.integral:  # the slowest loop always has the lowest peaks
             return rate > other
         if rate > other:
             least = min(trial.peak for trial in self.trials.values() if trial.meets_limits)
@@ -114,25 +119,27 @@ def _best_rate(search: _Search, rate: float, *, has_integral: bool) -> float:
 
 
 def at_best_rate(
-    plant: CouplingGraph, halves_for: Callable[[float], Chosen], settings: Settings, name: str
-) -> Solution:
+    plant: CouplingGraph,
+    choice_at: Callable[[float], Choice],
+    solved: Callable[[Choice], Design],
+    wish: Wish,
+) -> Design:
     """Design for the rate with the least response to a load, or the fastest within the limits."""
     with progress("Finding the decay rate") as report:
-        search = _Search(halves_for, settings, open_ended(report))
-        rate = _best_rate(search, _own_rate(plant), has_integral=bool(settings.integral))
+        search = _Search(choice_at, wish, open_ended(report))
+        best = _best_rate(search, _own_rate(plant), has_integral=bool(wish.integral))
 
-    def solved(rate: float) -> Solution:
-        synthesis, reason = search.designs.get(rate) or halves_for(rate)
-        return solve(synthesis, settings, name, reason)
+    def design_at(rate: float) -> Design:
+        with attempt(f"the design for the decay rate {rate:.3g}"):
+            return solved(search.choices.get(rate) or choice_at(rate))
 
     try:
-        return solved(rate)
+        return design_at(best)
     except DesignError:
         # The rough fit was not checked on a finer model, where a slower rate may be needed.
-        if search.at(rate).meets_limits:
-            for retreats in range(1, _MOST_TRIES):
-                with suppress(DesignError):
-                    return solved(rate / _RETREAT**retreats)
+        for retreats in range(1, _MOST_TRIES) if search.at(best).meets_limits else ():
+            with attempt("a slower rate", DesignError):
+                return design_at(best / _RETREAT**retreats)
         raise
 
 

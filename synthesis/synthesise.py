@@ -5,24 +5,24 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from ..errors import DesignWarning, ModelError, warn
-from ..graph.bundles import picked_signals, with_usual_signals
+from ..graph.bundles import picked_signals
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_view
 from ..loops.spectrum_check import promises_less
 from ..numerics.arrays import as_positive
 from ..sim.analysis import Names
 from ..support.breakdown import designing
-from ..support.names import unknown_name
+from ..support.trace import Trace, attempt
 from ..transforms.pipeline import Pipeline
-from .design import Design, design_of
+from .design import Design, solve
 from .halves.half_design import HalfDesign
+from .halves.pair import ControlledPlant, Pair
 from .halves.pairing import paired_halves
-from .methods.choice import METHODS, synthesis_for_rate
-from .models.truncated import synthesis_of
-from .promise import solve
+from .methods.choice import BACKSTEPPING, Choice, as_method, choose, method_behind
+from .methods.method import Method, models_of
 from .rate_search import at_best_rate
 from .tuning.user_tuning import Tunings
-from .tuning.wish import Integral, Settings
+from .tuning.wish import Integral, Wish
 
 
 @designing()
@@ -30,7 +30,7 @@ def design(
     plant: CouplingGraph,
     decay_rate: float | None = None,
     *,
-    method: str | None = None,
+    method: str | Method | None = None,
     inputs: Names = None,
     outputs: Names = None,
     feedback: Pipeline | HalfDesign | None = None,
@@ -61,7 +61,7 @@ def design(
         Every motion of the loop is to fade at least like exp(-decay_rate t). If there are limits,
         it may be left out. It is then the one with the least response to a load if there is
         integral action, and otherwise the fastest within the limits.
-    method : {"backstepping", "modal"}, optional
+    method : {"backstepping", "modal"} or Method, optional
         By default backstepping wherever it applies and converges, and otherwise modal.
     inputs, outputs : str or list of str, optional
         The signals that the controller drives and reads, in order. By default "u" and "y", or else
@@ -89,7 +89,7 @@ def design(
     use_derivative : bool
         Use the paper's law, which is fed y' as well, in the place of a fitted Q.
     resolution : int, optional
-        The polynomials for each component in the observer's model; chosen if left out.
+        The size of the observer's model, as `Design.resolution` gives it; chosen if left out.
     tuning : Tuning or list of Tuning
         Your own goal or constraints for Q.
     name : str
@@ -123,7 +123,7 @@ def design(
     >>> print(round(tuned.robustness.peak_sensitivity, 1))
     4.0
     """
-    settings = Settings(
+    wish = Wish(
         filter_order,
         noise_weight,
         roll_off,
@@ -136,33 +136,36 @@ def design(
         max_noise_gain=max_noise_gain,
         load=load,
     )
-    settings.warn_of_ignored()
-    signals = picked_signals(plant, inputs, outputs)
-    given = plant if signals else None
-    plant = with_usual_signals(plant, signals)
-    control_view(plant)  # refuses a plant without its two signals
-    if method not in (None, *METHODS):
-        raise ModelError(unknown_name("method", method, METHODS))
+    wish.warn_of_ignored()
+    controlled = ControlledPlant.of(plant, picked_signals(plant, inputs, outputs))
+    control_view(controlled.graph)  # refuses a plant without its two signals
+    chosen = as_method(method)
     if decay_rate is not None:
         decay_rate = as_positive(decay_rate, "decay_rate")
-    elif feedback is None and (observer is not None or not settings.limits):
+    elif feedback is None and (observer is not None or not wish.limits):
         raise ModelError(
             "Give a decay_rate, or a pipeline for the feedback, or limits such as max_sensitivity."
         )
-    if feedback is None and observer is None:
-        if use_derivative and method is None:
-            method = "backstepping"
-        for_rate = partial(synthesis_for_rate, plant, method=method, signals=signals, given=given)
-        if decay_rate is None:
-            return design_of(at_best_rate(plant, for_rate, settings, name))
-        synthesis, reason = for_rate(decay_rate)
-    elif method:
+    is_given = feedback is not None or observer is not None
+    if is_given and chosen:
         raise ModelError("Give either `method`, or your own `feedback` or `observer`.")
-    else:
-        halves = paired_halves(plant, decay_rate, feedback, observer)
-        synthesis = synthesis_of(plant, *halves, signals, given)
-        reason = "It was given."
-    result = design_of(solve(synthesis, settings, name, reason))
+    if use_derivative and not chosen:
+        chosen = BACKSTEPPING
+
+    def solved(choice: Choice) -> Design:
+        return solve(choice.models, wish, name=name, reason=choice.reason)
+
+    with attempt("design") as trace:
+        if is_given:
+            halves = paired_halves(controlled.graph, decay_rate, feedback, observer)
+            pair = Pair(controlled, *halves, method_behind(*halves))
+            result = solved(Choice(models_of(pair), "It was given."))
+        elif decay_rate:
+            result = solved(choose(controlled, decay_rate, chosen))
+        else:
+            choice_at = partial(choose, controlled, method=chosen)
+            result = at_best_rate(controlled.graph, choice_at, solved, wish)
+    result.trace = Trace("", attempts=[trace])
     if decay_rate and promises_less(result.spectrum, decay_rate):
         slowest = result.spectrum.blocks[result.spectrum.assigned.real.argmax()]
         warn(

@@ -9,8 +9,7 @@ import numpy as np
 
 from ...errors import DesignFileError
 from ...numerics.arrays import Array
-from ...synthesis.design import Design, design_of
-from ...synthesis.promise import Solution
+from ...synthesis.design import Design
 from .schema import RECORDS
 from .writing import ARRAY_KINDS, DESIGN_FORMAT
 
@@ -48,7 +47,7 @@ def load(path: str | PathLike[str]) -> Design:
     try:
         with open(path, "rb") as stream:
             records, numbers = _unpack(stream)
-        return design_of(_rebuild(records, numbers))
+        return _rebuild(records, numbers)
     except DesignFileError as error:
         raise DesignFileError(f"{path}: {error}") from None
     except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
@@ -76,13 +75,13 @@ def _unpack(stream: BinaryIO) -> tuple[list[Any], Array]:
         return json.loads(arrays["records"].tobytes()), arrays["numbers"]
 
 
-def _rebuild(records: list[Any], numbers: Array) -> Solution:
+def _rebuild(records: list[Any], numbers: Array) -> Design:
     """Build the object of each record in turn, and return the last."""
     built: list[Any] = []
     for tag, *fields in records:
         values = [_read(field, built, numbers) for field in fields]
         built.append(RECORDS[tag].put_together(values))
-    if not isinstance(built[-1], Solution):
+    if not isinstance(built[-1], Design):
         raise TypeError("the last record is no design")
     return built[-1]
 

@@ -2,12 +2,13 @@
 
 The tags and the order of the fields are the format. Classes may change; these may only grow. A
 field that is added comes last and has a default, since older files lack it. A change of meaning
-needs a new format number and a migration in `files.saved_design`.
+needs a new format number and a migration in `loading`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any
 
 from ...blocks import ports
@@ -23,10 +24,11 @@ from ...blocks.lumped.gain import Constant, Gain
 from ...blocks.lumped.ode import ODE
 from ...blocks.lumped.timing import Delay
 from ...controllers.compensator import Compensator
+from ...graph.bundles import Signals
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, graph_of
 from ...graph.readout import Readout, Term
-from ...loops.loop import Loop
+from ...loops.loop import CheckedLoop, Loop
 from ...loops.spectrum_check import SpectrumCheck
 from ...loops.true_delays import TrueDelays
 from ...numerics.functions.profile import Profile
@@ -34,14 +36,19 @@ from ...numerics.kernels.characteristics import Sector
 from ...numerics.kernels.kernel import DualKernel
 from ...numerics.kernels.sector_kernel import Patch, SectorKernel
 from ...numerics.kernels.volterra_operator import InverseKernel
+from ...support.trace import Trace
+from ...synthesis.design import Design
+from ...synthesis.halves.half_design import HalfDesign
 from ...synthesis.halves.observer import Observer
+from ...synthesis.halves.pair import ControlledPlant, Pair
 from ...synthesis.halves.recorded_half import RecordedHalf
 from ...synthesis.halves.state_feedback import StateFeedback
-from ...synthesis.models.polynomial import Outcome, Synthesis
-from ...synthesis.models.truncated import synthesis_of
-from ...synthesis.promise import Solution
+from ...synthesis.methods.choice import method_behind
+from ...synthesis.methods.method import models_of
+from ...synthesis.models.observer_models import ObserverModels
+from ...synthesis.sampling import Sampling
 from ...synthesis.tuning.user_tuning import UnsavedTuning
-from ...synthesis.tuning.wish import Settings
+from ...synthesis.tuning.wish import Wish
 from ...transforms.changes.change import Composition
 from ...transforms.changes.lumped import Feedback, Similarity
 from ...transforms.changes.modal_coordinates import ModalCoordinates
@@ -54,21 +61,27 @@ from ...transforms.step import Condition, Step
 
 @dataclass(frozen=True)
 class Record:
-    """`fields` names attributes; the last of them are passed to `build` under the `keywords`."""
+    """`fields` names attributes; the last of them are passed to `build` under the `keywords`.
+
+    Where an object is laid out otherwise than its record, `split` gives the fields.
+    """
 
     kind: type
     fields: str
     keywords: str = ""
     build: Callable[..., Any] | None = None
+    split: Callable[[Any], list[Any]] | None = None
 
     def take_apart(self, item: Any) -> list[Any]:
         """Return an object's fields."""
+        if self.split:
+            return self.split(item)
         return [attrgetter(name)(item) for name in self.fields.split()]
 
     def put_together(self, values: list[Any]) -> Any:
         """Return the object with these fields."""
         names = self.keywords.split()
-        n_positional = len(self.fields.split()) - len(names)
+        n_positional = len(values) if self.split else len(self.fields.split()) - len(names)
         keywords = dict(zip(names, values[n_positional:], strict=False))
         build = self.build or self.kind
         return build(*values[:n_positional], **keywords)
@@ -95,13 +108,67 @@ def _step(*arguments: Any, dual: Step | None, **keywords: Any) -> Step:
     return step
 
 
+def _fields_of_models(models: ObserverModels) -> list[Any]:
+    pair, plant = models.pair, models.pair.plant
+    halves = [plant.graph, pair.feedback, pair.observer]
+    given = plant.given if plant.signals else None
+    return [*halves, plant.signals, given, pair.asked_rate, models.low_pass, pair.method]
+
+
+def _models(
+    graph: CouplingGraph,
+    feedback: HalfDesign,
+    observer: HalfDesign,
+    signals: Any = None,
+    given: CouplingGraph | None = None,
+    asked_rate: float | None = None,
+    low_pass: float | None = None,
+    method: str = "",
+) -> ObserverModels:
+    plant = ControlledPlant(given or graph, Signals(*signals) if signals else None, graph)
+    method = method or method_behind(feedback, observer)
+    return models_of(Pair(plant, feedback, observer, method, asked_rate), low_pass)
+
+
+class _Settings(SimpleNamespace):
+    """The fields of a wish, with `sample_time`, `delay` and `rate_loss` among them."""
+
+
+def _fields_of_design(design: Design) -> list[Any]:
+    control = design.compensator
+    steps = {"sample_time": control.sample_time, "delay": control.delay}
+    settings = _Settings(**vars(design.wish), **steps, rate_loss=design.rate_loss)
+    labels = [design.name, design.reason, design.operating_point, design.trace]
+    return [design.models, settings, design.checked, *labels]
+
+
+def _design(
+    models: ObserverModels,
+    settings: _Settings,
+    checked: CheckedLoop,
+    name: str,
+    reason: str = "",
+    point: Any = None,
+    trace: Trace | None = None,
+) -> Design:
+    given = dict(vars(settings))
+    period, delay = given.pop("sample_time"), given.pop("delay", 0.0)
+    labels = {"reason": reason, "operating_point": point, "rate_loss": given.pop("rate_loss")}
+    sampling = Sampling(period, delay) if period else None
+    design = Design(models, Wish(**given), checked, name, sampling=sampling, **labels)
+    design.trace = trace or design.trace
+    return design
+
+
 _PDE = "advection length left_bc right_bc divergence symbol capacity geometry inner_radius"
 _PIPE = "length symbol"
 _FLUXES = "read_flux written_flux"
 _TERMS = "mass weight start norm integrals points inputs conductivity ends outputs"
 _COMPENSATOR = "A B C D B_applied B_reference D_reference sample_time uses_derivative names"
-_TUNING = "filter_order noise_weight roll_off use_derivative resolution sample_time rate_loss"
-_AIMS = "integral reject max_sensitivity max_noise_gain load delay"
+_TUNING = (
+    "filter_order noise_weight roll_off use_derivative resolution sample_time rate_loss tuning "
+    "integral reject max_sensitivity max_noise_gain load delay"
+)
 _COMMISSIONING = "held delay u_operating y_operating"
 
 RECORDS = {
@@ -160,7 +227,7 @@ RECORDS = {
     "state feedback": Record(StateFeedback, "plant start steps"),
     "observer": Record(Observer, "plant start steps"),
     "compensator": Record(Compensator, f"{_COMPENSATOR} C_expected signals {_COMMISSIONING}"),
-    "tuning": Record(Settings, f"{_TUNING} tuning {_AIMS}"),
+    "tuning": Record(_Settings, _TUNING, _TUNING),
     "unsaved tuning": Record(UnsavedTuning, "class_name"),
     "recorded half": Record(RecordedHalf, "plant start is_observer eigenvalues gains"),
     "loop": Record(Loop, "A B C compensator delays"),
@@ -169,11 +236,8 @@ RECORDS = {
     "constant": Record(Constant, "name value symbol", "symbol"),
     "modal coordinates": Record(ModalCoordinates, "odes readouts shapes"),
     "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),
-    "outcome": Record(Outcome, "resolution loop spectrum filter_order"),
-    "synthesis": Record(
-        Synthesis,
-        "plant feedback observer signals given_plant asked_rate low_pass",
-        build=synthesis_of,
-    ),
-    "design": Record(Solution, "synthesis settings outcome name reason operating_point"),
+    "outcome": Record(CheckedLoop, "size loop spectrum filter_order"),
+    "synthesis": Record(ObserverModels, "", build=_models, split=_fields_of_models),
+    "trace": Record(Trace, "what result attempts"),
+    "design": Record(Design, "", build=_design, split=_fields_of_design),
 }

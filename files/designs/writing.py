@@ -6,6 +6,7 @@ tag and its fields, which may refer to earlier records; the last is the design.
 
 import json
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -18,10 +19,10 @@ from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...errors import ModelError
 from ...numerics.arrays import Array
 from ...support.atomic_files import staged
+from ...synthesis.design import Design
 from ...synthesis.halves.chain_half import ChainHalf
 from ...synthesis.halves.recorded_half import recorded
-from ...synthesis.models.polynomial import RESOLUTIONS
-from ...synthesis.promise import Solution
+from ...synthesis.models.polynomial import SIZES
 from ...synthesis.tuning.user_tuning import UnsavedTuning, as_tunings
 from .schema import RECORDS
 
@@ -95,29 +96,28 @@ def _tag_of(item: Any) -> str:
     )
 
 
-def _without_code(solution: Solution) -> Solution:
-    """Return a solution with plain data in the place of objects of the user's own classes."""
-    resolutions = [*RESOLUTIONS, solution.outcome.resolution]
+def _without_code(design: Design) -> Design:
+    """Return a design with plain data in the place of objects of the user's own classes."""
     feedback, observer = (
-        half if isinstance(half, ChainHalf) else recorded(half, resolutions)
-        for half in solution.halves
+        half if isinstance(half, ChainHalf) else recorded(half, [*SIZES, design.resolution])
+        for half in (design.models.pair.feedback, design.models.pair.observer)
     )
     tunings = [
         tuning if isinstance(tuning, UnsavedTuning) else UnsavedTuning(type(tuning).__name__)
-        for tuning in as_tunings(solution.settings.tuning)
+        for tuning in as_tunings(design.wish.tuning)
     ]
-    return replace(
-        solution,
-        synthesis=replace(solution.synthesis, feedback=feedback, observer=observer),
-        settings=replace(solution.settings, tuning=tunings),
-    )
+    plain = copy(design)
+    pair = replace(design.models.pair, feedback=feedback, observer=observer)
+    plain.models = replace(design.models, pair=pair)
+    plain.wish = replace(design.wish, tuning=tunings)
+    return plain
 
 
-def write_archive(solution: Solution, path: str | PathLike[str]) -> None:
+def write_design(design: Design, path: str | PathLike[str]) -> None:
     """Write a design."""
     path = Path(path)
     writer = _Writer()
-    writer.write(_without_code(solution))
+    writer.write(_without_code(design))
     records = np.frombuffer(json.dumps(writer.records).encode(), np.uint8)
     with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:
         np.savez_compressed(

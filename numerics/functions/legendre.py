@@ -1,6 +1,5 @@
 """Legendre polynomials p_k(t) = sqrt(2k + 1) P_k(2t - 1), which are orthonormal on [0, 1]."""
 
-
 import numpy as np
 from scipy.special import legendre_p_all
 

@@ -15,13 +15,14 @@ from ...graph.signals import control_view
 from ...loops.spectrum_check import badness, complain
 from ...support.breakdown import designing
 from ...support.caches import remembered
+from ...support.trace import attempt
 from ...transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
 from ...transforms.chain import after_restating
 from ...transforms.modal.modal_split import ModalSplit
 from ...transforms.pipeline import Pipeline
 from ...transforms.poles.gain_rules import Poles
 from ...transforms.step import Step
-from .chain_half import ChainHalf, law_of
+from .chain_half import ChainHalf
 from .half_design import HalfDesign, has_its_eigenvalues, role_of
 from .observer import Observer
 from .state_feedback import StateFeedback
@@ -68,7 +69,7 @@ def _design_half(
     default: Callable[..., Pipeline],
     **options: Any,
 ) -> H:
-    if not _is_modal(goal):
+    if not _splits_modes(goal):
         require_linear(start)
     options = {name: value for name, value in options.items() if value is not None}
 
@@ -81,12 +82,14 @@ def _design_half(
         half = run(goal)
     else:
         half = run(default(goal, **options))
-        limit = _BADNESS_IF_CHEAP if law_of(half).size <= _MOST_CHEAP_COMPONENTS else 1
+        limit = _BADNESS_IF_CHEAP if half.form.law.size <= _MOST_CHEAP_COMPONENTS else 1
         if badness(half.spectrum) > limit and "tolerance" not in options:
-            with gathered_warnings():
+            what = f"kernels of {role_of(half)} to the tolerance {_TIGHT_TOLERANCE:g}"
+            with attempt(what) as trace, gathered_warnings():
                 finer = run(default(goal, tolerance=_TIGHT_TOLERANCE, **options))
+                trace.result = "no better"
             if finer.converged and badness(finer.spectrum) < badness(half.spectrum):
-                half = finer
+                half, trace.result = finer, "taken"
     _check_direction(half)
     check_half(half)
     return half
@@ -103,7 +106,7 @@ def _check_direction(half: ChainHalf) -> None:
             )
 
 
-def _is_modal(goal: object) -> bool:
+def _splits_modes(goal: object) -> bool:
     return isinstance(goal, Pipeline) and any(isinstance(step, ModalSplit) for step in goal)
 
 
@@ -206,7 +209,7 @@ def feedback_for(
 ) -> StateFeedback:
     """Return the feedback for a plant without some blocks; by default, without its bystanders."""
     start = _feedback_view(plant, None if left_out is None else frozenset(left_out))
-    if _is_modal(goal):
+    if _splits_modes(goal):
         start = with_transports(start)
     return _design_half(
         StateFeedback, plant, start, goal, partial(feedback_pipeline, start), **options
@@ -218,7 +221,7 @@ def observer_for(
 ) -> Observer:
     """Return the observer for a plant without some blocks; by default, without its bystanders."""
     start = _observer_view(plant, None if left_out is None else frozenset(left_out))
-    if _is_modal(goal):  # the split keeps u, so that a design can be made on its model
+    if _splits_modes(goal):  # the split keeps u, so that a design can be made on its model
         start = with_transports(control_view(plant, without=left_out))
     default = partial(observer_pipeline, plant.without(*(left_out or ())))
     return _design_half(Observer, plant, start, goal, default, **options)

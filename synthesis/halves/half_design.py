@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -134,11 +135,6 @@ class HalfDesign(ABC):
         return model.A - gain @ model.C if self.is_observer else model.A + model.B @ gain
 
     @property
-    def spectrum(self) -> SpectrumCheck:
-        """The assigned eigenvalues, beside those that the gain gives a fine model of the plant."""
-        return self._checked[0]
-
-    @property
     def conditions(self) -> tuple[Condition, ...]:
         """What the method checked on its way. A design's summary repeats those that fail."""
         return ()
@@ -156,18 +152,17 @@ class HalfDesign(ABC):
 
     @cached_property
     @designing()
-    def _checked(self) -> tuple[SpectrumCheck, int]:
-        """The spectrum, and the lowest resolution at which it is nearly at its best."""
+    def spectrum(self) -> SpectrumCheck:
+        """The assigned eigenvalues, beside those that the gain gives a fine model of the plant."""
         blocks, assigned = _listed(self)
-        attempts = []
+        checks = []
         for resolution in FINE_RESOLUTIONS:
             found = eigenvalues_near(self.closed_matrix(resolution), -assigned.real.max())
-            check = compare_spectra(blocks, assigned, found)
-            attempts.append((check, resolution))
-            if check.error < _ACCURATE or self.tolerance == np.inf:
+            checks.append(replace(compare_spectra(blocks, assigned, found), resolution=resolution))
+            if checks[-1].error < _ACCURATE or self.tolerance == np.inf:
                 break
-        allowed = SAME_ERROR * min(badness(check) for check, _ in attempts)
-        return next((check, size) for check, size in attempts if badness(check) <= allowed)
+        allowed = SAME_ERROR * min(map(badness, checks))
+        return next(check for check in checks if badness(check) <= allowed)
 
 
 def has_its_eigenvalues(half: HalfDesign) -> bool:
@@ -178,11 +173,6 @@ def has_its_eigenvalues(half: HalfDesign) -> bool:
 def role_of(half: HalfDesign) -> str:
     """Name a half in a message."""
     return "the observer" if half.is_observer else "the state feedback"
-
-
-def checked_resolution(half: HalfDesign) -> int:
-    """Return the resolution beyond which a half's eigenvalues got no more accurate."""
-    return half._checked[1]
 
 
 def checked_gain(half: HalfDesign, model: PlantModel) -> Array:

@@ -4,13 +4,11 @@ from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
-from ...errors import DesignError
 from ...graph.graph import CouplingGraph
 from ...support.breakdown import designing
-from ...transforms.backstepping.restating import restated
-from .chain_half import ChainHalf, restated_start, split_of, traced_law
+from .chain_half import ChainHalf
 from .injection import error_graph, estimator_graph, injection
-from .observer_gains import ObserverGains, observer_gains
+from .observer_gains import ObserverGains
 
 _GAIN_NAMES = tuple(field.name for field in fields(ObserverGains))
 
@@ -34,7 +32,7 @@ class Observer(ChainHalf):
     @cached_property
     def _injection(self) -> CouplingGraph:
         with designing():
-            return injection(restated_start(self), traced_law(self, pointwise=True))
+            return injection(self.form.restating.graph, self.form.traced_law(pointwise=True))
 
     @cached_property
     def gains(self) -> ObserverGains:
@@ -43,23 +41,18 @@ class Observer(ChainHalf):
         They belong to the equation that is divided by its capacity, and in a sphere to v = z x. So
         do `error_dynamics` and `with_plant`.
         """
-        if split_of(self):
-            raise DesignError(
-                "A modal observer has only the gain `observer['K']`, on the slow modes."
-            )
-        return observer_gains(self._injection)
+        return self.form.named_gains(self._injection)
 
     @cached_property
     def error_dynamics(self) -> CouplingGraph:
         """The graph of the estimation error, with the plant's names."""
-        graph = error_graph(restated_start(self), self._injection)
+        graph = error_graph(self.form.restating.graph, self._injection)
         return graph.without(*graph.inputs)
 
     @cached_property
     def with_plant(self) -> CouplingGraph:
         """The plant beside the observer, whose blocks and signals end in "_hat"."""
-        plant = restated_start(self) if split_of(self) else restated(self.plant).graph
-        return estimator_graph(plant, self._injection)
+        return estimator_graph(self.form.observed(self.plant), self._injection)
 
     def __contains__(self, name: object) -> bool:
         return name in _GAIN_NAMES or super().__contains__(name)

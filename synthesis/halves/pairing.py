@@ -6,10 +6,8 @@ from ...blocks.lumped.ode import ODE
 from ...errors import ModelError
 from ...graph.graph import CouplingGraph
 from ...graph.signals import beside_loop, bystanders
-from ...transforms.dual_step import Dual
-from ...transforms.modal.modal_placement import ModalPlacement
 from ...transforms.pipeline import Pipeline
-from .chain_half import ChainHalf, split_of
+from .chain_half import ChainHalf
 from .from_pipelines import check_half, feedback_for, observer_for
 from .half_design import HalfDesign, role_of
 from .observer import Observer
@@ -36,11 +34,10 @@ def paired_halves(
         feedback = feedback_for(plant, decay_rate if feedback is None else feedback, left_out)
     if not isinstance(observer, HalfDesign):
         rate = decay_rate or feedback.spectrum.promised_rate
-        split = split_of(feedback)
-        if observer is None and split:
-            placement = Dual(ModalPlacement(rate))
-            step = Pipeline(placement).run(split.after).steps[0]
-            return feedback, Observer(plant, feedback.start, [split, step])
+        if observer is None and isinstance(feedback, ChainHalf):
+            steps = feedback.form.steps_of_observer(rate)
+            if steps:
+                return feedback, Observer(plant, feedback.start, steps)
         goal = OBSERVER_SPEED * rate if observer is None else observer
         observer = observer_for(plant, goal, left_out)
     return feedback, observer

@@ -5,7 +5,7 @@ from functools import cached_property
 from ...graph.dead_times import with_transports
 from ...graph.graph import CouplingGraph
 from ...graph.readout import Readout
-from .chain_half import ChainHalf, law_of, under_law
+from .chain_half import ChainHalf
 
 
 class StateFeedback(ChainHalf):
@@ -24,9 +24,9 @@ class StateFeedback(ChainHalf):
     @property
     def law(self) -> Readout:
         """The input as a readout of the plant's ports, some of them differentiated in time."""
-        return law_of(self)
+        return self.form.law
 
     @cached_property
     def closed_loop(self) -> CouplingGraph:
         """The plant under the law."""
-        return under_law(self, with_transports(self.plant), self.law)
+        return self.form.under_law(with_transports(self.plant), self.law)

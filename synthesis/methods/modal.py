@@ -1,16 +1,12 @@
 """The modal method from a decay rate alone, and the causes for which it fails."""
 
-from contextlib import suppress
-from dataclasses import replace
-
 import networkx as nx
 import numpy as np
 
 from ...blocks.block import Block
 from ...blocks.distributed.forms.diffusing import DiffusingBlock
 from ...blocks.lumped.ode import ODE
-from ...errors import ConvergenceError, DesignError, gathered_warnings
-from ...graph.bundles import Signals
+from ...errors import ConvergenceError, DesignError, add_advice, gathered_warnings
 from ...graph.dead_times import with_transports, without_open_dead_times
 from ...graph.graph import CouplingGraph
 from ...graph.signals import control_input, loop_view, measured_output, side_groups
@@ -23,6 +19,7 @@ from ...numerics.systems.transfer_matrix import transfer
 from ...sim.accuracy.first_bases import first_bases
 from ...sim.modelling.model import Model
 from ...support.progress import progress
+from ...support.trace import Trace, attempt
 from ...transforms.dual_step import Dual
 from ...transforms.modal.fixed_modes import fixed_mode_error, leading_mode, too_fast
 from ...transforms.modal.modal_placement import RULES, ModalPlacement
@@ -31,9 +28,11 @@ from ...transforms.modal.slow_model import slow_model
 from ...transforms.pipeline import Pipeline
 from ...transforms.step import Step
 from ..halves.observer import Observer
+from ..halves.pair import ControlledPlant, Pair
 from ..halves.state_feedback import StateFeedback
-from ..models.polynomial import Synthesis
-from ..models.truncated import synthesis_of
+from ..models.observer_models import ObserverModels
+from ..models.truncated import TruncatedModels
+from .method import Half, Method
 
 # The first rule's design is taken at once up to this peak sensitivity. Otherwise the others are
 # tried.
@@ -51,42 +50,54 @@ _LOW_PASSES = (8, 4, 2)
 _PER_DECADE = 8  # a coarse grid of frequencies, since the peak only ranks the rules
 
 
-def modal_synthesis(
-    plant: CouplingGraph, rate: float, signals: Signals | None, given: CouplingGraph | None
-) -> Synthesis:
-    """Return the halves whose plain loop has its rate, and the lowest peak sensitivity found."""
-    view = with_transports(loop_view(plant))
-    with progress("Placing the slow modes") as report:
-        split = Pipeline(ModalSplit(rate)).run(view).steps[0]
-        plain, least = [], np.inf
-        for number, rule in enumerate(RULES, start=1):
-            report(number / (len(RULES) + 1))
-            with suppress(DesignError), gathered_warnings():
-                placement = ModalPlacement(rate, rule=rule)
-                feedback_step = Pipeline(placement).run(split.after).steps[0]
-                observer_step = Pipeline(Dual(placement)).run(split.after).steps[0]
-                feedback = StateFeedback(plant, view, [split, feedback_step])
-                observer = Observer(plant, view, [split, observer_step])
-                plain.append(synthesis_of(plant, feedback, observer, signals, given, rate))
-                peak = _peak_sensitivity(plain[-1], rate)
-                if peak < least:
-                    best, least = plain[-1], peak
-            if least <= _GOOD_SENSITIVITY:
-                break
-        fades = _fades(view)
-        for multiple in () if fades or least <= _HOPELESS_SENSITIVITY else _LOW_PASSES:
-            for synthesis in plain:
-                corner = multiple * float(abs(synthesis.assigned).max())
-                with suppress(DesignError), gathered_warnings():
-                    other = replace(synthesis, low_pass=corner)
-                    peak = _peak_sensitivity(other, rate)
-                    if peak < least:
-                        best, least = other, peak
-            if least <= _HOPELESS_SENSITIVITY:
-                break
-    if least > _HOPELESS_SENSITIVITY:
-        raise ConvergenceError(_cause_of_failure(split, rate, fades=fades))
-    return best
+class ModalMethod(Method):
+    """Split off the modes that are too slow, and move only those. It takes any linear graph."""
+
+    name = "modal"
+
+    def halves(self, plant: CouplingGraph, decay_rate: float) -> tuple[Half, Half]:
+        pair = self.observer_models(ControlledPlant.of(plant, None), decay_rate).pair
+        return pair.feedback, pair.observer
+
+    def observer_models(self, plant: ControlledPlant, decay_rate: float) -> ObserverModels:
+        view = with_transports(loop_view(plant.graph))
+        pairs: dict[str, Pair] = {}
+        peaks: dict[ObserverModels, float] = {}  # the peak sensitivity of each plain loop
+
+        def least() -> float:
+            return min(peaks.values(), default=np.inf)
+
+        with progress("Placing the slow modes") as report:
+            split = Pipeline(ModalSplit(decay_rate)).run(view).steps[0]
+            for number, rule in enumerate(RULES, start=1):
+                report(number / (len(RULES) + 1))
+                with attempt(f"the rule '{rule}'", DesignError) as trace, gathered_warnings():
+                    pairs[rule] = self._placed(plant, view, split, decay_rate, rule)
+                    models = TruncatedModels(pairs[rule])
+                    peaks[models] = _peak_sensitivity(models, decay_rate, trace)
+                if least() <= _GOOD_SENSITIVITY:
+                    break
+            fades = _fades(view)
+            for multiple in () if fades else _LOW_PASSES:
+                if least() <= _HOPELESS_SENSITIVITY:
+                    break
+                for rule, pair in pairs.items():
+                    what = f"the rule '{rule}' with a low pass at {multiple} times the fastest pole"
+                    with attempt(what, DesignError) as trace, gathered_warnings():
+                        models = TruncatedModels(pair, multiple * float(abs(pair.assigned).max()))
+                        peaks[models] = _peak_sensitivity(models, decay_rate, trace)
+        if least() > _HOPELESS_SENSITIVITY:
+            raise ConvergenceError(_cause_of_failure(split, decay_rate, fades=fades))
+        return min(peaks, key=peaks.__getitem__)
+
+    def _placed(
+        self, plant: ControlledPlant, view: CouplingGraph, split: Step, rate: float, rule: str
+    ) -> Pair:
+        placement = ModalPlacement(rate, rule=rule)
+        feedback_steps = [split, *Pipeline(placement).run(split.after).steps]
+        observer_steps = [split, *Pipeline(Dual(placement)).run(split.after).steps]
+        feedback = StateFeedback(plant.graph, view, feedback_steps)
+        return Pair(plant, feedback, Observer(plant.graph, view, observer_steps), self.name, rate)
 
 
 def _fades(view: CouplingGraph) -> bool:
@@ -99,14 +110,17 @@ def _fades(view: CouplingGraph) -> bool:
     return not nx.has_path(direct, control_input(view), measured_output(view))
 
 
-def _peak_sensitivity(synthesis: Synthesis, rate: float) -> float:
+def _peak_sensitivity(models: ObserverModels, rate: float, trace: Trace) -> float:
     """Return the plain loop's peak, roughly, or infinity if it misses its rate."""
-    outcome = synthesis.plain
-    if badness_of_rate(outcome.spectrum) > 1 or promises_less(outcome.spectrum, rate):
+    plain = models.plain
+    trace.result = "the loop misses its decay rate"
+    if badness_of_rate(plain.spectrum) > 1 or promises_less(plain.spectrum, rate):
         return np.inf
-    G, C = outcome.loop.responses(frequency_grid(synthesis.assigned, None, _PER_DECADE))
+    G, C = plain.loop.responses(frequency_grid(models.pair.assigned, None, _PER_DECADE))
     S = np.linalg.inv(np.eye(G.shape[1]) - G @ C)
-    return float(np.linalg.norm(S, 2, axis=(1, 2)).max())
+    peak = float(np.linalg.norm(S, 2, axis=(1, 2)).max())
+    trace.result = f"the peak sensitivity is about {peak:.3g}"
+    return np.inf if np.isnan(peak) else peak
 
 
 def _cause_of_failure(split: Step, rate: float, *, fades: bool) -> str:
@@ -158,4 +172,5 @@ def check_bystanders(plant: CouplingGraph, rate: float) -> None:
             vectors = (left, right) if is_seen else (right, left)
             error = fixed_mode_error(model, value, *vectors, rate, is_input=is_seen)
             names = ", ".join(repr(name) for name in own if not own[name].is_signal)
-            raise DesignError(f"{error} If it does not matter, design for plant.without({names}).")
+            add_advice(error, f"If it does not matter, design for plant.without({names}).")
+            raise error

@@ -1,36 +1,34 @@
-"""Make a compensator for a modal observer, whose model keeps enough fast modes to predict y."""
+"""Models for a modal observer: the slow modes, and enough states for the others to predict y."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import ClassVar, cast
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ...controllers.compensator import Compensator, rate_matrices, rate_operator
 from ...errors import DesignError
-from ...graph.bundles import Signals
-from ...graph.graph import CouplingGraph
-from ...loops.plant_model import PlantModel, accurate_model, discretised
+from ...loops.loop import CheckedLoop
+from ...loops.plant_model import PlantModel, accurate_model
 from ...loops.spectrum_check import ERROR_OF_LOOP, badness, badness_of_rate
 from ...numerics.arrays import Array
 from ...numerics.systems.transfer_matrix import transfer
 from ...numerics.systems.truncation import Truncation
 from ...numerics.systems.zero_order_hold import gain_through_hold, late_hold
 from ...sim.modelling.model import Model
+from ...support.trace import attempt
 from ...transforms.modal.modal_split import SLOW
 from ...transforms.step import Step
-from ..halves.chain_half import ChainHalf, law_of, law_on_models, restated_start, split_of
-from ..halves.half_design import HalfDesign
+from ..halves.chain_half import ChainHalf
+from ..sampling import Sampling, on_slow_modes, through_hold
 from ..tuning.fit import fit_filter
-from ..tuning.wish import Settings
+from ..tuning.wish import Wish
 from ..tuning.youla import LOW_PASS_ORDER, Family, Filter, constant_filter
-from .polynomial import Outcome, Realise, Synthesis, sampled_family
+from .observer_models import ObserverModels, Realise
 
 # The orders that are tried for the fast modes grow by this factor, until the model's error changes
 # the loop's gain by no more than this.
@@ -61,16 +59,21 @@ _ROLL_OFF = 10
 
 
 @dataclass(frozen=True, eq=False)
-class ModalSynthesis(Synthesis):
-    """Here a resolution is the number of states that stand for the fast modes."""
+class TruncatedModels(ObserverModels):
+    """Here a size is the number of states that stand for the fast modes."""
 
-    has_zero_filter: ClassVar[bool] = True
+    has_zero_filter = True
+    keeps_size_when_sampled = False
+
+    @property
+    def _split(self) -> Step:
+        return self.pair.observer.steps[0]
 
     @cached_property
     def _whole(self) -> PlantModel:
         """The plant in modes: the slow ones first."""
-        graph = restated_start(cast(ChainHalf, self.observer))
-        return PlantModel(Model(graph, {}), _JUDGING_RESOLUTION, float(abs(self.assigned).max()))
+        fastest = float(abs(self.pair.assigned).max())
+        return PlantModel(Model(self._split.after, {}), _JUDGING_RESOLUTION, fastest)
 
     @cached_property
     def _n_slow(self) -> int:
@@ -79,21 +82,20 @@ class ModalSynthesis(Synthesis):
     @cached_property
     def _gains(self) -> tuple[Array, Array]:
         """K and L on the whole model."""
-        model = discretised(self._whole)
+        model = self._whole.discretisation
         K = self._feedback_gain(model)
-        L = self.observer.gain(self._whole)
+        L = self.pair.observer.gain(self._whole)
         added = len(self._whole.A) - model.size  # the states of a lag that stands for feedthrough
         return np.pad(K, [(0, 0), (0, added)]), np.pad(L, [(0, added), (0, 0)])
 
     def _feedback_gain(self, model: Model) -> Array:
-        feedback = self.feedback
-        split = cast(Step, split_of(self.observer))
+        feedback = self.pair.feedback
         if not isinstance(feedback, ChainHalf):
             raise DesignError("A modal observer needs a feedback from a pipeline.")
-        if split_of(feedback) is split:
-            law = law_on_models(feedback)
+        if self._split in feedback.steps:
+            law = feedback.form.law_on_models()
         else:
-            law = split.change.to_new(law_of(feedback))
+            law = self._split.change.to_new(feedback.form.law)
         if any(term.derivative for term in law):
             raise DesignError("A modal observer cannot serve a law with time derivatives.")
         return model.read(law)[0]
@@ -101,8 +103,8 @@ class ModalSynthesis(Synthesis):
     @cached_property
     def _omega(self) -> Array:
         """A grid of frequencies, and at most as many of the plant's lowest resonances."""
-        low = -self.assigned.real.max() / _BELOW
-        high = _ABOVE * abs(self.assigned).max()
+        low = -self.pair.assigned.real.max() / _BELOW
+        high = _ABOVE * abs(self.pair.assigned).max()
         values = np.linalg.eigvals(self._whole.A)
         resonances = values.imag[(values.imag > -values.real) & (values.imag < high)]
         grid = np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)))
@@ -115,7 +117,7 @@ class ModalSynthesis(Synthesis):
         fast = slice(self._n_slow, None)
         if len(model.A) == self._n_slow:
             return None
-        shift = -_SHARE_OF_RATE * self.assigned.real.max()
+        shift = -_SHARE_OF_RATE * self.pair.assigned.real.max()
         # The model need not be right where the controller does not act.
         weights = abs(1 + 1j * self._omega / (self.low_pass or np.inf)) ** -LOW_PASS_ORDER
         system = model.A[fast, fast], model.B[fast], model.C[:, fast]
@@ -125,74 +127,56 @@ class ModalSynthesis(Synthesis):
     def _highest_order(self) -> int:
         return self._truncation.most if self._truncation else 0
 
-    def family_at(self, resolution: int) -> Family:
-        """Return the family of the slow modes, and of so many states for the others."""
+    def _whole_family(self, size: int) -> Family:
+        """Return the family with the gains of the halves as they are."""
         model = self._whole
         K, L = self._gains
         identity = np.eye(self._n_slow)
         left = right = identity
         if self._truncation:
-            fast_left, fast_right = self._truncation.maps(resolution)
+            fast_left, fast_right = self._truncation.maps(size)
             left, right = block_diag(identity, fast_left), block_diag(identity, fast_right)
         system = left @ model.A @ right, left @ model.B, model.C @ right
         return Family(*system, K @ right, left @ L, low_pass=self.low_pass)
 
-    def slow_family(self, resolution: int, settings: Settings, *, fewest: bool = False) -> Family:
-        """Return the family with gains that are made for the period."""
-        family = self.family_at(resolution)
+    def family(self, size: int, sampling: Sampling | None, *, fewest: bool = False) -> Family:
+        family = self._whole_family(min(size, self._highest_order))
         slow = slice(self._n_slow)
         if family.K[:, self._n_slow :].any():  # a feedback by another method, or on other modes
-            return self.restricted(family, settings)
+            return on_slow_modes(family, self.pair, sampling, fewest=False)
         K, L = family.K.copy(), family.L.copy()
-        period = settings.sample_time
-        if period:
-            A = family.A[slow, slow]
+        if sampling:
+            A, period = family.A[slow, slow], sampling.period
             K[:, slow] = gain_through_hold(A, family.B[slow], K[:, slow], period)
             L[slow] = -gain_through_hold(A.T, family.C[:, slow].T, -L[slow].T, period).T
-        return sampled_family(replace(family, K=K, L=L), settings)
+        return through_hold(replace(family, K=K, L=L), sampling)
 
-    def realise(self, family: Family, settings: Settings) -> Compensator:
-        """Return the compensator. Unless Q is asked for it is zero, which suits any fast modes."""
-        if not settings.shapes_filter and not settings.roll_off:
-            zero = np.zeros((len(family.K), len(family.C)))
-            return family.realise(constant_filter(zero), self.names)
-        if self._whole.has_feedthrough and not settings.roll_off:
-            settings = replace(settings, roll_off=_ROLL_OFF * float(abs(self.assigned).max()))
-        return family.realise(fit_filter(family, self.assigned, settings), self.names)
+    def realise(self, family: Family, wish: Wish) -> Compensator:
+        if wish.use_derivative:
+            raise DesignError('`use_derivative` belongs to method="backstepping".')
+        if not wish.shapes_filter and not wish.roll_off:  # Q = 0 suits any fast modes
+            Q = constant_filter(np.zeros((len(family.K), len(family.C))))
+            return family.realise(Q, self.pair.plant.names)
+        if self._whole.has_feedthrough and not wish.roll_off:
+            wish = replace(wish, roll_off=_ROLL_OFF * float(abs(self.pair.assigned).max()))
+        return family.realise(fit_filter(family, self.pair.assigned, wish), self.pair.plant.names)
 
     @cached_property
-    def _judging_model(self) -> PlantModel:
-        return accurate_model(self.view, _JUDGING_RESOLUTION, self.assigned, _JUDGING_TOLERANCE)
+    def _fine_model(self) -> PlantModel:
+        return accurate_model(
+            self.pair.view, _JUDGING_RESOLUTION, self.pair.assigned, _JUDGING_TOLERANCE
+        )
 
-    def finer_model(self, resolution: int = 0) -> PlantModel:
-        """Return a model of the plant itself, which knows nothing of the split."""
-        return self._judging_model
+    def fine_model(self, size: int = 0) -> PlantModel:
+        return self._fine_model  # one of the plant itself, which knows nothing of the split
 
-    def build_at(self, resolution: int, settings: Settings) -> Outcome:
-        """Return the compensator with so many states for the fast modes."""
-        if settings.use_derivative:
-            raise DesignError('`use_derivative` belongs to method="backstepping".')
-        order = min(resolution, self._highest_order)
-        family = self.slow_family(order, settings)
-        return self._settled(self.realise(family, settings), order)
+    def loop_at(self, size: int, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
+        return self._settled(self.realise(self.family(size, sampling), wish), size)
 
-    def _settled(self, compensator: Compensator, order: int) -> Outcome:
-        """Judge a compensator and, if its loop is stable, make y settle on the set-point."""
-        outcome = self.judge(compensator, order)
-        if not outcome.spectrum.decay_rate > 0:
-            return outcome
-        return replace(outcome, loop=outcome.loop.settling_on_set_point())
-
-    def build(self, settings: Settings) -> Outcome:
-        """Return the compensator for some settings."""
-        if (
-            settings.rate_loss
-            or settings.resolution
-            or settings.use_derivative
-            or settings == Settings()
-        ):
-            return super().build(settings)
-        return self.search(settings, self.plain.resolution)
+    def _settled(self, compensator: Compensator, size: int) -> CheckedLoop:
+        """Check a compensator and, if its loop is stable, make y settle on the set-point."""
+        checked = self.check(compensator, min(size, self._highest_order))
+        return checked.settling_on_set_point() if checked.spectrum.decay_rate > 0 else checked
 
     @cached_property
     def _responses(self) -> dict[tuple[float | None, float], tuple[Array, Array]]:
@@ -207,7 +191,7 @@ class ModalSynthesis(Synthesis):
                 nyquist = np.pi / period
                 omega = omega[omega < nyquist] if omega[0] < nyquist else np.array([nyquist / 2])
                 A, B, C = late_hold(A, B, C, period, delay)
-            on_line = 1j * omega + _SHARE_OF_RATE * self.assigned.real.max()
+            on_line = 1j * omega + _SHARE_OF_RATE * self.pair.assigned.real.max()
             s = rate_operator(np.append(1j * omega, on_line), period)
             self._responses[period, delay] = s, transfer(A, B, C, s)
         return self._responses[period, delay]
@@ -222,62 +206,53 @@ class ModalSynthesis(Synthesis):
         on_axis, on_line = np.split(sizes, 2)
         return float(max(on_axis.max(), on_line.max() * _LARGEST_MISMATCH / _MISMATCH_AT_RATE))
 
-    def _accurate_outcomes(
-        self, settings: Settings, realise: Realise, order: int
-    ) -> Iterator[Outcome]:
-        """Yield loops of growing order, from the first whose model is right where the loop acts."""
+    def _accurate_loops(
+        self, realise: Realise, sampling: Sampling | None, size: int
+    ) -> Iterator[CheckedLoop]:
+        """Yield loops of growing size, from the first whose model is right where the loop acts."""
         while True:
-            family = self.slow_family(order, settings)
-            is_last = order >= self._highest_order
+            is_last = size >= self._highest_order
+            checked = None
             # A model that is far too small may have no gain where Q needs one.
-            with nullcontext() if is_last else suppress(np.linalg.LinAlgError):
+            tolerated = [] if is_last else [np.linalg.LinAlgError]
+            with attempt(
+                f"an observer with {size} state(s) for the fast modes", *tolerated
+            ) as trace:
+                family = self.family(size, sampling)
                 compensator = realise(family)
-                if is_last or self._mismatch(family, compensator) <= _LARGEST_MISMATCH:
-                    yield self._settled(compensator, order)
+                mismatch = 0.0 if is_last else self._mismatch(family, compensator)
+                trace.result = f"its error has the loop gain {mismatch:.2g}"
+                if mismatch <= _LARGEST_MISMATCH:
+                    checked = self._settled(compensator, size)
+                    trace.result = f"the decay rate is {checked.spectrum.decay_rate:.4g}"
+            if checked:
+                yield checked
             if is_last:
                 return
-            order = min(max(order + 1, round(_GROWTH * order)), self._highest_order)
+            size = min(max(size + 1, round(_GROWTH * size)), self._highest_order)
 
-    def search(self, settings: Settings, first: int = 0) -> Outcome:
-        """Return the compensator of the lowest order that has its eigenvalues, or its rate."""
-        good: list[Outcome] = []
-        realise = partial(self.realise, settings=settings)
-        for outcome in self._accurate_outcomes(settings, realise, first):
-            if badness(outcome.spectrum, ERROR_OF_LOOP) <= _GOOD_ENOUGH:
-                return outcome
-            if badness_of_rate(outcome.spectrum) <= _GOOD_ENOUGH:
-                good.append(outcome)
+    def search(self, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
+        first = 0 if wish == Wish() and not sampling else self.plain.size
+        good: list[CheckedLoop] = []
+        for checked in self._accurate_loops(partial(self.realise, wish=wish), sampling, first):
+            if badness(checked.spectrum, ERROR_OF_LOOP) <= _GOOD_ENOUGH:
+                return checked
+            if badness_of_rate(checked.spectrum) <= _GOOD_ENOUGH:
+                good.append(checked)
             if len(good) == _MOST_TRIES:
                 break
-        return min(good or [outcome], key=lambda found: found.spectrum.error)
+        return min(good or [checked], key=lambda found: found.spectrum.error)
 
     def needs_low_pass(self, family: Family, Q: Filter) -> bool:
-        """Say whether u reaches y directly."""
         return self._whole.has_feedthrough
 
-    def family_to_tune(self, settings: Settings) -> Family:
-        """Return a family that is accurate enough to fit a Q of high gain."""
-        order = settings.resolution or 2 * self.plain.resolution + _MORE_FOR_AIMS
-        return self.slow_family(min(order, self._highest_order), settings)
+    def family_to_tune(self, wish: Wish, sampling: Sampling | None) -> Family:
+        return self.family(wish.resolution or 2 * self.plain.size + _MORE_FOR_AIMS, sampling)
 
-    def outcomes(self, settings: Settings, realise: Realise) -> Iterator[Outcome]:
-        """Yield the loops of one Q, with observers of growing size."""
-        if settings.resolution:
-            order = min(settings.resolution, self._highest_order)
-            return iter([self._settled(realise(self.slow_family(order, settings)), order)])
-        return islice(self._accurate_outcomes(settings, realise, 0), _MOST_TRIES)
-
-
-def synthesis_of(
-    plant: CouplingGraph,
-    feedback: HalfDesign,
-    observer: HalfDesign,
-    signals: Sequence[tuple[str, ...]] | None = None,
-    given_plant: CouplingGraph | None = None,
-    asked_rate: float | None = None,
-    low_pass: float | None = None,
-) -> Synthesis:
-    """Return the synthesis that suits the observer."""
-    kind = ModalSynthesis if split_of(observer) else Synthesis
-    picked = Signals(*signals) if signals else None
-    return kind(plant, feedback, observer, picked, given_plant, asked_rate, low_pass)
+    def loops_of(
+        self, realise: Realise, wish: Wish, sampling: Sampling | None
+    ) -> Iterator[CheckedLoop]:
+        size = wish.resolution
+        if size:
+            return iter([self._settled(realise(self.family(size, sampling)), size)])
+        return islice(self._accurate_loops(realise, sampling, 0), _MOST_TRIES)

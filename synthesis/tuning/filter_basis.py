@@ -6,7 +6,7 @@ from ...controllers.compensator import rate_operator
 from ...numerics.arrays import Array
 from ...numerics.linalg.peaks import AffineMatrices
 from ...numerics.systems.transfer_matrix import transfer
-from .loop_map import LoopMap, factors_of
+from .loop_map import LoopMap
 from .youla import Filter
 
 # Each candidate for Q's poles is a geometric sequence: its first as a multiple of the decay rate,
@@ -86,7 +86,7 @@ class FilterBasis:
 
     def affine(self, loop_map: LoopMap, omega: Array) -> AffineMatrices:
         """Return a map at the frequencies, as it depends on the unknowns."""
-        fixed, left, right = factors_of(loop_map, omega)
+        fixed, left, right = loop_map.factors(omega)
         A, B, C, D = self._scalar
         values = transfer(A, B, C, rate_operator(1j * omega, self._sample_time))[..., 0] + D[:, 0]
         terms = np.einsum("wk,wia,wbj->wijakb", values, left, right)

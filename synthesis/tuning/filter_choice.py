@@ -58,13 +58,13 @@ class FilterChoice:
     def __init__(self, family: Family, aims: Aims, share: float) -> None:
         self._family = family
         self._aims = aims
-        settings = aims.settings
-        self._top = self._fastest_pole(settings.max_noise_gain)
+        wish = aims.wish
+        self._top = self._fastest_pole(wish.max_noise_gain)
         self._rough = self._grid(_PER_DECADE_TO_RANK)
         self._known: dict[tuple[int, bool, float], Candidate] = {}
         self.demands = aims.demands(family, self._rough, share)
         self._has_own_limit = False
-        if settings.is_auto and not (settings.limits or settings.tuning or settings.noise_weight):
+        if wish.is_auto and not (wish.limits or wish.tuning or wish.noise_weight):
             self._go_to_knee()
 
     def _go_to_knee(self) -> None:
@@ -97,14 +97,14 @@ class FilterChoice:
             gains = np.linalg.norm(transfer(family.A, family.B, family.C, s), 2, axis=(1, 2))
             faded = omega[limit * gains < _FADED]
             top = faded[0] if len(faded) else omega[-1]
-        top = max(top, 2 * max(self._aims.settings.frequencies, default=0))
+        top = max(top, 2 * max(self._aims.wish.frequencies, default=0))
         return float(max(min(top, highest), _TOP_RANGE[0] * rate))
 
     def _grid(self, per_decade: int) -> Array:
         aims, period = self._aims, self._family.sample_time
-        sinusoids = np.ravel(aims.settings.reject)
+        sinusoids = np.ravel(aims.wish.reject)
         low = min([aims.rate, *sinusoids]) / _BELOW
-        high = _ABOVE * max(self._top, abs(aims.assigned).max(), aims.settings.roll_off or 0)
+        high = _ABOVE * max(self._top, abs(aims.assigned).max(), aims.wish.roll_off or 0)
         last = np.pi / period if period else _INFINITY * high
         low, high = min(low, last / _BELOW), min(high, last)
         grid = np.geomspace(low, high, int(per_decade * np.log10(high / low)) + 2)
@@ -117,7 +117,7 @@ class FilterChoice:
             rates = spread_rates(
                 order, rate or aims.rate, aims.assigned, self._top, clustered=clustered
             )
-            basis = FilterBasis(rates, self._aims.settings.roll_off, self._family.sample_time)
+            basis = FilterBasis(rates, self._aims.wish.roll_off, self._family.sample_time)
             fit = BasisFit(self.demands, basis, self._rough)
             self._known[order, clustered, rate] = Candidate(fit, fit.solve(roughly=True))
         return self._known[order, clustered, rate]
@@ -139,12 +139,12 @@ class FilterChoice:
 
     @cached_property
     def _orders(self) -> list[int]:
-        settings = self._aims.settings
-        if settings.filter_order and not settings.is_auto:
-            return [int(settings.filter_order)]
-        usual = _ORDER_FOR_LIMITS if settings.limits else _ORDER_OTHERWISE
-        orders = _AUTO_ORDERS if settings.is_auto else [usual]
-        return [order + 2 * int(np.size(settings.reject)) for order in orders]
+        wish = self._aims.wish
+        if wish.filter_order and not wish.is_auto:
+            return [int(wish.filter_order)]
+        usual = _ORDER_FOR_LIMITS if wish.limits else _ORDER_OTHERWISE
+        orders = _AUTO_ORDERS if wish.is_auto else [usual]
+        return [order + 2 * int(np.size(wish.reject)) for order in orders]
 
     @cached_property
     def largest(self) -> list[Candidate]:
@@ -161,8 +161,8 @@ class FilterChoice:
         yield from self.largest
         # Q's poles move a little on another model. If they are fewer, or further from the decay
         # rate, that is less likely to slow the loop.
-        order, settings = self._orders[-1], self._aims.settings
-        if not settings.filter_order or settings.is_auto:
+        order, wish = self._orders[-1], self._aims.wish
+        if not wish.filter_order or wish.is_auto:
             order -= min(order, _ORDER_FOR_LIMITS) // 2
             yield from self._of_order(order)
         for factor in _FURTHER:

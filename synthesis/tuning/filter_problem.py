@@ -50,7 +50,7 @@ class FilterProblem:
 
     def __init__(self, family: Family, decay_rate: float) -> None:
         self._family = family
-        self._demands = Demands()
+        self.demands = Demands()
         self._known: dict[bytes, Channels] = {}
         self.decay_rate = decay_rate
         self.sensitivity = self._map(lambda c: (c.y_fixed, c.y_by_filter, c.from_output))
@@ -79,7 +79,7 @@ class FilterProblem:
             One of this problem's maps, weighted or not.
         """
         expect(loop_map, LoopMap, "a map such as problem.sensitivity")
-        self._demands.goals.append(loop_map)
+        self.demands.goals.append(loop_map)
 
     def limit(self, loop_map: LoopMap, bound: float, name: str = "a limit") -> None:
         """Keep a map's peak at or below a bound.
@@ -94,7 +94,7 @@ class FilterProblem:
             Stands for the limit in the error that says that it cannot be met.
         """
         expect(loop_map, LoopMap, "a map such as problem.sensitivity")
-        self._demands.limits.append(Limit(loop_map, as_positive(bound, name), name))
+        self.demands.limits.append(Limit(loop_map, as_positive(bound, name), name))
 
     def require_zero(self, loop_map: LoopMap, omega: float) -> None:
         """Make a map vanish at one frequency.
@@ -107,9 +107,4 @@ class FilterProblem:
             The angular frequency. Any but zero needs a filter of order 1 or more.
         """
         expect(loop_map, LoopMap, "a map such as problem.sensitivity")
-        self._demands.zeros.append((loop_map, abs(float(as_real(omega, "omega")))))
-
-
-def demands_of(problem: FilterProblem) -> Demands:
-    """Return what has been asked of a problem."""
-    return problem._demands
+        self.demands.zeros.append((loop_map, abs(float(as_real(omega, "omega")))))

@@ -27,7 +27,7 @@ class LoopMap:
     """
 
     def __init__(self, factors: Callable[[Array], Factors]) -> None:
-        self._factors = factors
+        self.factors = factors
 
     def weighted(self, weight: Callable[[Array], ArrayLike] | float) -> LoopMap:
         """Return the map times a scalar that may depend on the frequency.
@@ -43,7 +43,7 @@ class LoopMap:
         """
 
         def factors(omega: Array) -> Factors:
-            fixed, left, right = self._factors(omega)
+            fixed, left, right = self.factors(omega)
             values = np.broadcast_to(weight(omega) if callable(weight) else weight, omega.shape)
             if not np.isfinite(values).all():
                 raise ModelError("The weight of a tuning must be finite at every frequency.")
@@ -53,7 +53,7 @@ class LoopMap:
 
     def __getitem__(self, key: tuple[Any, Any]) -> LoopMap:
         def factors(omega: Array) -> Factors:
-            fixed, left, right = self._factors(omega)
+            fixed, left, right = self.factors(omega)
             rows = np.atleast_1d(np.arange(fixed.shape[1])[key[0]])
             columns = np.atleast_1d(np.arange(fixed.shape[2])[key[1]])
             return Factors(fixed[:, rows[:, None], columns], left[:, rows], right[..., columns])
@@ -61,16 +61,11 @@ class LoopMap:
         return LoopMap(factors)
 
 
-def factors_of(loop_map: LoopMap, omega: Array) -> Factors:
-    """Evaluate a map's three factors."""
-    return loop_map._factors(omega)
-
-
 def stacked(upper: LoopMap, lower: LoopMap) -> LoopMap:
     """Return one map above another that has the same input."""
 
     def factors(omega: Array) -> Factors:
-        first, second = upper._factors(omega), lower._factors(omega)
+        first, second = upper.factors(omega), lower.factors(omega)
         fixed = np.concatenate([first.fixed, second.fixed], axis=1)
         return Factors(fixed, np.concatenate([first.left, second.left], axis=1), first.right)
 
@@ -81,7 +76,7 @@ def driven_by(loop_map: LoopMap, source: Callable[[Array], Array]) -> LoopMap:
     """Return a map behind a system, whose transfer matrices `source` gives by frequency."""
 
     def factors(omega: Array) -> Factors:
-        fixed, left, right = loop_map._factors(omega)
+        fixed, left, right = loop_map.factors(omega)
         values = source(omega)
         return Factors(fixed @ values, left, right @ values)
 

@@ -1,4 +1,4 @@
-"""The settings that make a compensator from a feedback and an observer."""
+"""What the user asks of the compensator, as one value."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,25 +18,24 @@ Integral: TypeAlias = bool | str | Sequence[str | int]
 HIGHEST_FILTER_ORDER = 12
 RESOLUTIONS = (3, 64)
 
+_ONLY_AS_IT_IS = "The law that uses y' has no free filter, and is not reduced or sampled."
+
 
 @dataclass(frozen=True)
-class Settings:
-    """`design` explains the fields. `sampled` and `reduced` set the others."""
+class Wish:
+    """`design` explains the fields."""
 
     filter_order: int | str = 0
     noise_weight: float = 0.0
     roll_off: float | None = None
     use_derivative: bool = False
     resolution: int | None = None
-    sample_time: float | None = None
-    rate_loss: float | None = None
     tuning: Tunings = ()
     integral: Integral = False
     reject: ArrayLike = ()
     max_sensitivity: float | None = None
     max_noise_gain: float | None = None
     load: str | None = None
-    delay: float = 0.0
 
     def __post_init__(self) -> None:
         if not (isinstance(self.filter_order, str) and self.is_auto):
@@ -44,24 +43,17 @@ class Settings:
         self._normalise_integral()
         self._normalise_reject()
         self._check_limits()
-        self._check_timing()
         if np.ndim(self.noise_weight) or as_real(self.noise_weight, "noise_weight") < 0:
             raise ModelError(
                 f"noise_weight must be a number, zero or more, but is {self.noise_weight}."
             )
-        for name in ("roll_off", "sample_time", "rate_loss"):
-            if getattr(self, name) is not None:
-                as_positive(getattr(self, name), name)
+        if self.roll_off is not None:
+            as_positive(self.roll_off, "roll_off")
         if self.resolution is not None:
             as_count(self.resolution, "resolution", *RESOLUTIONS)
-        if (self.rate_loss or 0) >= 1:
-            raise ModelError(f"rate_loss is a fraction below 1, but is {self.rate_loss}.")
         object.__setattr__(self, "tuning", as_tunings(self.tuning))
-        is_processed = self.roll_off or self.sample_time or self.rate_loss
-        if self.use_derivative and (self.shapes_filter or is_processed):
-            raise ModelError(
-                "The law that uses y' has no free filter, and is not reduced or sampled."
-            )
+        if self.use_derivative and (self.shapes_filter or self.roll_off):
+            raise ModelError(_ONLY_AS_IT_IS)
 
     def _normalise_integral(self) -> None:
         """Make `integral` a bool or a tuple."""
@@ -90,10 +82,10 @@ class Settings:
         if self.load is not None and not (self.integral and self.limits):
             raise ModelError("`load` needs `integral`, and max_sensitivity or max_noise_gain.")
 
-    def _check_timing(self) -> None:
-        period = self.sample_time or 0
-        if np.ndim(self.delay) or not 0 <= as_real(self.delay, "delay") <= period:
-            raise ModelError(f"delay must lie from 0 to the sample time, but is {self.delay}.")
+    def check_later_steps(self, period: float | None) -> None:
+        """Refuse a wish that cannot be sampled with this period or, without one, be reduced."""
+        if self.use_derivative:
+            raise ModelError(_ONLY_AS_IT_IS)
         highest = max(self.frequencies, default=0)
         if period and highest >= np.pi / period:
             raise ModelError(

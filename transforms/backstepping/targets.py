@@ -1,6 +1,5 @@
 """The target PDE, x_t = Lambda x_zz - mu x: its eigenvalues, and the choice of mu."""
 
-
 import numpy as np
 
 from ...blocks.distributed.forms.diffusing import ends_of

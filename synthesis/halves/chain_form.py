@@ -1,0 +1,184 @@
+"""A chain's law in the terms of the plant, of its dual, and of their models."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import DesignError
+from ...graph.collect import simplified
+from ...graph.coupling import couplings_into
+from ...graph.dual import dual
+from ...graph.equations import Equations
+from ...graph.graph import CouplingGraph, extended
+from ...graph.readout import Readout
+from ...loops.plant_model import PlantModel
+from ...loops.spectrum_check import ERROR_OF_HALF
+from ...numerics.arrays import Array
+from ...numerics.functions.profile import Profile
+from ...sim.modelling.model import Model, polynomial_model
+from ...support.caches import remembered
+from ...transforms.backstepping.restating import restated
+from ...transforms.chain import Chain, after_restating, assigned_by, change_of
+from ...transforms.changes.modal_coordinates import ModalCoordinates
+from ...transforms.dual_step import Dual
+from ...transforms.modal.modal_placement import ModalPlacement
+from ...transforms.modal.modal_split import FAST, SLOW
+from ...transforms.pipeline import Pipeline
+from ...transforms.response_mapping import mirrored
+from ...transforms.step import Step
+from .observer_gains import ObserverGains, observer_gains
+
+
+class ChainForm:
+    """The steps of a half, whose models have the plant restated as a plain slab."""
+
+    tolerance = ERROR_OF_HALF  # the relative error that is accepted in an assigned eigenvalue
+
+    def __init__(self, start: CouplingGraph, steps: Sequence[Step], is_observer: bool) -> None:
+        self.start, self.steps, self.is_observer = start, steps, is_observer
+
+    @cached_property
+    def restating(self) -> Chain:
+        """The steps to the graph that the models are made from."""
+        return restated(self.start)
+
+    @property
+    def system(self) -> CouplingGraph:
+        """The graph that the law is for."""
+        return dual(self.restating.graph) if self.is_observer else self.start
+
+    @property
+    def needs_cascade(self) -> bool:
+        """Whether the assigned eigenvalues are the loop's only if the last graph is a cascade."""
+        return "modes" not in assigned_by(self.steps)
+
+    @property
+    def shapes(self) -> Mapping[str, Profile | Array]:
+        """What the modes that the law acts on look like in each block, if it acts on modes."""
+        return {}
+
+    def assigned(self, role: str) -> dict[str, Array]:
+        """Return the eigenvalues by block. `role` names the half in a message."""
+        return assigned_by(self.steps)
+
+    @cached_property
+    def law(self) -> Readout:
+        """The law in the system's own terms."""
+        return self.traced_law(pointwise=False)
+
+    def traced_law(self, *, pointwise: bool) -> Readout:
+        """Return the system's input, less the last graph's input."""
+        steps = after_restating(self.start, self.steps)[1] if self.is_observer else self.steps
+        return _traced(self.system, steps, pointwise)
+
+    def law_on_models(self) -> Readout:
+        """Return the law in the terms of the restated plant, or of its dual."""
+        if self.is_observer or not self.restating.steps:
+            return self.law
+        return change_of(self.restating.steps).to_new(self.law)
+
+    def under_law(self, graph: CouplingGraph, law: Readout) -> CouplingGraph:
+        """Return a graph that holds the system, with a law connected to its input."""
+        return extended(graph, couplings=couplings_into(law, graph[self.system.inputs[0]].input))
+
+    @remembered(16)
+    def closed_model(self, resolution: int) -> Model:
+        """Return the model of the restated plant, or of its dual, under the law."""
+        system = self.system if self.is_observer else self.restating.graph
+        return polynomial_model(self.under_law(system, self.law_on_models()), resolution)
+
+    def gain(self, model: PlantModel) -> Array:
+        """Return K or L on a model, with the law's time derivatives taken from that model."""
+        closed = self.closed_model(model.resolution)
+        rows = closed.read_signals(self.system.inputs)[0]
+        return -mirrored(model.discretisation, closed, rows) if self.is_observer else rows
+
+    def named_gains(self, injected: CouplingGraph) -> ObserverGains:
+        """Return an observer's gains under the paper's names."""
+        return observer_gains(injected)
+
+    def observed(self, plant: CouplingGraph) -> CouplingGraph:
+        """Return a plant in the coordinates that an observer's edges are written in."""
+        return restated(plant).graph
+
+    def steps_of_observer(self, decay_rate: float) -> list[Step] | None:
+        """Return the observer that belongs to this feedback, or None if the usual one does."""
+        return None
+
+
+class ModalForm(ChainForm):
+    """Steps that begin by splitting off the slow modes. Their models are in those coordinates."""
+
+    tolerance = np.inf  # the fast modes are not placed, so only the decay rate is judged
+    needs_cascade = False
+
+    @property
+    def split(self) -> Step:
+        """The first step."""
+        return self.steps[0]
+
+    @cached_property
+    def restating(self) -> Chain:
+        """The split alone."""
+        return Chain(self.start, [self.split])
+
+    @property
+    def shapes(self) -> Mapping[str, Profile | Array]:
+        """What the slow modes look like in each block."""
+        return self.split["shapes"]
+
+    def assigned(self, role: str) -> dict[str, Array]:
+        """Return the slow eigenvalues, and the first fast ones only if those set the rate."""
+        eigenvalues = super().assigned(role)
+        if SLOW not in eigenvalues:
+            raise DesignError(f"The pipeline for {role} needs ModalPlacement after its split.")
+        if FAST in eigenvalues and eigenvalues[FAST].real.max() < eigenvalues[SLOW].real.max():
+            del eigenvalues[FAST]
+        return eigenvalues
+
+    def law_on_models(self) -> Readout:
+        """Return the law on the modes."""
+        if self.is_observer:
+            return self.law
+        return _traced(self.split.after, self.steps[1:], pointwise=False)
+
+    def gain(self, model: PlantModel) -> Array:
+        """Return K or L on a model of the modes, or on one of the plant's own blocks."""
+        own = model.discretisation
+        if SLOW in own.graph:
+            return super().gain(model)
+        if not self.is_observer:
+            return own.read(change_of(restated(self.start).steps).to_new(self.law))[0]
+        on_modes = Chain(self.start, self.steps)["K"].T
+        L = np.zeros((own.size, on_modes.shape[1]))
+        for name, shape in self.shapes.items():
+            gain = shape @ on_modes
+            L[own.states[name]] = own.fields[name].coordinates(gain) if name in own.fields else gain
+        return L
+
+    def named_gains(self, injected: CouplingGraph) -> ObserverGains:
+        """Refuse, since the paper's structure has no modes."""
+        raise DesignError("A modal observer has only the gain `observer['K']`, on the slow modes.")
+
+    def observed(self, plant: CouplingGraph) -> CouplingGraph:
+        """Return the plant in modes."""
+        return self.split.after
+
+    def steps_of_observer(self, decay_rate: float) -> list[Step]:
+        """Return the same split, and the dual placement."""
+        return [self.split, *Pipeline(Dual(ModalPlacement(decay_rate))).run(self.split.after).steps]
+
+
+def form_of(start: CouplingGraph, steps: Sequence[Step], is_observer: bool) -> ChainForm:
+    """Return the form that suits some steps."""
+    is_split = steps and isinstance(steps[0].change, ModalCoordinates)
+    return (ModalForm if is_split else ChainForm)(start, steps, is_observer)
+
+
+def _traced(system: CouplingGraph, steps: Sequence[Step], pointwise: bool) -> Readout:
+    signal = Readout.of(system[system.inputs[0]].output)
+    last_input = change_of(steps).to_old(signal, pointwise=pointwise)
+    if not any(SLOW in step.after for step in steps):  # a law on modes reads no end
+        last_input = Equations.of(system).resolve(last_input)
+    return simplified(signal - last_input)
