@@ -1,4 +1,4 @@
-"""One block's share of a model: X' = A X + sum write(port) v,  output = C X + sum D v."""
+"""One block's part of a model: X' = A X + sum write(port) v,  output = C X + sum D v."""
 
 from abc import ABC, abstractmethod
 from typing import Any, TypeAlias

@@ -28,7 +28,7 @@ from .wiring import COMPENSATOR, Limits, wire_linear_loop
 
 # `resume` has closed the gap between the demand and u if less than this fraction of it is left.
 _ROUNDING = 1e-6
-# Rounding moves the pole of an integrator by less than this share of the largest.
+# Rounding moves the pole of an integrator by less than this fraction of the largest.
 _ON_BOUNDARY = 1e-11
 
 

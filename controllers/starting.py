@@ -17,7 +17,7 @@ _TIME_CONSTANTS = 10
 # The times of that fit start closer together than the fastest mode, and their distance doubles
 # after this many. So the first samples count as much as the long tail.
 _TIMES_PER_DOUBLING = 8
-_SHARE_OF_FASTEST = 0.1
+_FRACTION_OF_FASTEST = 0.1
 # A change of the state that acts on u this much less than the others would have to be huge.
 _WEAK = 1e-5
 
@@ -55,7 +55,7 @@ def _fading_change(watching: Array, C: Array, is_sampled: bool) -> Array:
     if is_sampled:  # times are counted in samples
         rate, width, step = -np.log(max(abs(values).max(), TINY)), 1.0, watching
     else:
-        rate, width = -values.real.max(), _SHARE_OF_FASTEST / abs(values).max()
+        rate, width = -values.real.max(), _FRACTION_OF_FASTEST / abs(values).max()
         step = expm(watching * width)
     if rate <= 0:  # nothing fades, in a controller that a user has put together
         return np.linalg.pinv(C)
@@ -81,6 +81,6 @@ def _fitted_change(C: Array, later: Array, wanted: Array) -> Array:
     change = np.linalg.pinv(now)
     unseen = null_space(now)  # these directions leave the first u as it is, and are free to fit
     if unseen.size:
-        shares = np.linalg.lstsq(later @ unseen, wanted - later @ change, rcond=_WEAK)[0]
-        change += unseen @ shares
+        amounts = np.linalg.lstsq(later @ unseen, wanted - later @ change, rcond=_WEAK)[0]
+        change += unseen @ amounts
     return np.asarray(units[:, None] * change)

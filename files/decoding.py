@@ -46,7 +46,8 @@ def _encoding_of(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    # In UTF-16, every second byte of Latin text is zero. Half of that share is taken as the sign.
+    # In UTF-16, every second byte of Latin text is zero. Half of that fraction is taken as the
+    # sign.
     if data.count(0) > len(data) / 4:
         return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     return None

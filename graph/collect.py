@@ -16,7 +16,7 @@ from ..numerics.functions.profile import Profile
 from .coupling import Coupling, readout_of
 from .readout import Readout, Term, sum_of
 
-# An entry below this share of the largest one is rounding: a few dozen units in the last place.
+# An entry below this fraction of the largest one is rounding: a few dozen units in the last place.
 _NEGLIGIBLE = 1e-14
 # A sum of kernels N(z) W(s) is sampled at this many points in z, and as many in s.
 _POINTS = 40
@@ -60,11 +60,11 @@ def _cancelled_integrals(groups: dict[object, _LikeTerms]) -> set[object]:
 
 def _kernels_cancel(terms: list[tuple[InputPort, Term]]) -> bool:
     """Say whether the sum of the kernels N(z) gain W(s) lies within its error bound."""
-    shares = legendre.gauss(_POINTS)[0]
+    fractions = legendre.gauss(_POINTS)[0]
     total = noise = np.zeros(())
     for target, term in terms:
         N, W = target.profile, term.port.profile
-        total = total + (N(shares * N.length) @ term.gain)[:, None] @ W(shares * W.length)
+        total = total + (N(fractions * N.length) @ term.gain)[:, None] @ W(fractions * W.length)
         noise = noise + N.magnitude @ (term.noise + _PROFILE_ERROR * abs(term.gain)) @ W.magnitude
     root_mean_square = np.sqrt(np.mean(np.square(total), axis=(0, 1)))
     return bool((root_mean_square <= noise).all())

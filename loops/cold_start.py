@@ -13,9 +13,9 @@ _ALLOWED = 0.05
 _SHAPES = 4
 # u is followed for this many of the slowest time constants, after which exp(-10) of it is left.
 _TIME_CONSTANTS = 10
-# The first step is this share of the fastest assigned time constant.
+# The first step is this fraction of the fastest assigned time constant.
 _FIRST_STEP = 1e-3
-# If u after one start is below this share of the largest u, then y does not see that start.
+# If u after one start is below this fraction of the largest u, then y does not see that start.
 _UNSEEN = 1e-10
 
 

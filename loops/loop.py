@@ -132,7 +132,7 @@ class Loop:
         return np.array(inputs)
 
     def step_responses(self, duration: float, count: int) -> tuple[Array, Array, Array]:
-        """Return about so many even times, and y after a step of each set-point and of a load at u.
+        """Return about `count` even times, and y after a step of each set-point and each load.
 
         The axes are time, output and step. A sampled loop's times are samples.
         """

@@ -20,16 +20,17 @@ from ..numerics.linalg.slow_part import tamed
 from ..sim.accuracy.first_bases import fitted_basis
 from ..sim.accuracy.search import DEFAULT_ERROR, search
 from ..sim.analysis import TransferProblem
-from ..sim.modelling.model import Model, polynomial_model
+from ..sim.modelling.model import Model
+from ..transforms.polynomial_model import polynomial_model
 
 # A loop is judged on a model whose response is this accurate, at a few frequencies up to a multiple
 # of its fastest assigned eigenvalue. Even a peak sensitivity of 1000 then moves by only 1%.
 _TOLERANCE = 1e-5
 _FREQUENCIES = 4
 _ABOVE = 2.0
-# The points lie right of the axis by this share of their frequency, so they miss undamped modes.
+# The points lie right of the axis by this fraction of their frequency, so they miss undamped modes.
 _DAMPING = 0.0123
-_LAG_OF_FEEDTHROUGH = 1e-7  # as a share of the loop's shortest time constant
+_LAG_OF_FEEDTHROUGH = 1e-7  # as a fraction of the loop's shortest time constant
 
 
 class PlantModel:

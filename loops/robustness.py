@@ -34,7 +34,7 @@ _LARGEST_FACTOR = 1e4
 _BISECTIONS = 8
 # From this factor on, a gain margin is easier to read as a multiple than in per cent.
 _SHOWN_AS_MULTIPLE = 10
-# A pole that grows at less than this share of the decay rate is on the axis, but for rounding.
+# A pole that grows at less than this fraction of the decay rate is on the axis, but for rounding.
 _ROUNDING = 1e-5
 
 

@@ -18,7 +18,7 @@ ERROR_OF_LOOP = 0.02
 _LOSS_OF_RATE = 0.02
 # Assigned eigenvalues this near to each other count as one multiple eigenvalue.
 _MULTIPLE = 0.02
-# A promised rate that is short of the one asked for by less than this share differs by rounding.
+# A promised rate that is short of the one asked for by less than this fraction differs by rounding.
 _ROUNDING = 1e-9
 
 

@@ -10,19 +10,21 @@ Function = Callable[[Array], Array]
 
 # A central difference is best for a relative step near the cube root of the rounding error.
 _QUICK_STEP = 1e-6
-# A variable near zero has no size of its own. It counts as this share of the largest, or of one.
+# A variable near zero has no size of its own. It counts as this fraction of the largest, or of one.
 _LEAST_SIZE = 1e-3
-# The steps to try, a decade apart: as shares of a variable, or in any units for one that is zero.
+# The steps to try, a decade apart: as fractions of a variable, or in any units for one that is
+# zero.
 _RELATIVE_STEPS = np.logspace(-9, -2, 8)
 _STEPS_AT_ZERO = np.logspace(-18, 3, 22)
 _STEP_RATIO = 10
 # The relative error of a function's value: about ten roundings.
 _ROUNDING = 2e-15
-# Two slopes that differ by this share agree. It is about the best that a central difference gives.
+# Two slopes that differ by this fraction agree. It is about the best that a central difference
+# gives.
 _AGREEMENT = 1e-11
-# A corner is looked for with this step. The slopes beside it differ by more than this share of
-# their sum, and by more than so many units in the last place of the value.
-_CORNER_STEP, _CORNER_SHARE, _CORNER_UNITS = 1e-6, 0.05, 1e3
+# A corner is looked for with this step. The slopes beside it differ by more than this fraction of
+# their sum, and by more than this many units in the last place of the value.
+_CORNER_STEP, _CORNER_FRACTION, _CORNER_UNITS = 1e-6, 0.05, 1e3
 
 
 def _central(function: Function, at: Array, k: int, width: float) -> Array:
@@ -98,14 +100,14 @@ def corners(function: Function, point: Array) -> Array:
     here, found = function(point), []
     for step in np.diag(_CORNER_STEP * np.maximum(abs(point), 1)):
         gaps, sizes = [], []
-        for share in (1, 0.1):
-            ahead = function(point + share * step) - here
-            behind = here - function(point - share * step)
-            gaps.append(abs(ahead - behind) / share)
-            sizes.append((abs(ahead) + abs(behind)) / share)
+        for fraction in (1, 0.1):
+            ahead = function(point + fraction * step) - here
+            behind = here - function(point - fraction * step)
+            gaps.append(abs(ahead - behind) / fraction)
+            sizes.append((abs(ahead) + abs(behind)) / fraction)
         # Where a function is smooth, the gap shrinks with the step.
         found.append(
             (gaps[1] > gaps[0] / 2)
-            & (gaps[1] > _CORNER_SHARE * sizes[1] + _CORNER_UNITS * np.spacing(abs(here)))
+            & (gaps[1] > _CORNER_FRACTION * sizes[1] + _CORNER_UNITS * np.spacing(abs(here)))
         )
     return np.reshape(found, (len(point), len(here))).T

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# A step response is drawn for this many of the slowest time constants, at about so many times.
+# A step response is drawn for this many of the slowest time constants, at about this many times.
 _TIME_CONSTANTS = 10
 _TIMES = 600
 # The trade-off is found at these multiples of the design's noise gain.

@@ -32,7 +32,8 @@ _REACH = 1.05
 _LEADING = 4
 # If the assigned eigenvalues span more than this ratio, a linear axis would hide the slow ones.
 _LINEAR_SPAN = 50
-# A PDE's gain falls without bound. Its plot ends at this share of the peak, to keep that readable.
+# A PDE's gain falls without bound. Its plot ends at this fraction of the peak, to keep that
+# readable.
 _LOWEST_GAIN = 1e-9
 
 
@@ -135,7 +136,7 @@ def _tell_blocks_apart(ax: Axes, name: str) -> None:
         for line, z, length in zip(lines, points, lengths, strict=True):
             line.set_xdata(z / length)
         ax.relim()
-        ax.set_xlabel("$z$, as a share of each block's length")
+        ax.set_xlabel("$z$, as a fraction of each block's length")
     ax.set_ylabel(f"{name}$(z)$")
     ax.autoscale(axis="x", tight=True)
     legend(ax)

@@ -38,7 +38,7 @@ _VISIBLE_ERROR = 0.02
 # or two.
 _FEWEST_MODES = 4
 _MOST_MODES = 12
-# A summary tunes a filter only if that has at most so many entries. For four inputs and four
+# A summary tunes a filter only if that has at most this many entries. For four inputs and four
 # outputs it takes two seconds, and that more than doubles with each further pair.
 _MOST_TUNED_ENTRIES = 16
 _LINE_WIDTH = 92  # of a remark in the terminal

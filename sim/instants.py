@@ -14,10 +14,11 @@ MOST_EVENTS = 2_000_000
 # Two short calculations of one time, such as k * period and a typed decimal, differ by a few
 # units in the last place.
 _ROUNDING_UNITS = 8
-# A time that was added up from some 10,000 steps is off by this share of its size.
+# A time that was added up from some 10,000 steps is off by this fraction of its size.
 _DRIFT = 1e-12
-# Times that lie further apart than this share of a run's shortest interval are never one instant.
-_SHARE_OF_SHORTEST = 1e-6
+# Times that lie further apart than this fraction of a run's shortest interval are never one
+# instant.
+_FRACTION_OF_SHORTEST = 1e-6
 
 
 def rounding(times: Array | float) -> Array:
@@ -44,7 +45,7 @@ class Timeline:
         largest = max(abs(self.start), abs(self.end))
         shortest = min([np.diff(outputs).min(initial=np.inf), *durations])
         self._least_margin = float(rounding(largest))
-        self._drift = min(_DRIFT, _SHARE_OF_SHORTEST * shortest / largest)
+        self._drift = min(_DRIFT, _FRACTION_OF_SHORTEST * shortest / largest)
 
     def margin(self, t: Any) -> Any:
         """Return how near to t, or to each of several t, another time is the same instant."""

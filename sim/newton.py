@@ -14,11 +14,11 @@ from .modelling.model import Model
 # Newton's method needs a few steps near a solution. These limits end a search that finds none.
 _MOST_STEPS = 100
 _MOST_HALVINGS = 30
-# The search ends with a correction below this share of each state, which it still applies.
+# The search ends with a correction below this fraction of each state, which it still applies.
 _TOLERANCE = 1e-9
-# If no step helps and the correction is below this share of the whole state, it is rounding.
+# If no step helps and the correction is below this fraction of the whole state, it is rounding.
 _STALLED_TOLERANCE = 1e-6
-# A state that is zero needs a size too: this share of the whole state's norm.
+# A state that is zero needs a size too: this fraction of the whole state's norm.
 _LEAST_SIZE = 1e-6
 # A solve with a Jacobian of a worse condition keeps fewer than three digits.
 _WORST_CONDITION = 1e13

@@ -23,9 +23,9 @@ from .waveforms import InputValue, warn_of_tables
 
 DEFAULT_TIMES = 501  # 500 even intervals, which is enough for a smooth plot
 # The solver's error adds up over its steps, so its tolerance lies this far below the result's.
-_SHARE_FOR_SOLVER = 0.01
-# A blow-up at a given resolution is the plant's if the chosen one has it within this share of the
-# time.
+_FRACTION_FOR_SOLVER = 0.01
+# A blow-up at a given resolution is the plant's if the chosen one has it within this fraction of
+# the time.
 _SAME_BLOW_UP = 0.05
 
 
@@ -107,10 +107,10 @@ def simulate(
     resumed = float(initial.time[-1]) if isinstance(initial, Response) else None
     options = SolverOptions(solver, rtol, atol)
     if tolerance is None:
-        tolerance = max(DEFAULT_ERROR, rtol / _SHARE_FOR_SOLVER)
+        tolerance = max(DEFAULT_ERROR, rtol / _FRACTION_FOR_SOLVER)
     else:
         tolerance = as_tolerance(tolerance)
-        options = replace(options, rtol=min(rtol, _SHARE_FOR_SOLVER * tolerance))
+        options = replace(options, rtol=min(rtol, _FRACTION_FOR_SOLVER * tolerance))
     times = _as_times(timepts, resumed or 0.0)
     for name, value in inputs.items() if isinstance(inputs, Mapping) else ():
         warn_of_tables(name, value, times[0], times[-1])

@@ -36,12 +36,12 @@ _STRONG_ADVECTION = 20
 # Under strong advection, two models can nearly agree on a wrong eigenvalue. So a spectrum is
 # refused if they differ by this many tolerances.
 _USELESS = 5
-# Eigenvalues this near to each other are one multiple eigenvalue, if their error is a fair share of
-# their distance.
+# Eigenvalues this near to each other are one multiple eigenvalue, if their error is a fair fraction
+# of their distance.
 _MULTIPLE = 0.03
 _SPLIT = 0.05
-# An eigenvalue near zero is measured against this share of the slowest PDE's own rate.
-_SHARE_OF_RATE = 1e-3
+# An eigenvalue near zero is measured against this fraction of the slowest PDE's own rate.
+_FRACTION_OF_RATE = 1e-3
 
 
 @analysing()
@@ -184,7 +184,7 @@ class _SpectrumProblem(Problem):
     def compare(self, trial: Trial, check: Trial) -> Discrepancy:
         count = trial.X.shape[1]
         found, right = trial.result, check.result
-        scales = np.maximum(abs(found[:count]), _SHARE_OF_RATE * self._rate)
+        scales = np.maximum(abs(found[:count]), _FRACTION_OF_RATE * self._rate)
         errors = np.zeros(count)
         for k, (value, scale) in enumerate(zip(found, scales, strict=False)):
             # An error e splits an n-fold eigenvalue by e^(1/n), and only its mean is well defined.

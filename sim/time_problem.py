@@ -31,12 +31,12 @@ _MOST_VALUES = 250_000_000  # 2 GB of doubles
 # this many even ones.
 _FIRST_CHECKED = 20
 _MOST_CHECKED = 1000
-# A time this near to a jump, as a share of the run, is at it. A function's jumps are found to
+# A time this near to a jump, as a fraction of the run, is at it. A function's jumps are found to
 # 1e-12.
 _AT_JUMP = 1e-10
 _DEFAULT_ATOL = 1e-9  # for states and inputs of size one or more
 _TIMES_FOR_INPUT_SIZE = 20  # only the inputs' order of magnitude is needed
-# Two runs agree on a blow-up if its times differ by at most this many tolerances, as a share.
+# Two runs agree on a blow-up if its times differ by at most this many tolerances, as a fraction.
 _LENIENCE_FOR_BLOW_UP = 10
 # Near the rounding of the right side, a solver's steps shrink without end. So a later run may take
 # only this many times the steps of the first, and these more.
@@ -151,7 +151,7 @@ class TimeProblem(Problem):
         return self._run.dynamics.fault(t, X, self._run.known(t))
 
     def shift_of_failure(self, trial: Trial, other: Trial) -> float:
-        """Return the share by which the times of two failures differ; infinite if one has none."""
+        """Return the relative difference of two failures' times; infinite if one has none."""
         if not trial.failure or not other.failure:
             return np.inf
         first = cast(float, trial.failure.time) - self._times[0]

@@ -29,8 +29,8 @@ LinearController: TypeAlias = "Compensator | ODE | Gain | SampledSystem | Linear
 """A compensator from y to u, or a linear block or system from the error r - y to u."""
 
 _RESOLUTION = 32  # the least for the model that judges
-_SLOW_MODES = 4  # so many of a loop's slowest modes stand for the frequencies that matter
-_ZERO = 1e-9  # an eigenvalue below this share of the largest of these is an integrator's
+_SLOW_MODES = 4  # this many of a loop's slowest modes stand for the frequencies that matter
+_ZERO = 1e-9  # an eigenvalue below this fraction of the largest of these is an integrator's
 
 
 class LoopVerdict(NamedTuple):

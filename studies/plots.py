@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _PANELS_IN_A_ROW = 3
 _LINEAR_SPAN = 50  # positive values that span more than this ratio get a logarithmic axis
-_HEIGHT_OF_CROSS = 0.04  # a failed case is marked at this share of the panel's height
+_HEIGHT_OF_CROSS = 0.04  # a failed case is marked at this fraction of the panel's height
 
 
 def plot_columns(

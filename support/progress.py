@@ -13,7 +13,7 @@ from typing import Any
 # Seconds before a line appears. For shorter work it would only flicker.
 PATIENCE = 1.0
 
-_LEFT_AFTER_ROUND = 0.7  # the share of the rest of the bar
+_LEFT_AFTER_ROUND = 0.7  # the fraction of the rest of the bar
 # The cursor goes back to the start of the line, so that a warning is written over it.
 _WITH_BAR = "{desc} [{bar:30}] {percentage:3.0f}% {elapsed}\r"
 _WITHOUT_BAR = "{desc} {elapsed}\r"

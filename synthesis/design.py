@@ -55,6 +55,8 @@ class Design:
         What the searches tried, and why they gave it up. Print it.
     """
 
+    name: str = ""
+
     # The first four arguments have the names that were released.
     def __init__(
         self,
@@ -200,7 +202,7 @@ class Design:
         Parameters
         ----------
         rate_loss : float
-            The share of the decay rate that its loop may lose.
+            The fraction of the decay rate that its loop may lose.
 
         Returns
         -------

@@ -30,9 +30,9 @@ from .tuning.fit import check_roll_off
 from .tuning.wish import Wish
 from .tuning.youla import Family
 
-# Q is fitted to these shares of the limits in turn, which leaves room for the error of the
+# Q is fitted to these fractions of the limits in turn, which leaves room for the error of the
 # observer's model. A reduced model starts with the second.
-_SHARES = (0.996, 0.98, 0.94)
+_FRACTIONS = (0.996, 0.98, 0.94)
 # A disturbance only weights the goal, so this many polynomials describe its path well enough.
 _RESOLUTION_OF_LOAD = 24
 # If Q needs a low pass, that lies at this multiple of the fastest pole, so as to change Q little.
@@ -119,21 +119,21 @@ def _load(plant: ControlledPlant, name: str | None) -> Callable[[Array], Array] 
 
 
 def filters_for(
-    models: ObserverModels, wish: Wish, sampling: Sampling | None, share: float
+    models: ObserverModels, wish: Wish, sampling: Sampling | None, fraction: float
 ) -> tuple[FilterChoice, Aims]:
     """Return the filters, and the aims with a roll-off added if the best filter needs one."""
     aims = _aims(models, wish)
     check_roll_off(wish.roll_off, aims.rate)
     family = models.family_to_tune(wish, sampling)
     aims.check_reach(family)
-    choice = FilterChoice(family, aims, share)
+    choice = FilterChoice(family, aims, fraction)
     if not wish.roll_off:
         fit, optimum = choice.largest[0]
         Q = aims.filter_for(family, fit.basis, fit.coefficients(optimum.x))
         if models.needs_low_pass(family, Q):
             fastest = max([*fit.basis.rates, abs(aims.assigned).max()])
             aims = replace(aims, wish=replace(wish, roll_off=_ROLL_OFF * float(fastest)))
-            choice = FilterChoice(family, aims, share)
+            choice = FilterChoice(family, aims, fraction)
     return choice, aims
 
 
@@ -187,29 +187,29 @@ def loop_for(
     """Return the loop that meets a wish. `leaves_room` in the limits is for a later reduction."""
     if not wish.has_aims:
         return Found(models.loop_for(wish, sampling), partial(models.realise, wish=wish))
-    shares: tuple[float, ...] = _SHARES
-    if not wish.limits:  # then the share has no effect
-        shares = _SHARES[:1]
+    fractions: tuple[float, ...] = _FRACTIONS
+    if not wish.limits:  # then the fraction has no effect
+        fractions = _FRACTIONS[:1]
     elif leaves_room:
-        shares = (_SHARES[1], *_SHARES)
+        fractions = (_FRACTIONS[1], *_FRACTIONS)
     with progress("Tuning") as report:
-        return _first_that_holds(models, wish, sampling, shares, open_ended(report))
+        return _first_that_holds(models, wish, sampling, fractions, open_ended(report))
 
 
 def _first_that_holds(
     models: ObserverModels,
     wish: Wish,
     sampling: Sampling | None,
-    shares: Sequence[float],
+    fractions: Sequence[float],
     tick: Callable[[], None],
 ) -> Found:
     least = np.inf  # the least factor by which a filter has missed the limits
-    for share in shares:
-        choice, aims = filters_for(models, wish, sampling, share)
+    for fraction in fractions:
+        choice, aims = filters_for(models, wish, sampling, fraction)
         for candidate in choice.candidates():
             tick()
             basis = candidate.fit.basis
-            within = f" within {share:.1%} of the limits" if wish.limits else ""
+            within = f" within {fraction:.1%} of the limits" if wish.limits else ""
             with attempt(f"a filter of order {len(basis.rates)}{within}") as trace:
                 x, excess = choice.finished(candidate)
                 trace.result = f"it misses the limits by the factor {excess:.3g}"
@@ -219,12 +219,12 @@ def _first_that_holds(
                     checked = _holding(loops, wish, basis.rates, trace)
                     if checked:
                         return Found(checked, realise, basis.rates)
-            if share == _SHARES[0]:
+            if fraction == _FRACTIONS[0]:
                 least = min(least, excess)
             if excess > 1 and candidate is choice.largest[-1]:
                 break  # the later ones can do less
         if 1 < least < np.inf:
-            raise _out_of_reach(models, aims, nearest_limits(choice.demands, least / share))
+            raise _out_of_reach(models, aims, nearest_limits(choice.demands, least / fraction))
     raise ConvergenceError(
         "No filter was found whose loop keeps its decay rate and its limits on a finer model. Ask "
         "for a slower decay rate, a lower max_noise_gain, or a lower filter_order."

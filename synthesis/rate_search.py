@@ -21,21 +21,21 @@ from .methods.choice import Choice
 from .tuning.wish import Wish
 
 # The search starts at the slowest of this many leading modes, but for those at zero. It changes the
-# rate by a factor, so many times at most, and then bisects the last step to 15%.
+# rate by a factor, this many times at most, and then bisects the last step to 15%.
 _LEADING = 3
 _ZERO = 1e-7
 _FACTOR = 3.0
 _MOST_STEPS = 7
 _BISECTIONS = 3
-# A rate that fails on the finer model is cut by this factor, and so many rates are tried in all.
+# A rate that fails on the finer model is cut by this factor, and this many rates are tried in all.
 _RETREAT = 1.5
 _MOST_TRIES = 6
 # The first rate is this much faster than a mode, so that no trial has one just at its rate.
 _PAST_MODE = 1.1
 # A change by less than this factor is no gain, or no loss.
 _SAME = 1.02
-# The rough fit sees few frequencies, so it has to meet this share of the limits.
-_SHARE = 0.985
+# The rough fit sees few frequencies, so it has to meet this fraction of the limits.
+_FRACTION = 0.985
 
 
 class _Trial(NamedTuple):
@@ -75,7 +75,7 @@ class _Search:
                 with gathered_warnings() as warnings:
                     choice = self._choice_at(rate)
                     if not warnings:
-                        filters, _ = filters_for(choice.models, self._wish, None, _SHARE)
+                        filters, _ = filters_for(choice.models, self._wish, None, _FRACTION)
                         self.trials[rate] = _Trial(*filters.largest[0].optimum.rank)
                         self.choices[rate] = choice
                 trace.result = (

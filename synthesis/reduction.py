@@ -17,8 +17,8 @@ from .sampling import Sampling
 from .tuning.wish import Wish
 from .tuning.youla import Family
 
-# A gain is taken not to act on some modes if its share on them is below this: rounding, made larger
-# by the change to the modes' coordinates.
+# A gain is taken not to act on some modes if its fraction on them is below this: rounding, made
+# larger by the change to the modes' coordinates.
 _NEGLIGIBLE = 1e-7
 
 

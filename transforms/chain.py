@@ -94,7 +94,7 @@ class Chain:
         return results
 
     def _coordinates(self, count: int) -> Coordinates | None:
-        """Return what the first so many steps made of the plant's PDE, if it has just one."""
+        """Return what the first this many steps made of the plant's PDE, if it has just one."""
         pdes = blocks_of(self.start, ParabolicPDE)
         return coordinates_after(pdes[0], self.steps[:count]) if len(pdes) == 1 else None
 

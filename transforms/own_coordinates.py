@@ -22,11 +22,11 @@ from .step import Step
 # The results that multiply the PDE's state under an integral, and those that are shapes of it.
 WEIGHTS = ("Sigma1", "Sigma2", "R")
 SHAPES = ("N", "Gamma1")
-# A profile times the factor of `Coordinates` gets so many more terms. Those below `_ROUNDING` times
-# its size are dropped again.
+# A profile times the factor of `Coordinates` gets this many more terms. Those below `_ROUNDING`
+# times its size are dropped again.
 _TERMS_OF_FACTOR = 40
 _ROUNDING = 1e-13
-# A sphere's factor z has no inverse at its centre, so z is kept above this share of the radius.
+# A sphere's factor z has no inverse at its centre, so z is kept above this fraction of the radius.
 _INSIDE = 1e-9
 
 
@@ -42,13 +42,13 @@ class Coordinates:
 
     def place(self, z: Array) -> Array:
         """Return the step's coordinate of points of the plant."""
-        shares = z / self.length
-        return (1 - shares if self.is_reflected else shares) * self.step_length
+        fractions = z / self.length
+        return (1 - fractions if self.is_reflected else fractions) * self.step_length
 
     def back(self, places: Array) -> Array:
         """Return the plant's coordinate of points of the step."""
-        shares = places / self.step_length
-        return (1 - shares if self.is_reflected else shares) * self.length
+        fractions = places / self.step_length
+        return (1 - fractions if self.is_reflected else fractions) * self.length
 
     def then(self, matrix: Callable[[Array], Array], **changes: Any) -> Coordinates:
         """Return the coordinates after a factor, which is a function of the present place."""

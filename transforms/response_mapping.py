@@ -15,9 +15,10 @@ from ..graph.readout import Readout, terms_of_order, terms_where
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import from_series
 from ..sim.modelling.dynamics import Dynamics
-from ..sim.modelling.model import Model, polynomial_model
+from ..sim.modelling.model import Model
 from ..sim.results.response import Response
 from ..sim.results.states import contents_of
+from .polynomial_model import polynomial_model
 from .verify import moments
 
 Translate: TypeAlias = Callable[[Readout], Readout]

@@ -16,11 +16,12 @@ from ..numerics.systems.transfer_matrix import solve_shifted
 from ..sim.accuracy.first_bases import first_bases, typical_rates
 from ..sim.accuracy.search import search
 from ..sim.analysis import StateTransferProblem
-from ..sim.modelling.model import Model, polynomial_model
+from ..sim.modelling.model import Model
 from ..support.breakdown import designing
 from .changes.change import Change
 from .changes.modal_coordinates import ModalCoordinates
 from .changes.restating import PdeRestatement
+from .polynomial_model import polynomial_model
 from .step import Step
 
 # Polynomials for each component: so many that the residual is the step's, and not the model's.
@@ -36,11 +37,11 @@ _MOMENTS = 10
 # and off the real axis, where the unstable ones mostly are.
 _FREQUENCIES = np.array([0.6 + 1.1j, 2.3 + 3.7j, 0.9 + 11.3j])
 
-# Without a PDE, the plant's own rate is the median of so many of its smallest eigenvalues.
+# Without a PDE, the plant's own rate is the median of this many of its smallest eigenvalues.
 _SLOW_MODES = 5
 
 # At a high frequency, a model in modes gives a small response as a sum of large terms. So an error
-# is taken relative to at least this share of those terms.
+# is taken relative to at least this fraction of those terms.
 _FAINT = 1e-6
 
 

@@ -32,11 +32,12 @@ from .forms.ends import BoundaryCondition, End
 from .forms.linearisation import slope_of_nonlinearities
 from .forms.weak_form import WeakForm
 
-# A coefficient is checked at this many points, and counts as zero below this share of its largest.
+# A coefficient is checked at this many points, and counts as zero below this fraction of its
+# largest.
 _CHECKED_POINTS = 1001
-_SMALLEST_SHARE = 1e-9
+_SMALLEST_FRACTION = 1e-9
 
-# A coefficient is compared with 1/z at these two shares of the length, both close to z = 0.
+# A coefficient is compared with 1/z at these two fractions of the length, both close to z = 0.
 _NEAR_CENTRE = (1e-6, 1e-8)
 
 
@@ -159,7 +160,9 @@ class ParabolicPDE(DiffusingBlock):
             np.linspace(self.start, self.length, _CHECKED_POINTS), middles[middles > self.start]
         )
         values = profile.diagonal(z)
-        too_small = np.argwhere((values <= _SMALLEST_SHARE * abs(values).max(axis=0)) & components)
+        too_small = np.argwhere(
+            (values <= _SMALLEST_FRACTION * abs(values).max(axis=0)) & components
+        )
         if len(too_small):
             point, component = too_small[0]
             raise ModelError(
@@ -267,7 +270,9 @@ def _is_like_one_over_z(advection: Any, length: float) -> bool:
     for entry in functions:
         with suppress(ValueError, TypeError, ArithmeticError), np.errstate(all="ignore"):
             # For such an entry, z times its value is the same at both points, within a factor of 2.
-            near, nearer = (np.max(np.abs(entry(share * length))) * share for share in _NEAR_CENTRE)
+            near, nearer = (
+                np.max(np.abs(entry(fraction * length))) * fraction for fraction in _NEAR_CENTRE
+            )
             if near / 2 < nearer < 2 * near:
                 return True
     return False

@@ -1,4 +1,4 @@
-"""A lumped block's share of a model."""
+"""A lumped block's part of a model."""
 
 from typing import Any
 

@@ -77,7 +77,7 @@ def require_undriven(wiring: Wiring, boundary: Boundary, components: Array) -> N
 
 
 def _open_signals(wiring: Wiring) -> dict[str, set[str]]:
-    """Return the name of each open signal, with the names of all that share its size."""
+    """Return the name of each open signal, with the names of all that fraction its size."""
     same_size = nx.Graph()
     same_size.add_nodes_from(name for name, block in wiring.blocks.items() if block.is_signal)
     settled: set[str] = set()

@@ -21,7 +21,7 @@ from .wiring import Wiring, wiring_of, with_blocks, with_coupling
 Conductivities: TypeAlias = Sequence[ArrayLike]
 """A pair with an entry for each of two layers: a number, or a list with one for each component."""
 
-# Two radii that differ by less than this share differ only by rounding.
+# Two radii that differ by less than this fraction differ only by rounding.
 _SAME_RADIUS = 1e-9
 
 

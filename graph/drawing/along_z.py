@@ -30,8 +30,8 @@ _ROW = 0.2  # the height of a row of labels
 _LABEL_GAP = 0.05  # kept free beside a label, and before the first row
 _AXIS = 0.65  # the room for the axis below the labels
 
-_EXCHANGE = 0.25  # the height of an exchange, as a share of that of a profile
-_SIDE = 0.12  # the margin beside the bar, as a share of its length
+_EXCHANGE = 0.25  # the height of an exchange, as a fraction of that of a profile
+_SIDE = 0.12  # the margin beside the bar, as a fraction of its length
 _NAME = 9.0  # the font size of a layer's name, in points
 _LAYER_COLOURS = ("#e4eff8", "#c9dcec")
 _LONGEST_NAME = 48  # characters; a longer label is cut

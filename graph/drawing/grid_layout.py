@@ -25,7 +25,7 @@ _LABEL_GAP = 0.05  # between an arrow and its label
 # The largest move that makes a hop straight. It is below half of the gap, so neighbours stay apart.
 _NUDGE = 0.09
 _STRAIGHT = 1e-3  # a hop that climbs less than this needs no track
-# The heights are found by so many sweeps toward the mean of each node's neighbours, and then
+# The heights are found by this many sweeps toward the mean of each node's neighbours, and then
 # toward their median, which makes arrows straight.
 _SWEEPS_TO_MEAN = 12
 _SWEEPS_TO_MEDIAN = 12

@@ -22,8 +22,8 @@ from ...numerics.arrays import Array
 from ..coupling import Coupling, typed_gain
 
 _POINTS = 400  # intervals at which a profile is sampled
-_ACTS = 0.05  # a profile acts where it is above this share of its peak
-_WHOLE = 0.95  # a stretch longer than this share of the domain counts as all of it
+_ACTS = 0.05  # a profile acts where it is above this fraction of its peak
+_WHOLE = 0.95  # a stretch longer than this fraction of the domain counts as all of it
 _DIGITS = 12  # of a gain that count. Taking a flux's factor out of it changes the last ones.
 _MOST_ENTRIES = 36  # of a gain that is written out
 

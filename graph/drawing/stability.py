@@ -19,7 +19,7 @@ from ..stacks import unjoined
 
 # Polynomials for each component of a PDE. The verdict needs only the slowest eigenvalues.
 _RESOLUTION = 24
-# A real part within this share of the largest eigenvalue may be a zero, moved by rounding.
+# A real part within this fraction of the largest eigenvalue may be a zero, moved by rounding.
 _ROUNDING = 1e-13
 
 

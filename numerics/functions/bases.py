@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Matrix
 from .profile import Profile, merge_breaks
 
-# A layer at an end is cut off at these shares of its piece.
+# A layer at an end is cut off at these fractions of its piece.
 GRADING = (1 / 36, 1 / 6)
 
 B = TypeVar("B", bound="Basis")
@@ -75,10 +75,10 @@ class Basis(ABC):
         """Return the `corners`, together with those of some breaks that lie in the domain."""
         return merge_breaks(self.corners(), np.maximum(breaks, self.start))
 
-    def inward(self, end: float, shares: ArrayLike) -> Array:
-        """Return the points at some shares of the outermost piece, counted from an end."""
+    def inward(self, end: float, fractions: ArrayLike) -> Array:
+        """Return the points at some fractions of the outermost piece, counted from an end."""
         inner = self.breaks[-2 if end == self.length else 1]
-        return end + (inner - end) * np.asarray(shares)
+        return end + (inner - end) * np.asarray(fractions)
 
     def padded(self, breaks: Array, series: Array) -> Profile:
         """Return the profile of some pieces, which is zero before the domain starts."""

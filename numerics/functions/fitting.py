@@ -11,12 +11,12 @@ from ..arrays import REAL_KINDS, Array, as_real
 from . import legendre
 from .profile import Profile, Sampler, constant, interpolate, is_constant, merge_breaks, trimmed
 
-# The error of a fit, as a share of the function's size: a safe margin above rounding. A series
+# The error of a fit, as a fraction of the function's size: a safe margin above rounding. A series
 # must end a factor of _SAFETY below it, and may miss a test point by that factor above it.
 _ACCURACY = 1e-12
 _SAFETY = 10
 # A function that is a small difference of large terms has more rounding than that. It shows in this
-# many pieces within this share of the length, and is then fitted less accurately.
+# many pieces within this fraction of the length, and is then fitted less accurately.
 _ACCURACY_IF_NOISY = 1e-8
 _MOST_SLIVERS = 30
 _SLIVER = 1e-9
@@ -24,7 +24,7 @@ _SLIVER = 1e-9
 _TAIL = 3
 # The lengths of series to try on a piece. The search for a jump uses only the first.
 _TERMS = (32, 64, 128)
-# A jump or a kink is located to this share of the length.
+# A jump or a kink is located to this fraction of the length.
 _NARROWEST = 1e-12
 # Every piece must also match this grid, so that a narrow pulse cannot hide between its nodes.
 _GRID = np.linspace(0, 1, 1001)
@@ -36,9 +36,9 @@ _BESIDE_POLE = 4
 _BESIDE_PULSE = 40
 # A piece whose mean is this many times the function's size is closing in on a pole.
 _SINGULAR = 1e4
-# Coefficients below this share of their entry come from rounding in the projection.
+# Coefficients below this fraction of their entry come from rounding in the projection.
 _ROUNDING = 2e-15
-# Lengths that differ by less than this share are the same but for rounding.
+# Lengths that differ by less than this fraction are the same but for rounding.
 _SAME_LENGTH = 1e-12
 
 
@@ -126,7 +126,7 @@ class _PieceFitter:
         return samples
 
     def _series_on(self, a: float, b: float, terms: int) -> Array | None:
-        """Return the series on [a, b], or None if so many terms do not match the function."""
+        """Return the series on [a, b], or None if this many terms do not match the function."""
         length, allowed = self._length, self._allowed
         inset = _NARROWEST * length / 4  # the function may jump at a and at b
         nodes = a + (b - a) * legendre.gauss(terms)[0]

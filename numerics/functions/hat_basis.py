@@ -20,7 +20,7 @@ from .profile import Profile
 _FEWEST_ELEMENTS = 8  # on one piece, so that its second differences mean something
 _DAMPING = 1 / 12  # as in the upwind differences of third order
 _PENALTY = 4.0  # over the width of an element
-# Elements are rough down to this share of the roughest. A smooth stretch that is longer than
+# Elements are rough down to this fraction of the roughest. A smooth stretch that is longer than
 # `_LONG` of its piece is cut off, `_MARGIN` away from them.
 _ROUGH = 0.1
 _LONG = 0.3
@@ -96,9 +96,10 @@ class HatBasis(Basis):
         first, last = self._firsts[pieces], self._firsts[pieces + 1] - 1
         position = np.clip(elements + places - 0.5, first, last)
         before = np.minimum(position.astype(int), last - 1)
-        share = (position - before)[:, None]
+        fraction = (position - before)[:, None]
         return sparse.csr_array(
-            self._element_slopes(before) * (1 - share) + self._element_slopes(before + 1) * share
+            self._element_slopes(before) * (1 - fraction)
+            + self._element_slopes(before + 1) * fraction
         )
 
     def _rule(self, breaks: Array, terms: int) -> tuple[Array, Array]:
@@ -110,12 +111,12 @@ class HatBasis(Basis):
         """Return a rule that lumps: each Gauss node counts once for each hat, at its peak."""
         z, weights = self._rule(breaks, terms)
         elements, places = self._locate(z)
-        shares = np.c_[1 - places, places].ravel()
+        fractions = np.c_[1 - places, places].ravel()
         z, weights, elements = (np.repeat(values, 2) for values in (z, weights, elements))
         is_right = np.tile([0.0, 1.0], len(places))
         values = _pairs(elements, 1 - is_right, is_right, self.size)
         values.eliminate_zeros()
-        return Quadrature(z, weights * shares, values, self._element_slopes(elements))
+        return Quadrature(z, weights * fractions, values, self._element_slopes(elements))
 
     def moments(self, profile: Profile) -> Array:
         """Return the integrals against the hat functions."""
@@ -171,10 +172,10 @@ class HatBasis(Basis):
         ):
             own = 4 * sags.max(axis=1)  # this basis has elements of twice the width
             places = np.linspace(0, 1, len(own) + 2)[1:-1]
-            shares = [0.0, 1.0]
+            fractions = [0.0, 1.0]
             if own.max() > _MOST_GROWTH * target:
-                shares = _around(places[own > _ROUGH * own.max()])
-            for low, high in pairwise(shares):
+                fractions = _around(places[own > _ROUGH * own.max()])
+            for low, high in pairwise(fractions):
                 worst = own[(places >= low) & (places <= high)].max(initial=0)
                 growth = _SAFETY * np.sqrt(worst / target) if worst > target else 1
                 elements = min((count - 1) * (high - low) * growth, _MOST_GROWTH * (count - 1))
@@ -184,7 +185,7 @@ class HatBasis(Basis):
 
 
 def _around(rough: Array) -> list[float]:
-    """Return the shares of a piece at which to cut out its rough places, with 0 and 1."""
+    """Return the fractions of a piece at which to cut out its rough places, with 0 and 1."""
     edges = np.concatenate([[0], rough, [1]])
     cuts = {0.0, 1.0}
     for k in np.flatnonzero(np.diff(edges) > _LONG):  # a smooth stretch

@@ -28,8 +28,8 @@ _SAFETY_OF_PENALTY = 1.5  # Nitsche's method is only just stable at the trace co
 # The new pieces get this many terms, if they are cut off at an end or are halves.
 _TERMS_IN_LAYER = 10
 _TERMS_IN_HALF = 16
-# A piece has a layer at an end if this share of what it misses lies in the last sixth.
-_SHARE_IN_LAYER = 0.35
+# A piece has a layer at an end if this fraction of what it misses lies in the last sixth.
+_FRACTION_IN_LAYER = 0.35
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class LegendreBasis(Basis):
 
     The functions are hierarchical: 1, z, hats that halve the domain further and further, and on
     each piece polynomials that vanish at its ends. They are ordered from smooth to steep. So a slow
-    motion has almost no share in a steep function, and loses no digits to a very thin piece.
+    motion has almost no part in a steep function, and loses no digits to a very thin piece.
     """
 
     default_size = 24
@@ -176,7 +176,7 @@ class LegendreBasis(Basis):
                 pieces.append((end, max(count, int(needed))))
             else:
                 cuts = _cuts(terms, count)
-                pieces += [(start + share * (end - start), n) for share, n in cuts[:-1]]
+                pieces += [(start + fraction * (end - start), n) for fraction, n in cuts[:-1]]
                 pieces.append((end, cuts[-1][1]))
         return from_pieces(self, pieces)
 
@@ -193,7 +193,7 @@ def _terms_needed(sizes: Array, target: float) -> float:
 
 
 def _cuts(terms: Array, count: int) -> list[tuple[float, int]]:
-    """Return the right ends, as shares of a piece, and the counts of the pieces to cut it into."""
+    """Return how to cut a piece: each part's right end as a fraction, and its count of terms."""
     # The upper half of a series, faded in and out, is large only where the function is rough.
     degrees = np.arange(len(terms))
     window = np.sin(np.pi * np.maximum(2 * (degrees + 1) / (len(terms) + 1) - 1, 0))
@@ -201,18 +201,18 @@ def _cuts(terms: Array, count: int) -> list[tuple[float, int]]:
     rough = (legendre.values(t, len(terms)) * window / np.sqrt(2 * degrees + 1)) @ terms
     density = weights * abs(rough).max(axis=1) ** 2
     at_left, at_right = (
-        density[distance < GRADING[-1]].sum() > _SHARE_IN_LAYER * density.sum()
+        density[distance < GRADING[-1]].sum() > _FRACTION_IN_LAYER * density.sum()
         for distance in (t, 1 - t)
     )
     if not at_left and not at_right:
         return [
-            (share, max(min(count, LegendreBasis.default_size), _TERMS_IN_HALF))
-            for share in (0.5, 1.0)
+            (fraction, max(min(count, LegendreBasis.default_size), _TERMS_IN_HALF))
+            for fraction in (0.5, 1.0)
         ]
-    cuts = [(share, _TERMS_IN_LAYER) for share in GRADING] if at_left else []
+    cuts = [(fraction, _TERMS_IN_LAYER) for fraction in GRADING] if at_left else []
     if not at_right:
         return [*cuts, (1.0, count)]
-    inner, outer = (1 - share for share in GRADING[::-1])
+    inner, outer = (1 - fraction for fraction in GRADING[::-1])
     return [*cuts, (inner, count), (outer, _TERMS_IN_LAYER), (1.0, _TERMS_IN_LAYER)]
 
 

@@ -21,11 +21,12 @@ if TYPE_CHECKING:
 
 Sampler = Callable[[Array], Array]
 
-# A point may lie outside an interval by this share of it, so that rounding at an end is no error.
+# A point may lie outside an interval by this fraction of it, so that rounding at an end is no
+# error.
 END_SLACK = 1e-9
-# Breaks that are closer than this share of the length differ only by rounding.
+# Breaks that are closer than this fraction of the length differ only by rounding.
 _SAME_BREAK = 1e-13
-# The share of its size by which a fitted profile may miss the user's function.
+# The fraction of its size by which a fitted profile may miss the user's function.
 _FIT_ERROR = 1e-11
 
 
@@ -123,12 +124,12 @@ class Profile:
         """
         z = np.asarray(z, dtype=float)
         length, shape = self.length, z.shape + self.coefficients.shape[2:]
-        shares = z.ravel() / length
-        if np.count_nonzero(abs(shares - 0.5) <= 0.5 + END_SLACK) < z.size:
+        fractions = z.ravel() / length
+        if np.count_nonzero(abs(fractions - 0.5) <= 0.5 + END_SLACK) < z.size:
             raise ModelError(f"z must lie between 0 and {length:g}.")
         if len(self.breaks) == 2:  # one piece
             series = self.coefficients.reshape(self.terms, -1)
-            return legendre.values(shares, len(series)).dot(series).reshape(shape)
+            return legendre.values(fractions, len(series)).dot(series).reshape(shape)
         flat = z.ravel()
         piece = np.searchsorted(self.breaks[1:-1], flat, side="right")
         local = (flat - self.breaks[piece]) / self._widths[piece]
@@ -379,7 +380,7 @@ def merge_breaks(*lists: Array) -> Array:
 
 
 def first_jump(profile: Profile, tolerance: float = 1e-8, derivative: int = 0) -> float | None:
-    """Return where a profile, or its derivative, first jumps by more than a share of its size."""
+    """Return where a profile or its derivative first jumps by more than a fraction of its size."""
     noise = np.zeros(profile.shape)
     if derivative > 0:
         # Each derivative multiplies the error of a fit by terms^2 / width.

@@ -5,9 +5,9 @@ import numpy as np
 from ..arrays import Array
 from .profile import Profile, interpolate
 
-# A ramp reaches this share of the length to each side.
+# A ramp reaches this fraction of the length to each side.
 HALF_WIDTH = 1e-6
-# A smaller jump, as a share of the profile, is the error of a fit or of a solution.
+# A smaller jump, as a fraction of the profile, is the error of a fit or of a solution.
 _SMALLEST_JUMP = 1e-6
 
 
@@ -34,8 +34,8 @@ def ramped(profile: Profile, start: float) -> Profile:
         for middle in middles:
             inside = abs(z - middle) < margin
             before, after = profile([middle - margin, middle + margin])
-            shares = (z[inside, None, None] - middle + margin) / (2 * margin)
-            found[inside] = before + shares * (after - before)
+            fractions = (z[inside, None, None] - middle + margin) / (2 * margin)
+            found[inside] = before + fractions * (after - before)
         return found
 
     kept = [z for z in profile.breaks if abs(z - middles).min() > margin]

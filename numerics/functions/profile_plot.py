@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POINTS = 200  # shared among the pieces
-# The points keep this share of a piece away from its ends, where the next piece may take over.
+# The points keep this fraction of a piece away from its ends, where the next piece may take over.
 _INSET = 1e-9
 _STYLES = ("-", "--", ":", "-.")  # a column has its style, and a row its colour
 

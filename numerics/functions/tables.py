@@ -12,9 +12,9 @@ from .profile import END_SLACK
 
 # A measured table seldom supports more, and a higher degree oscillates between its points.
 _HIGHEST_DEGREE = 16
-# The share of its span by which a table is extrapolated, since sensors seldom sit at the ends.
+# The fraction of its span by which a table is extrapolated, since sensors seldom sit at the ends.
 _MARGIN = 0.1
-# A fit follows a table if its largest error is at most this share of the largest value.
+# A fit follows a table if its largest error is at most this fraction of the largest value.
 _CLOSE = 0.05
 # With so few points, none can be left out to test a fit, and the polynomial passes through all.
 _MOST_INTERPOLATED = 3
@@ -24,7 +24,7 @@ _SHORT_TABLE = 12
 _NEARLY_BEST = 1.2
 # Where 1 - leverage is below this, the fit passes through the point whatever its value.
 _LEAST_FREEDOM = 1e-6
-# Errors below this share of the data are rounding, and do not tell two degrees apart.
+# Errors below this fraction of the data are rounding, and do not tell two degrees apart.
 _ROUNDING = 1e-12
 
 

@@ -14,14 +14,14 @@ from ..functions.fitting import diagonal_power, fit
 from ..functions.profile import Profile, constant
 
 # Linear interpolation on this grid inverts a smooth profile to about 1e-5. Each of Newton's steps
-# then doubles the digits, so four leave a margin, and a step below this share of the length is
+# then doubles the digits, so four leave a margin, and a step below this fraction of the length is
 # the last that is needed.
 _POINTS_FOR_GUESS = 257
 _NEWTON_STEPS = 4
 _LAST_STEP = 1e-9
 # Diffusion coefficients are compared on a grid as fine as that on which they were fitted.
 _COMPARED_POINTS = 1001
-# Two that differ by less than this share are equal, since a fit is no more accurate.
+# Two that differ by less than this fraction are equal, since a fit is no more accurate.
 _SAME_DIFFUSION = 1e-11
 
 

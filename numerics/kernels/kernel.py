@@ -17,7 +17,7 @@ from .kernel_plot import Curve, plot_kernel, points_on_triangle
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A point above the diagonal by less than this share of the length is on it, but for rounding.
+# A point above the diagonal by less than this fraction of the length is on it, but for rounding.
 _ON_DIAGONAL = 1e-14
 
 

@@ -18,7 +18,7 @@ Curve = tuple[Array, Array]  # the z and the s of its points
 
 _POINTS_ALONG_SIDE = 49
 _LEVELS = 42  # even, so that zero lies inside a band and its rounding errors draw no contour
-# A colour scale spans at least this share of the largest entry, so that rounding stays blank.
+# A colour scale spans at least this fraction of the largest entry, so that rounding stays blank.
 _LEAST_SCALE = 1e-9
 
 

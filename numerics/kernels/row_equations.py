@@ -124,13 +124,13 @@ class RowEquations:
         values = coefficients.reshape(-1, self.shape[-1]) @ self.basis.gauss_table.T
         return values.reshape(*coefficients.shape[:-1], len(self.z), len(self.z))
 
-    def right_side(self, j: int, G: Array, share_of_data: float) -> RightSide:
-        """Return component j's terms in G, as `on_grid` gives it, plus a share of the data."""
+    def right_side(self, j: int, G: Array, fraction_of_data: float) -> RightSide:
+        """Return component j's terms in G, as `on_grid` gives it, plus a fraction of the data."""
         inside = np.einsum("kszt,kszt->szt", self.interior.others[j], G)
         integral = np.einsum("kszt,kszt->z", self.interior.trace_term[j], G)
-        lower_edges = share_of_data * self.edge_data[j]
+        lower_edges = fraction_of_data * self.edge_data[j]
         lower_edges[-1, : len(self.z)] += self.floor_weights[j] * integral @ self.edge
-        diagonal = share_of_data * self.diagonal_data[j]
+        diagonal = fraction_of_data * self.diagonal_data[j]
         return RightSide(diagonal, inside.reshape(len(inside), -1), lower_edges)
 
     def _only_values(self, edge: Array) -> Array:

@@ -20,7 +20,7 @@ from .triangle_basis import triangle_basis
 EXTRA_TERMS = 12
 _POINTS_ON_KINK = 65  # enough for a curve that looks smooth in a plot
 # Two sectors differ along their cut by the solver's error. A true jump must stand clear of that:
-# above this multiple of the residual, and above the share of the row that rounding can explain.
+# above this multiple of the residual, and above the fraction of the row that rounding can explain.
 _JUMP_OVER_RESIDUAL = 1e3
 _LEAST_JUMP = 1e-10
 # The degrees tried on a user's formula, and the relative error that counts as exact.

@@ -85,14 +85,14 @@ def _solution(equations: RowEquations, start: Array) -> Array:
     """
     components = equations.factorised()
 
-    def respond(flat: Array, share_of_data: float) -> Array:
+    def respond(flat: Array, fraction_of_data: float) -> Array:
         coefficients = flat.reshape(equations.shape).copy()
         G = equations.on_grid(coefficients)
         pulse()
         # Each component uses what has been found for the others. From the slowest diffusion to the
         # fastest, that takes up to a third fewer steps than the other way.
         for j in reversed(range(len(components))):
-            diagonal, inside, edges = equations.right_side(j, G, share_of_data)
+            diagonal, inside, edges = equations.right_side(j, G, fraction_of_data)
             coefficients[j] = components[j].solve(
                 diagonal, inside @ equations.moments[j].inside, edges
             )

@@ -16,7 +16,7 @@ from .sector_kernel import EXTRA_TERMS, SectorKernel
 _SPARE_TERMS = 16
 # Gauss points beyond those for a polynomial, since the sectors are curved and Lambda varies.
 _SPARE_POINTS = 4
-# Below this share of the length, the integral from 0 to z is too short to matter, and K_I = K.
+# Below this fraction of the length, the integral from 0 to z is too short to matter, and K_I = K.
 _AT_ORIGIN = 1e-12
 
 

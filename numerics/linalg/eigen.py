@@ -11,13 +11,13 @@ _WIDEST_UNITS = 1e4
 # A double has 53 bits. With this many dropped, the product of two numbers fits into one exactly.
 _DROPPED_BITS = 28
 # The inverse gives each eigenvalue with an error of rounding times its largest. So it is trusted
-# only down to this share of the largest, and the others are taken from the matrix itself.
-_TRUSTED_SHARE = 1e-4
+# only down to this fraction of the largest, and the others are taken from the matrix itself.
+_TRUSTED_FRACTION = 1e-4
 # In a matching, relative distances beyond this count alike, so that one missing eigenvalue does not
 # disturb the other pairs. A power above one prefers two small distances to one large one.
 _FARTHEST = 10
 _DISTANCE_POWER = 1.5
-# A shift is moved if an eigenvalue lies within this share of it, which would drown the others.
+# A shift is moved if an eigenvalue lies within this fraction of it, which would drown the others.
 _TOO_NEAR = 1e-3
 
 
@@ -102,7 +102,7 @@ def eigenvalues_near(A: Array, shift: float) -> Array:
     while (abs(direct - shift) < _TOO_NEAR * abs(shift)).any():
         shift = 2 * shift
     inverse = np.linalg.eigvals(resolvent(refined, shift)[0])
-    near = shift - 1 / inverse[abs(inverse) > _TRUSTED_SHARE * abs(inverse).max()]
+    near = shift - 1 / inverse[abs(inverse) > _TRUSTED_FRACTION * abs(inverse).max()]
     by_distance = direct[abs(direct - shift).argsort()]
     return by_real_part(np.concatenate([near, by_distance[len(near) :]]))
 

@@ -16,11 +16,12 @@ _LARGEST_RATIO = 1e12
 _SLOWEST_SKIPPED = 3
 _IRREGULAR = 1.2345  # a shift of this many rates is unlikely to be an eigenvalue
 
-# A search starts this far right of the rough eigenvalues, as a share of the size of those wanted.
-_SHIFT_SHARE = 0.1
-# A search for one eigenvalue starts off its guess by this share of that distance, since a shift
+# A search starts this far right of the rough eigenvalues, as a fraction of the size of those
+# wanted.
+_SHIFT_FRACTION = 0.1
+# A search for one eigenvalue starts off its guess by this fraction of that distance, since a shift
 # onto an eigenvalue is singular.
-_OFFSET_SHARE = 1e-3
+_OFFSET_FRACTION = 1e-3
 # A search finds the nearest eigenvalues, not the rightmost. So it asks for twice the count, and
 # this many more.
 _SPARE_EIGENVALUES = 6
@@ -60,7 +61,7 @@ def _by_inversion(A: Array, shift: float, values: Array, vectors: Array) -> tupl
 
 def rightmost_eigenpairs(A: Matrix, rough: Array, count: int) -> tuple[Array, Array]:
     """Return eigenpairs of a large matrix, sought near the leading ones of a rough model."""
-    spread = _SHIFT_SHARE * np.sort(abs(rough))[min(count, len(rough) - 1)]
+    spread = _SHIFT_FRACTION * np.sort(abs(rough))[min(count, len(rough) - 1)]
     shift = rough.real.max() + spread
     start = np.cos(np.arange(A.shape[0]) ** 2)  # irregular, but the same in every run
     values, vectors = eigs(
@@ -69,7 +70,7 @@ def rightmost_eigenpairs(A: Matrix, rough: Array, count: int) -> tuple[Array, Ar
     reach = abs(values - shift).max()
     for guess in by_real_part(rough)[:count]:
         if abs(guess - shift) > reach:  # a fast oscillation, too far away for that search
-            near = guess + _OFFSET_SHARE * spread
+            near = guess + _OFFSET_FRACTION * spread
             value, vector = eigs(sparse.csc_array(A, dtype=complex), 1, sigma=near, v0=start)
             if abs(value - shift) > reach:
                 values = np.append(values, value)

@@ -12,9 +12,9 @@ from ...support.progress import pulse
 from ..arrays import Array
 from .semidefinite import Inequalities, minimise_last
 
-# Singular values below this share of the largest belong to unknowns that have no effect.
+# Singular values below this fraction of the largest belong to unknowns that have no effect.
 _NO_EFFECT = 1e-11
-# Equations count as met if their residual is below this share of their terms.
+# Equations count as met if their residual is below this fraction of their terms.
 _SOLVED = 1e-8
 # No matrix loses its weight in the reweighting altogether, since its peak may come back.
 _LEAST_EMPHASIS = 1e-10
@@ -103,7 +103,7 @@ def _peak(stacks: Sequence[AffineMatrices], x: Array) -> float:
 
 
 def lowest_peak(goals: Sequence[AffineMatrices], passes: int) -> Optimum:
-    """Return the lowest peak that Lawson's reweighted least squares finds in so many passes."""
+    """Return the lowest peak that Lawson's reweighted least squares finds in this many passes."""
     emphases, attempts = [np.ones(len(goal.fixed)) for goal in goals], []
     for _ in range(passes):
         roots = (np.sqrt(emphasis)[:, None, None] for emphasis in emphases)

@@ -17,7 +17,7 @@ from ...support.progress import pulse
 from ..arrays import Array
 
 _MOST_STEPS = 60
-_SHARE_OF_STEP = 0.95  # of the way to the boundary
+_FRACTION_OF_STEP = 0.95  # of the way to the boundary
 
 
 class Inequalities(NamedTuple):
@@ -50,7 +50,7 @@ def _longest_step(inverse_roots: Sequence[Array], changes: Sequence[Array]) -> f
     """Return how far, up to a whole step, positive matrices stay so as they change."""
     pairs = zip(inverse_roots, changes, strict=True)
     lowest = min(np.linalg.eigvalsh(root @ change @ _adjoint(root)).min() for root, change in pairs)
-    return 1.0 if lowest > -_SHARE_OF_STEP else float(-_SHARE_OF_STEP / lowest)
+    return 1.0 if lowest > -_FRACTION_OF_STEP else float(-_FRACTION_OF_STEP / lowest)
 
 
 class _Newton:
@@ -85,12 +85,12 @@ class _Newton:
         return dy, dZ, dX
 
     def lengths(self, dZ: Sequence[Array], dX: Sequence[Array]) -> tuple[float, float]:
-        """Return the shares of a step that Z and X can take."""
+        """Return the fractions of a step that Z and X can take."""
         return _longest_step(self._for_Z, dZ), _longest_step(self._for_X, dX)
 
 
-def _moved(matrices: Sequence[Array], changes: Sequence[Array], share: float) -> list[Array]:
-    return [matrix + share * change for matrix, change in zip(matrices, changes, strict=True)]
+def _moved(matrices: Sequence[Array], changes: Sequence[Array], fraction: float) -> list[Array]:
+    return [matrix + fraction * change for matrix, change in zip(matrices, changes, strict=True)]
 
 
 def minimise_last(
@@ -104,7 +104,7 @@ def minimise_last(
     Z = [block.constant + block.change(y) for block in blocks]
     order = sum(z.shape[0] * z.shape[1] for z in Z)
     X = [np.linalg.inv(z) / order for z in Z]
-    infeasible = 1.0  # the share of X's first error in its own equations that is left
+    infeasible = 1.0  # the fraction of X's first error in its own equations that is left
     for _ in range(_MOST_STEPS):
         pulse()
         gap = _inner(X, Z)

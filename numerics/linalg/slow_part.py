@@ -11,14 +11,14 @@ from .eigenpairs import eigenpairs
 
 # Modes this many times faster than those that matter are slowed down to that.
 _WIDEST_SPAN = 1e9
-# Below this share of the resolvent's largest eigenvalue, rounding decides a mode's real part.
+# Below this fraction of the resolvent's largest eigenvalue, rounding decides a mode's real part.
 _UNKNOWN = 1e-11
-# A mode that grows at less than this share of the slow rates may be a zero, moved by rounding.
+# A mode that grows at less than this fraction of the slow rates may be a zero, moved by rounding.
 _MARGINAL = 1e-6
 
 
 class SlowPart(NamedTuple):
-    """Slow coordinates w = left X, with w' = matrix w. Their share of X is right w."""
+    """Slow coordinates w = left X, with w' = matrix w. Their part of X is right w."""
 
     matrix: Array
     left: Array
@@ -50,8 +50,8 @@ def remainder(slow: SlowPart) -> tuple[Array, Array]:
     A rotation of all states would mix the fast ones into the others, and lose their digits.
     """
     count, size = slow.left.shape
-    shares = slow.left * np.linalg.norm(slow.right, axis=1)  # these do not depend on units
-    order = qr(shares, mode="r", pivoting=True)[1]
+    participation = slow.left * np.linalg.norm(slow.right, axis=1)  # these do not depend on units
+    order = qr(participation, mode="r", pivoting=True)[1]
     dropped, kept = order[:count], np.sort(order[count:])
     embedding = np.eye(size)[:, kept]
     embedding[dropped] = -np.linalg.solve(slow.left[:, dropped], slow.left[:, kept])

@@ -10,11 +10,11 @@ from scipy.linalg.lapack import dtrsyl
 
 from ..arrays import Array
 
-# Real parts this near, as a share of the rate, are moved together.
+# Real parts this near, as a fraction of the rate, are moved together.
 _TOGETHER = 1e-3
 # Where one input has to move several modes, each goes this factor further than the one before.
 _SPACING = 1.25
-# Inputs below this share of the strongest count as none.
+# Inputs below this fraction of the strongest count as none.
 _WEAK = 0.05
 
 

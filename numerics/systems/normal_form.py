@@ -10,7 +10,7 @@ from scipy.linalg import qr
 from ..arrays import TINY, Array
 from ..linalg.eigen import state_units
 
-# A singular value below this share of the terms that formed it is taken for their cancellation.
+# A singular value below this fraction of the terms that formed it is taken for their cancellation.
 _RANK_TOLERANCE = 1e-9
 
 

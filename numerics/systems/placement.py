@@ -11,11 +11,11 @@ from ..linalg.eigen import balanced
 from ..linalg.krylov import krylov_space
 from .robust_placement import place_robustly
 
-# A mode within this share of a pole is at that pole, but for rounding.
+# A mode within this fraction of a pole is at that pole, but for rounding.
 _IN_PLACE = 1e-10
-# An input direction below this share of the strongest is a mix of the others.
+# An input direction below this fraction of the strongest is a mix of the others.
 _DEPENDENT_INPUT = 1e-10
-# Poles closer than this share of the fastest count as repeated: their eigenvectors nearly agree.
+# Poles closer than this fraction of the fastest count as repeated: their eigenvectors nearly agree.
 _REPEATED = 1e-4
 # The robust gain is taken if it gives the characteristic polynomial to half the digits of a double.
 _PLACED = 1e-8

@@ -17,7 +17,7 @@ Fraction = tuple[Array, Array]  # numerator and denominator, with the highest po
 _NEAR = 0.05
 # A direction that adds less than this to a transfer matrix of size one comes from rounding.
 _NEGLIGIBLE = 1e-9
-# Merging the entries' states must not change any entry by more than this share.
+# Merging the entries' states must not change any entry by more than this fraction.
 _ALLOWED_CHANGE = 1e-6
 # Transfer matrices are sampled on this ray of the complex plane, where poles seldom lie.
 _RAY = np.exp(1j)

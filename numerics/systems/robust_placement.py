@@ -11,12 +11,12 @@ import numpy as np
 from ..arrays import Array
 
 # The search has settled once a sweep changes the volume of the eigenvectors by less than this
-# share. Vectors below the least volume count as dependent, and as not settled.
+# fraction. Vectors below the least volume count as dependent, and as not settled.
 _SETTLED = 1e-3
 _LEAST_VOLUME = np.sqrt(np.finfo(float).eps)
 _MOST_SWEEPS = 30
-# Two choices are equally good if their volumes agree to this share. A volume, or a part of a unit
-# vector, below the second number is zero.
+# Two choices are equally good if their volumes agree to this fraction. A volume, or a part of a
+# unit vector, below the second number is zero.
 _TIE = 1e-5
 _ZERO = 1e-8
 

@@ -16,8 +16,8 @@ _MOST_ENTRIES = 2_000_000
 # From this size and this many values of s on, one Schur form costs less than a solve for each.
 _LARGE_SIZE = 40
 _MANY_SHIFTS = 60
-# A solution from the Schur form is refined once. If that changes it by less than this share, what
-# is left is rounding. Otherwise the matrix is too stiff for that form, and is solved directly.
+# A solution from the Schur form is refined once. If that changes it by less than this fraction,
+# what is left is rounding. Otherwise the matrix is too stiff for that form, and is solved directly.
 _SMALL_CORRECTION = 1e-7
 
 

@@ -6,7 +6,7 @@ from scipy.linalg import lu_factor, lu_solve, schur
 from ..arrays import Array
 from ..linalg.eigen import leading_coordinates
 
-# Hankel singular values below this share of the largest are rounding.
+# Hankel singular values below this fraction of the largest are rounding.
 _ROUNDING = 1e-13
 
 

@@ -25,15 +25,15 @@ from ..modelling.dynamics import dynamics_of
 from .trial import Discrepancy, Trial
 from .watch_list import defect_rows, watch_list, watched_rows
 
-# No scale is below this share of the terms that a quantity is the sum of. With a tolerance of 1e-4,
-# that leaves five digits for their rounding to add up.
+# No scale is below this fraction of the terms that a quantity is the sum of. With a tolerance of
+# 1e-4, that leaves five digits for their rounding to add up.
 _ROUNDING = 1e-7
-# If every PDE is uniform and at rest, it is measured against this share of its size.
-_SHARE_IF_UNIFORM = 1e-2
-# A state that is zero still has this share of the rounding of the largest.
-_SHARE_OF_ALL = 1e-3
-# No scale of a component is below this share of its block's largest.
-_SHARE_OF_BLOCK = 1e-9
+# If every PDE is uniform and at rest, it is measured against this fraction of its size.
+_FRACTION_IF_UNIFORM = 1e-2
+# A state that is zero still has this fraction of the rounding of the largest.
+_FRACTION_OF_ALL = 1e-3
+# No scale of a component is below this fraction of its block's largest.
+_FRACTION_OF_BLOCK = 1e-9
 _ABOVE_ZERO = 1e-300  # keeps 0 / 0 out of a ratio
 
 
@@ -43,7 +43,8 @@ class Measure:
 
     With `over_time`, the columns are times, and a scale is the range over them. Otherwise each
     column stands alone. With `has_phase`, the values are amplitudes, which have no offset. `quiet`
-    is a share of a PDE's range. A port or a layer that varies less is measured against that share.
+    is a fraction of a PDE's range. A port or a layer that varies less is measured against that
+    fraction.
     """
 
     over_time: bool
@@ -78,11 +79,13 @@ def field_scales(trial: Trial, measure: Measure) -> dict[str, Array]:
         values = _field(trial, name, basis.probe_points())
         size = abs(values).max(axis=axes).reshape(len(values), -1)
         spread = size if measure.has_phase else np.ptp(values, axis=axes).reshape(size.shape)
-        floor = np.maximum(_ROUNDING * size, _SHARE_OF_BLOCK * spread.max(axis=0))
+        floor = np.maximum(_ROUNDING * size, _FRACTION_OF_BLOCK * spread.max(axis=0))
         scales[name], sizes[name] = np.maximum(spread, floor), size
         is_uniform = is_uniform and bool((spread <= _ROUNDING * size).all())
     if is_uniform:  # all that varies is rounding, which a finer model has more of
-        scales = {name: np.maximum(scales[name], _SHARE_IF_UNIFORM * sizes[name]) for name in sizes}
+        scales = {
+            name: np.maximum(scales[name], _FRACTION_IF_UNIFORM * sizes[name]) for name in sizes
+        }
     for group in watch_list(trial.model.graph).neighbours:
         largest = np.max([scales[name] for name in group], axis=0)
         scales |= {name: np.maximum(scales[name], measure.quiet * largest) for name in group}
@@ -126,7 +129,7 @@ def _reading(found: Array, right: Array, terms: Array, measure: Measure) -> _Rea
 
 def _sizes(X: Array) -> Array:
     """Return what each state's rounding is proportional to."""
-    return abs(X) + _SHARE_OF_ALL * abs(X).max(axis=0, initial=0)
+    return abs(X) + _FRACTION_OF_ALL * abs(X).max(axis=0, initial=0)
 
 
 def _sizes_of_free(trial: Trial) -> Array:

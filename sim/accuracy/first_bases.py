@@ -26,13 +26,13 @@ BASES: dict[str, type[Basis]] = {"legendre": LegendreBasis, "fem": HatBasis}
 # Two functions are needed to meet the boundary conditions, and one more for the inside.
 _LOWEST_RESOLUTION = 3
 _MOST_PIECES = 64
-# Breaks that lie closer together than this share of the length are one. A fit finds a weak kink no
-# more accurately.
+# Breaks that lie closer together than this fraction of the length are one. A fit finds a weak kink
+# no more accurately.
 _SAME_BREAK = 2e-8
 # A block that evens out this many times faster than another is nearly at rest, and starts with few
 # functions. More would only add rounding.
 _FAR_FASTER = 1e8
-_SHARE_IF_FAR_FASTER = 0.25
+_FRACTION_IF_FAR_FASTER = 0.25
 
 
 class ChosenResolution(dict[str, int]):
@@ -87,9 +87,9 @@ def first_bases(
         start, length = graph[name].start, graph[name].length
         wanted = (size, start, length)
         if size is None:
-            share = _SHARE_IF_FAR_FASTER if name in _far_faster(graph) else 1
+            fraction = _FRACTION_IF_FAR_FASTER if name in _far_faster(graph) else 1
             own = (initial or {}).get(name)
-            bases[name] = fitted_basis(graph, name, kind, int(share * kind.default_size), own)
+            bases[name] = fitted_basis(graph, name, kind, int(fraction * kind.default_size), own)
         elif isinstance(known, kind) and (known.size, known.start, known.length) == wanted:
             bases[name] = known
         else:

@@ -29,7 +29,7 @@ _ALLOWED_DEFECT = 10
 # A check is stepped this much more accurately, so that the difference holds the solver's error too.
 CHECK_TIGHTENING = 0.25
 _TIGHTENING = 0.01  # the factor on the solver's tolerances, if the bases do not explain an error
-_LEAST_RTOL = 4e-13  # with the check's share, near the least that the solvers take
+_LEAST_RTOL = 4e-13  # with the check's fraction, near the least that the solvers take
 # The roughness is what the bases miss. One round aims to lower it by a factor between these.
 _REDUCTIONS = (1e-4, 0.25)
 _FLOOR = 1e-13  # a roughness below this is rounding
@@ -164,11 +164,11 @@ class _Hints:
 
     @cached_property
     def roughness(self) -> float:
-        """The largest share of a PDE's variation that the trial's bases miss."""
+        """The largest fraction of a PDE's variation that the trial's bases miss."""
         return roughness_of(self._trial, self._scales)
 
     def better_bases(self, needed: float) -> dict[str, Basis]:
-        """Return bases whose error comes near a third of the share `needed` of this one."""
+        """Return bases whose error comes near a third of the fraction `needed` of this one."""
         if self.hidden_layers:
             bases = dict(self._bases)
             for name, z in self.hidden_layers:
@@ -196,7 +196,7 @@ class _Hints:
 
 
 def roughness_of(trial: Trial, scales: Mapping[str, Array]) -> float:
-    """Return the largest share of a PDE's variation that is in its basis's last terms."""
+    """Return the largest fraction of a PDE's variation that is in its basis's last terms."""
     sizes = [
         basis.roughness(scaled_coefficients(trial, name, scales).reshape(basis.size, -1)).max()
         for name, basis in trial.model.bases.items()

@@ -21,9 +21,9 @@ from .trial import Discrepancy, Level, TooManySteps, Trial
 
 # A resolution that the user gave is far too low if its error is this many times the tolerance.
 _FAR_TOO_LOW = 50
-# Its error is estimated at once only if a cheap sign suggests this share of that. The last terms of
-# a smooth solution are rarely below a fifth of its error.
-_SUSPICIOUS_SHARE = 0.2
+# Its error is estimated at once only if a cheap sign suggests this fraction of that. The last terms
+# of a smooth solution are rarely below a fifth of its error.
+_SUSPICIOUS_FRACTION = 0.2
 
 
 class Error(HoldsFunctions):
@@ -59,7 +59,7 @@ def solve_accurately(
     trial = problem.solve(Level(bases))
     if trial.failure:
         return trial, Error(np.nan)
-    if not _is_suspicious(problem, trial, _SUSPICIOUS_SHARE * _FAR_TOO_LOW * tolerance):
+    if not _is_suspicious(problem, trial, _SUSPICIOUS_FRACTION * _FAR_TOO_LOW * tolerance):
         return trial, Error(partial(_size_of_error, problem, replace(trial, result=None)))
     error = error_at_given_resolution(problem, trial)
     warn_if_far_too_low(problem, error, tolerance)

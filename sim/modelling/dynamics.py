@@ -206,7 +206,7 @@ class Dynamics:
         return self.with_nonlinear(t, X, w, linear)
 
     def with_nonlinear(self, t: float, X: Array, w: Array, rate: Array) -> Array:
-        """Turn the linear terms' share of X' into all of it, in place. Here w is complete."""
+        """Turn the linear terms' part of X' into all of it, in place. Here w is complete."""
         model = self.model
         for block in self.dynamic:
             own = model.states[block.name]

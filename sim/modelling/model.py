@@ -9,9 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ...blocks.block import LumpedBlock, Signal
-from ...blocks.distributed.forms.distributed_block import DistributedBlock, Itself
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.distributed.forms.galerkin import FieldPart
-from ...blocks.distributed.parabolic import with_drift
 from ...blocks.lumped.gain import Gain
 from ...blocks.lumped.lumped_part import LumpedPart
 from ...blocks.lumped.nonlinear import StaticBlock
@@ -23,9 +22,8 @@ from ...errors import ModelError
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.readout import Readout, sum_of
-from ...numerics.arrays import Array, Matrix, as_count
+from ...numerics.arrays import Array, Matrix
 from ...numerics.functions.bases import Basis
-from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.linalg.assembly import Assembly, dense
 from ...numerics.linalg.derivative_feedback import rate_feedback
 from ...support.caches import remembered
@@ -314,20 +312,3 @@ def _recent_model(
 def discretise(graph: CouplingGraph, bases: Bases, make_part: MakePart = FieldPart) -> Model:
     """Return a graph's model. Graphs never change, so runs of the same one can share it."""
     return _recent_model(graph, tuple(bases.items()), make_part)
-
-
-def polynomial_model(graph: CouplingGraph, resolution: int) -> Model:
-    """Return the model that backstepping works on: one piece, and no divergence form."""
-    size = as_count(resolution, "resolution", 3, LegendreBasis.largest_size)
-    blocks = blocks_of(graph, DistributedBlock)
-    bases = {block.name: LegendreBasis.even(size, block.length, block.start) for block in blocks}
-    return Model(graph, bases, _part_with_drift)
-
-
-def _part_with_drift(block: DistributedBlock, basis: Basis) -> FieldPart:
-    return _recent_part(Itself(block), basis)
-
-
-@remembered(16)  # the models of a plant and of its loop share their PDEs
-def _recent_part(key: Itself, basis: Basis) -> FieldPart:
-    return FieldPart(with_drift(key.block), basis)

@@ -25,9 +25,9 @@ from .plot_data import FieldData, LineData
 
 _LINES_IN_LEGEND_COLUMN = 5
 _MOST_PANELS_IN_ONE_COLUMN = 3
-# A field that reaches this share of its peak on both sides of zero gets a colour for each sign.
-_SHARE_OF_OTHER_SIGN = 0.05
-# Below this share of its peak a norm is rounding, which no decay rate bounds.
+# A field that reaches this fraction of its peak on both sides of zero gets a colour for each sign.
+_FRACTION_OF_OTHER_SIGN = 0.05
+# Below this fraction of its peak a norm is rounding, which no decay rate bounds.
 _ROUNDING = 1e-10
 _LARGEST_EXPONENT = 690  # exp overflows from 710 on
 
@@ -64,7 +64,7 @@ def plot_panels(items: Sequence[LineData | FieldData], ax: Any) -> Figure:
 
 def _colours(values: Array, signed_map: str) -> dict[str, Any]:
     peak = abs(values).max() or 1.0
-    if min(values.max(), -values.min()) > _SHARE_OF_OTHER_SIGN * peak:
+    if min(values.max(), -values.min()) > _FRACTION_OF_OTHER_SIGN * peak:
         return {"cmap": signed_map, "vmin": -peak, "vmax": peak}
     return {"cmap": "viridis"}
 

@@ -14,12 +14,12 @@ from ..waveforms import InputValue, Piecewise, as_waveform
 
 # The Legendre terms for a user's function on one interval. Each is a further state when stepping.
 _TERMS = 6
-# How far such a series may miss the function, as a share of the function's size. It is well below
-# the solvers' default tolerance.
+# How far such a series may miss the function, as a fraction of the function's size. It is well
+# below the solvers' default tolerance.
 _ACCURACY = 1e-9
 # A function is also tested at this many even times, to find a pulse between the nodes of a series.
 _SEARCH_POINTS = 5001
-# An interval that is still rough at this share of the run's largest time holds a jump. Much
+# An interval that is still rough at this fraction of the run's largest time holds a jump. Much
 # narrower ones would be lost in the rounding of t.
 _NARROWEST = 1e-12
 # A function of random numbers is rough on every interval, so the halving needs an end.

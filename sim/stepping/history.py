@@ -38,7 +38,8 @@ _MOST_HALVINGS = 24
 _NARROWEST_UNITS = 1e3
 # Several dead times can multiply the echoes of a jump. Later ones are left to the solver to find.
 _MOST_ECHOES = 20_000
-# Each pass through a state moves a jump into a higher derivative. After so many, it harms no step.
+# Each pass through a state moves a jump into a higher derivative. After this many, it harms no
+# step.
 _ROUNDS_OF_ECHOES = 3
 
 
@@ -74,7 +75,7 @@ class Past(HoldsFunctions):
         count = bisect_left(self.times, now)
         if count == 0:
             return replace(self, times=self.times[:1], series=[])
-        if count == len(self.times):
+        if now >= self.times[-1]:
             return replace(self, times=list(self.times), series=list(self.series))
         # The step that holds `now` is cut there, and needs a new series.
         start = self.times[count - 1]

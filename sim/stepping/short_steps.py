@@ -34,8 +34,9 @@ _INTERVALS_PER_WEIGHING = 8
 # A step that is too long can leave the domain of a user's function, such as math.sqrt. It is tried
 # again with a shorter one. If the function still fails, the stiff solver reports that.
 _OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
-# If the state is shifted, a step's correction repeats a share of the shift. That share is zero for
-# the true Jacobian, and near one for a J that is far too stiff. Above this share, J is refused.
+# If the state is shifted, a step's correction repeats a fraction of the shift. That fraction is
+# zero for the true Jacobian, and near one for a J that is far too stiff. Above this fraction, J is
+# refused.
 _MOST_REPEATED = 0.5
 
 
@@ -164,7 +165,8 @@ class ShortStepper(Stepper):
             constant, linear = map(np.ascontiguousarray, np.hsplit(by_series, 2))
             series = legendre.projection(2) @ legendre.gauss(2)[0]  # of the ramp from 0 to 1
             ramp = series[0] * constant + series[1] * linear
-            # The share that each state would repeat, if the nonlinear terms lost all their slope.
+            # The fraction that each state would repeat, if the nonlinear terms lost all their
+            # slope.
             repeated = np.einsum("ij,ji->i", ramp, self._beside_jacobian)
             is_stiff = bool(abs(repeated).sum() > _MOST_REPEATED)
             self._matrices[key] = _Responses(np.ascontiguousarray(flow), constant, ramp, is_stiff)
@@ -222,7 +224,7 @@ class ShortStepper(Stepper):
         if is_stiff and error <= 1:
             # A J that is no longer true can hold a state still. The corrections are tiny then, and
             # do not show the error. So shift each state by its tolerance, the way it was corrected,
-            # and see what share of that shift another correction would repeat.
+            # and see what fraction of that shift another correction would repeat.
             shift = np.sign(step.correction) / self._per_allowed
             again = ramp.dot(remainder(end, X - step.correction + shift) - last)
             if (again * np.sign(shift) * self._per_allowed).max() > _MOST_REPEATED:
@@ -237,11 +239,12 @@ class ShortStepper(Stepper):
         The correction is the error of a step of order one. If it changes little from step to step,
         what is left is a sixth of that change.
         """
-        shares = step.correction * self._per_allowed
-        size = sqrt(shares.dot(shares))  # a bound on the largest share, and quicker to find
+        fractions = step.correction * self._per_allowed
+        # A bound on the largest fraction, and quicker to find.
+        size = sqrt(fractions.dot(fractions))
         if not isfinite(size):
             return np.inf
         if size <= _ROOM_TO_DOUBLE:
             return size
         expected = previous.correction * (step.width / previous.width) ** 2
-        return min(size, float(abs(shares - expected * self._per_allowed).max()))
+        return min(size, float(abs(fractions - expected * self._per_allowed).max()))

@@ -16,7 +16,7 @@ from ...loops.plant_model import PlantModel
 from ...loops.spectrum_check import ERROR_OF_HALF
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
-from ...sim.modelling.model import Model, polynomial_model
+from ...sim.modelling.model import Model
 from ...support.caches import remembered
 from ...transforms.backstepping.restating import restated
 from ...transforms.chain import Chain, after_restating, assigned_by, change_of
@@ -25,6 +25,7 @@ from ...transforms.dual_step import Dual
 from ...transforms.modal.modal_placement import ModalPlacement
 from ...transforms.modal.modal_split import FAST, SLOW
 from ...transforms.pipeline import Pipeline
+from ...transforms.polynomial_model import polynomial_model
 from ...transforms.response_mapping import mirrored
 from ...transforms.step import Step
 from .observer_gains import ObserverGains, observer_gains

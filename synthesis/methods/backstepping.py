@@ -5,7 +5,12 @@ from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.lumped.timing import Delay
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.signals import control_input, loop_view, measured_output
-from .method import Half, Method
+from ..halves.half_design import HalfDesign
+from ..halves.pair import ControlledPlant, Pair
+from ..halves.pairing import paired_halves
+from ..models.observer_models import ObserverModels
+from ..models.polynomial import PolynomialModels
+from .method import Method
 
 
 class BacksteppingMethod(Method):
@@ -31,5 +36,11 @@ class BacksteppingMethod(Method):
             )
         return ""
 
-    def halves(self, plant: CouplingGraph, decay_rate: float) -> tuple[Half, Half]:
-        return None, None  # the usual pipelines are this method's
+    def halves(self, plant: CouplingGraph, decay_rate: float) -> tuple[HalfDesign, HalfDesign]:
+        return paired_halves(plant, decay_rate, None, None)  # by the usual pipelines
+
+    def observer_models(self, plant: ControlledPlant, decay_rate: float) -> ObserverModels:
+        # The steps are run in spite of an objection, since their refusal says what to change.
+        return PolynomialModels(
+            Pair(plant, *self.halves(plant.graph, decay_rate), self.name, decay_rate)
+        )

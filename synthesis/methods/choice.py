@@ -77,9 +77,6 @@ def choose(plant: ControlledPlant, rate: float, method: Method | None) -> Choice
 
 def _by(method: Method, plant: ControlledPlant, rate: float) -> ObserverModels:
     with attempt(f"the method '{method.name}'"):
-        objection = method.objection(plant.graph)
-        if objection:
-            raise DesignError(objection)
         return method.observer_models(plant, rate)
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TypeAlias
 
-from ...errors import ModelError
+from ...errors import DesignError, ModelError
 from ...graph.graph import CouplingGraph
 from ...transforms.pipeline import Pipeline
 from ..halves.chain_form import ModalForm
@@ -87,6 +87,9 @@ class Method(ABC):
         -------
         ObserverModels
         """
+        objection = self.objection(plant.graph)
+        if objection:
+            raise DesignError(objection)
         given = self.halves(plant.graph, decay_rate)
         if not isinstance(given, tuple | list) or len(given) != 2:
             raise ModelError("`halves` must return a pair: the feedback and the observer.")

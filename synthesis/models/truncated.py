@@ -37,15 +37,16 @@ _LARGEST_MISMATCH = 0.003
 # On the line of the decay rate, the loop's own eigenvalues are near and its gain is large. There it
 # is enough that the error's gain stays well below one.
 _MISMATCH_AT_RATE = 0.3
-# A loop is taken if its errors are within this share of the accepted ones. If only its rate is, so
-# many orders are tried in all, for eigenvalues that are nearer to the assigned ones.
+# A loop is taken if its errors are within this fraction of the accepted ones. If only its rate is,
+# so many orders are tried in all, for eigenvalues that are nearer to the assigned ones.
 _GOOD_ENOUGH = 0.5
 _MOST_TRIES = 4
-# A Q is fitted to aims on a model with twice the plain order for the fast modes, and so many more.
+# A Q is fitted to aims on a model with twice the plain order for the fast modes, and this many
+# more.
 _MORE_FOR_AIMS = 10
 # The fast modes are matched along a vertical line just right of the slowest assigned eigenvalue.
 # That is where the model has to be right for the loop to have its rate.
-_SHARE_OF_RATE = 0.97
+_FRACTION_OF_RATE = 0.97
 # The frequencies on that line reach from this far below the rate to this far above the fastest
 # assigned eigenvalue.
 _BELOW = 30
@@ -117,7 +118,7 @@ class TruncatedModels(ObserverModels):
         fast = slice(self._n_slow, None)
         if len(model.A) == self._n_slow:
             return None
-        shift = -_SHARE_OF_RATE * self.pair.assigned.real.max()
+        shift = -_FRACTION_OF_RATE * self.pair.assigned.real.max()
         # The model need not be right where the controller does not act.
         weights = abs(1 + 1j * self._omega / (self.low_pass or np.inf)) ** -LOW_PASS_ORDER
         system = model.A[fast, fast], model.B[fast], model.C[:, fast]
@@ -191,7 +192,7 @@ class TruncatedModels(ObserverModels):
                 nyquist = np.pi / period
                 omega = omega[omega < nyquist] if omega[0] < nyquist else np.array([nyquist / 2])
                 A, B, C = late_hold(A, B, C, period, delay)
-            on_line = 1j * omega + _SHARE_OF_RATE * self.pair.assigned.real.max()
+            on_line = 1j * omega + _FRACTION_OF_RATE * self.pair.assigned.real.max()
             s = rate_operator(np.append(1j * omega, on_line), period)
             self._responses[period, delay] = s, transfer(A, B, C, s)
         return self._responses[period, delay]

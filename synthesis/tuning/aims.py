@@ -64,12 +64,12 @@ class Aims:
             tuning.apply(problem)
         return problem
 
-    def demands(self, family: Family, omega: Array, share: float) -> Demands:
-        """Return all that is asked, with each of the wish's limits cut to a share."""
+    def demands(self, family: Family, omega: Array, fraction: float) -> Demands:
+        """Return all that is asked, with each of the wish's limits cut to a fraction."""
         problem = self._problem(family)
         maps = {"max_sensitivity": problem.sensitivity, "max_noise_gain": problem.noise}
         for name, limit in self.wish.limits.items():
-            problem.limit(maps[name], share * limit, name)
+            problem.limit(maps[name], fraction * limit, name)
         if not problem.demands.goals:
             problem.minimise(self._goal(problem, family, omega))
         return problem.demands

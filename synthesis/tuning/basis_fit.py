@@ -15,13 +15,14 @@ from .filter_basis import FilterBasis
 from .filter_problem import Demands
 from .loop_map import LoopMap
 
-# Frequencies at which a limit is passed by more than this share join the problem, so many times.
+# Frequencies at which a limit is passed by more than this fraction join the problem, this many
+# times.
 _ALLOWED_EXCESS = 1e-3
 _MOST_REFINEMENTS = 4
 # A limit that is suggested is printed with three digits, and must still be one that can be met.
 _ROOM_FOR_ROUNDING = 1.02
 # Sets of poles are ranked by a rough fit, and only the best gets the final one. A fit without
-# limits makes so many passes of reweighting. One with limits stops at this gap to the optimum.
+# limits makes this many passes of reweighting. One with limits stops at this gap to the optimum.
 _ROUGH_PASSES = 8
 _FINAL_PASSES = 60
 _ROUGH_GAP = 2e-2

@@ -23,12 +23,12 @@ _AUTO_ORDERS = (0, 1, 2, 3, 4, 6, 8)
 _ORDER_FOR_LIMITS = 8
 _ORDER_OTHERWISE = 3
 _NEARLY_ALL = 1.12
-# Without limits, "auto" tries these shares of the simplest filter's noise gain. It takes the one at
-# which the sensitivity times this power of the noise gain is least: the knee of their trade-off.
-_SHARES_OF_NOISE = (1.0, 0.5, 0.25)
+# Without limits, "auto" tries these fractions of the simplest filter's noise gain. It takes the one
+# at which the sensitivity times this power of the noise gain is least: the knee of their trade-off.
+_FRACTIONS_OF_NOISE = (1.0, 0.5, 0.25)
 _POWER_OF_NOISE = 0.7
 # Q's fastest pole lies where the loop's gain, at the largest noise gain allowed, has fallen to
-# _FADED. It is looked for at so many points between these multiples of the rate.
+# _FADED. It is looked for at this many points between these multiples of the rate.
 _FADED = 0.05
 _TOP_RANGE = (8.0, 1e4)
 _TOP_POINTS = 20
@@ -53,16 +53,16 @@ class Candidate(NamedTuple):
 
 
 class FilterChoice:
-    """The filters that are worth trying on one family. Limits are cut to a `share`."""
+    """The filters that are worth trying on one family. Limits are cut to a `fraction`."""
 
-    def __init__(self, family: Family, aims: Aims, share: float) -> None:
+    def __init__(self, family: Family, aims: Aims, fraction: float) -> None:
         self._family = family
         self._aims = aims
         wish = aims.wish
         self._top = self._fastest_pole(wish.max_noise_gain)
         self._rough = self._grid(_PER_DECADE_TO_RANK)
         self._known: dict[tuple[int, bool, float], Candidate] = {}
-        self.demands = aims.demands(family, self._rough, share)
+        self.demands = aims.demands(family, self._rough, fraction)
         self._has_own_limit = False
         if wish.is_auto and not (wish.limits or wish.tuning or wish.noise_weight):
             self._go_to_knee()
@@ -75,11 +75,11 @@ class FilterChoice:
             return
         best = self.demands, self._known
         least = np.inf
-        for share in _SHARES_OF_NOISE:
-            self.demands = self._aims.at_noise_gain(self._family, share * noise)
+        for fraction in _FRACTIONS_OF_NOISE:
+            self.demands = self._aims.at_noise_gain(self._family, fraction * noise)
             self._known = {}  # candidates belong to the demands that they were fitted to
             found = self._candidate(self._orders[-1], clustered=True).optimum
-            price = found.peak * share**_POWER_OF_NOISE
+            price = found.peak * fraction**_POWER_OF_NOISE
             if found.excess > 1 or found.peak > sensitivity or price > least:
                 break
             best = self.demands, self._known

@@ -13,7 +13,7 @@ from ...controllers.compensator import Compensator, rate_operator
 from ...numerics.arrays import Array
 from ...numerics.systems.transfer_matrix import right_inverse, transfer
 
-# A plant whose gain at a frequency is below this share of that nearby has a zero there.
+# A plant whose gain at a frequency is below this fraction of that nearby has a zero there.
 _ZERO = 1e-6
 # A family's low pass is a chain of this many equal lags. With two, strongly coupled counterflows
 # still lost their rate to modes that the observer's model does not have.

@@ -18,6 +18,7 @@ import pdeblocks as pb
 import pytest
 from matplotlib import pyplot
 from pdeblocks.cli.main import main
+from pdeblocks.controllers.running import Sample
 
 ODD_NAMES = ["T_a_b", "50%", "zone #1", "$x", r"\bad{", "=1+1", "a & <b>", "Tür", "x^^2"]
 
@@ -70,7 +71,8 @@ FUNCTIONS = (
     "design_observer feedback_pipeline observer_pipeline compare"
 )
 DISPLAYS = ("__repr__", "_repr_html_", "_repr_svg_")
-NOT_FOR_USERS = ("store_coefficients", "crossings")  # a constructor's, and a kernel solver's
+# A constructor's helper, and what the reference does not describe.
+NOT_FOR_USERS = ("store_coefficients", "crossings", "models", "checked", "form", "discretisation")
 # All methods of these are called. The other public classes are blocks, steps or values.
 RESULTS = [pb.CouplingGraph, pb.Design, pb.Compensator, pb.RunningController, pb.Response]
 RESULTS += [pb.SteadyState, pb.StateFeedback, pb.Observer, pb.Step, pb.Results, pb.PlantFile]
@@ -131,6 +133,9 @@ class Explorer:
         self._seen.add(kind)
         if isinstance(item, pb.Response):
             self.arguments["response"] = item
+        if isinstance(item, pb.Compensator):
+            sample = Sample(0.0, np.ones(1), np.ones(1), -np.ones(1), np.ones(1))
+            self.arguments |= {"state": np.zeros(item.order), "sample": sample}
         if isinstance(item, pb.HalfDesign):
             self.attempt("a model", lambda: self.arguments.update(model=item.model(8)))
         if isinstance(item, pb.Design):

@@ -1,9 +1,13 @@
 """Rules for the source that ruff, mypy and the import check do not know."""
 
 import ast
+import gc
+import weakref
+from collections import Counter
 from pathlib import Path
 
 import pdeblocks as pb
+from pdeblocks.support.caches import forget_recent_work
 
 PACKAGE = Path(pb.__file__).parent
 FOLDERS = [path.parent for path in PACKAGE.glob("*/__init__.py")]
@@ -40,3 +44,24 @@ def test_the_graph_and_the_simulator_know_no_class_of_pde():
         if isinstance(node, ast.Name) and node.id.endswith("PDE")
     ]
     assert set(knowing) == {"standard_plant.py"}  # which builds one
+
+
+def test_no_folder_has_more_than_15_files():
+    counts = Counter(path.parent for path in FILES)
+    assert [folder.name for folder, count in counts.items() if count > 15] == []
+
+
+def test_every_cache_between_calls_has_the_one_owner():
+    assert [path.name for path in FILES if "lru_cache" in path.read_text("utf-8")] == ["caches.py"]
+
+
+def test_forgetting_recent_work_frees_a_plant():
+    plant = pb.standard_plant(Lambda=1.0, A=3.0)
+    pb.simulate(pb.design(plant, 1.0).closed_loop, 1.0, initial={"pde": 1.0})
+    block = weakref.ref(plant["pde"])
+    del plant
+    gc.collect()
+    assert block() is not None
+    forget_recent_work()
+    gc.collect()
+    assert block() is None

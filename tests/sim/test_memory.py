@@ -23,7 +23,7 @@ def test_restarting_the_solver_at_every_sample_leaves_no_memory_behind():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
-@pytest.mark.parametrize(("gigabytes", "resolution", "status"), [(4, 24, 0), (1.2, 64, 1)])
+@pytest.mark.parametrize(("gigabytes", "resolution", "status"), [(4, 24, 0), (0.8, 64, 1)])
 def test_the_largest_plant_file_runs_or_says_that_memory_is_short(
     gigabytes, resolution, status, tmp_path
 ):

@@ -22,7 +22,7 @@ from .roles import Roles
 from .sensor_decoupling import FarSystem, decoupling_profile, stabilise_far
 from .targets import promised_part, target_spectrum
 
-# K and N agree once a pass changes N by less than this share, which is near to rounding.
+# K and N agree once a pass changes N by less than this fraction, which is near to rounding.
 _SETTLED = 1e-11
 
 # Enough to settle if each pass takes away a little over a third of the error.

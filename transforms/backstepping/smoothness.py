@@ -7,7 +7,7 @@ from ...errors import DesignError
 from ...numerics.functions.profile import first_jump
 
 # A reaction that was derived from a steep diffusion or advection has small jumps from rounding.
-# Up to this share they pass, and the kernel's residual decides.
+# Up to this fraction they pass, and the kernel's residual decides.
 JUMP_OF_DERIVED = 1e-4
 
 # In a coefficient that the user gave, a larger relative jump is no error of the fitted profile.
@@ -16,11 +16,11 @@ _JUMP_OF_GIVEN = 1e-8
 # What a jump of the value, of the first derivative and of the second is called.
 _FAULTS = ("jumps", "has a kink", "changes its curvature abruptly")
 
-# A coefficient is steep if it could cross its whole range within this share of the domain.
+# A coefficient is steep if it could cross its whole range within this fraction of the domain.
 _STEEP = 0.25
-_POINTS = 2001  # at which slopes are sampled, far closer together than that share
+_POINTS = 2001  # at which slopes are sampled, far closer together than that fraction
 
-# An entry whose range is below this share of the largest entry counts as constant.
+# An entry whose range is below this fraction of the largest entry counts as constant.
 _CONSTANT = 1e-6
 
 

@@ -18,15 +18,15 @@ from .roles import Roles
 # faster ones of such a model are inaccurate.
 _RESOLUTION = 32
 
-# A reaction that varies by less than this share varies only by rounding.
+# A reaction that varies by less than this fraction varies only by rounding.
 _CONSTANT = 1e-12
 
 # Equal rates make a defective eigenvalue, which small errors move far. So each component is faster
-# than the one before by this share of the decay rate, and at least by this factor.
+# than the one before by this fraction of the decay rate, and at least by this factor.
 _RATE_SPACING = 0.4
 _RATE_FACTOR = 1.05
 
-# The decoupling is singular where an eigenvalue meets a zero. So mu keeps them this share of the
+# The decoupling is singular where an eigenvalue meets a zero. So mu keeps them this fraction of the
 # rate apart, and grows in steps that are a part of that distance.
 _CLEAR_OF_ZEROS = 0.05
 _RATE_STEP = 1.02
@@ -34,7 +34,7 @@ _RATE_STEP = 1.02
 # A pole this near to an eigenvalue, relatively, is taken to be equal to it.
 _SAME_EIGENVALUE = 1e-6
 
-# A design promises one eigenvalue of the target for each component, and so many more. It need not
+# A design promises one eigenvalue of the target for each component, and this many more. It need not
 # reproduce the faster ones.
 _FURTHER_PROMISED = 2
 

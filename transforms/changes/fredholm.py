@@ -18,7 +18,7 @@ _TERMS = (16, 32, 64)
 # One is enough if the last `_TAIL` coefficients are below `_ACCURACY` times the largest.
 _TAIL = 3
 _ACCURACY = 1e-11
-# A coefficient of N or W below this share is rounding, and is dropped.
+# A coefficient of N or W below this fraction is rounding, and is dropped.
 _ROUNDING = 1e-14
 
 
@@ -37,7 +37,7 @@ class Fredholm(Shift):
     kernel : callable
         A smooth function of two numbers z and s, which gives a number or a square matrix.
     tolerance : float
-        Terms that cancel to this share are dropped.
+        Terms that cancel to this fraction are dropped.
     symbol : str
         The new state's symbol in drawings.
 

@@ -15,7 +15,7 @@ from ...numerics.functions.fitting import fit
 from ...numerics.functions.profile import Profile, first_jump
 from .change import Change, carry_boundaries
 
-# Advection below this share of the old one is what rounding leaves of a cancellation.
+# Advection below this fraction of the old one is what rounding leaves of a cancellation.
 _CANCELLED = 1e-9
 
 

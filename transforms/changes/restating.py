@@ -16,11 +16,11 @@ from ...numerics.functions.fitting import diagonal_power
 from ...numerics.functions.profile import Profile, constant, interpolate, is_constant, trimmed
 from .change import Change
 
-# A profile vanishes at the centre if its value there is below this share of its size.
+# A profile vanishes at the centre if its value there is below this fraction of its size.
 _ZERO_AT_CENTRE = 1e-8
 # On a piece away from the centre, a polynomial divided by z is no polynomial, and needs more terms.
 _TERMS_FOR_QUOTIENT = 40
-# A term of that quotient below this share is rounding, and is dropped.
+# A term of that quotient below this fraction is rounding, and is dropped.
 _ROUNDING = 1e-14
 
 

@@ -13,7 +13,7 @@ from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from .change import Change, carry_boundaries, noise_only, on_states
 
-# A change that shrinks some state to below this share is refused: its inverse loses ten digits.
+# A change that shrinks some state to below this fraction is refused: its inverse loses ten digits.
 _SINGULAR = 1e-10
 
 

@@ -11,22 +11,22 @@ from ...numerics.linalg.eigenpairs import eigenpairs
 from ...numerics.linalg.slow_part import least_noise_gain, slow_part
 from ...sim.modelling.model import Model
 
-# A mode counts as out of reach if the signals act on it with less than this share of what they
+# A mode counts as out of reach if the signals act on it with less than this fraction of what they
 # could. A loop that moved it would have a peak sensitivity of about the inverse.
 _OUT_OF_REACH = 1e-6
-# Eigenvalues this near, as a share, have one space of eigenvectors.
+# Eigenvalues this near, as a fraction, have one space of eigenvectors.
 _SAME = 1e-6
-# Slow modes are split from fast ones only where their real parts differ by this share.
+# Slow modes are split from fast ones only where their real parts differ by this fraction.
 _GAP = 0.02
-# A mode and an input's effect lie far apart if they overlap by less than this share.
+# A mode and an input's effect lie far apart if they overlap by less than this fraction.
 _FAR = 1e-3
 _POINTS = 401  # at which a mode's shape is sampled
 
 # These shape only the messages.
 _MOST_ZEROS = 4  # of a shape, that are listed
-_FLAT = 0.01  # a shape that varies by less than this share of its peak is called constant
-_AT_PEAK = 0.99999  # of peaks that are equal to this share, the first is named
-_AT_ORIGIN = 1e-6  # an eigenvalue below this share of the rate is written as 0
+_FLAT = 0.01  # a shape that varies by less than this fraction of its peak is called constant
+_AT_PEAK = 0.99999  # of peaks that are equal to this fraction, the first is named
+_AT_ORIGIN = 1e-6  # an eigenvalue below this fraction of the rate is written as 0
 _ROUNDED_DOWN = 0.995  # keeps an advised rate below the mode's when it is rounded to three digits
 
 
@@ -115,7 +115,7 @@ def _on_all_states(mode: Mode, states: Array) -> Mode:
 
 
 def _groups(model: Model) -> Array:
-    """Return a number for each state, which those with the same units share."""
+    """Return a number for each state, which those with the same units fraction."""
     groups = np.arange(model.size)
     for name, part in model.fields.items():
         own = model.states[name]
@@ -180,19 +180,19 @@ def cut_below(values: Array, rate: float) -> float:
 
 def place_of_mode(model: Model, left: Array, right: Array) -> tuple[str, str]:
     """Return in words the block in which a mode lives, and any shape that `left` has there."""
-    shares = abs(left * right)  # these do not depend on units
-    if not shares.any():
-        shares = abs(left)
-    name = max(model.states, key=lambda name: shares[model.states[name]].sum())
+    participation = abs(left * right)  # these do not depend on units
+    if not participation.any():
+        participation = abs(left)
+    name = max(model.states, key=lambda name: participation[model.states[name]].sum())
     own = model.states[name]
     where = f"block '{name}'"
     part = model.fields.get(name)
     if part is None:
         if own.stop - own.start > 1:
-            where = f"state {shares[own].argmax() + 1} of {where}"
+            where = f"state {participation[own].argmax() + 1} of {where}"
         return where, ""
     block = part.block
-    component = int(shares[own].reshape(block.size, -1).sum(axis=1).argmax())
+    component = int(participation[own].reshape(block.size, -1).sum(axis=1).argmax())
     if block.size > 1:
         where = f"component {component + 1} of {where}"
     z = np.linspace(block.start, block.length, _POINTS)

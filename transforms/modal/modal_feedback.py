@@ -9,12 +9,12 @@ from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph
 from ...numerics.arrays import Array, as_positive, format_number
 from ...numerics.linalg.slow_modes import SlowModes, shift_for
-from ...sim.modelling.model import polynomial_model
 from ...support.breakdown import designing
 from ..changes.lumped import Feedback
 from ..poles.assignment import Assignment, assign, check_poles
 from ..poles.gain_rules import Poles
 from ..poles.pole_choice import FIRST_POLE_SPEED
+from ..polynomial_model import polynomial_model
 from ..requirements import only_input
 from ..step import Step, Transformation, message_terms_of
 
@@ -24,7 +24,7 @@ _SPREAD = 0.1
 # A double eigenvalue keeps half its digits, which is enough to check a design against it.
 _HIGHEST_MULTIPLICITY = 2
 
-# So many of the modes that stay are promised too. The check of a design then sees if they moved.
+# This many of the modes that stay are promised too. The check of a design then sees if they moved.
 _CHECKED_FAST_MODES = 2
 
 

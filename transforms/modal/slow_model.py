@@ -17,7 +17,7 @@ from ...sim.modelling.model import Model, discretise
 
 # Modes count as slow down to this multiple of the rate, so that one at the edge cannot come and go.
 _BEYOND = 1.1
-# Rounding scatters a multiple eigenvalue, as of a dozen equal lags, by up to this share.
+# Rounding scatters a multiple eigenvalue, as of a dozen equal lags, by up to this fraction.
 _SCATTER = 0.2
 # The relative errors of the model. The first search only has to find all slow modes. The second
 # makes the response accurate, which a design relies on.

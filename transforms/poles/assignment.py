@@ -13,7 +13,7 @@ from ..step import Transformation
 from .gain_rules import GainRule, Poles
 from .pole_choice import choose_poles, relative_gap
 
-# Two numbers that differ by less than this share differ only by rounding.
+# Two numbers that differ by less than this fraction differ only by rounding.
 _ROUNDING = 1e-9
 
 # A given pole this near to a fixed mode means that mode, which the user typed with a few digits.
@@ -119,7 +119,7 @@ def assign(
 
 
 def _unreached_state(F: Array, B: Array, mode: complex) -> int:
-    """Return the state, counted from 1, with the largest share in a mode that B does not reach."""
+    """Return the state, counted from 1, with the largest part in a mode that B does not reach."""
     hautus_matrix = np.hstack([F - mode * np.eye(len(F)), B])
     left_eigenvector = np.linalg.svd(hautus_matrix)[0][:, -1]
     return int(abs(left_eigenvector).argmax()) + 1

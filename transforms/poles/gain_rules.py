@@ -12,7 +12,7 @@ from scipy.linalg import solve_continuous_are
 from ...errors import DesignError, ModelError
 from ...numerics.arrays import Array, as_matrix, as_real
 
-# Rounding can put a zero eigenvalue of a weight below zero, by about this share of its entries.
+# Rounding can put a zero eigenvalue of a weight below zero, by about this fraction of its entries.
 _ROUNDING = 1e-12
 
 

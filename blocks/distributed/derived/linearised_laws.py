@@ -26,9 +26,9 @@ from ..forms.terms import Laws
 from ..nonlinear_pde import NonlinearPDE
 from ..parabolic import ParabolicPDE
 
-# An entry of K off its diagonal counts as zero below this share of the diagonal.
+# An entry of K off its diagonal counts as zero below this fraction of the diagonal.
 _NO_CROSS_DIFFUSION = 1e-8
-# The series of a divergence is cut at this share, far below the error of the slopes in it.
+# The series of a divergence is cut at this fraction, far below the error of the slopes in it.
 _NEGLIGIBLE = 1e-12
 
 Feeds: TypeAlias = list[tuple[InputPort, Array]]

@@ -29,7 +29,8 @@ from ..forms.terms import IntegralTerm, PointTerm, Terms
 # exp(g) times a profile is interpolated with this many terms more than the profile has, and one
 # more for each unit of g's range.
 _SPARE_TERMS = 24
-# The series of g' is cut at this share. Any g gives the same eigenvalues, so it need not be exact.
+# The series of g' is cut at this fraction. Any g gives the same eigenvalues, so it need not be
+# exact.
 _NEGLIGIBLE = 1e-12
 
 

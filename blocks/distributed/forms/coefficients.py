@@ -16,7 +16,7 @@ Entry: TypeAlias = float | Callable[[Any], Any]
 Coefficient: TypeAlias = Entry | Profile | Array | Sequence[Entry] | Sequence[Sequence[Entry]]
 """A number, a function of z, a list of these, a matrix of these, or a `Profile`."""
 
-# A position this near to an end, as a share of the length, is that end.
+# A position this near to an end, as a fraction of the length, is that end.
 _SAME_PLACE = 1e-12
 
 

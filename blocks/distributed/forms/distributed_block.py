@@ -25,7 +25,7 @@ from .coefficients import (
 from .terms import Terms
 from .weak_form import WeakForm, terms_in
 
-# An integral below this share of the weight's size counts as zero, so there is no average.
+# An integral below this fraction of the weight's size counts as zero, so there is no average.
 _NO_INTEGRAL = 1e-12
 
 

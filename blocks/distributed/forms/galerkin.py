@@ -39,7 +39,7 @@ from .terms import Factor, PointTerm, Terms
 # The nodes resolve an initial state if its values there need less than this relative stretch to
 # have the right integral.
 _MOST_STRETCH = 1e-3
-# A weight below this share of its mean is the zero at the centre of a cylinder or a sphere.
+# A weight below this fraction of its mean is the zero at the centre of a cylinder or a sphere.
 _NO_AREA = 1e-14
 
 
@@ -242,7 +242,7 @@ class FieldPart(Part):
         return states.ravel()
 
     def norm(self, states: Array) -> Array:
-        """Return the block's share of the norm, for each column of states."""
+        """Return the block's part of the norm, for each column of states."""
         if self.terms.norm is not None:
             weights = self._quadrature[:, None] * self.terms.norm.diagonal(self.nodes)
             masses = (self._form("value", own, "value") for own in weights.T)

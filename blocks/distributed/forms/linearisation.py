@@ -18,7 +18,7 @@ SLOPE_ACCURACY = 1e-9
 """Where that series is cut: a little above the 1e-10 to which differences give a slope."""
 
 # A design works best with few pieces. So the state's own breaks are left out, unless that changes
-# the slope by more than this share.
+# the slope by more than this fraction.
 _NEAR = 1e-5
 
 

@@ -19,7 +19,7 @@ from .terms import Laws, Terms, law_values
 Slopes = Callable[[Function, Array], Array]
 
 # Differences find a flux's slope only roughly. So it counts as negative only if it is below zero by
-# more than this share of the largest.
+# more than this fraction of the largest.
 _NOISE_OF_SLOPE = 1e-6
 
 

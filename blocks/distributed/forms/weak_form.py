@@ -33,7 +33,7 @@ class WeakForm:
     weight : Coefficient
         A positive factor, one for each component, by which the whole equation was multiplied.
     norm : Coefficient, optional
-        The N in the block's share ``int x' N x dz`` of `Response.norm`; by default weight mass.
+        The N in the block's part ``int x' N x dz`` of `Response.norm`; by default weight mass.
 
     Examples
     --------

@@ -17,8 +17,9 @@ from ....numerics.arrays import Array, format_number
 from ....numerics.functions.profile import Profile
 from ....numerics.linalg.assembly import dense
 from ....numerics.linalg.sylvester import solve_sylvester
-from ....sim.modelling.model import Model, polynomial_model
+from ....sim.modelling.model import Model
 from ...poles.pole_choice import relative_gap
+from ...polynomial_model import polynomial_model
 from ...step import Condition
 from ..roles import Roles
 from ..targets import current_mu, target_spectrum
@@ -38,8 +39,8 @@ _EXTRA_POLYNOMIALS = 24
 _POLYNOMIALS_WITHOUT_PROFILES = 24
 _MOST_POLYNOMIALS = 400
 
-# Error bounds for an entry of Gamma2: a share of itself, and, for an entry that should be zero,
-# a share of the largest in its row of the solution.
+# Error bounds for an entry of Gamma2: a fraction of itself, and, for an entry that should be zero,
+# a fraction of the largest in its row of the solution.
 _ERROR_OF_ENTRY = 1e-9
 _ERROR_OF_ROW = 1e-12
 
