@@ -64,7 +64,7 @@ from .transforms.backstepping.kernel_steps import Backstepping, Triangularisatio
 from .transforms.backstepping.law.actuator_decoupling import ActuatorDecoupling
 from .transforms.backstepping.law.actuator_form import ActuatorNormalForm
 from .transforms.backstepping.law.boundary_feedback import BoundaryFeedback
-from .transforms.backstepping.observer_steps import (
+from .transforms.backstepping.observer.steps import (
     BoundaryInjection,
     ObserverActuatorDecoupling,
     ObserverBackstepping,

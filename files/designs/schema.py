@@ -41,7 +41,6 @@ from ...synthesis.design import Design
 from ...synthesis.halves.half_design import HalfDesign
 from ...synthesis.halves.observer import Observer
 from ...synthesis.halves.pair import ControlledPlant, Pair
-from ...synthesis.halves.recorded_half import RecordedHalf
 from ...synthesis.halves.state_feedback import StateFeedback
 from ...synthesis.methods.choice import method_behind
 from ...synthesis.methods.method import models_of
@@ -57,6 +56,7 @@ from ...transforms.changes.restating import Division, Unrolling
 from ...transforms.changes.shift import Shift
 from ...transforms.changes.volterra import Volterra
 from ...transforms.step import Condition, Step
+from .recorded_half import RecordedHalf
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,9 @@ from ...numerics.arrays import Array
 from ...support.atomic_files import staged
 from ...synthesis.design import Design
 from ...synthesis.halves.chain_half import ChainHalf
-from ...synthesis.halves.recorded_half import recorded
 from ...synthesis.models.polynomial import SIZES
 from ...synthesis.tuning.user_tuning import UnsavedTuning, as_tunings
+from .recorded_half import recorded
 from .schema import RECORDS
 
 DESIGN_FORMAT = 1

@@ -18,6 +18,7 @@ from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from ...sim.modelling.model import Model
 from ...support.caches import remembered
+from ...transforms.backstepping.observer.gains import ObserverGains, observer_gains
 from ...transforms.backstepping.restating import restated
 from ...transforms.chain import Chain, after_restating, assigned_by, change_of
 from ...transforms.changes.modal_coordinates import ModalCoordinates
@@ -28,7 +29,6 @@ from ...transforms.pipeline import Pipeline
 from ...transforms.polynomial_model import polynomial_model
 from ...transforms.response_mapping import mirrored
 from ...transforms.step import Step
-from .observer_gains import ObserverGains, observer_gains
 
 
 class ChainForm:

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...graph.graph import CouplingGraph
 from ...support.breakdown import designing
+from ...transforms.backstepping.observer.gains import ObserverGains
+from ...transforms.backstepping.observer.injection import error_graph, estimator_graph, injection
 from .chain_half import ChainHalf
-from .injection import error_graph, estimator_graph, injection
-from .observer_gains import ObserverGains
 
 _GAIN_NAMES = tuple(field.name for field in fields(ObserverGains))
 

@@ -21,7 +21,7 @@ from .kernel_steps import Backstepping, Triangularisation
 from .law.actuator_decoupling import ActuatorDecoupling
 from .law.actuator_form import ActuatorNormalForm
 from .law.boundary_feedback import BoundaryFeedback
-from .observer_steps import (
+from .observer.steps import (
     BoundaryInjection,
     ObserverActuatorDecoupling,
     ObserverBackstepping,

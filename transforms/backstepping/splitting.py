@@ -22,7 +22,7 @@ from ..poles.pole_choice import relative_gap
 from ..requirements import only_block
 from ..step import Step, Transformation
 from .law.zero_dynamics import ACCURACY, SINGULAR_GAP, decouple, fine_model
-from .observer_translation import ObserverStep, Translation, source_from_dual, weight_from_dual
+from .observer.translation import ObserverStep, Translation, source_from_dual, weight_from_dual
 from .roles import Roles
 from .targets import current_mu, target_spectrum
 

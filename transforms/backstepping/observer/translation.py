@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ...blocks.distributed.parabolic import ParabolicPDE
-from ...graph.graph import CouplingGraph
-from ...numerics.functions.fitting import diagonal_power
-from ...numerics.functions.profile import Profile
-from ...support.breakdown import designing
-from ..dual_step import Dual, apply_to_dual, as_observer_step
-from ..step import Step
-from .roles import Roles
+from ....blocks.distributed.parabolic import ParabolicPDE
+from ....graph.graph import CouplingGraph
+from ....numerics.functions.fitting import diagonal_power
+from ....numerics.functions.profile import Profile
+from ....support.breakdown import designing
+from ...dual_step import Dual, apply_to_dual, as_observer_step
+from ...step import Step
+from ..roles import Roles
 
 
 @dataclass(frozen=True)

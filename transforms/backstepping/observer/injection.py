@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ...blocks.block import Block, Signal, with_fields
-from ...blocks.ports import Rate, Source
-from ...errors import ModelError
-from ...graph.coupling import Coupling, couplings_into
-from ...graph.dual import dual
-from ...graph.graph import CouplingGraph, extended
-from ...graph.readout import Readout
-from ...graph.signals import measured_output
-from ...transforms.changes.change import Composition
-from ...transforms.changes.shift import Shift
+from ....blocks.block import Block, Signal, with_fields
+from ....blocks.ports import Rate, Source
+from ....errors import ModelError
+from ....graph.coupling import Coupling, couplings_into
+from ....graph.dual import dual
+from ....graph.graph import CouplingGraph, extended
+from ....graph.readout import Readout
+from ....graph.signals import measured_output
+from ...changes.change import Composition
+from ...changes.shift import Shift
 
 INNOVATION = "innovation"
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...blocks.distributed.parabolic import ParabolicPDE
-from ...blocks.lumped.ode import ODE
-from ...blocks.ports import Boundary, InputPort, PointSource, Source
-from ...errors import DesignError
-from ...graph.equations import Equations
-from ...graph.graph import CouplingGraph, blocks_of
-from ...numerics.arrays import Array
-from ...numerics.functions.profile import Profile, constant
-from ...transforms.backstepping.roles import ode_groups
+from ....blocks.distributed.parabolic import ParabolicPDE
+from ....blocks.lumped.ode import ODE
+from ....blocks.ports import Boundary, InputPort, PointSource, Source
+from ....errors import DesignError
+from ....graph.equations import Equations
+from ....graph.graph import CouplingGraph, blocks_of
+from ....numerics.arrays import Array
+from ....numerics.functions.profile import Profile, constant
+from ..roles import ode_groups
 from .injection import INNOVATION, injected_edges
 
 

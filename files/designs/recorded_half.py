@@ -8,7 +8,7 @@ from ...errors import DesignError
 from ...graph.graph import CouplingGraph
 from ...loops.plant_model import PlantModel
 from ...numerics.arrays import Array
-from .half_design import FINE_RESOLUTIONS, HalfDesign, checked_gain, role_of
+from ...synthesis.halves.half_design import FINE_RESOLUTIONS, HalfDesign, checked_gain, role_of
 
 
 class RecordedHalf(HalfDesign):

@@ -5,16 +5,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..dual_step import Dual
-from ..poles.gain_rules import Poles
-from .kernel_equations import DEFAULT_SOLVER, DEFAULT_TOLERANCE, KernelSolver
-from .kernel_steps import Backstepping, Triangularisation
-from .law.actuator_decoupling import ActuatorDecoupling
-from .law.actuator_form import InternalStatesFirst
-from .law.boundary_feedback import BoundaryFeedback
-from .observer_translation import ObserverStep, Translation, source_from_dual, weight_from_dual
-from .roles import Roles
-from .sensor_decoupling import SensorDecoupling
+from ...dual_step import Dual
+from ...poles.gain_rules import Poles
+from ..kernel_equations import DEFAULT_SOLVER, DEFAULT_TOLERANCE, KernelSolver
+from ..kernel_steps import Backstepping, Triangularisation
+from ..law.actuator_decoupling import ActuatorDecoupling
+from ..law.actuator_form import InternalStatesFirst
+from ..law.boundary_feedback import BoundaryFeedback
+from ..roles import Roles
+from ..sensor_decoupling import SensorDecoupling
+from .translation import ObserverStep, Translation, source_from_dual, weight_from_dual
 
 
 class SensorNormalForm(ObserverStep):

@@ -1,0 +1,1 @@
+"""The paper's observer: its steps, its output injection, and its gains by name."""
