@@ -53,10 +53,9 @@ from .studies.compare import compare
 from .studies.results import Results
 from .studies.sweeps import monte_carlo, sweep
 from .synthesis.design import Design
+from .synthesis.halves.chain_half import Observer, StateFeedback
 from .synthesis.halves.from_pipelines import design_feedback, design_observer
 from .synthesis.halves.half_design import HalfDesign
-from .synthesis.halves.observer import Observer
-from .synthesis.halves.state_feedback import StateFeedback
 from .synthesis.methods.method import Method
 from .synthesis.synthesise import design
 from .synthesis.tuning.user_tuning import Tuning

@@ -113,10 +113,9 @@ class Compensator(Controller):
     @property
     def operating_point(self) -> tuple[Array, Array]:
         """The u and the y that `about` has set, or else zeros."""
-        u, y = self.u_operating, self.y_operating
-        return np.zeros(self.sizes[0]) if u is None else u, np.zeros(
-            self.sizes[1]
-        ) if y is None else y
+        u = np.zeros(self.sizes[0]) if self.u_operating is None else self.u_operating
+        y = np.zeros(self.sizes[1]) if self.y_operating is None else self.y_operating
+        return u, y
 
     @property
     def default_reference(self) -> Array:
@@ -227,8 +226,9 @@ class Compensator(Controller):
         """
         if point is not None:
             expect(point, States, "a SteadyState. For numbers, write about(u=..., y=...)")
-            y_name, u_name = self.names
-            u, y = self._at_rest(point, u_name, y_name)
+            inputs, outputs = self.signals or (self.outputs, self.inputs)
+            u = np.concatenate([point[name] for name in inputs])
+            y = np.concatenate([point[name] for name in outputs])
         n_inputs, n_outputs = self.sizes
         return replace(
             self, u_operating=as_vector(u, "u", n_inputs), y_operating=as_vector(y, "y", n_outputs)
@@ -305,20 +305,10 @@ class Compensator(Controller):
             If a set-point is asked for, but this controller can have none.
         """
         plant, u, y = signals_of(plant, self)
-        control = self
-        if about is not None:
-            u_at_rest, y_at_rest = self._at_rest(about, u, y)
-            control = self.about(u=u_at_rest, y=y_at_rest)
+        control = self if about is None else replace(self, names=(y, u)).about(about)
         return wire_linear_loop(
             plant, (u, y), control, reference, limits, takes_deviation=about is not None
         )
-
-    def _at_rest(self, about: States, u: str, y: str) -> tuple[Array, Array]:
-        """Return u and y at an operating point."""
-        inputs, outputs = self.signals or ([u], [y])
-        u_at_rest = np.concatenate([about[name] for name in inputs])
-        y_at_rest = np.concatenate([about[name] for name in outputs])
-        return u_at_rest, y_at_rest
 
     def __repr__(self) -> str:
         y, u = self.names

@@ -21,10 +21,9 @@ from ..sim.results.states import as_initial
 from ..sim.simulate import simulate
 from ..sim.steady import SteadyState, steady_state
 from ..synthesis.design import Design
+from ..synthesis.halves.chain_half import Observer, StateFeedback
 from ..synthesis.halves.from_pipelines import design_feedback, design_observer
-from ..synthesis.halves.observer import Observer
 from ..synthesis.halves.pairing import OBSERVER_SPEED
-from ..synthesis.halves.state_feedback import StateFeedback
 from ..synthesis.synthesise import design
 from .decoding import read_toml
 from .format_1 import read_format_1

@@ -122,12 +122,11 @@ def analyse(loop: Loop, assigned: Array, *, rejects: bool = False) -> Robustness
     omega = _frequencies(loop, assigned)
     transfers = _transfers(loop, omega)
     values = {name: np.linalg.svd(matrix, compute_uv=False).T for name, matrix in transfers.items()}
-    peak, frequency = _peak(loop, "S", omega, values["S"][0])
-    noise_peak, _ = _peak(loop, "CS", omega, values["CS"][0])
+    peak, noise_gain, frequency = _peaks(loop, omega, transfers)
     return Robustness(
         peak_sensitivity=peak,
         peak_frequency=frequency,
-        noise_gain=max(noise_peak, _noise_gain_at_highest_frequency(loop)),
+        noise_gain=noise_gain,
         gain_margins=(_gain_margin(loop, peak, -1), _gain_margin(loop, peak, +1)),
         delay_margin=_delay_margin(loop, omega, transfers["G"] @ transfers["C"]),
         compensator_is_stable=loop.compensator.is_stable,
@@ -141,10 +140,16 @@ def analyse(loop: Loop, assigned: Array, *, rejects: bool = False) -> Robustness
 def peaks_of(loop: Loop, assigned: Array) -> tuple[float, float]:
     """Return the peak sensitivity and the noise gain, as `analyse` finds them."""
     omega = _frequencies(loop, assigned)
-    transfers = _transfers(loop, omega)
-    sensitivity, _ = _peak(loop, "S", omega, np.linalg.norm(transfers["S"], 2, axis=(1, 2)))
-    noise, _ = _peak(loop, "CS", omega, np.linalg.norm(transfers["CS"], 2, axis=(1, 2)))
-    return sensitivity, max(noise, _noise_gain_at_highest_frequency(loop))
+    return _peaks(loop, omega, _transfers(loop, omega))[:2]
+
+
+def _peaks(loop: Loop, omega: Array, transfers: dict[str, Array]) -> tuple[float, float, float]:
+    """Return the peak sensitivity, the noise gain, and the frequency of the first."""
+    sensitivity, frequency = _peak(loop, "S", omega, transfers["S"])
+    noise = max(
+        _peak(loop, "CS", omega, transfers["CS"])[0], _noise_gain_at_highest_frequency(loop)
+    )
+    return sensitivity, noise, frequency
 
 
 def _frequencies(loop: Loop, assigned: Array) -> Array:
@@ -169,8 +174,9 @@ def _transfers(loop: Loop, omega: Array) -> dict[str, Array]:
     return {"G": G, "C": C, "S": S, "CS": C @ S}
 
 
-def _peak(loop: Loop, name: str, omega: Array, gains: Array) -> tuple[float, float]:
+def _peak(loop: Loop, name: str, omega: Array, values: Array) -> tuple[float, float]:
     """Return a peak and its frequency, by zooming in on the highest sample."""
+    gains = np.linalg.norm(values, 2, axis=(1, 2))
     for _ in range(_ZOOMS):
         highest = int(gains.argmax())
         below = omega[max(highest - 1, 0)]

@@ -13,8 +13,7 @@ from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
 from ..support.figures import Panels, legend, new_figure, panels, thin_log_ticks
 from ..synthesis.design import Design
-from ..synthesis.halves.observer import Observer
-from ..synthesis.halves.state_feedback import StateFeedback
+from ..synthesis.halves.chain_half import Observer, StateFeedback
 from ..transforms.pictures import rows_of_stages
 from ..transforms.step import caption_of
 from .summary import open_loop_spectrum

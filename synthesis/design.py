@@ -22,9 +22,8 @@ from ..support.names import unknown_name
 from ..support.trace import Trace, attempt
 from ..transforms.verify import Verification, verify
 from .filter_search import loop_for
-from .halves.observer import Observer
+from .halves.chain_half import Observer, StateFeedback
 from .halves.pair import ControlledPlant
-from .halves.state_feedback import StateFeedback
 from .models.observer_models import ObserverModels
 from .promise import check_promise, meets_promise
 from .reduction import reduced_loop

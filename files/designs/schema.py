@@ -38,10 +38,9 @@ from ...numerics.kernels.sector_kernel import Patch, SectorKernel
 from ...numerics.kernels.volterra_operator import InverseKernel
 from ...support.trace import Trace
 from ...synthesis.design import Design
+from ...synthesis.halves.chain_half import Observer, StateFeedback
 from ...synthesis.halves.half_design import HalfDesign
-from ...synthesis.halves.observer import Observer
 from ...synthesis.halves.pair import ControlledPlant, Pair
-from ...synthesis.halves.state_feedback import StateFeedback
 from ...synthesis.methods.choice import method_behind
 from ...synthesis.methods.method import models_of
 from ...synthesis.models.observer_models import ObserverModels

@@ -1,14 +1,22 @@
-"""A half design that a pipeline of transformations has made."""
+"""The state feedback and the observer that pipelines of transformations make."""
 
 from collections.abc import Sequence
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
 
 from ...blocks.lumped.ode import ODE
 from ...errors import DesignError
+from ...graph.dead_times import with_transports
 from ...graph.graph import CouplingGraph
+from ...graph.readout import Readout
 from ...loops.plant_model import PlantModel
 from ...loops.spectrum_check import TOO_SENSITIVE
 from ...numerics.arrays import Array
 from ...numerics.linalg.assembly import dense
+from ...support.breakdown import designing
+from ...transforms.backstepping.observer.gains import ObserverGains
+from ...transforms.backstepping.observer.injection import error_graph, estimator_graph, injection
 from ...transforms.backstepping.roles import HIGHEST_SAFE_DEGREE, too_many_lags
 from ...transforms.chain import Chain, assigned_by, verdict_on
 from ...transforms.step import Step
@@ -17,6 +25,7 @@ from .half_design import HalfDesign, role_of
 
 # The sensitivity of placed poles grows exponentially with their number for each input.
 _MOST_POLES_PER_INPUT = 6
+_GAIN_NAMES = tuple(field.name for field in fields(ObserverGains))
 
 
 class ChainHalf(Chain, HalfDesign):
@@ -43,33 +52,10 @@ class ChainHalf(Chain, HalfDesign):
     def _is_finished(self) -> bool:
         return not self.form.needs_cascade or self.graph.is_cascade()
 
-    def closed_matrix(self, resolution: int) -> Array:
-        """Return the matrix of the plant, or of its dual, under the law.
+    def closed_matrix(self, resolution: int) -> Array:  # noqa: D102
+        return dense(self.form.closed_model(resolution).A)  # for an observer, that of the dual
 
-        Parameters
-        ----------
-        resolution : int
-            That of the model.
-
-        Returns
-        -------
-        ndarray
-        """
-        return dense(self.form.closed_model(resolution).A)
-
-    def gain(self, model: PlantModel) -> Array:
-        """Return the law as a matrix, with its time derivatives taken from the model.
-
-        Parameters
-        ----------
-        model : PlantModel
-            A model of the plant.
-
-        Returns
-        -------
-        ndarray
-            The K of u = K X, or the L of X' = A X + B u + L (y - C X).
-        """
+    def gain(self, model: PlantModel) -> Array:  # noqa: D102
         return self.form.gain(model)
 
     @property
@@ -93,3 +79,75 @@ class ChainHalf(Chain, HalfDesign):
                     "Merge its fast lags into one, or use ModalFeedback."
                 )
         return TOO_SENSITIVE
+
+
+class StateFeedback(ChainHalf):
+    """A chain of feedback steps, with its law. It is made by `design_feedback` or `design`.
+
+    Attributes
+    ----------
+    plant : CouplingGraph
+        The plant that it was designed for.
+    start : CouplingGraph
+        The graph before the first step.
+    steps : tuple of Step
+        The steps. ``feedback["K"]`` is one of their results.
+    """
+
+    @property
+    def law(self) -> Readout:
+        """The input as a readout of the plant's ports, some of them differentiated in time."""
+        return self.form.law
+
+    @cached_property
+    def closed_loop(self) -> CouplingGraph:
+        """The plant under the law."""
+        return self.form.under_law(with_transports(self.plant), self.law)
+
+
+class Observer(ChainHalf):
+    """A chain of observer steps, with its gains. It is made by `design_observer` or `design`.
+
+    Attributes
+    ----------
+    plant : CouplingGraph
+        The plant that it was designed for.
+    start : CouplingGraph
+        The graph of the estimation error before the first step.
+    steps : tuple of Step
+        The steps. ``observer["P"]`` is one of their results, and ``observer["L"]`` is
+        ``observer.gains.L``.
+    """
+
+    is_observer = True
+
+    @cached_property
+    def _injection(self) -> CouplingGraph:
+        with designing():
+            return injection(self.form.restating.graph, self.form.traced_law(pointwise=True))
+
+    @cached_property
+    def gains(self) -> ObserverGains:
+        """The gains of the observer in the paper's structure, in the plant's own coordinates.
+
+        They belong to the equation that is divided by its capacity, and in a sphere to v = z x. So
+        do `error_dynamics` and `with_plant`.
+        """
+        return self.form.named_gains(self._injection)
+
+    @cached_property
+    def error_dynamics(self) -> CouplingGraph:
+        """The graph of the estimation error, with the plant's names."""
+        graph = error_graph(self.form.restating.graph, self._injection)
+        return graph.without(*graph.inputs)
+
+    @cached_property
+    def with_plant(self) -> CouplingGraph:
+        """The plant beside the observer, whose blocks and signals end in "_hat"."""
+        return estimator_graph(self.form.observed(self.plant), self._injection)
+
+    def __contains__(self, name: object) -> bool:
+        return name in _GAIN_NAMES or super().__contains__(name)
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self.gains, name) if name in _GAIN_NAMES else super().__getitem__(name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -21,11 +21,8 @@ from ...transforms.chain import after_restating
 from ...transforms.modal.modal_split import ModalSplit
 from ...transforms.pipeline import Pipeline
 from ...transforms.poles.gain_rules import Poles
-from ...transforms.step import Step
-from .chain_half import ChainHalf
+from .chain_half import ChainHalf, Observer, StateFeedback
 from .half_design import HalfDesign, has_its_eigenvalues, role_of
-from .observer import Observer
-from .state_feedback import StateFeedback
 
 H = TypeVar("H", StateFeedback, Observer)
 
@@ -39,9 +36,7 @@ _BADNESS_IF_CHEAP = 0.1
 
 # A redesign gets the very graphs and halves of the design before it, with all that they know.
 @remembered(4)
-def _half_of(
-    kind: type[ChainHalf], plant: CouplingGraph, start: CouplingGraph, steps: tuple[Step, ...]
-) -> ChainHalf:
+def _half_of(kind: type[H], plant: CouplingGraph, start: CouplingGraph, steps: Any) -> H:
     return kind(plant, start, steps)
 
 
@@ -74,7 +69,7 @@ def _design_half(
     options = {name: value for name, value in options.items() if value is not None}
 
     def run(pipeline: Pipeline) -> H:
-        return cast(H, _half_of(kind, plant, start, pipeline.run(start).steps))
+        return _half_of(kind, plant, start, pipeline.run(start).steps)
 
     if isinstance(goal, Pipeline):
         if options:
@@ -176,14 +171,8 @@ def design_observer(
     ----------
     plant : CouplingGraph
         A linear plant with the output "y".
-    goal : float or Pipeline, optional
-        A decay rate, from which the rest is chosen; or the steps to run.
-    mu : array_like, optional
-        The target PDE's reaction is -mu: one number, or one for each component.
-    sensor_poles, actuator_poles : Poles, optional
-        The eigenvalues of the ODEs at the two ends, or a rule for their gains.
-    tolerance : float, optional
-        The relative residual of the kernels. By default 1e-6, and less where that is needed.
+    goal, mu, sensor_poles, actuator_poles, tolerance
+        As for `design_feedback`.
 
     Returns
     -------

@@ -7,10 +7,9 @@ from ...errors import ModelError
 from ...graph.graph import CouplingGraph
 from ...graph.signals import beside_loop, bystanders
 from ...transforms.pipeline import Pipeline
-from .chain_half import ChainHalf
+from .chain_half import ChainHalf, Observer
 from .from_pipelines import check_half, feedback_for, observer_for
 from .half_design import HalfDesign, role_of
-from .observer import Observer
 
 OBSERVER_SPEED = 2.0  # an observer's default rate, as a multiple of the feedback's
 

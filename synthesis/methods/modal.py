@@ -27,9 +27,8 @@ from ...transforms.modal.modal_split import SLOW, ModalSplit
 from ...transforms.modal.slow_model import slow_model
 from ...transforms.pipeline import Pipeline
 from ...transforms.step import Step
-from ..halves.observer import Observer
+from ..halves.chain_half import Observer, StateFeedback
 from ..halves.pair import ControlledPlant, Pair
-from ..halves.state_feedback import StateFeedback
 from ..models.observer_models import ObserverModels
 from ..models.truncated import TruncatedModels
 from .method import Half, Method

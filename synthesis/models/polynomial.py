@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ...controllers.compensator import Compensator
+from ...errors import DesignError
 from ...graph.graph import CouplingGraph
+from ...graph.readout import terms_of_order
 from ...loops.loop import CheckedLoop
 from ...loops.plant_model import PlantModel, accurate_model, plant_model, units_of
 from ...loops.spectrum_check import badness
@@ -15,14 +17,15 @@ from ...numerics.systems.transfer_matrix import transfer
 from ...support.caches import remembered
 from ...support.trace import attempt
 from ...transforms.backstepping.restating import restated
+from ...transforms.response_mapping import mirrored
 from ..halves.chain_half import ChainHalf
 from ..halves.half_design import SAME_ERROR, checked_gain
+from ..halves.pair import Pair
 from ..sampling import Sampling, on_slow_modes
 from ..tuning.fit import fit_filter
 from ..tuning.wish import Wish
-from ..tuning.youla import Family, Filter
+from ..tuning.youla import Family, Filter, constant_filter
 from .observer_models import ObserverModels, Realise
-from .paper_law import compensator_with_derivative
 
 # The sizes that are tried, until the loop's errors are down to this fraction of the accepted ones.
 SIZES = (8, 10, 12, 14, 16, 20, 24, 30, 36, 44)
@@ -94,8 +97,7 @@ class PolynomialModels(ObserverModels):
 
     def loop_at(self, size: int, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
         if wish.use_derivative:
-            compensator = compensator_with_derivative(self._whole_family(size), self.pair, size)
-            return self.check(compensator, size)
+            return self.check(_paper_law(self._whole_family(size), self.pair, size), size)
         return self.check(self.realise(self.family(size, sampling), wish), size)
 
     def search(self, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
@@ -133,3 +135,24 @@ class PolynomialModels(ObserverModels):
 @remembered(len(SIZES))  # so that a redesign gets the very models of the design before it
 def _model(view: CouplingGraph, size: int, for_chains: bool) -> PlantModel:
     return plant_model(restated(view).graph if for_chains else view, size, for_chains=for_chains)
+
+
+def _paper_law(family: Family, pair: Pair, resolution: int) -> Compensator:
+    """Return the law u = k0 X + k1 X' on the estimate X of an observer that is fed y'."""
+    feedback, observer = pair.feedback, pair.observer
+    if not isinstance(feedback, ChainHalf) or not isinstance(observer, ChainHalf):
+        raise DesignError("`use_derivative` needs a feedback and an observer from pipelines.")
+    law, dual_law = feedback.form.law_on_models(), observer.form.law_on_models()
+    has_higher_derivative = any(term.derivative > 1 for term in (*law, *dual_law))
+    if has_higher_derivative or (family.C @ family.B).any():  # or u enters y' directly
+        raise DesignError(
+            "For this plant, the paper's law would need more than y'. Use the default."
+        )
+    model, dual_model = (
+        feedback.form.closed_model(resolution),
+        observer.form.closed_model(resolution),
+    )
+    k0 = model.read(terms_of_order(law, 0))[0]
+    k1 = model.read(terms_of_order(law, 1))[0]
+    l1 = -mirrored(model, dual_model, dual_model.read(terms_of_order(dual_law, 1))[0])
+    return family.realise(constant_filter(k0 @ l1 + k1 @ family.L), pair.plant.names, k1 @ l1)
