@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from ..graph.graph import CouplingGraph
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, as_positive
 from .running import RunningController, Sample
 from .wiring import COMPUTING, CONTROLLER, Limits, wire_sampled_loop
 
@@ -138,6 +138,7 @@ class Controller(ABC):
         """
         if not getattr(self, "sample_time", None):
             raise ModelError("Only a sampled controller runs. Use design.sampled(sample_time).")
+        as_positive(self.sample_time, "The controller's sample_time")
         return RunningController(self)
 
     def close_loop(

@@ -71,7 +71,8 @@ def _logged_points(table: Section, axis: str) -> Points:
     time, picked, in_seconds = table.columns(axis), table.columns("values"), table.flag("seconds")
     with table.sheet() as sheet:
         place = picked_place(sheet, time[0]) if time else sheet.time_place
-        times, unit = sheet.times(place), sheet.seconds_in_unit(place)
+        times, values = points_of(sheet, place, sheet.times, picked)
+        unit = sheet.seconds_in_unit(place)
         if unit != 1 and in_seconds is None:
             warn(
                 f"The times in {table.text('file')} are in {sheet.units[place]}, and are taken as "
@@ -79,4 +80,4 @@ def _logged_points(table: Section, axis: str) -> Points:
                 "seconds = false.",
                 InputWarning,
             )
-        return points_of(sheet, place, times * unit if in_seconds else times, picked)
+        return Points(times * unit if in_seconds else times, values)

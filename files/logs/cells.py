@@ -22,7 +22,9 @@ _TO_PYTHON = {
 }
 
 # The errors of spreadsheets, such as #N/A, #NV and #DIV/0!, and what loggers write for no value.
-_GAP = re.compile(r"#[A-Z/0¡¿]+[!?]|#(?i:N/[AD]|NV)|#{2,}|(?i:[-+]?(nan|inf)|n/?a|null|none)|-+")
+_GAP = re.compile(
+    r"#[^\sa-z]+[!?]|#\w/\w( N/A)?|#NV|#YOK|#{2,}|(?i:[-+]?(nan|inf)|n/?a|null|none)|-+"
+)
 
 CLOCK = re.compile(
     r"""(?P<first>\d{1,4}) : (?P<second>\d\d) (?: : (?P<third>\d\d) )?
@@ -43,6 +45,8 @@ _BEFORE_CLOCK = re.compile(r"(?:^|,?[ T_]+)(?=\d{1,4}:\d\d)")
 
 def marks_of(cell: str) -> list[str]:
     """Return the decimal marks with which a cell is a number: none, one or both."""
+    if cell.isascii() and cell.isdecimal():  # which is much quicker to find
+        return list(DECIMAL_MARKS)
     return [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
 
 

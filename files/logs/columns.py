@@ -1,6 +1,6 @@
 """The columns of a log that a plant file picks: for an input over time, or a profile along z."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,10 @@ def picked_place(sheet: Sheet, column: str | int) -> int:
     return column - 1
 
 
-def points_of(sheet: Sheet, place: int, axis: Array, picked: Sequence[str | int] | None) -> Points:
-    """Return the `axis`, which was read from a place, with columns that have no gaps.
+def points_of(
+    sheet: Sheet, place: int, read: Callable[[int], Array], picked: Sequence[str | int] | None
+) -> Points:
+    """Return the axis, which `read` gives from its place, with columns that have no gaps.
 
     By default these are all other columns of numbers, but for one that numbers the rows.
     """
@@ -48,8 +50,8 @@ def points_of(sheet: Sheet, place: int, axis: Array, picked: Sequence[str | int]
     else:
         numeric = [k for k in others if sheet.has_numbers(k) or sheet.is_blank(k)]
         places = [k for k in numeric if k > place or not sheet.is_row_number(k)] or others
-    if not places:
-        raise LogFileError("it needs at least two columns.")
+    sheet.settle_last_row([place, *places])
+    axis = read(place)
     values = [sheet.numbers(k) for k in places]
     for k, column in zip([place, *places], [axis, *values], strict=True):
         _refuse_gaps(sheet, k, column)

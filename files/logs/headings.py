@@ -7,7 +7,7 @@ _UNITS_OF_TIME = {
     1e-6: "us µs μs usec micros microseconds",
     1e-3: "ms msec millis millisecond milliseconds",
     1.0: "s sec secs second seconds sek sekunden",
-    60.0: "min mins minute minutes minuten",
+    60.0: "min mins mn minute minutes minuten",
     3600.0: "h hr hrs hour hours std stunden",
     86400.0: "d day days tage",
 }
@@ -30,21 +30,31 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     """Part a heading such as "Time (min)", "T / °C" or "time_ms"."""
     found = _UNIT.search(heading)
     if found:
-        return heading[: found.start()], (found[1] or found[2] or "").strip()
-    words = re.split(r"[\s_]+|(?<=[a-z])(?=[A-Z])", heading)
+        return heading[: found.start()], (found[1] or found[2] or "").strip(" .")
+    words = re.split(r"[\s_.]+|(?<=[a-z])(?=[A-Z])", heading.rstrip("."))
     if words[-1].lower() in SECONDS_IN and (len(words) > 1 or len(heading) > 1):
         return " ".join(words[:-1]) or heading, words[-1]
     return heading, ""
 
 
+def _words_of(name: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
 def is_time(heading: str) -> bool:
-    """Say whether a heading names the time. A capital T is a temperature, but for its unit."""
+    """Say whether a heading names the time. The letter t may be a temperature, as T_min is."""
     name, unit = name_and_unit(heading)
-    if name == "t" or (name == "T" and unit.lower() in SECONDS_IN):
-        return True
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    words = set(re.findall(r"\w+", parted.lower().replace("_", " "))) - set(_QUALIFIERS.split())
+    if name == "t":
+        return not unit or unit.lower() in SECONDS_IN or ":" in unit
+    if name == "T":
+        return unit.lower() in SECONDS_IN and bool(_UNIT.search(heading))
+    words = _words_of(name) - set(_QUALIFIERS.split())
     return bool(words) and words <= set(_TIME_WORDS.split())
+
+
+def mentions_time(heading: str) -> bool:
+    """Say whether a heading may name the time, as "Process time" and "dead time" both may."""
+    return any(word.endswith(("time", "zeit")) for word in _words_of(heading))
 
 
 def is_date(heading: str) -> bool:

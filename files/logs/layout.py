@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...errors import LogFileError
 from .cells import is_gap, is_number, is_value
-from .headings import are_units, is_time
+from .headings import are_units, is_index, is_time
 from .rows import Row
 
 # The shape of the table is judged on about this many rows, which are spread over the whole file.
@@ -16,28 +16,65 @@ _ROWS_OF_ONE_FORMAT = 5
 
 
 class Table(NamedTuple):
-    """The rows of data, with the cells above them. Both of those lists may be empty."""
+    """The rows of data, with the cells above them, which may be none.
+
+    `cut_off` has the whole cells of a last row that was cut off, and is not among the `rows`.
+    """
 
     headings: list[str]
     units: list[str]
     rows: list[Row]
+    cut_off: Row | None
 
 
-def table_in(rows: list[Row], notes: list[str], *, has_last_line_end: bool) -> Table:
-    """Return the table, and note which lines were left out."""
-    labels = _usual_labels(rows)
-    places = [k for k, row in enumerate(rows) if _labels_of(row) == labels]
+def table_in(rows: list[Row], separator: str, last_line: str, notes: list[str]) -> Table:
+    """Return the table, and note which lines were left out. `last_line` has no line end."""
+    labels = [_labels_of(row) for row in rows]
+    usual = _usual_labels(rows)
+    places = [k for k, own in enumerate(labels) if own == usual]
     width = _usual_width([rows[k] for k in _spread(places)])
     start = _first_row(rows, places, width)
-    end = 1 + max(k for k in places if k >= start)
-
-    headings, units, preamble = _head(rows[:start], width)
+    headings, units, preamble = _head(rows[:start], rows[start], width, separator)
     _note_left_out(preamble, "above the table", notes)
-    body = _without_remarks(rows[start:end], [headings, units], width, notes)
-    if _is_cut_off(body, width, may_end_in_a_cell=end == len(rows) and not has_last_line_end):
-        notes.append(f"The last row, line {body.pop().line}, was cut off and is left out.")
+
+    # Comments, messages and repeated headings may lie between the rows of data.
+    body, remarks = [], []
+    head = [row.cells for row in rows[:start]]
+    end = 1 + places[-1]
+    for k, row in enumerate(rows[start:end], start):
+        if labels[k] == usual or (labels[k] is not None and row.cells not in head):
+            body.append(row)
+        elif row.cells in head or not _could_head(row, width):
+            remarks.append(row)
+        elif _begins_footer(row, body[-1]):
+            end = k
+            break
+        else:
+            raise LogFileError(
+                f"line {row.line} has only text, in the middle of the table. If another table "
+                "begins there, save each in a file of its own. Otherwise begin the line with #."
+            )
+    _note_left_out(remarks, "within the table", notes)
     _note_left_out(rows[end:], "below the table", notes)
-    return Table(headings, units, body)
+
+    open_line = last_line if end == len(rows) else ""
+    cut_off = body.pop() if _is_cut_off(body, width, open_line) else None
+    if cut_off and open_line:
+        cut_off.cells.pop()
+    for row in body if separator == " " else ():
+        if len(row.cells) < width:
+            raise LogFileError(
+                f"line {row.line} lacks a cell, and spaces do not show which. Write NaN for it."
+            )
+    for row in body if headings else ():
+        if len(row.cells) > len(headings) and any(map(is_number, row.cells[len(headings) :])):
+            raise _more_columns_than_headings(row, separator)
+    return Table(headings, units, body, cut_off)
+
+
+def _begins_footer(text: Row, last: Row) -> bool:
+    """Say whether a row of text heads a summary: it stands apart, and names no time."""
+    return text.line > last.line + 1 and not any(map(is_time, text.cells))
 
 
 def _spread(places: list[int]) -> list[int]:
@@ -97,85 +134,71 @@ def _could_head(row: Row, width: int) -> bool:
 
 def _first_row(rows: list[Row], places: list[int], width: int) -> int:
     """Return the place of the first row of data. Rows of a preamble may look like such rows."""
+    data = set(places)
     for place, row in enumerate(rows[: places[-1]]):
-        if _could_head(row, width) and any(map(is_time, row.cells)):
+        if place not in data and _could_head(row, 2) and any(map(is_time, row.cells)):
             return next(k for k in places if k > place)
     for place in places[:-1]:
-        if len(rows[place].cells) >= width and not _could_head(rows[place + 1], width):
+        if len(rows[place].cells) > 1 and not _could_head(rows[place + 1], width):
             return place
     return places[-1]
 
 
-def _head(above: list[Row], width: int) -> tuple[list[str], list[str], list[Row]]:
-    """Return the headings, the units and the other rows, of those above the data."""
-    texts = [_without_hash(row, width) for row in above]
+def _head(
+    above: list[Row], first: Row, width: int, separator: str
+) -> tuple[list[str], list[str], list[Row]]:
+    """Return the headings, the units and the other rows, of those above the `first` row of data."""
+    texts = [_without_hash(row, width, separator) for row in above]
     wide = [k for k, cells in enumerate(texts) if _filled(cells) >= width]
+    if not wide and above and _could_head(above[-1], 2):
+        # R gives its row numbers no heading, and a space parts a date from its clock time.
+        is_unheaded = first.cells[0] == "1" or not is_number(first.cells[0])
+        if separator == "," or _filled(texts[-1]) != width - 1 or not is_unheaded:
+            raise _more_columns_than_headings(first, separator)
+        return ["", *texts[-1]], [], above[:-1]
     if not wide:
-        if above and _could_head(above[-1], 2):
-            raise more_columns_than_headings(above[-1].line)
         return [], [], above
 
     def rank(k: int) -> tuple[bool, bool, bool, bool, int]:
         is_all_text = not any(map(is_value, texts[k]))
         is_under_headings = k - 1 in wide and are_units(texts[k])
-        names_time = any(map(is_time, texts[k])) and not is_under_headings
+        # A row such as "Mode,Time" of a preamble has the word as its value, and not at its start.
+        leading = texts[k][1:2] if is_index(texts[k][0]) else texts[k][:1]
+        names_time = any(map(is_time, leading)) and not is_under_headings
         return is_all_text, names_time, not above[k].is_comment, not is_under_headings, k
 
     best = max(wide, key=rank)
     below = texts[best + 1] if best + 1 < len(above) else []
-    has_units = len(below) > 1 and not any(map(is_value, below))
+    has_units = len(below) > 1 and (are_units(below) or not any(map(is_value, below)))
     others = above[:best] + above[best + 1 + has_units :]
     return texts[best], [cell.strip("[]()") for cell in below] if has_units else [], others
 
 
-def more_columns_than_headings(line: int) -> LogFileError:
-    """Return the error for numbers that have no heading, in a table that has headings."""
+def _more_columns_than_headings(row: Row, separator: str) -> LogFileError:
+    hint = " Does it use commas both between columns and as the decimal mark?"
     return LogFileError(
-        f"its rows have more columns than its headings, as at line {line}. Does it use commas both "
-        "between columns and as the decimal mark?"
+        f"line {row.line} has more columns than its headings.{hint if separator == ',' else ''}"
     )
 
 
-def _without_hash(row: Row, width: int) -> list[str]:
+def _without_hash(row: Row, width: int, separator: str) -> list[str]:
     """Return the cells of a row that may hold headings. A lone hash may head the row numbers."""
     first, *others = row.cells
-    if first in ("#", "%") and _filled(others) >= width:
-        return others
-    if first == "#":
-        return row.cells
-    return [first.lstrip("#% ") if first != "%" else first, *others]
+    if first not in ("#", "%"):
+        return [first.lstrip("#% "), *others]
+    return others if separator == " " and _filled(others) >= width else row.cells
 
 
-def _without_remarks(
-    rows: list[Row], head: list[list[str]], width: int, notes: list[str]
-) -> list[Row]:
-    """Return the rows of data. Comments, messages and repeated headings may lie between them."""
-    kept, remarks = [], []
-    for row in rows:
-        is_repeated = [cell.strip("[]()") for cell in row.cells] in head or row.cells in head
-        if not is_repeated and _labels_of(row) is not None:
-            kept.append(row)
-        elif not is_repeated and _could_head(row, width):
-            raise LogFileError(
-                f"line {row.line} has only text, in the middle of the table. If another table "
-                "begins there, save each in a file of its own. Otherwise begin the line with #."
-            )
-        else:
-            remarks.append(row)
-    _note_left_out(remarks, "within the table", notes)
-    return kept
-
-
-def _is_cut_off(rows: list[Row], width: int, *, may_end_in_a_cell: bool) -> bool:
-    """Say whether the last row lacks cells, or the end of its last number."""
+def _is_cut_off(rows: list[Row], width: int, open_line: str) -> bool:
+    """Say whether the last row lacks cells, or its `open_line` the end of its last cell."""
     *earlier, last = (row.cells for row in rows)
     if not earlier:
         return False
-    if len(last) < min(width, *map(len, earlier)):
+    if len(last) < min(width, *map(len, earlier)) or open_line.count('"') % 2:
         return True
     before = [cells[len(last) - 1] for cells in earlier if len(cells) >= len(last)]
     before = before[-_ROWS_JUDGED:]
-    if not may_end_in_a_cell or not before or not all(map(is_number, before)):
+    if not open_line or not before or not all(map(is_number, before)):
         return False
     if not is_number(last[-1]):
         return not _is_data(last[-1])

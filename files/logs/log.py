@@ -13,6 +13,7 @@ import numpy as np
 from ...errors import LogFileError, expect
 from ...numerics.arrays import Array, frozen
 from ...support.optional import require
+from .headings import SECONDS_IN
 from .sheet import Sheet, naming_the_file, place_of
 
 # These bound the time and the memory that a file can ask for. The manual lists them.
@@ -141,11 +142,14 @@ def read_log(
                 f"its {len(sheet.lines):,} rows of up to {len(places):,} columns are more than the "
                 f"limit of {_MOST_CELLS:,} cells."
             )
+        sheet.settle_last_row(places)
         place = sheet.time_place if time is None else _place(time, sheet.headings, sheet.units)
         seconds = sheet.times(place) * sheet.seconds_in_unit(place)
         sheet.notes.append(f"The time is {sheet.name_of(place)}.")
         if sheet.seconds_in_unit(place) != 1:
             sheet.notes.append(f"Its unit is {sheet.units[place]}, and was turned into seconds.")
+        elif sheet.has_numbers(place) and sheet.units[place].lower() not in ("", *SECONDS_IN):
+            sheet.notes.append(f"Its unit {sheet.units[place]} is not known, and is taken as s.")
         values = tuple(frozen(_column(sheet, k)) for k in places)
     columns = tuple(heading or k for k, heading in enumerate(sheet.headings))
     notes = tuple(dict.fromkeys(sheet.notes))

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections import Counter
 from itertools import islice
 from pathlib import Path
@@ -21,6 +22,8 @@ _LONGEST_PREAMBLE = 1000  # lines
 _LINES_JUDGED = 1000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of .xlsx and of .xls
 _LINE_WITH_DIGIT = re.compile(r"^[^#\n\d]*\d", re.MULTILINE)
+_COMMENT_AFTER_NUMBER = re.compile(r'(?<=\d) +# [^"]*$')
+_OTHER_SEPARATOR = re.compile("[,;|]")
 # Between spaces, a cell is a quoted text, or a word with perhaps a unit in brackets after it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
 
@@ -51,7 +54,8 @@ def text_of(path: Path, most_rows: int, notes: list[str]) -> str:
         raise LogFileError(f"it is larger than the limit of {_MOST_BYTES // 1024**2} MiB.")
     if data.startswith(_WORKBOOK_MARKS):
         raise LogFileError("it is a workbook. Save its sheet as CSV.")
-    unicode = decode(data)
+    is_cut_in_a_character = data.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) and len(data) % 2
+    unicode = decode(data[:-1] if is_cut_in_a_character else data)
     text = with_windows_code_page(unicode)
     if text != unicode:
         notes.append("It is not UTF-8, and was read in the Western code page of Windows.")
@@ -67,11 +71,16 @@ def too_many_rows(most_rows: int) -> LogFileError:
 
 def rows_of(text: str, separator: str | None) -> tuple[list[Row], str]:
     """Return the rows that hold anything, and the separator: the given one, or else the best."""
-    lines = text.split("\n")
+    lines = [
+        _COMMENT_AFTER_NUMBER.sub("", line) if "#" in line else line for line in text.split("\n")
+    ]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # as Excel understands it
     if declared:
         lines[0] = ""
     separator = separator or (declared[1] if declared else _best_separator(lines))
+    for k, line in enumerate(lines):
+        if separator == "\t" and "\t" not in line and all(map(is_number, line.split())):
+            lines[k] = "\t".join(line.split())  # a row that was typed with spaces
     return [row for row in _split(lines, separator) if any(row.cells)], separator
 
 
@@ -86,17 +95,21 @@ def _split(lines: list[str], separator: str) -> list[Row]:
     first = 1
     try:
         for cells in reader:
-            # A quoted note may span lines. One that never ends would swallow the rows after it.
-            if (
-                reader.line_num > first
-                and "".join(lines[first - 1 : reader.line_num]).count('"') % 2
-            ):
-                raise LogFileError(f"line {first} opens a quote that is never closed.")
+            if reader.line_num > first:
+                _check_quote(lines[first - 1 : reader.line_num], first, separator, len(cells))
             rows.append(Row(first, [cell.strip() for cell in cells]))
             first = reader.line_num + 1
     except csv.Error:
         raise LogFileError(f"line {first} has an endless cell. Is a quote left open?") from None
     return rows
+
+
+def _check_quote(lines: list[str], first: int, separator: str, count: int) -> None:
+    """Refuse a quoted text over several lines, if it has swallowed rows of `count` cells."""
+    later = (line.split(separator) for line in lines[1:])
+    has_row = any(len(cells) >= count and is_value(cells[0].strip()) for cells in later)
+    if has_row or "".join(lines).count('"') % 2:
+        raise LogFileError(f"line {first} opens a quote that is not closed before the next row.")
 
 
 def _best_separator(lines: list[str]) -> str:
@@ -112,7 +125,7 @@ def _best_separator(lines: list[str]) -> str:
             if digits[separator] == max(digits.values()) > 0:
                 (full if len(values[separator]) > 1 else others)[separator] += 1
         has_only_numbers = has_only_numbers and all(map(is_number, values[","]))
-    best = max(SEPARATORS, key=lambda separator: (full[separator], others[separator]))
+    best = max(SEPARATORS, key=(full or others).__getitem__)
     if best == "," and full[" "] == full[","] > 0 and has_only_numbers:
         raise LogFileError(
             "its columns may be parted by commas, or by spaces with decimal commas. Say which, "
@@ -126,6 +139,8 @@ def _values_in(line: str, separator: str) -> list[str]:
     if separator not in line or line.startswith("#"):
         return []
     cells = _split([line], separator)[0].cells
-    if len(cells) < 2 or (separator == " " and not {",", ";", "|"}.isdisjoint(cells)):
+    # A space is not the separator if it leaves another one within a cell, as in "10:00:00,1".
+    leaves_another = any(_OTHER_SEPARATOR.search(cell) and not is_number(cell) for cell in cells)
+    if len(cells) < 2 or (separator == " " and leaves_another):
         return []
     return [cell for cell in cells if is_value(cell)]

@@ -16,13 +16,15 @@ from ...numerics.arrays import Array
 from ...support.names import unknown_name
 from ..decoding import LONGEST_VALUE
 from .cells import DECIMAL_MARKS, as_number, date_and_clock, is_gap, is_number, marks_of
-from .headings import SECONDS_IN, is_date, is_index, is_time, name_and_unit
-from .layout import more_columns_than_headings, table_in
+from .headings import SECONDS_IN, is_date, is_index, is_time, mentions_time, name_and_unit
+from .layout import table_in
 from .rows import rows_of, text_of, too_many_rows
 from .time_stamps import DATE_ORDERS, seconds_of
 
 _MOST_HEADINGS_SHOWN = 20  # in a message
 _CELLS_JUDGED = 1000  # what kind a column is of is judged on its first cells that are no gaps
+_COLUMNS_JUDGED = 100  # the time is looked for among the first of them
+_DATE, _CLOCK = (True, False), (False, True)  # the parts that a column of time stamps may have
 _NAMES_OF_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", " ": "spaces"}
 
 
@@ -44,6 +46,8 @@ class Sheet:
         One for each column, which is empty if the file gives none.
     lines : list of int
         The line of the file on which each row stands, counted from 1.
+    cut_off : Row or None
+        The whole cells of a last row that was cut off. It is not a part of the columns.
     notes : list of str
         What was left out or assumed, so far.
     """
@@ -63,18 +67,19 @@ class Sheet:
         rows, self._separator = rows_of(text, separator)
         parted_by = _NAMES_OF_SEPARATORS.get(self._separator, repr(self._separator))
         self.notes.append(f"Its columns are parted by {parted_by}.")
-        table = table_in(rows, self.notes, has_last_line_end=text.endswith("\n"))
+        table = table_in(rows, self._separator, text.rpartition("\n")[2], self.notes)
         if len(table.rows) > most_rows:
             raise too_many_rows(most_rows)
         self._rows = [row.cells for row in table.rows]
         self.lines = [row.line for row in table.rows]
-        for row in table.rows if table.headings else ():
-            if any(map(is_number, row.cells[len(table.headings) :])):
-                raise more_columns_than_headings(row.line)
+        self.cut_off = table.cut_off
 
         count = 0
         for cells in [table.headings, *self._rows]:
-            count = max([count, *(k + 1 for k in range(count, len(cells)) if cells[k])])
+            if any(cells[count:]):
+                count = max(k + 1 for k, cell in enumerate(cells) if cell)
+        if count < 2:
+            raise LogFileError("it needs at least two columns. If it has them, say the separator.")
         self.headings = (table.headings + [""] * count)[:count]
         below = (table.units + [""] * count)[:count]
         self.units = [
@@ -83,6 +88,15 @@ class Sheet:
         ]
         for place in filter(self._counts_days, range(count)):
             self.units[place] = self.units[place] or "days"
+
+    def settle_last_row(self, needed: Sequence[int]) -> None:
+        """Take in a last row that was cut off if it has the `needed` columns, or else note it."""
+        row, self.cut_off = self.cut_off, None
+        if row and max(needed) < len(row.cells):
+            self._rows.append(row.cells)
+            self.lines.append(row.line)
+        elif row:
+            self.notes.append(f"The last row, line {row.line}, was cut off and is left out.")
 
     def cells(self, place: int) -> list[str]:
         """Return a column as it is written."""
@@ -94,7 +108,7 @@ class Sheet:
         return f"column '{heading}'" if heading else f"column {place + 1} (counted from 1)"
 
     def has_numbers(self, place: int) -> bool:
-        """Say whether at least half of what a column holds, gaps aside, is numbers."""
+        """Say whether at least half of a column's different cells, gaps aside, are numbers."""
         return self._is_mostly(place, is_number)
 
     def is_blank(self, place: int) -> bool:
@@ -106,8 +120,9 @@ class Sheet:
         return self._is_mostly(place, lambda cell: date_and_clock(cell) is not None)
 
     def _is_mostly(self, place: int, is_of_kind: Callable[[str], bool]) -> bool:
-        written = (cell for cell in self.cells(place) if cell and not is_gap(cell))
-        kinds = [is_of_kind(cell) for cell in islice(written, _CELLS_JUDGED)]
+        column = (cells[place] for cells in self._rows if place < len(cells))
+        written = islice((cell for cell in column if cell and not is_gap(cell)), _CELLS_JUDGED)
+        kinds = [is_of_kind(cell) for cell in set(written)]
         return any(kinds) and 2 * sum(kinds) >= len(kinds)
 
     def is_row_number(self, place: int) -> bool:
@@ -176,10 +191,18 @@ class Sheet:
 
     @cached_property
     def time_place(self) -> int:
-        """The first column that is headed as the time, or else the first one."""
-        headed = (k for k, heading in enumerate(self.headings) if is_time(heading))
-        usable = [k for k in headed if self.has_numbers(k) or self._has_time_stamps(k)]
-        return min(usable, key=self._counts_days, default=0)
+        """The column that is headed as the time, or else the first one that can be it."""
+        places = range(min(len(self.headings), _COLUMNS_JUDGED))
+        usable = [k for k in places if self.has_numbers(k) or self._has_time_stamps(k)]
+        headed = [k for k in usable if is_time(self.headings[k])]
+        if not headed and (0 not in usable or self.is_row_number(0)):
+            headed = [
+                k for k in usable if mentions_time(self.headings[k]) or self._has_time_stamps(k)
+            ]
+        # A column of whole days comes last, since the others tell more.
+        return min(
+            headed, key=lambda k: self._counts_days(k) or self._parts_in(k) == _DATE, default=0
+        )
 
     def _counts_days(self, place: int) -> bool:
         """Say whether a column has dates as plain numbers, which a spreadsheet counts in days."""
@@ -220,21 +243,31 @@ class Sheet:
         return times
 
     def _whole_stamps(self, place: int) -> list[str]:
-        """Return a column's time stamps, joined with the dates or clock times beside them."""
-        has_date, has_clock = self._parts_in(place)
-        beside = [k for k in (place - 1, place + 1) if 0 <= k < len(self.headings)]
-        for other in beside if has_date != has_clock else ():
-            if self._parts_in(other) == (has_clock, has_date):
-                dates, clocks = (place, other) if has_date else (other, place)
-                pairs = zip(self.cells(dates), self.cells(clocks), strict=True)
-                return [f"{date} {clock}" if date and clock else "" for date, clock in pairs]
-        return self.cells(place)
+        """Return a column's time stamps, joined with their parts that stand in other columns."""
+        own = self._parts_in(place)
+        nearest = sorted(
+            range(min(len(self.headings), _COLUMNS_JUDGED)), key=lambda k: abs(k - place)
+        )
+        parts = [place]
+        if own in (_DATE, _CLOCK):
+            other = [k for k in nearest if self._parts_in(k) == own[::-1]][:1]
+            parts = [place, *other] if own == _DATE else [*other, place]
+        after = parts[-1] + 1
+        if {cell.lower() for cell in self.cells(after)} <= {"am", "pm"}:
+            parts.append(after)
+        rows = zip(*map(self.cells, parts), strict=True)
+        stamps = [" ".join(cells) if all(cells) else "" for cells in rows]
+        if self.headings[after : after + 1] == ["ms"]:
+            return [
+                f"{stamp}.{ms:0>3}" for stamp, ms in zip(stamps, self.cells(after), strict=True)
+            ]
+        return stamps
 
     def _parts_in(self, place: int) -> tuple[bool, bool]:
         """Say whether a column has dates, and whether it has clock times."""
-        stamps = [
-            parts for parts in map(date_and_clock, self.cells(place)[:_CELLS_JUDGED]) if parts
-        ]
+        if not self._has_time_stamps(place):
+            return False, False
+        stamps = list(filter(None, map(date_and_clock, self.cells(place)[:_CELLS_JUDGED])))
         return any(date for date, _ in stamps), any(clock for _, clock in stamps)
 
 

@@ -320,7 +320,7 @@ class Section:
         z, picked = self.columns("z") or [1], self.columns("values")
         with self.sheet() as sheet:
             place = picked_place(sheet, z[0])
-            return points_of(sheet, place, sheet.numbers(place), picked)
+            return points_of(sheet, place, sheet.numbers, picked)
 
     @contextmanager
     def having_length(self, length: float) -> Iterator[None]:

@@ -12,6 +12,7 @@ from ...errors import (
     ModelError,
     NeedsModalError,
     add_advice,
+    expect,
     gathered_warnings,
     warn,
 )
@@ -55,9 +56,10 @@ def as_method(method: object) -> Method | None:
     """Return the argument `method` of `design` as an object."""
     if method is None or isinstance(method, Method):
         return method
-    if not isinstance(method, str) or method not in METHODS:
+    expect(method, str, "the name of a method, or an instance of a Method")
+    if method not in METHODS:
         raise ModelError(unknown_name("method", method, METHODS))
-    return METHODS[method]
+    return METHODS[str(method)]
 
 
 def choose(plant: ControlledPlant, rate: float, method: Method | None) -> Choice:

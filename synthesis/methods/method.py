@@ -3,8 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import TypeAlias
 
-from ...errors import DesignError, ModelError
+import numpy as np
+
+from ...errors import ConvergenceError, DesignError, ModelError
 from ...graph.graph import CouplingGraph
+from ...graph.signals import loop_view
+from ...transforms.modal.modal_split import ModalSplit
 from ...transforms.pipeline import Pipeline
 from ..halves.chain_form import ModalForm
 from ..halves.chain_half import ChainHalf
@@ -90,10 +94,15 @@ class Method(ABC):
         objection = self.objection(plant.graph)
         if objection:
             raise DesignError(objection)
-        given = self.halves(plant.graph, decay_rate)
-        if not isinstance(given, tuple | list) or len(given) != 2:
-            raise ModelError("`halves` must return a pair: the feedback and the observer.")
-        feedback, observer = paired_halves(plant.graph, decay_rate, *given)
+        try:
+            given = self.halves(plant.graph, decay_rate)
+            if not isinstance(given, tuple | list) or len(given) != 2:
+                raise ModelError("`halves` must return a pair: the feedback and the observer.")
+            feedback, observer = paired_halves(plant.graph, decay_rate, *given)
+        except (ConvergenceError, np.linalg.LinAlgError):
+            # The split names a mode that no method could move, if that is the cause.
+            ModalSplit(decay_rate).apply(loop_view(plant.graph))
+            raise
         return models_of(Pair(plant, feedback, observer, self.name, decay_rate))
 
 

@@ -37,7 +37,7 @@ def test_a_method_of_ones_own_makes_the_design_and_is_saved_by_its_name(tmp_path
 def test_a_method_that_objects_is_not_run():
     with pytest.raises(pb.DesignError, match=r"^It takes no pipe\.$"):
         pb.design(LATE, 0.5, method=Mirror())
-    with pytest.raises(pb.ModelError, match="no method"):
+    with pytest.raises(pb.ModelError, match="an instance"):
         pb.design(ROD, 0.5, method=Mirror)
 
 
@@ -50,6 +50,15 @@ def test_a_mode_that_no_sensor_sees_is_a_refusal_of_its_own_type(method):
     error = pickle.loads(pickle.dumps(raised.value))
     assert error.mode == pytest.approx(12 - np.pi**2, rel=1e-4)
     assert "the method 'modal': given up. No sensor sees" in repr(error.trace)
+
+
+def test_a_fixed_mode_is_named_if_a_method_of_ones_own_breaks_down_on_it():
+    class Singular(pb.Method):
+        def halves(self, plant, decay_rate):
+            return np.linalg.inv([[0.0]])
+
+    with pytest.raises(pb.FixedModeError, match="No input reaches the mode at 1"):
+        pb.design(in_series(pb.ODE("a", [1, -1], [0, 1], [1, 1])), 1.5, method=Singular())
 
 
 def test_the_trace_says_what_was_given_up_and_goes_on_through_later_steps(tmp_path):
