@@ -53,6 +53,7 @@ from .studies.compare import compare
 from .studies.results import Results
 from .studies.sweeps import monte_carlo, sweep
 from .synthesis.design import Design
+from .synthesis.following.follower import Follower
 from .synthesis.halves.chain_half import Observer, StateFeedback
 from .synthesis.halves.from_pipelines import design_feedback, design_observer
 from .synthesis.halves.half_design import HalfDesign
@@ -122,6 +123,7 @@ __all__ = [
     "DynamicBlock",
     "Feedback",
     "FixedModeError",
+    "Follower",
     "Fredholm",
     "Gain",
     "GivenGain",

@@ -23,6 +23,8 @@ from ..support.atomic_files import staged
 from ..support.figures import as_bytes
 from ..support.progress import busy
 from ..synthesis.design import Design
+from ..synthesis.following.follower import Follower
+from ..synthesis.following.making import made_again
 from ..synthesis.halves.half_design import has_its_eigenvalues
 from ..synthesis.promise import meets_promise
 from ..transforms.verify import Verification
@@ -134,10 +136,6 @@ def verify(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     """Write the controller."""
-    if options.format == "c" and options.sample_time is None:
-        raise ModelError("C code needs --sample-time.")
-    if options.delay and options.sample_time is None:
-        raise ModelError("--delay needs --sample-time.")
     if options.folder.suffix.lower() == ".toml":
         raise ModelError(
             f"`export` takes a design, and not a plant file. First run `pdeblocks design "
@@ -145,9 +143,18 @@ def export(options: Namespace) -> int:
         )
     # The argument is a folder, or else the saved design itself.
     source = options.folder / "design.npz" if options.folder.is_dir() else options.folder
-    result = load(source)
+    saved = load(source)
+    result = saved.design if isinstance(saved, Follower) else saved
+    follower = saved if isinstance(saved, Follower) else saved.follower
+    folder = options.output or source.parent
     if options.sample_time is not None:
         as_positive(options.sample_time, "--sample-time")
+    if follower and options.format == "c" and not options.plain:
+        return _export_follower(follower, options, folder)
+    if options.format == "c" and options.sample_time is None:
+        raise ModelError("C code needs --sample-time.")
+    if options.delay and options.sample_time is None:
+        raise ModelError("--delay needs --sample-time.")
     with gathered_warnings():
         limit = result.largest_sample_time()
     if np.isfinite(limit):
@@ -155,15 +162,30 @@ def export(options: Namespace) -> int:
     else:
         print("The loop is stable at every sample time.")
     if options.sample_time is not None:
-        result = result.sampled(options.sample_time, delay=options.delay)
+        result = result.sampled(options.sample_time, delay=options.delay or 0.0)
     if options.reduce:
         order = result.compensator.order
         result = result.reduced()
         if result.compensator.order == order:
             print("No smaller controller keeps the rate and the response, so this is the full one.")
-    folder = options.output or source.parent
     written = result.compensator.export(folder / f"controller.{options.format}", title=result.name)
     print(*headline(result), *remarks(result), sep="\n")
+    print(f"Wrote {' and '.join(map(str, written))}")
+    return _status_of(result)
+
+
+def _export_follower(follower: Follower, options: Namespace, folder: Path) -> int:
+    """Write a follower as it was saved, or made again with other timing or a lower order."""
+    result = follower.design
+    if options.sample_time is not None or options.delay is not None:
+        delay = follower.delay if options.delay is None else options.delay
+        result = result.sampled(options.sample_time or follower.period, delay=delay)
+    if options.reduce:
+        result = result.reduced()
+    if result is not follower.design:
+        follower = made_again(follower, result)
+    written = follower.export(folder / "controller.c", title=result.name)
+    print(repr(follower), *remarks(result, has_follower=True), sep="\n\n")
     print(f"Wrote {' and '.join(map(str, written))}")
     return _status_of(result)
 

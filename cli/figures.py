@@ -59,6 +59,16 @@ def figures_of(
     _, u, y = signals_of(plant, control)
     inputs, outputs = map(list, control.signals or ([u], [y]))
     set_point = ["r"] if "r" in response.graph and "r" not in plant else []
+    groups = [outputs + set_point, inputs]
+    if result.follower:  # what it controls and keeps, as far as that has a name and no extent
+        request = result.follower.request
+        controlled, kept = (
+            [item.label for item in items if item.label in response.graph and item.z is None]
+            for items in (request.controlled, request.kept)
+        )
+        if controlled and not set(controlled) <= {y, *outputs}:
+            groups = [controlled + set_point, outputs, inputs]
+        groups += [[name] for name in kept if not any(name in group for group in groups)]
     rate = None if is_driven(file) else result.decay_rate
     figures: dict[str, tuple[str, Callable[[], Figure]]] = {
         "states": ("The plant's states", partial(states, response)),
@@ -66,7 +76,7 @@ def figures_of(
         "norm": ("The norm of the state", partial(response.plot_norm, decay_rate=rate)),
         "inputs": (
             "The inputs and outputs",
-            partial(_lines, response, [inputs, outputs + set_point]),
+            partial(_lines, response, groups[:_MOST_PANELS]),
         ),
         "steps": ("The steps of both chains", result.plot_steps),
     }

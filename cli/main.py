@@ -83,14 +83,15 @@ def _parser() -> argparse.ArgumentParser:
 
     export = command("export", "write the controller of a design, sampled or not")
     export.add_argument("folder", type=Path, metavar="DIR", help="what `design` or `run` wrote")
-    export.add_argument("--sample-time", type=float, metavar="T", help="needed for C")
     export.add_argument(
-        "--delay", type=float, default=0.0, help="from reading y to applying u; default: 0"
+        "--sample-time", type=float, metavar="T", help="for C, unless [following] has it"
     )
+    export.add_argument("--delay", type=float, help="from reading y to applying u; default: 0")
     export.add_argument("--format", choices=["c", "mat", "npz"], default="npz", help="default: npz")
     export.add_argument(
         "--reduce", action="store_true", help="the lowest order that keeps 95%% of the rate"
     )
+    export.add_argument("--plain", action="store_true", help="C with no follower")
     export.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: the same DIR")
     return parser
 

@@ -15,6 +15,7 @@ from ..graph.graph import CouplingGraph
 from ..graph.stacks import stacks_of
 from ..loops.spectrum_check import SpectrumCheck
 from ..numerics.arrays import format_number, format_numbers
+from ..reports import following
 from ..reports.summary import (
     headline,
     leading_modes,
@@ -49,12 +50,12 @@ def write_report(file: PlantFile, result: Design, response: Response, folder: Pa
         images[name] = _image(description, png)
     steps = images.pop("steps")
     sections = {
+        "Response": images.pop("inputs") + "".join(images.values()),
+        "Robustness": _robustness(result),
         "Plant": _plant(file.plant, result, file.notes),
         "Steps": _steps(result, steps),
         "Checks": _checks(result),
         "Spectra": _drawn("The eigenvalues", result.plot_spectra) + _spectra(result),
-        "Robustness": _robustness(result),
-        "Response": "".join(images.values()),
     }
     (folder / "report.html").write_text(_page(result, sections), encoding="utf-8", errors="replace")
 
@@ -84,6 +85,7 @@ def _robustness(result: Design) -> str:
 
 def _steps(result: Design, picture: str) -> str:
     return (
+        f"<p>{escape(method_line(result))}</p>"
         "<p>Choose a step. The arrows that it adds are orange, and those that it removes are "
         "dashed. Point at an arrow, or tap it, to see its gain.</p>"
         f"<h3>Feedback</h3>{chain_viewer(result.feedback, 'feedback')}"
@@ -144,11 +146,16 @@ def _spectrum(title: str, check: SpectrumCheck) -> str:
     return f"<div><h3>{title}</h3>{_table(['Block', 'Assigned', 'Achieved'], rows)}</div>"
 
 
+def _figures(figures: list[str], paragraphs: list[str]) -> list[str]:
+    """Return a table of lines that each have a label and a value, and the remarks on it."""
+    table = _table([], [line.split("  ", 1) for line in figures])
+    return [table, *(f'<p class="remark">{escape(remark)}</p>' for remark in paragraphs)]
+
+
 def _page(result: Design, sections: dict[str, str]) -> str:
     """Return the whole page, from the HTML of each section by its title."""
     style = (files(__package__) / "report.css").read_text()
     links = " ".join(f'<a href="#{title.lower()}">{title}</a>' for title in sections)
-    figures = [line.split("  ", 1) for line in headline(result)]  # each a label and its value
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -156,11 +163,11 @@ def _page(result: Design, sections: dict[str, str]) -> str:
         f"<style>\n{style}</style>",
         f"<h1>{escape(result.name)}</h1>",
         f"<nav>{links}</nav>",
-        f"<p>{escape(method_line(result))}</p>",
-        _table([], figures),
     ]
-    for remark in remarks(result):
-        lines.append(f'<p class="remark">{escape(remark)}</p>')
+    if result.follower:
+        own = following.headline(result.follower), following.remarks(result.follower)
+        lines += ["<h3>Follower</h3>", *_figures(*own), "<h3>Its compensator alone</h3>"]
+    lines += _figures(headline(result), remarks(result))
     for title, body in sections.items():
         lines.append(f'<h2 id="{title.lower()}">{title}</h2>\n{body}')
     lines.append(f"<footer>Made by pdeblocks {__version__}. {_CREDIT}</footer>\n</html>\n")

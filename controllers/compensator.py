@@ -123,6 +123,11 @@ class Compensator(Controller):
         return self.operating_point[1][held_places(self)]
 
     @property
+    def default_input(self) -> Array:
+        """The u at the operating point."""
+        return self.operating_point[0]
+
+    @property
     def order(self) -> int:
         """The number of states."""
         return len(self.A)

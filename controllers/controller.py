@@ -29,6 +29,8 @@ class Controller(ABC):
     inputs, outputs : dict
         The size of each of the plant's signals that it reads, and of each that it drives, by name.
         Its y and its u hold these in order. By default they are ``{"y": 1}`` and ``{"u": 1}``.
+    known : dict
+        The same for the measured disturbances that it reads; by default none.
     n_states : int
         The size of its state; by default 0.
     delay : float
@@ -54,6 +56,7 @@ class Controller(ABC):
     sample_time: float | None
     inputs: Mapping[str, int] = {"y": 1}
     outputs: Mapping[str, int] = {"u": 1}
+    known: Mapping[str, int] = {}
     n_states: int = 0
     delay: float = 0.0
 
@@ -61,6 +64,21 @@ class Controller(ABC):
     def default_reference(self) -> Array:
         """The set-point until one is given, which also gives its size: a zero for each y."""
         return np.zeros(sum(self.inputs.values()))
+
+    @property
+    def default_limits(self) -> tuple[ArrayLike, ArrayLike]:
+        """The limits of u until some are given: none."""
+        return -np.inf, np.inf
+
+    @property
+    def default_known(self) -> Array:
+        """The known inputs until some are given: zeros."""
+        return np.zeros(sum(self.known.values()))
+
+    @property
+    def default_input(self) -> Array:
+        """The u that is applied before the first one has passed the `delay`: zeros."""
+        return np.zeros(sum(self.outputs.values()))
 
     @abstractmethod
     def step(self, state: Array, sample: Sample) -> tuple[ArrayLike, ArrayLike]:
@@ -162,7 +180,11 @@ class Controller(ABC):
         return wire_sampled_loop(plant, self, reference, limits)
 
     def initial_state(
-        self, y: ArrayLike, u: ArrayLike, reference: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        u: ArrayLike,
+        reference: ArrayLike | None = None,
+        known: ArrayLike | None = None,
     ) -> dict[str, Array]:
         """Return the states with which a loop from `close_loop` begins after a `start`.
 
@@ -172,6 +194,8 @@ class Controller(ABC):
             The measurement and the input of a plant that is near rest.
         reference : array_like, optional
             The first set-point, if the loop has one.
+        known : array_like, optional
+            The first measured disturbances, if the controller has any.
 
         Returns
         -------
@@ -186,11 +210,12 @@ class Controller(ABC):
         running = RunningController(self)
         if reference is not None:
             running.reference = reference
-        running.start(y, u)
-        name, held = self._block_and_output(np.resize(u, sum(self.outputs.values())))
+        running.start(y, u, known)
+        u = np.resize(u, sum(self.outputs.values()))
+        name, held = self._block_and_output(u)
         # The state of a sampled block ends with the output that it holds.
         states = {name: np.append(running.state, held) if self.sample_time else running.state}
-        return states | ({COMPUTING: held} if self.delay else {})
+        return states | ({COMPUTING: u - self.default_input} if self.delay else {})
 
     def _block_and_output(self, u: Array) -> tuple[str, Array]:
         """Return the name of the block in a loop, and its output while u is applied."""

@@ -16,8 +16,9 @@ from ..blocks.lumped.timing import Delay, SampledLaw, SampledSystem
 from ..errors import DesignError, ModelError, expect
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_count, as_positive
+from ..sim.waveforms import Waveform
 from ..support.names import unknown_name
-from .running import Sample, as_limits, checked_step
+from .running import Sample, as_limits, checked_step, programme_at
 
 if TYPE_CHECKING:
     from .compensator import Compensator
@@ -32,25 +33,40 @@ _MOST_STATES = 100_000  # so that a mistyped number cannot fill the memory
 
 
 def wire_sampled_loop(
-    plant: CouplingGraph, controller: Controller, reference: bool, limits: Limits | None
+    plant: CouplingGraph,
+    controller: Controller,
+    reference: bool | Waveform,
+    limits: Limits | None,
+    marks: Mapping[str, Array] | None = None,
 ) -> CouplingGraph:
-    """Return the plant with one block that calls the controller's `step` at each sample."""
+    """Return the plant with one block that calls the controller's `step` at each sample.
+
+    `marks` has bounds by name, which plots draw beside the limits of u.
+    """
     expect(plant, CouplingGraph, "a CouplingGraph")
+    expect(reference, bool | np.bool_ | int | Waveform, "`reference` as True, or as a pb.table")
     _check_signals(plant, controller.inputs, plant.outputs, "output")
     _check_signals(plant, controller.outputs, plant.inputs, "input")
-    reads = dict(controller.inputs)
+    _check_signals(plant, controller.known, [*plant.inputs, *plant.outputs], "known")
+    period = as_positive(getattr(controller, "sample_time", None), "The controller's sample_time")
+    reads = {**controller.inputs, **controller.known}
     if reference:
         _check_unused("r", plant)
         reads["r"] = len(controller.default_reference)
+    programme = reference if isinstance(reference, Waveform) else None
+    if programme:
+        plant = plant.connect(_programme_block(programme, period, reads["r"]).output, "r")
     size = sum(controller.outputs.values())
-    bounds = as_limits(*_pair((-np.inf, np.inf) if limits is None else limits, size), size)
+    bounds = as_limits(*_pair(controller.default_limits if limits is None else limits, size), size)
+    limits_by_name = {name: np.array(bounds)[:, rows] for name, rows in _places(controller.outputs)}
     block = SampledLaw(
         CONTROLLER,
-        as_positive(getattr(controller, "sample_time", None), "The controller's sample_time"),
-        partial(_act, controller, bounds),
+        period,
+        partial(_act, controller, bounds, programme),
         as_count(controller.n_states, "The controller's n_states", 0, _MOST_STATES),
         n_inputs=sum(reads.values()),
         n_outputs=size,
+        marks={**limits_by_name, **(marks or {})},
     )
     for name, rows in _places(reads):
         plant = plant.connect(name, block.input[rows])
@@ -60,16 +76,37 @@ def wire_sampled_loop(
         plant, sent = plant.connect(sent, late.input), late.output
     for name, rows in _places(controller.outputs):
         plant = plant.connect(sent[rows], name)
+    if controller.delay and controller.default_input.any():
+        # The dead time holds deviations, so that it too starts at rest.
+        steady = Constant("u_steady", controller.default_input).output
+        plant = plant.connect(steady, late.input, -1.0)
+        for name, rows in _places(controller.outputs):
+            plant = plant.connect(steady[rows], name)
     return plant
 
 
+def _programme_block(programme: Waveform, period: float, size: int) -> SampledLaw:
+    programme_at(programme, np.zeros(1), size)  # which refuses a wrong size at once
+    return SampledLaw("programme", period, partial(_read, programme, size), 0, n_outputs=size)
+
+
+def _read(programme: Waveform, size: int, t: float, state: Array, _: Array) -> tuple[Array, Array]:
+    return state, programme_at(programme, np.array([t]), size)[0]
+
+
 def _act(
-    controller: Controller, limits: tuple[Array, Array], t: float, state: Array, read: Array
+    controller: Controller,
+    limits: tuple[Array, Array],
+    programme: Waveform | None,
+    t: float,
+    state: Array,
+    read: Array,
 ) -> tuple[Array, Array]:
-    """Take one step. `read` holds y, and then the set-point if the loop has one."""
-    y, reference = np.split(read, [sum(controller.inputs.values())])
+    """Take one step. `read` holds y, the known inputs, and the set-point if the loop has one."""
+    n_measured, n_known = sum(controller.inputs.values()), sum(controller.known.values())
+    y, known, reference = np.split(read, [n_measured, n_measured + n_known])
     reference = reference if len(reference) else controller.default_reference
-    return checked_step(controller, state, Sample(t, y, reference, *limits))
+    return checked_step(controller, state, Sample(t, y, reference, *limits, known, programme))
 
 
 def wire_linear_loop(

@@ -10,6 +10,7 @@ from ..graph.graph import CouplingGraph
 from ..graph.standard_plant import standard_plant
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
 from .file_contents import FileContents
+from .following_table import FOLLOWING_KEYS, following_options
 from .half_tables import HALF_KEYS, half_options
 from .simulation_table import SIMULATION_KEYS, default_start, simulation_options
 from .values.parameters import define_parameters
@@ -24,6 +25,7 @@ KEYS = {
     "observer": HALF_KEYS,
     "compensator": COMPENSATOR_KEYS,
     "simulation": (*SIMULATION_KEYS, "x0", "w0", "w1"),
+    "following": FOLLOWING_KEYS,
 }
 # The file's keys for the arguments of ParabolicPDE, whose errors name the arguments.
 _KEY_OF_ARGUMENT = {"diffusion": "Lambda", "reaction": "A", "advection": "Phi"}
@@ -49,6 +51,8 @@ def read_format_1(
         "compensator": compensator_options(sections["compensator"]),
         "simulation": simulation_options(sections["simulation"], plant),
     }
+    if "following" in top:
+        options["following"] = following_options(sections["following"], plant)
     name = top.text("name")
     initial = _initial(sections["simulation"], plant)
     decay_rate = top.positive("decay_rate")

@@ -19,6 +19,7 @@ from .block_tables import components_in, read_block
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
 from .decoding import LONGEST_VALUE, check_decoded, shown_name
 from .file_contents import FileContents
+from .following_table import FOLLOWING_KEYS, following_options
 from .half_tables import HALF_KEYS, half_options
 from .simulation_table import SIMULATION_KEYS, default_start, simulation_options
 from .values.entries import by_component
@@ -33,6 +34,7 @@ KEYS = {
     "operating_point": ("inputs", "guess"),
     "feedback": HALF_KEYS,
     "observer": HALF_KEYS,
+    "following": FOLLOWING_KEYS,
 }
 LINK_KEYS = {
     "join": ("left", "right", "conductivity", "resistance"),
@@ -70,6 +72,8 @@ def read_format_2(
         "simulation": simulation_options(sections["simulation"], plant),
         **{name: _half(sections[name], plant) for name in ("feedback", "observer")},
     }
+    if "following" in top:
+        options["following"] = following_options(sections["following"], plant)
     initial = _states(sections["simulation"].within("initial"), plant)
     if "operating_point" in top:
         options["operating_point"] = _operating_point(sections["operating_point"], plant)

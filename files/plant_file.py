@@ -13,6 +13,7 @@ import numpy as np
 
 from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.timing import Delay, Sampled
+from ..controllers.compensator import signals_of
 from ..errors import ModelError, PlantFileError, PoleCountError
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input
@@ -20,12 +21,15 @@ from ..sim.results.response import Response
 from ..sim.results.states import as_initial
 from ..sim.simulate import simulate
 from ..sim.steady import SteadyState, steady_state
+from ..sim.waveforms import as_waveform
 from ..synthesis.design import Design
+from ..synthesis.following.follower import Follower
 from ..synthesis.halves.chain_half import Observer, StateFeedback
 from ..synthesis.halves.from_pipelines import design_feedback, design_observer
 from ..synthesis.halves.pairing import OBSERVER_SPEED
 from ..synthesis.synthesise import design
 from .decoding import read_toml
+from .following_table import usual_period
 from .format_1 import read_format_1
 from .format_2 import read_format_2
 from .simulation_table import SET_POINT, check_size_of_output
@@ -89,7 +93,7 @@ class PlantFile:
         """Return the design that the file asks for.
 
         With an operating point, it is for the plant that is linearised there. Its `compensator`
-        works on the plant's own values.
+        works on the plant's own values. With the table [following], it has a `follower`.
 
         Returns
         -------
@@ -110,11 +114,23 @@ class PlantFile:
             feedback, observer = design_halves(self)
             halves = {"feedback": feedback, "observer": observer}
         result = design(self._linear_plant, rate, name=self.name, **halves, **options)
-        if self.operating_point is None:
-            return result
-        result.compensator = result.compensator.about(self.operating_point)
-        result.operating_point = result.compensator.operating_point
+        if self.operating_point is not None:
+            result.compensator = result.compensator.about(self.operating_point)
+            result.operating_point = result.compensator.operating_point
+            result.steady_state = self.operating_point
+        if "following" in self._options:
+            result.follower = self._follower(result)
         return result
+
+    def _follower(self, result: Design) -> Follower:
+        options = dict(self._options["following"])
+        options.setdefault("limits", self._options["simulation"].get("limits"))
+        options.pop("start", None)
+        period = options.pop("sample_time", None) or usual_period(result)
+        try:
+            return result.sampled(period, delay=options.pop("delay", 0.0)).following(**options)
+        except ModelError as error:
+            raise PlantFileError(f"{self._path}: [following] {error}") from None
 
     def simulate(self, result: Design | None = None) -> Response:
         """Return the response from the file's initial state, as its table [simulation] asks.
@@ -122,7 +138,8 @@ class PlantFile:
         Parameters
         ----------
         result : Design, optional
-            The design whose loop is simulated. Without one, the plant is simulated alone.
+            The design whose loop is simulated: with its `follower`, if it has one. Without a
+            design, the plant is simulated alone.
 
         Returns
         -------
@@ -133,9 +150,16 @@ class PlantFile:
         inputs = dict(options.pop("inputs", {}))
         at_rest = dict(self._options.get("operating_point", {}).get("inputs", {}))
         has_set_point = SET_POINT in inputs and SET_POINT not in self.plant
+        rest = {} if self.operating_point is None else as_initial(self.operating_point)
+        initial = rest | self.initial
         if result:
             controller = result.compensator
-            graph = controller.close_loop(self.plant, reference=has_set_point, limits=limits)
+            if result.follower:
+                programme = as_waveform(inputs.pop(SET_POINT)) if has_set_point else False
+                graph = result.follower.close_loop(self.plant, reference=programme, limits=limits)
+                initial |= self._start_of(result.follower, initial, at_rest | inputs)
+            else:
+                graph = controller.close_loop(self.plant, reference=has_set_point, limits=limits)
             driven = controller.signals[0] if controller.signals else [control_input(self.plant)]
             for name in driven:
                 at_rest.pop(name, None)  # the controller gives these
@@ -148,10 +172,19 @@ class PlantFile:
             duration = trial_duration(result.decay_rate) if result else own_duration(self.plant)
         times = np.linspace(0, duration, options.pop("points", _POINTS))
         check_size_of_output(graph, len(times), options, self._path)
-        rest = {} if self.operating_point is None else as_initial(self.operating_point)
-        return simulate(
-            graph, times, initial=rest | self.initial, inputs=at_rest | inputs, **options
-        )
+        return simulate(graph, times, initial=initial, inputs=at_rest | inputs, **options)
+
+    def _start_of(
+        self, follower: Follower, initial: dict[str, Any], inputs: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Return the states of a follower that takes over at the input `start`, if there is one."""
+        u = self._options.get("following", {}).get("start")
+        if u is None:
+            return {}
+        plant, _, y = signals_of(self.plant, follower.compensator)
+        first = simulate(plant, [0, follower.period], initial=initial, inputs=inputs)
+        known = [entry for name in follower.known for entry in first[name][:, 0]]
+        return follower.initial_state(first[y][:, 0], u, known=known or None)
 
 
 def is_driven(file: PlantFile) -> bool:

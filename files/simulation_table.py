@@ -40,7 +40,7 @@ def simulation_options(section: Section, plant: CouplingGraph) -> dict[str, Any]
         resolution=section.whole("resolution", _LOWEST_RESOLUTION, highest),
         method=method,
         inputs=_inputs(section.within("inputs"), plant) or None,
-        limits=section.get("limits", partial(_limits, section)),
+        limits=section.get("limits", partial(read_limits, section)),
     )
 
 
@@ -70,7 +70,8 @@ def _inputs(table: Section, plant: CouplingGraph) -> dict[str, Any]:
     return {name: read_input(table, name) for name in table}
 
 
-def _limits(section: Section, value: Any) -> tuple[Array, Array]:
+def read_limits(section: Section, value: Any) -> tuple[Array, Array]:
+    """Return [lower, upper], or a table with one or both of these keys."""
     if isinstance(value, dict) and value.keys() <= {"lower", "upper"}:
         value = [value.get("lower", -np.inf), value.get("upper", np.inf)]
     elif isinstance(value, str):

@@ -18,6 +18,7 @@ from .true_delays import TrueDelays
 # A response is followed in this many equal steps, and then the step is doubled. So it is resolved
 # equally well at every time scale, and each doubling costs one product of matrices.
 _STEPS_OF_ONE_WIDTH = 16
+_STEPS_FOR_FIGURES = 48  # where a peak and a settling time are read off
 # A sampled mode at zero has no logarithm. This stands in for it, near the smallest double.
 _NEARLY_ZERO = 1e-300
 
@@ -114,34 +115,49 @@ class Loop:
         to_u = to_u * scaling
         states = states / scaling[:, None]
 
-        if control.sample_time:
-            width = control.sample_time
-            step = np.eye(len(matrix)) + width * matrix
-        else:
-            width = shortest
-            step = expm(width * matrix)
-        inputs = [to_u @ states]
-        elapsed = 0.0
-        while elapsed < longest:
-            for _ in range(_STEPS_OF_ONE_WIDTH):
+        return self._followed(matrix, to_u, states, shortest, longest, _STEPS_OF_ONE_WIDTH)[1]
+
+    def _followed(
+        self, matrix: Array, read: Array, states: Array, shortest: float, longest: float, count: int
+    ) -> tuple[Array, Array]:
+        """Return times, and what `read` gives of a free motion. Each `count` steps, they double."""
+        period = self.compensator.sample_time
+        width = period or shortest
+        step = np.eye(len(matrix)) + width * matrix if period else expm(width * matrix)
+        times, values = [0.0], [read @ states]
+        while times[-1] < longest:
+            for _ in range(count):
                 states = step @ states
-                inputs.append(to_u @ states)
-            elapsed += _STEPS_OF_ONE_WIDTH * width
-            step = step @ step
-            width = 2 * width
-        return np.array(inputs)
+                times.append(times[-1] + width)
+                values.append(read @ states)
+            step, width = step @ step, 2 * width
+        return np.array(times), np.array(values)
+
+    def _after_steps(self) -> tuple[Array, Array, Array, int]:
+        """Return the loop's matrix, its rows for y, its final states, and the count of set-points.
+
+        The states have a column for a step of each set-point, and then of each load.
+        """
+        _, B, C = self._plant
+        into_states, order = self._set_point()[0], self.compensator.order
+        steps = np.hstack([into_states, np.pad(B, [(0, order), (0, 0)])])
+        matrix, scaling = balanced(self._matrix())
+        at_rest = -np.linalg.solve(matrix, steps / scaling[:, None])
+        return matrix, np.pad(C, [(0, 0), (0, order)]) * scaling, at_rest, into_states.shape[1]
+
+    def responses_on_all_scales(self, shortest: float, longest: float) -> tuple[Array, ...]:
+        """Return what `step_responses` does, at times whose steps grow from `shortest`."""
+        matrix, to_y, at_rest, count = self._after_steps()
+        times, to_go = self._followed(matrix, to_y, at_rest, shortest, longest, _STEPS_FOR_FIGURES)
+        return times, *np.split(to_y @ at_rest - to_go, [count], axis=2)
 
     def step_responses(self, duration: float, count: int) -> tuple[Array, Array, Array]:
         """Return about `count` even times, and y after a step of each set-point and each load.
 
         The axes are time, output and step. A sampled loop's times are samples.
         """
-        _, B, C = self._plant
         period = self.compensator.sample_time
-        into_states = self._set_point()[0]
-        steps = np.hstack([into_states, np.pad(B, [(0, self.compensator.order), (0, 0)])])
-        matrix, scaling = balanced(self._matrix())
-        at_rest = -np.linalg.solve(matrix, steps / scaling[:, None])
+        matrix, to_y, at_rest, n_set_points = self._after_steps()
         if period:
             samples = max(1, round(duration / count / period))
             width = samples * period
@@ -153,9 +169,9 @@ class Loop:
         to_go = at_rest  # the distance of the state from its final value
         outputs = []
         for _ in times:
-            outputs.append((C * scaling[: len(B)]) @ (at_rest - to_go)[: len(B)])
+            outputs.append(to_y @ (at_rest - to_go))
             to_go = advance @ to_go
-        to_set_points, to_loads = np.split(np.array(outputs), [into_states.shape[1]], axis=2)
+        to_set_points, to_loads = np.split(np.array(outputs), [n_set_points], axis=2)
         return times, to_set_points, to_loads
 
     def responses(self, omega: Array) -> tuple[Array, Array]:

@@ -59,10 +59,7 @@ class PlantModel:
         if rate is not None:
             self.A, self.B = tamed(self.A, self.B, rate)
         if rate is not None and self.has_feedthrough:
-            # What u adds directly passes a lag that is far too short to matter.
-            fast = np.eye(direct.shape[1]) * rate / _LAG_OF_FEEDTHROUGH
-            self.A, self.B = block_diag(self.A, -fast), np.vstack([self.B, fast])
-            self.C = np.hstack([self.C, direct])
+            self.A, self.B, self.C = behind_short_lag(self.A, self.B, self.C, direct, rate)
         elif self.has_feedthrough:
             raise NeedsModalError(
                 f"'{u}' reaches '{y}' with no state in between. Give "
@@ -83,6 +80,14 @@ class PlantModel:
             A row for each component. What u adds directly is left out.
         """
         return self.discretisation.read(port if isinstance(port, Readout) else Readout.of(port))[0]
+
+
+def behind_short_lag(
+    A: Array, B: Array, C: Array, D: Array, rate: float
+) -> tuple[Array, Array, Array]:
+    """Return a system in which what the input adds directly passes a lag too short to matter."""
+    fast = np.eye(D.shape[1]) * rate / _LAG_OF_FEEDTHROUGH
+    return block_diag(A, -fast), np.vstack([B, fast]), np.hstack([C, D])
 
 
 def units_of(model: PlantModel) -> Array:

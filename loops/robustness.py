@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import TINY, Array
 from ..numerics.linalg.slow_part import least_noise_gain
 from .frequencies import frequency_grid
 from .loop import Loop
@@ -32,8 +32,6 @@ _CROSSOVER_TOLERANCE = 1e-7
 _GROWTH = 1.5
 _LARGEST_FACTOR = 1e4
 _BISECTIONS = 8
-# From this factor on, a gain margin is easier to read as a multiple than in per cent.
-_SHOWN_AS_MULTIPLE = 10
 # A pole that grows at less than this fraction of the decay rate is on the axis, but for rounding.
 _ROUNDING = 1e-5
 
@@ -91,6 +89,8 @@ class Robustness:
 
     def __repr__(self) -> str:
         low, high = self.gain_margins
+        nearest = max(min(1 - low, high - 1), TINY)
+        digits = int(np.clip(2 - np.floor(np.log10(nearest)), 3, 12))  # a margin may be near 1
         alone = "stable" if self.compensator_is_stable else "unstable"
         if self._is_marginal:
             alone = "stable, apart from the undamped poles that `integral` or `reject` needs"
@@ -98,16 +98,10 @@ class Robustness:
             f"peak sensitivity    {self.peak_sensitivity:.4g} at {self.peak_frequency:.3g} rad per "
             "unit of time\n"
             f"noise gain, y to u  {self.noise_gain:.3g}\n"
-            f"gain margins        {_as_change(low)} to {_as_change(high)}\n"
+            f"gain margins        {low:.{digits}g} to {high:.{digits}g} times the gain\n"
             f"delay margin        {self.delay_margin:.3g}\n"
             f"compensator alone   {alone}"
         )
-
-
-def _as_change(factor: float) -> str:
-    if factor < _SHOWN_AS_MULTIPLE:
-        return f"{100 * (factor - 1):+.3g}%"
-    return f"{factor:.3g} times"
 
 
 def _does_not_grow(loop: Loop, rate: float) -> bool:

@@ -16,6 +16,7 @@ from ..blocks.lumped.timing import Delay
 from ..errors import DesignError, gathered_warnings
 from ..loops.robustness import peaks_of
 from ..loops.spectrum_check import SpectrumCheck, mismatch, rows_of
+from ..loops.step_figures import StepFigures, step_figures
 from ..numerics.arrays import Array, format_numbers
 from ..numerics.linalg.eigen import by_real_part
 from ..sim.spectrum import spectrum as spectrum_of
@@ -41,6 +42,10 @@ _MOST_MODES = 12
 # A summary tunes a filter only if that has at most this many entries. For four inputs and four
 # outputs it takes two seconds, and that more than doubles with each further pair.
 _MOST_TUNED_ENTRIES = 16
+# A set-point's path is poor beyond this overshoot, or if it takes longer than this many times the
+# inverse of the feedback's bandwidth. A good one takes about five.
+_POOR_OVERSHOOT, _POOR_SLOWNESS = 0.2, 20
+_HALF_POWER = 0.5**0.5  # the sensitivity at the bandwidth
 _LINE_WIDTH = 92  # of a remark in the terminal
 
 
@@ -115,7 +120,7 @@ def _lines_on_aims(design: Design) -> list[str]:
     return lines
 
 
-def remarks(design: Design) -> list[str]:
+def remarks(design: Design, *, has_follower: bool = False) -> list[str]:
     """Return what a user should know before relying on the design."""
     lines = [
         *_on_conditions(design),
@@ -124,6 +129,7 @@ def remarks(design: Design) -> list[str]:
         _on_roll_off(design),
         _on_blocks_left_out(design),
         _on_reduction(design),
+        "" if has_follower or design.follower else _on_set_point(design),
         fragility(design),
     ]
     return [line for line in lines if line]
@@ -195,19 +201,71 @@ def _on_reduction(design: Design) -> str:
     return ""
 
 
+@remembered(4)
+@designing()
+def figures_of_steps(design: Design) -> StepFigures:
+    """Return the figures of the compensator's steps, which are NaN if its loop is unstable."""
+    spectrum = design.spectrum
+    if not spectrum.decay_rate > 0:
+        return StepFigures(*[np.nan] * len(StepFigures._fields))
+    return step_figures(design.checked.loop, spectrum.assigned, spectrum.decay_rate)
+
+
+def _on_set_point(design: Design) -> str:
+    figures, measures = figures_of_steps(design), design.robustness
+    bandwidth = measures.omega[np.argmax(measures.singular_values["S"][0] > _HALF_POWER)]
+    if measures.is_fragile:  # which has a remark of its own
+        return ""
+    if figures.overshoot > _POOR_OVERSHOOT:
+        fault = f"overshoots by {figures.overshoot:.0%}"
+    elif figures.settling_time * bandwidth > _POOR_SLOWNESS:
+        fault = (
+            f"takes {figures.settling_time:.3g}, though the feedback acts in {1 / bandwidth:.2g}"
+        )
+    else:
+        return ""
+    return (
+        f"This compensator follows a set-point poorly: a step {fault}. To move the plant, use "
+        "design.sampled(sample_time).following(limits), or [following] in a plant file."
+    )
+
+
+def lines_on_feedback(design: Design) -> list[str]:
+    """Return the lines on the response to a load, and on the margins."""
+    figures, margins = figures_of_steps(design), repr(design.robustness).splitlines()
+    if np.isnan(figures.load_peak):
+        return margins
+    end = f"settles at {figures.load_offset:.3g}" if figures.load_offset else "is back"
+    return [
+        f"unit load on u      y peaks at {figures.load_peak:.3g}, and {end} after "
+        f"{figures.load_time:.3g}",
+        *margins,
+    ]
+
+
 def headline(design: Design) -> list[str]:
     """Return the lines on the compensator and its loop."""
-    control = design.compensator
+    control, figures = design.compensator, figures_of_steps(design)
+    step = f"settles to 2% in {figures.settling_time:.3g}, with {figures.overshoot:.1%} overshoot"
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
     if control.delay:
         timing += f", applied {control.delay:g} later"
     return [
-        f"order               {control.order}{timing}",
-        *_lines_on_aims(design),
+        f"set-point step      {'there is none' if np.isnan(figures.overshoot) else step}",
+        *lines_on_feedback(design),
         f"decay rate          {design.spectrum.decay_rate:.5g} on a finer model, "
         f"for a promised {design.spectrum.promised_rate:.5g}",
-        *repr(design.robustness).splitlines(),
+        f"order               {control.order}{timing}",
+        *_lines_on_aims(design),
     ]
+
+
+def indented(figures: list[str], paragraphs: list[str]) -> list[str]:
+    """Return the lines of some figures under their title, and of the remarks that follow."""
+    lines = [f"  {line}" for line in figures]
+    for paragraph in paragraphs:
+        lines += ["", textwrap.fill(paragraph, _LINE_WIDTH)]
+    return lines
 
 
 def leading_modes(design: Design) -> Array:
@@ -237,6 +295,9 @@ def method_line(design: Design) -> str:
 def as_text(design: Design) -> str:
     """Return the summary for a terminal."""
     lines = [design.name] if design.name else []
+    if design.follower:
+        lines += ["", repr(design.follower), ""]
+    lines += ["Compensator", *indented(headline(design), remarks(design)), ""]
     lines.append(textwrap.fill(method_line(design), _LINE_WIDTH))
     lines.append(f"Open-loop spectrum: {format_numbers(leading_modes(design), 6)}, ...")
     titles = ("Feedback", "Observer")
@@ -245,9 +306,6 @@ def as_text(design: Design) -> str:
     ):
         text = "\n".join([*_lines_on_steps(half), repr(spectrum)])
         lines += ["", title, textwrap.indent(text, "  ")]
-    lines += ["", "Compensator", *(f"  {line}" for line in headline(design))]
-    for remark in remarks(design):
-        lines += ["", textwrap.fill(remark, _LINE_WIDTH)]
     return "\n".join(lines)
 
 
@@ -262,7 +320,8 @@ def _pairs(values: Array) -> list[list[float]]:
     return [[float(value.real), float(value.imag)] for value in values]
 
 
-def _finite(value: float) -> float | None:
+def finite(value: float) -> float | None:
+    """Return a number as JSON takes it: None for infinity or NaN."""
     return float(value) if np.isfinite(value) else None
 
 
@@ -291,6 +350,8 @@ def as_data(design: Design) -> dict[str, Any]:
     return {
         "format": SUMMARY_FORMAT,
         "name": design.name,
+        **{name: finite(value) for name, value in figures_of_steps(design)._asdict().items()},
+        "following": design.follower.summary() if design.follower else None,
         "method": design.method,
         "method_reason": design.reason,
         "converged": bool(design.converged),
@@ -301,12 +362,12 @@ def as_data(design: Design) -> dict[str, Any]:
         "sample_time": design.compensator.sample_time,
         "peak_sensitivity": measures.peak_sensitivity,
         "peak_frequency": measures.peak_frequency,
-        "noise_gain": _finite(measures.noise_gain),
-        "least_noise_gain": _finite(measures.least_noise_gain),
+        "noise_gain": finite(measures.noise_gain),
+        "least_noise_gain": finite(measures.least_noise_gain),
         "rejected_frequencies": list(design.wish.frequencies),
         "delay": design.compensator.delay,
-        "gain_margins": [_finite(factor) for factor in measures.gain_margins],
-        "delay_margin": _finite(measures.delay_margin),
+        "gain_margins": [finite(factor) for factor in measures.gain_margins],
+        "delay_margin": finite(measures.delay_margin),
         "compensator_is_stable": measures.compensator_is_stable,
         "fragile": measures.is_fragile,
         "remarks": remarks(design),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
 from os import PathLike
@@ -16,12 +17,18 @@ from ..loops.loop import CheckedLoop
 from ..loops.robustness import Robustness, analyse
 from ..loops.spectrum_check import SpectrumCheck
 from ..numerics.arrays import Array, as_positive
+from ..sim.results.states import States
 from ..support.breakdown import designing
 from ..support.figures import Panels
 from ..support.names import unknown_name
 from ..support.trace import Trace, attempt
 from ..transforms.verify import Verification, verify
 from .filter_search import loop_for
+from .following.follower import Follower
+from .following.making import follower_for
+from .following.operating_point import values_at
+from .following.request import request_of
+from .following.watched import Quantity, Range
 from .halves.chain_half import Observer, StateFeedback
 from .halves.pair import ControlledPlant
 from .models.observer_models import ObserverModels
@@ -52,9 +59,13 @@ class Design:
         The title of its summary.
     trace : Trace
         What the searches tried, and why they gave it up. Print it.
+    follower : Follower or None
+        The one that the table [following] of its plant file asks for. It is saved with the design.
     """
 
     name: str = ""
+    follower: Follower | None = None
+    steady_state: States | None = None  # all of the `operating_point`, which is not saved
 
     # The first four arguments have the names that were released.
     def __init__(
@@ -163,6 +174,7 @@ class Design:
         kept = {"name": self.name, "reason": self.reason, "operating_point": self.operating_point}
         with attempt(step) as trace:
             design = solve(self.models, wish, sampling, rate_loss, **kept)
+        design.steady_state = self.steady_state
         design.trace = Trace("", attempts=[*self.trace.attempts, trace])
         return design
 
@@ -246,6 +258,78 @@ class Design:
             )
             refusal.trace = getattr(error, "trace", None)
             raise refusal from error
+
+    def following(
+        self,
+        limits: Range | None = None,
+        *,
+        rate_limits: Range | float | None = None,
+        controlled: Quantity | Sequence[Quantity] | None = None,
+        keep: Mapping[Any, Range] | None = None,
+        known: str | Sequence[str] | None = None,
+        settling_time: float | str | None = None,
+        preview: float | None = None,
+    ) -> Follower:
+        """Return the controller that follows set-points and programmes within limits.
+
+        The design must be `sampled`. Its compensator stays as it is, and so do the margins.
+
+        Parameters
+        ----------
+        limits : (lower, upper), optional
+            Those of u. Each is a number, a list, or None for no limit.
+        rate_limits : (lower, upper) or float, optional
+            Those of its change for each unit of time. One number is for both directions.
+        controlled : name, port or list, optional
+            What the set-point is for, measured or not. By default, what the design holds.
+        keep : dict, optional
+            (lower, upper) for a signal, a port, or a whole PDE by its name. These bounds hold on
+            the model, and come before the set-point. The summary says what a model error does.
+        known : str or list of str, optional
+            The disturbances that are measured, and so can be met before they show in y.
+        settling_time : float or "least", optional
+            The time in which a step comes to stay within 2%, unless the limits slow it down. By
+            default it is the least with which a gain error of 10% overshoots by at most 4%.
+        preview : float, optional
+            How far ahead a programme is seen. By default, two of the default's settling times, or
+            of this follower's if that is longer.
+
+        Returns
+        -------
+        Follower
+
+        Raises
+        ------
+        ModelError
+            If the design is not sampled, or no input could meet the `settling_time`.
+        DesignError
+            If no input holds what is controlled at a set-point.
+
+        Examples
+        --------
+        >>> plant = pb.standard_plant(Lambda=1.0, A=-1.0, F1=-5.0, B=5.0, C1=1.0)
+        >>> design = pb.design(plant, 2.0, integral=True).sampled(0.02)
+        >>> follower = design.following(limits=(0, 3), settling_time="least")
+        >>> loop = follower.close_loop(plant, reference=True)
+        >>> response = pb.simulate(loop, 3.0, inputs={"r": 1.0})
+        >>> print(response["u"].max().round(2), response["y"].max().round(2))
+        3.0 1.0
+        """
+        if not self.sampling:
+            raise ModelError("Only a sampled design follows. Use design.sampled(sample_time).")
+        request = request_of(
+            self.plant,
+            self.compensator,
+            limits=limits,
+            rate_limits=rate_limits,
+            controlled=controlled,
+            keep=keep,
+            known=known,
+            settling_time=settling_time,
+            preview=preview,
+        )
+        values = None if self.steady_state is None else values_at(self.steady_state, request)
+        return follower_for(self, request, values)
 
     def largest_sample_time(self) -> float:
         """Return the longest sample time up to which `sampled` gives a stable loop.

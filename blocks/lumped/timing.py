@@ -1,7 +1,7 @@
 """Blocks that delay or sample a signal."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -86,13 +86,17 @@ class Sampled(LumpedBlock, ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SampledLaw(Sampled):
-    """Any sampled law: ``law(t, w, input)`` gives the next w, of size `order`, and the output."""
+    """Any sampled law: ``law(t, w, input)`` gives the next w, of size `order`, and the output.
+
+    `marks` has, by the name of a signal, the rows of lower and upper limits that the law keeps.
+    """
 
     period: float
     law: Callable[[float, Array, Array], tuple[Array, Array]]
     order: int
     n_inputs: int = 1
     n_outputs: int = 1
+    marks: Mapping[str, Array] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...support.atomic_files import staged
-from .c_code import c_files
+from .c_compensator import export_compensator
 
 if TYPE_CHECKING:
     from ..compensator import Compensator
@@ -25,11 +25,7 @@ def export(control: Compensator, path: Path, title: str) -> list[Path]:
     if kind == ".c":
         if not control.sample_time:
             raise ModelError("C code needs a sampled compensator. Use design.sampled(sample_time).")
-        texts = c_files(control, path, title)
-        with staged(path.parent) as folder:
-            for name, text in texts.items():
-                (folder / name).write_text(text, encoding="ascii")
-        return [path.with_name(name) for name in texts]
+        return export_compensator(control, path, title)
 
     arrays = _entries(control)
     with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:

@@ -1,4 +1,4 @@
-"""Read a saved design. `compensator.reporting.archive` describes the format."""
+"""Read a saved design. `writing` and `schema` describe the format."""
 
 import json
 import zipfile
@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import DesignFileError
 from ...numerics.arrays import Array
 from ...synthesis.design import Design
+from ...synthesis.following.follower import Follower
 from .schema import RECORDS
 from .writing import ARRAY_KINDS, DESIGN_FORMAT
 
@@ -17,19 +18,20 @@ from .writing import ARRAY_KINDS, DESIGN_FORMAT
 _MOST_BYTES = 2**30
 
 
-def load(path: str | PathLike[str]) -> Design:
-    """Return a design that was saved, whole and without solving anything again.
+def load(path: str | PathLike[str]) -> Any:
+    """Return a design or a follower that was saved, whole and without solving anything again.
 
     The file holds only numbers and text, so loading it runs no code.
 
     Parameters
     ----------
     path : str or path
-        A file from `Design.save`, or the design.npz that the command line wrote.
+        A file from `Design.save` or `Follower.save`, or the design.npz of the command line.
 
     Returns
     -------
-    Design
+    Design or Follower
+        Whichever was saved.
 
     Raises
     ------
@@ -75,13 +77,13 @@ def _unpack(stream: BinaryIO) -> tuple[list[Any], Array]:
         return json.loads(arrays["records"].tobytes()), arrays["numbers"]
 
 
-def _rebuild(records: list[Any], numbers: Array) -> Design:
+def _rebuild(records: list[Any], numbers: Array) -> Design | Follower:
     """Build the object of each record in turn, and return the last."""
     built: list[Any] = []
     for tag, *fields in records:
         values = [_read(field, built, numbers) for field in fields]
         built.append(RECORDS[tag].put_together(values))
-    if not isinstance(built[-1], Design):
+    if not isinstance(built[-1], Design | Follower):
         raise TypeError("the last record is no design")
     return built[-1]
 

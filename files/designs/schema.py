@@ -24,6 +24,8 @@ from ...blocks.lumped.gain import Constant, Gain
 from ...blocks.lumped.ode import ODE
 from ...blocks.lumped.timing import Delay
 from ...controllers.compensator import Compensator
+from ...controllers.following.planner import Planner, SmallModel
+from ...controllers.following.steering import OperatingPoint
 from ...graph.bundles import Signals
 from ...graph.coupling import Coupling
 from ...graph.graph import CouplingGraph, graph_of
@@ -38,6 +40,10 @@ from ...numerics.kernels.sector_kernel import Patch, SectorKernel
 from ...numerics.kernels.volterra_operator import InverseKernel
 from ...support.trace import Trace
 from ...synthesis.design import Design
+from ...synthesis.following.follower import Follower
+from ...synthesis.following.pace import Trial
+from ...synthesis.following.request import Request
+from ...synthesis.following.watched import Watched
 from ...synthesis.halves.chain_half import Observer, StateFeedback
 from ...synthesis.halves.half_design import HalfDesign
 from ...synthesis.halves.pair import ControlledPlant, Pair
@@ -137,7 +143,7 @@ def _fields_of_design(design: Design) -> list[Any]:
     control = design.compensator
     steps = {"sample_time": control.sample_time, "delay": control.delay}
     settings = _Settings(**vars(design.wish), **steps, rate_loss=design.rate_loss)
-    labels = [design.name, design.reason, design.operating_point, design.trace]
+    labels = [design.name, design.reason, design.operating_point, design.trace, design.follower]
     return [design.models, settings, design.checked, *labels]
 
 
@@ -149,13 +155,14 @@ def _design(
     reason: str = "",
     point: Any = None,
     trace: Trace | None = None,
+    follower: Follower | None = None,
 ) -> Design:
     given = dict(vars(settings))
     period, delay = given.pop("sample_time"), given.pop("delay", 0.0)
     labels = {"reason": reason, "operating_point": point, "rate_loss": given.pop("rate_loss")}
     sampling = Sampling(period, delay) if period else None
     design = Design(models, Wish(**given), checked, name, sampling=sampling, **labels)
-    design.trace = trace or design.trace
+    design.trace, design.follower = trace or design.trace, follower
     return design
 
 
@@ -169,6 +176,11 @@ _TUNING = (
     "integral reject max_sensitivity max_noise_gain load delay"
 )
 _COMMISSIONING = "held delay u_operating y_operating"
+_PLANNER = (
+    "knots previews from_situation from_reference rows offsets lengths sources ends slacks gains "
+    "patience steady later is_unstable"
+)
+_STEERING = "compensator model planner limits rate_limits bounds known_sizes point"
 
 RECORDS = {
     "profile": Record(Profile, "breaks coefficients"),
@@ -238,5 +250,14 @@ RECORDS = {
     "outcome": Record(CheckedLoop, "size loop spectrum filter_order"),
     "synthesis": Record(ObserverModels, "", build=_models, split=_fields_of_models),
     "trace": Record(Trace, "what result attempts"),
+    "small model": Record(SmallModel, "A B B_known C C_controlled C_kept"),
+    "planner": Record(Planner, _PLANNER),
+    "watched": Record(Watched, "label size readout z"),
+    "request": Record(
+        Request, "limits rate_limits controlled kept bounds known settling_time preview"
+    ),
+    "trial": Record(Trial, "settling overshoot overshoot_if_off"),
+    "operating point": Record(OperatingPoint, "controlled known kept"),
+    "follower": Record(Follower, f"{_STEERING} design request owners trial values"),
     "design": Record(Design, "", build=_design, split=_fields_of_design),
 }

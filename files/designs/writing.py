@@ -1,7 +1,7 @@
 """Write a whole design as one .npz file with no pickle.
 
 It holds `format`, `numbers` (all arrays, end to end) and `records` (JSON text). Each record is a
-tag and its fields, which may refer to earlier records; the last is the design.
+tag and its fields, which may refer to earlier records; the last is the design, or a follower.
 """
 
 import json
@@ -20,6 +20,7 @@ from ...errors import ModelError
 from ...numerics.arrays import Array
 from ...support.atomic_files import staged
 from ...synthesis.design import Design
+from ...synthesis.following.follower import Follower
 from ...synthesis.halves.chain_half import ChainHalf
 from ...synthesis.models.polynomial import SIZES
 from ...synthesis.tuning.user_tuning import UnsavedTuning, as_tunings
@@ -110,14 +111,24 @@ def _without_code(design: Design) -> Design:
     pair = replace(design.models.pair, feedback=feedback, observer=observer)
     plain.models = replace(design.models, pair=pair)
     plain.wish = replace(design.wish, tuning=tunings)
+    if design.follower:
+        plain.follower = replace(design.follower, design=_without_code(design.follower.design))
     return plain
 
 
 def write_design(design: Design, path: str | PathLike[str]) -> None:
     """Write a design."""
-    path = Path(path)
+    _write(_without_code(design), Path(path))
+
+
+def write_follower(follower: Follower, path: str | PathLike[str]) -> None:
+    """Write a follower with its design."""
+    _write(replace(follower, design=_without_code(follower.design)), Path(path))
+
+
+def _write(item: Design | Follower, path: Path) -> None:
     writer = _Writer()
-    writer.write(_without_code(design))
+    writer.write(item)
     records = np.frombuffer(json.dumps(writer.records).encode(), np.uint8)
     with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:
         np.savez_compressed(

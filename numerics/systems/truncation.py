@@ -20,18 +20,10 @@ class Truncation:
     def __init__(
         self, A: Array, B: Array, C: Array, shift: float, omega: Array, weights: Array | float = 1.0
     ) -> None:
-        reached, seen = [], []
-        for frequency, width in zip(omega, weights * np.gradient(omega), strict=True):
-            factors = lu_factor((1j * frequency - shift) * np.eye(len(A)) - A)
-            reached.append(np.sqrt(width) * lu_solve(factors, B))
-            seen.append(np.sqrt(width) * lu_solve(factors, C.T, trans=1))
-        right, left = _square_root(reached), _square_root(seen)
-        U, values, Vt = np.linalg.svd(left.T @ right, full_matrices=False)
-        kept = values > _ROUNDING * values.max(initial=0)
         self._A, self._shift = A, shift
-        self.most = int(kept.sum())
-        self._left = (left @ U[:, kept] / np.sqrt(values[kept])).T
-        self._right = right @ Vt[kept].T / np.sqrt(values[kept])
+        widths = weights * np.gradient(omega)
+        self._left, self._right = balancing(A, B, C, 1j * omega - shift, widths)
+        self.most = len(self._left)
 
     def maps(self, order: int) -> tuple[Array, Array]:
         """Return W and V for the system (W A V, W B, C V) of at most an order up to `most`."""
@@ -46,6 +38,23 @@ class Truncation:
         if not count:
             return self.maps(0)
         return leading_coordinates(T, Z, count) @ left, right @ Z[:, :count]
+
+
+def balancing(A: Array, B: Array, C: Array, s: Array, widths: Array) -> tuple[Array, Array]:
+    """Return the maps to and from balanced states, of which the most important come first.
+
+    The Gramians are sums over the points `s` with the weights `widths`, so A may be unstable.
+    """
+    reached, seen = [], []
+    for point, width in zip(s, widths, strict=True):
+        factors = lu_factor(point * np.eye(len(A)) - A)
+        reached.append(np.sqrt(width) * lu_solve(factors, B))
+        seen.append(np.sqrt(width) * lu_solve(factors, C.T, trans=1))
+    right, left = _square_root(reached), _square_root(seen)
+    U, values, Vt = np.linalg.svd(left.T @ right, full_matrices=False)
+    kept = values > _ROUNDING * values.max(initial=0)
+    roots = np.sqrt(values[kept])
+    return (left @ U[:, kept] / roots).T, right @ Vt[kept].T / roots
 
 
 def _square_root(responses: list[Array]) -> Array:

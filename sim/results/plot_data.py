@@ -6,11 +6,13 @@ from ...numerics.arrays import Array
 
 
 class LineData(NamedTuple):
-    """A vector over time, with a row for each component."""
+    """A vector over time, with a row for each component, and the limits that it is kept within."""
 
     name: str
     time: Array
     values: Array
+    limits: tuple[float, ...] = ()
+    is_set_point: bool = False
 
 
 class FieldData(NamedTuple):

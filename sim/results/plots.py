@@ -33,31 +33,43 @@ _LARGEST_EXPONENT = 690  # exp overflows from 710 on
 
 
 def _draw_lines(items: Sequence[LineData], ax: Axes) -> None:
-    for name, time, values in items:
+    for name, time, values, _, is_set_point in items:
+        style: dict[str, Any] = {"linestyle": "--"} if is_set_point and len(items) > 1 else {}
         for label, row in zip(component_labels(name, len(values)), values, strict=True):
-            ax.plot(time, row, label=wrapped(label))
+            ax.plot(time, row, label=wrapped(label), **style)
+    limits = sorted({limit for item in items for limit in item.limits})
+    if limits:
+        first, last = items[0].time[[0, -1]]
+        ax.hlines(limits, first, last, colors="C3", linestyles=":", linewidth=1, label="limit")
     ax.set_ylabel(wrapped(", ".join(item.name for item in items)))
     label_time(ax)
     ax.margins(x=0)
     ax.grid(alpha=0.3)
-    if len(ax.get_lines()) > 1:
+    if len(ax.get_lines()) > 1 or limits:
         legend(ax, ncols=1 + len(ax.get_lines()) // _LINES_IN_LEGEND_COLUMN)
 
 
-def plot_panels(items: Sequence[LineData | FieldData], ax: Any) -> Figure:
+def plot_panels(items: Sequence[LineData | FieldData], ax: Any, *, joins_set_point: bool) -> Figure:
     """Draw a panel for each item, or all lines into the one axes that is given."""
     lines = [item for item in items if isinstance(item, LineData)]
     if isinstance(ax, Axes) and len(lines) == len(items):
         _draw_lines(lines, ax)
         return shown_once(ax.figure)
-    columns = 2 if ax is None and len(items) > _MOST_PANELS_IN_ONE_COLUMN else 1
-    figure, axes = panels(ax, math.ceil(len(items) / columns), columns, (5.6, 2.3))
-    for item, panel in zip(items, axes.flat, strict=False):
-        if isinstance(item, FieldData):
-            plot_heatmap(item, panel)
+    groups: list[list[Any]] = []
+    for item in items:
+        follows_line = isinstance(item, LineData) and groups and isinstance(groups[-1][0], LineData)
+        if joins_set_point and follows_line and getattr(item, "is_set_point", False):
+            groups[-1].append(item)
         else:
-            _draw_lines([item], panel)
-    for spare in axes.flat[len(items) :]:
+            groups.append([item])
+    columns = 2 if ax is None and len(groups) > _MOST_PANELS_IN_ONE_COLUMN else 1
+    figure, axes = panels(ax, math.ceil(len(groups) / columns), columns, (5.6, 2.3))
+    for group, panel in zip(groups, axes.flat, strict=False):
+        if isinstance(group[0], FieldData):
+            plot_heatmap(group[0], panel)
+        else:
+            _draw_lines(group, panel)
+    for spare in axes.flat[len(groups) :]:
         spare.remove()
     return figure
 

@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 
 from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.conversions import labels
+from ...blocks.lumped.nonlinear import Saturation
+from ...blocks.lumped.timing import SampledLaw
 from ...errors import ModelError
+from ...graph.graph import blocks_of
 from ...graph.stacks import stacks_of
 from ...numerics.arrays import Array, as_count
 from ...support.breakdown import analysing
@@ -96,6 +99,18 @@ class Response(States):
         stateful = names_with_state(self)
         return [name for name, b in self.graph.blocks.items() if b.is_signal or name in stateful]
 
+    def _limits(self, name: str) -> tuple[float, ...]:
+        """Return the finite limits within which a saturation or a controller keeps a signal."""
+        found: list[Any] = [
+            (law.marks or {}).get(name, ()) for law in blocks_of(self.graph, SampledLaw)
+        ]
+        feeding = [c for c in self.graph.couplings if c.target.block.name == name]
+        if len(feeding) == 1 and np.array_equal(feeding[0].gain, np.eye(len(feeding[0].gain))):
+            source = feeding[0].source.block
+            found += [source.lower, source.upper] if isinstance(source, Saturation) else []
+        limits = np.concatenate([np.zeros(0), *map(np.ravel, found)])
+        return tuple(np.unique(limits[np.isfinite(limits)]).tolist())
+
     def _is_field(self, name: str) -> bool:
         return isinstance(self.graph[name], DistributedBlock)
 
@@ -130,7 +145,8 @@ class Response(States):
     def plot(self, *names: str, ax: Panels | None = None) -> Figure:
         """Draw lumped blocks and signals as lines, and PDEs as heat maps.
 
-        Joined PDEs are drawn as one field.
+        Joined PDEs are drawn as one field. The set-point "r" is drawn into the panel of the signal
+        before it. The limits of a saturation, and the bounds of a follower, are marked.
 
         Parameters
         ----------
@@ -159,8 +175,8 @@ class Response(States):
             if self._is_field(name):
                 items += self._fields(name, _MOST_COLUMNS) if is_apart else walls.get(name, [])
             else:
-                items.append(LineData(name, self.time, self[name]))
-        return plot_panels(items, ax)
+                items.append(LineData(name, self.time, self[name], self._limits(name), name == "r"))
+        return plot_panels(items, ax, joins_set_point=bool(names) and not is_apart)
 
     @analysing()
     def plot_heatmap(self, name: str, component: int = 0, *, ax: Axes | None = None) -> Figure:

@@ -1,0 +1,1 @@
+"""The controller that plans its moves on a small model of the plant."""

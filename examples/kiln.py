@@ -1,0 +1,83 @@
+"""Fire a kiln from cold along ramps and soaks, with one linear design, and beside a PID.
+
+The wall conducts better when it is hot, and the element radiates. Temperatures are in degrees
+Celsius, and all else is in SI units, for one square metre of wall.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pdeblocks as pb
+
+ROOM, LIMITS, PERIOD = 20.0, (0.0, 6000.0), 5.0
+AIR = 10.0  # W/(m^2 K), at the outer face
+
+
+def given_to_face(temperatures):
+    element, face = temperatures
+    radiated = 0.3 * 5.67e-8 * ((element + 273.15) ** 4 - (face + 273.15) ** 4)
+    return radiated + 3 * (element - face)
+
+
+wall = pb.NonlinearPDE(
+    "wall", lambda z, t, x, x_z, v: (0.15 + 1.5e-4 * x) * x_z, capacity=6e5, length=0.08
+)
+element = pb.ODE("element", A=0.0, B=1 / 3000)
+gap = pb.Nonlinearity("gap", given_to_face, n_inputs=2)
+sensor = pb.ODE("sensor", A=-1 / 30, B=1 / 30)
+plant = (
+    pb.CouplingGraph()
+    .connect("u", element.input)
+    .connect(element.output, gap.input[0])
+    .connect(wall.at(0), gap.input[1])
+    .connect(gap.output, element.input, -1)
+    .connect(gap.output, wall.flux_in(0))
+    .connect(wall.at(0.08), wall.flux_in(0.08), -AIR)
+    .connect(pb.Constant("room", ROOM).output, wall.flux_in(0.08), AIR, add=True)
+    .connect(wall.at(0), sensor.input)
+    .connect(sensor.output, "y")
+)
+
+warm = pb.steady_state(plant, {"u": 830.0}, guess={"wall": 300.0, "element": 470.0})  # y is 450
+design = pb.design(warm.linearise(), integral=True, max_sensitivity=1.4, max_noise_gain=400)
+follower = design.sampled(PERIOD).following(LIMITS).about(warm)
+print(follower)
+
+
+class PID(pb.Controller):
+    """The derivative acts on a filtered error, and the integral stops while u is at a limit."""
+
+    sample_time, n_states = PERIOD, 2
+    gain, integral_time, derivative_time, lag = 60.0, 400.0, 45.0, 10.0
+
+    def step(self, state, sample):
+        (integral, filtered), error = state, (sample.reference - sample.y)[0]
+        slope = (error - filtered) / self.lag
+        demand = self.gain * (error + integral / self.integral_time + self.derivative_time * slope)
+        u = np.clip(demand, sample.lower, sample.upper)
+        return [integral + PERIOD * error * (u[0] == demand), filtered + PERIOD * slope], u
+
+
+hours = np.array([0, 0.1, 1.1, 1.6, 4.1, 4.6, 5.9, 6.4])
+programme = pb.table(3600 * hours, [20, 20, 120, 120, 620, 620, 880, 880])
+times = np.arange(0, 3600 * hours[-1], 30.0)
+cold = {"wall": ROOM, "element": ROOM, "sensor": ROOM}
+
+figure, (top, middle, bottom) = plt.subplots(3, sharex=True, figsize=(7, 7), layout="constrained")
+errors = {}
+for name, controller in {"PID": PID(), "follower": follower}.items():
+    loop = controller.close_loop(plant, reference=programme, limits=LIMITS)
+    start = cold | controller.initial_state(y=ROOM, u=0.0)
+    response = pb.simulate(loop, times, initial=start, resolution=16)
+    error = (response["y"] - response["r"])[0]
+    errors[name] = abs(error).max()
+    middle.plot(times / 3600, error, label=f"{name}: within {errors[name]:.1f} K")
+    bottom.plot(times / 3600, response["u"][0])
+print(errors)
+assert errors["follower"] < 3 < errors["PID"]
+
+top.plot(times / 3600, response["r"][0], "k")
+top.set(ylabel="programme / °C")
+middle.set(ylabel="error / K")
+middle.legend()
+bottom.set(xlabel="time / h", ylabel="power / W")
+plt.show()

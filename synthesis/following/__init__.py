@@ -1,0 +1,1 @@
+"""From a sampled design to a controller that follows set-points within limits."""
