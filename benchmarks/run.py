@@ -6,6 +6,7 @@ from pathlib import Path
 
 import beside_release
 import designing
+import following
 import nonlinear_loops
 import simulating
 
@@ -16,6 +17,7 @@ GROUPS = {
     "redesign": designing.redesigning,
     "tuning": designing.tuning,
     "modal": designing.modal,
+    "following": following.steps,
     "sampled": nonlinear_loops.sampled,
     "diffusivity": nonlinear_loops.diffusivity,
     "linear": simulating.linear,

@@ -17,7 +17,7 @@ from ..files.designs.loading import load
 from ..files.logs.cells import is_value
 from ..files.plant_file import PlantFile, design_halves, is_driven, read_plant_file
 from ..numerics.arrays import as_positive, format_numbers
-from ..reports.summary import headline, remarks
+from ..reports.summary import headline, indented, remarks
 from ..sim.results.response import Response
 from ..support.atomic_files import staged
 from ..support.figures import as_bytes
@@ -185,7 +185,7 @@ def _export_follower(follower: Follower, options: Namespace, folder: Path) -> in
     if result is not follower.design:
         follower = made_again(follower, result)
     written = follower.export(folder / "controller.c", title=result.name)
-    print(repr(follower), *remarks(result, has_follower=True), sep="\n\n")
+    print(repr(follower), *indented([], remarks(result, has_follower=True)), sep="\n")
     print(f"Wrote {' and '.join(map(str, written))}")
     return _status_of(result)
 

@@ -19,6 +19,7 @@ from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_real, as_vector, frozen
 from ..numerics.systems.transfer_matrix import transfer
 from ..sim.results.states import States
+from ..sim.waveforms import Waveform
 from ..support.breakdown import analysing
 from .controller import Controller
 from .export.matrices import export
@@ -279,7 +280,7 @@ class Compensator(Controller):
         self,
         plant: CouplingGraph,
         *,
-        reference: bool = False,
+        reference: bool | Waveform = False,
         limits: Limits | None = None,
         about: States | None = None,
     ) -> CouplingGraph:
@@ -289,8 +290,9 @@ class Compensator(Controller):
         ----------
         plant : CouplingGraph
             Any plant, linear or not, whose u and y have the controller's sizes.
-        reference : bool
-            Add the set-point as the input signal "r".
+        reference : bool or Waveform
+            True adds the set-point as the input signal "r". A programme from `table` drives "r" at
+            each sample.
         limits : (lower, upper), optional
             Saturate the input, and tell the observer so. Each limit is a number or a list. The
             input before the saturation is the signal "u_demanded".

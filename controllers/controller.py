@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import ModelError
 from ..graph.graph import CouplingGraph
 from ..numerics.arrays import Array, as_positive
+from ..sim.waveforms import Waveform
 from .running import RunningController, Sample
 from .wiring import COMPUTING, CONTROLLER, Limits, wire_sampled_loop
 
@@ -160,7 +161,11 @@ class Controller(ABC):
         return RunningController(self)
 
     def close_loop(
-        self, plant: CouplingGraph, *, reference: bool = False, limits: Limits | None = None
+        self,
+        plant: CouplingGraph,
+        *,
+        reference: bool | Waveform = False,
+        limits: Limits | None = None,
     ) -> CouplingGraph:
         """Return the plant with this controller as the block "controller".
 
@@ -168,8 +173,8 @@ class Controller(ABC):
         ----------
         plant : CouplingGraph
             Any plant that has the controller's signals.
-        reference : bool
-            Add the set-point as the input signal "r".
+        reference : bool or Waveform
+            True adds the set-point as the input signal "r". A programme from `table` drives "r".
         limits : (lower, upper), optional
             The limits of u, each a number or a list.
 

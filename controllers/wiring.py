@@ -113,7 +113,7 @@ def wire_linear_loop(
     plant: CouplingGraph,
     names: tuple[str, str],
     control: Compensator,
-    reference: bool,
+    reference: bool | Waveform,
     limits: Limits | None,
     *,
     takes_deviation: bool,
@@ -124,7 +124,7 @@ def wire_linear_loop(
     exactly. `takes_deviation` says that "r" is measured from the operating point.
     """
     u, y = names
-    gains = _gains_by_signal(control, reference, limits is not None)
+    gains = _gains_by_signal(control, bool(reference), limits is not None)
     B, D = (np.hstack(matrices) for matrices in zip(*gains.values(), strict=True))
     block: Gain | ODE | SampledSystem
     if control.sample_time:
@@ -149,6 +149,11 @@ def wire_linear_loop(
         loop = loop.connect(y, ports["rate"], derivative=1)
     if reference:
         loop = loop.connect("r", ports["reference"])
+    if isinstance(reference, Waveform):
+        if not control.sample_time:
+            raise ModelError('A continuous loop takes a programme as the input "r" of `simulate`.')
+        programme = _programme_block(reference, control.sample_time, sizes["reference"])
+        loop = loop.connect(programme.output, "r")
     has_offsets = control.y_operating is not None
     if has_offsets:
         u_steady, y_steady = control.operating_point

@@ -41,8 +41,8 @@ def headline(follower: Follower) -> list[str]:
     off = f"{trial.overshoot_if_off:.1%} overshoot" if is_stable else "unstable"
     lines = [
         f"controls            {', '.join(item.label for item in request.controlled)}",
-        f"set-point step      settles to 2% in {follower.settling_time:.3g} if it meets no limit, "
-        f"with {trial.overshoot:.1%} overshoot",
+        f"set-point step      settles to 2% in {summary.rounded(follower.settling_time)} if it "
+        f"meets no limit, with {trial.overshoot:.1%} overshoot",
         f"gain {GAIN_ERROR:.0%} off        {off}",
         *summary.lines_on_feedback(follower.design),
         f"limits of u         {_range(*follower.limits)}",
@@ -56,7 +56,7 @@ def headline(follower: Follower) -> list[str]:
     period = follower.period
     return [
         *lines,
-        f"sees ahead          {planner.previews[-1] * period:.3g}",
+        f"sees ahead          {summary.rounded(planner.previews[-1] * period)}",
         f"plans               every {period:g}, on a model of order {len(follower.model.A)}, with "
         f"{planner.rows.shape[1]} unknowns",
     ]

@@ -211,6 +211,11 @@ def figures_of_steps(design: Design) -> StepFigures:
     return step_figures(design.checked.loop, spectrum.assigned, spectrum.decay_rate)
 
 
+def rounded(value: float) -> str:
+    """Return a figure with three digits, and with no exponent unless it is very large or small."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def _on_set_point(design: Design) -> str:
     figures, measures = figures_of_steps(design), design.robustness
     bandwidth = measures.omega[np.argmax(measures.singular_values["S"][0] > _HALF_POWER)]
@@ -219,9 +224,8 @@ def _on_set_point(design: Design) -> str:
     if figures.overshoot > _POOR_OVERSHOOT:
         fault = f"overshoots by {figures.overshoot:.0%}"
     elif figures.settling_time * bandwidth > _POOR_SLOWNESS:
-        fault = (
-            f"takes {figures.settling_time:.3g}, though the feedback acts in {1 / bandwidth:.2g}"
-        )
+        taken, needed = rounded(figures.settling_time), rounded(1 / bandwidth)
+        fault = f"takes {taken}, though the feedback acts within {needed}"
     else:
         return ""
     return (
@@ -238,7 +242,7 @@ def lines_on_feedback(design: Design) -> list[str]:
     end = f"settles at {figures.load_offset:.3g}" if figures.load_offset else "is back"
     return [
         f"unit load on u      y peaks at {figures.load_peak:.3g}, and {end} after "
-        f"{figures.load_time:.3g}",
+        f"{rounded(figures.load_time)}",
         *margins,
     ]
 
@@ -246,7 +250,8 @@ def lines_on_feedback(design: Design) -> list[str]:
 def headline(design: Design) -> list[str]:
     """Return the lines on the compensator and its loop."""
     control, figures = design.compensator, figures_of_steps(design)
-    step = f"settles to 2% in {figures.settling_time:.3g}, with {figures.overshoot:.1%} overshoot"
+    time = rounded(figures.settling_time)
+    step = f"settles to 2% in {time}, with {figures.overshoot:.1%} overshoot"
     timing = f", sampled every {control.sample_time:g}" if control.sample_time else ""
     if control.delay:
         timing += f", applied {control.delay:g} later"

@@ -115,9 +115,9 @@ class Planner:
 
     w is the input at the `knots` and some slacks, in coordinates in which the cost is a distance.
     The rows have the length 1, and begin with that input. `sources` has the place of each row's
-    bounds in the table of `_bounds`. The rows `ends` give the controlled signals at the horizon, and
-    `slacks` how far each bound is passed. `steady` gives the input that holds the model at rest,
-    from a set-point and then the known inputs.
+    bounds in the table of `_bounds`. The rows `ends` give the controlled signals at the horizon,
+    and `slacks` how far each bound is passed. `steady` gives the input that holds the model at
+    rest, from a set-point and then the known inputs.
     """
 
     knots: Array
@@ -141,8 +141,8 @@ class Planner:
     ) -> Plan | None:
         """Return the best plan, or None if the solver fails.
 
-        `now` is the controlled signals, `ahead` has a row of set-points for each preview, and
-        `kept` the lower and the upper bounds.
+        `now` is the controlled signals, and `direction` that of their `Approach`. `ahead` has a row
+        of set-points for each preview, and `kept` the lower and the upper bounds.
         """
         target = self.from_situation @ situation + self.from_reference @ ahead.ravel()
         n_inputs, n_known = len(self.steady), self.steady.shape[1] - len(now)
@@ -212,13 +212,14 @@ def _least_change(rows: Array, lower: Array, upper: Array, size: float) -> Array
     size = max(size, violation)
     if violation <= TOLERANCE * size:
         return np.zeros(count)
+    has_bound = np.isfinite(lower) | np.isfinite(upper)
     x, _, status, _ = daqp.solve(
         np.eye(count),
         np.zeros(count),
-        np.array(rows),
-        upper / size,
-        lower / size,
-        np.zeros(len(rows), np.intc),
+        rows[has_bound],
+        upper[has_bound] / size,
+        lower[has_bound] / size,
+        np.zeros(has_bound.sum(), np.intc),
         primal_tol=TOLERANCE,
         sing_tol=_DEPENDENT,
         iter_limit=ITERATIONS_PER_UNKNOWN * count,

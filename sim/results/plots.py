@@ -38,14 +38,13 @@ def _draw_lines(items: Sequence[LineData], ax: Axes) -> None:
         for label, row in zip(component_labels(name, len(values)), values, strict=True):
             ax.plot(time, row, label=wrapped(label), **style)
     limits = sorted({limit for item in items for limit in item.limits})
-    if limits:
-        first, last = items[0].time[[0, -1]]
-        ax.hlines(limits, first, last, colors="C3", linestyles=":", linewidth=1, label="limit")
+    for number, limit in enumerate(limits):
+        ax.axhline(limit, color="C3", linestyle=":", linewidth=1, label=None if number else "limit")
     ax.set_ylabel(wrapped(", ".join(item.name for item in items)))
     label_time(ax)
     ax.margins(x=0)
     ax.grid(alpha=0.3)
-    if len(ax.get_lines()) > 1 or limits:
+    if len(ax.get_lines()) > 1:
         legend(ax, ncols=1 + len(ax.get_lines()) // _LINES_IN_LEGEND_COLUMN)
 
 

@@ -96,7 +96,7 @@ class Response(States):
 
     def _main_names(self) -> list[str]:
         """Return the signals, and the blocks that have a state."""
-        stateful = names_with_state(self)
+        stateful = [n for n in names_with_state(self) if not isinstance(self.graph[n], SampledLaw)]
         return [name for name, b in self.graph.blocks.items() if b.is_signal or name in stateful]
 
     def _limits(self, name: str) -> tuple[float, ...]:

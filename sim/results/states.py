@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...blocks.distributed.forms.coefficients import position_on
-from ...blocks.lumped.timing import Delay, Sampled
+from ...blocks.lumped.timing import Delay, Sampled, SampledLaw
 from ...blocks.ports import OutputPort, Selection
 from ...errors import ModelError
 from ...graph.graph import CouplingGraph, blocks_of
@@ -132,7 +132,7 @@ class States:
         Parameters
         ----------
         *names : str
-            The blocks to count; by default all.
+            The blocks to count; by default all but a `Controller`, whose state may hold anything.
 
         Returns
         -------
@@ -144,7 +144,8 @@ class States:
             if not model.parts[self.graph[name].name].size:
                 raise ModelError(f"'{name}' has no state, so it has no norm.")
         norms = [np.zeros(X.shape[1:])]
-        for name in names or names_with_state(self):
+        usual = (n for n in names_with_state(self) if not isinstance(self.graph[n], SampledLaw))
+        for name in names or usual:
             own = X[model.states[name]]
             if name in model.fields:
                 norms.append(model.fields[name].norm(own))

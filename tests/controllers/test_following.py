@@ -145,7 +145,7 @@ def test_a_known_load_is_met_before_it_shows():
     design = pb.design(plant, integral=True, max_sensitivity=1.4, max_noise_gain=20).sampled(0.01)
     peaks = []
     for known in (None, "fan"):
-        follower = design.following((-5, 5), known=known)
+        follower = design.following((-5, 5), known=known, settling_time="least")
         response = pb.simulate(follower.close_loop(plant), 3.0, inputs={"fan": pb.step(0.5)})
         peaks.append(abs(response["y"]).max())
     assert peaks[1] < peaks[0] / 5
@@ -273,9 +273,9 @@ def test_the_set_point_shares_a_panel_and_limits_are_marked(plate):
     for controller, limits in [(follower, None), (design.compensator, (0, 3e4))]:
         loop = controller.close_loop(plant.graph, reference=True, limits=limits)
         first, second = pb.simulate(loop, 20.0, inputs={"r": 50.0}).plot("y", "r", "u").axes
-        assert [line.get_label() for line in first.lines] == ["y", "r"]
-        assert [ends[0, 1] for ends in second.collections[0].get_segments()] == [0, 3e4]
-        assert len(first.collections) == (controller is follower)
+        bound = ["limit"] if controller is follower else []
+        assert [line.get_label() for line in first.lines] == ["y", "r", *bound]
+        assert [line.get_ydata()[0] for line in second.lines[1:]] == [0, 3e4]
 
 
 @pytest.mark.parametrize(

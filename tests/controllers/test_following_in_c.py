@@ -22,30 +22,34 @@ def plate():
 
 
 def assert_alike(plant, follower, folder, programme, size, samples, known=lambda k: None):
-    """Feed both the same samples, through a start, a time by hand, and changes of the limits."""
-    (A, B), rng = plant.sampled(follower.sample_time), np.random.default_rng(0)
-    both = compiled, running = CompiledFollower(follower, folder), follower.running()
+    """Run both through a start, a time by hand and a change of a limit, and return their flags."""
+    compiled, running = CompiledFollower(follower, folder), follower.running()
     compiled.programme(*programme)
     running.reference = pb.table(*programme)
-    x, u, flags = np.zeros(len(A)), np.zeros(B.shape[1]), set()
-    for k in range(samples):
-        y = follower.compensator.operating_point[1] + plant.outputs["y"] @ x * rng.normal(1, 1e-4)
-        for own in both:
-            if k == 0:
-                own.start(y, u, known(k))
+    (A, B), y_operating = (
+        plant.sampled(follower.sample_time),
+        follower.compensator.operating_point[1],
+    )
+    inputs, flags = [], []
+    for own in (compiled, running):
+        x, u, rng = np.zeros(len(A)), np.zeros(B.shape[1]), np.random.default_rng(0)
+        own.start(y_operating, u, known(0))
+        for k in range(samples):
+            y = y_operating + plant.outputs["y"] @ x * rng.normal(1, 1e-4)
             if k == 40:
                 own.upper = size / 2
             if k == 60:
                 own.resume(y, u, known(k))
             if 50 <= k < 60:
                 own.manual(y, u, known(k))
-        if not 50 <= k < 60:
-            u = running.step(y, known(k))
-            assert compiled.step(y, known(k)) == pytest.approx(u, abs=1e-4 * size), k
-            assert compiled.flags == running.flags, k
-            flags.add(compiled.flags)
-        x = A @ x + 1.05 * B @ u
-    return flags
+            else:
+                u = own.step(y, known(k))
+            inputs.append(u)
+            flags.append(int(own.flags))
+            x = A @ x + 1.05 * B @ u
+    assert abs(np.subtract(inputs[:samples], inputs[samples:])).max() < 1e-4 * size
+    assert flags[:samples] == flags[samples:]
+    return set(flags)
 
 
 def test_a_plate_with_bounds_rates_and_a_known_load(plate, tmp_path):
