@@ -38,23 +38,24 @@ plant = (
 )
 
 warm = pb.steady_state(plant, {"u": 830.0}, guess={"wall": 300.0, "element": 470.0})  # y is 450
-design = pb.design(warm.linearise(), integral=True, max_sensitivity=1.4, max_noise_gain=400)
+design = pb.design(warm.linearise(), integral=True, max_sensitivity=1.4, max_noise_gain=200)
 follower = design.sampled(PERIOD).following(LIMITS).about(warm)
 print(follower)
 
 
 class PID(pb.Controller):
-    """The derivative acts on a filtered error, and the integral stops while u is at a limit."""
+    """The PID with the least response to a load, within the same limits from cold to 900 C."""
 
     sample_time, n_states = PERIOD, 2
-    gain, integral_time, derivative_time, lag = 60.0, 400.0, 45.0, 10.0
+    gain, integral_time, derivative_time, lag = 85.3, 371.0, 48.9, 56.8
 
     def step(self, state, sample):
         (integral, filtered), error = state, (sample.reference - sample.y)[0]
         slope = (error - filtered) / self.lag
         demand = self.gain * (error + integral / self.integral_time + self.derivative_time * slope)
         u = np.clip(demand, sample.lower, sample.upper)
-        return [integral + PERIOD * error * (u[0] == demand), filtered + PERIOD * slope], u
+        integral += PERIOD * error if u[0] == demand else 0.0  # so that it does not wind up
+        return [integral, filtered + PERIOD * slope], u
 
 
 hours = np.array([0, 0.1, 1.1, 1.6, 4.1, 4.6, 5.9, 6.4])
@@ -72,7 +73,6 @@ for name, controller in {"PID": PID(), "follower": follower}.items():
     errors[name] = abs(error).max()
     middle.plot(times / 3600, error, label=f"{name}: within {errors[name]:.1f} K")
     bottom.plot(times / 3600, response["u"][0])
-print(errors)
 assert errors["follower"] < 3 < errors["PID"]
 
 top.plot(times / 3600, response["r"][0], "k")
