@@ -25,11 +25,11 @@ class StepFigures(NamedTuple):
     end, and `load_time` the time from which y is that near to it as 2% of the peak.
     """
 
-    settling_time: float
-    overshoot: float
-    load_peak: float
-    load_offset: float
-    load_time: float
+    settling_time: float = np.nan
+    overshoot: float = np.nan
+    load_peak: float = np.nan
+    load_offset: float = np.nan
+    load_time: float = np.nan
 
 
 def step_figures(loop: Loop, assigned: Array, decay_rate: float) -> StepFigures:

@@ -207,7 +207,7 @@ def figures_of_steps(design: Design) -> StepFigures:
     """Return the figures of the compensator's steps, which are NaN if its loop is unstable."""
     spectrum = design.spectrum
     if not spectrum.decay_rate > 0:
-        return StepFigures(*[np.nan] * len(StepFigures._fields))
+        return StepFigures()
     return step_figures(design.checked.loop, spectrum.assigned, spectrum.decay_rate)
 
 

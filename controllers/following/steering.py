@@ -203,6 +203,7 @@ class RunningFollower(RunningController):
 
     def __init__(self, follower: Steering) -> None:
         super().__init__(follower)
+        self._size = len(follower.default_input)
         self.rate_lower: ArrayLike = follower.rate_limits[0]
         self.rate_upper: ArrayLike = follower.rate_limits[1]
 
@@ -216,4 +217,4 @@ class RunningFollower(RunningController):
         return Flags(int(self.state[-1]))
 
     def _rate_limits(self) -> tuple[Array, Array]:
-        return as_rate_limits(self.rate_lower, self.rate_upper, self._n_inputs)
+        return as_rate_limits(self.rate_lower, self.rate_upper, self._size)

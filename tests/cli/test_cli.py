@@ -119,7 +119,7 @@ def test_report_renders_alone_and_keeps_the_users_text_as_text(run, tmp_path):
     found = in_chromium((run[0] / "report.html").read_text("utf-8") + probe, tmp_path)
     assert found["title"] == found["heading"] == NAME
     assert len(found["widths"]) == 8 and min(found["widths"]) > 300
-    assert found["sections"] == ["Plant", "Steps", "Checks", "Spectra", "Robustness", "Response"]
+    assert found["sections"] == ["Response", "Robustness", "Plant", "Steps", "Checks", "Spectra"]
     assert found["fetched"] == 0 and not found["overflows"]
 
 

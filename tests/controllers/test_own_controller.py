@@ -89,10 +89,8 @@ def test_a_compensators_linear_loop_is_the_one_that_its_step_gives():
         control.close_loop(plant, **options),
         pb.Controller.close_loop(control, plant, **options),
     )
-    starts = {}, {"computing delay": 0.1}  # the linear loop's dead time holds deviations
     linear, stepped = (
-        pb.simulate(loop, 2.0, inputs={"r": 0.3}, initial=start, resolution=12)["u"]
-        for loop, start in zip(loops, starts, strict=True)
+        pb.simulate(loop, 2.0, inputs={"r": 0.3}, resolution=12)["u"] for loop in loops
     )
     assert abs(linear).max() == pytest.approx(2.5) and stepped == pytest.approx(linear, abs=1e-8)
 
