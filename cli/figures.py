@@ -66,7 +66,7 @@ def figures_of(
             [item.label for item in items if item.label in response.graph and item.z is None]
             for items in (request.controlled, request.kept)
         )
-        if controlled and not set(controlled) <= {y, *outputs}:
+        if controlled and not set(controlled) <= set(outputs):
             groups = [controlled + set_point, outputs, inputs]
         groups += [[name] for name in kept if not any(name in group for group in groups)]
     rate = None if is_driven(file) else result.decay_rate

@@ -38,19 +38,21 @@ class Plant:
             self._sampled[period] = both[:n, :n], both[:n, n:]
         return self._sampled[period]
 
-    def run(self, follower, reference, samples, gain=1.0, running=None):
+    def run(self, follower, reference, samples, gain=1.0, running=None, noise=0.0):
         """Return each output and u at the samples, with time first."""
         A, B = self.sampled(follower.sample_time)
         running = running or follower.running()
         running.reference = reference
         x, states, inputs = np.zeros(len(A)), [], [np.zeros(B.shape[1])] * self.dead
+        flags, errors = [], np.random.default_rng(0).normal(0, noise, samples)
         for k in range(samples):
             states.append(x)
-            inputs.append(running.step(self.outputs["y"] @ x))
+            inputs.append(running.step(self.outputs["y"] @ x + errors[k]))
+            flags.append(running.flags)
             assert not running.flags & NO_PLAN
             x = A @ x + gain * B @ inputs[k]
         found = {name: np.array(states) @ C.T for name, C in self.outputs.items()}
-        return found | {"u": np.array(inputs[self.dead :])}
+        return found | {"u": np.array(inputs[self.dead :]), "flags": np.array(flags)}
 
     def least_samples(self, period, reference, upper, most, name="y", below=None):
         """Return the fewest samples after which some u from 0 to `upper` keeps it in the band."""
@@ -110,6 +112,12 @@ def behind_lags(A, B, lags):
 
 def lag(name, time):
     return pb.ODE(name, -1 / time, 1 / time)
+
+
+def of_matrices(A, B, C):
+    ode = pb.ODE("plant", A, B, C)
+    graph = pb.CouplingGraph().connect("u", ode.input).connect(ode.output, "y")
+    return Plant(graph, ode.A, ode.B, {"y": ode.C})
 
 
 def wall(layers, loss, heater, node, dead_time=0.0, dead=0):

@@ -84,6 +84,8 @@ def _constants(follower: Steering) -> dict[str, Array]:
         "slacks": planner.slacks,
         "gains": planner.gains,
         "steady_input": planner.steady,
+        "steady_kept": planner.steady_kept,
+        "reach": planner.reach,
     }
     for name, values in arrays.items():
         if not values.size:

@@ -1,4 +1,4 @@
-"""The small model that a follower steers, and the quadratic programme that steers it."""
+"""The quadratic programme by which a follower steers its model."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
-from scipy.linalg import null_space
 
 from ...numerics.arrays import Array
 
@@ -23,7 +22,7 @@ _DEPENDENT = 1e-16
 # The solver stops after this many iterations for each unknown. The hardest plans tried needed ten.
 ITERATIONS_PER_UNKNOWN = 20
 # The plan for an unstable plant leaves this fraction of each limit to the feedback.
-RESERVE = 0.1
+RESERVE = 0.2
 
 
 class Flags(IntFlag):
@@ -34,35 +33,6 @@ class Flags(IntFlag):
     NO_PLAN = 128
 
 
-@dataclass(frozen=True, eq=False)
-class SmallModel:
-    """x[k+1] = A x + B u + B_known v, in deviations from the operating point.
-
-    `C` gives y, `C_controlled` what the set-point is for, and `C_kept` what has bounds.
-    """
-
-    A: Array
-    B: Array
-    B_known: Array
-    C: Array
-    C_controlled: Array
-    C_kept: Array
-
-    def at_rest(self) -> tuple[Array, Array]:
-        """Return the matrices that give x and u at rest, from a set-point and the known inputs.
-
-        With too few inputs they give the nearest, and with too many the least.
-        """
-        n, count = len(self.A), len(self.C_controlled)
-        equations = np.hstack([self.A - np.eye(n), self.B])
-        free = null_space(equations)
-        pushed = -np.linalg.pinv(equations) @ self.B_known
-        needed = np.linalg.pinv(self.C_controlled @ free[:n])
-        missing = np.hstack([np.eye(count), -self.C_controlled @ pushed[:n]])
-        both = free @ needed @ missing + np.pad(pushed, [(0, 0), (count, 0)])
-        return both[:n], both[n:]
-
-
 class Plan(NamedTuple):
     """The model's input at each knot, as rows."""
 
@@ -71,7 +41,10 @@ class Plan(NamedTuple):
 
 
 class Room(NamedTuple):
-    """What the model's input may do: its range, and that of its first and its later changes."""
+    """What the model's input may do: its range, and that of its first and its other changes.
+
+    The range has the present feedback in it. `passing` is the part of that which has not lasted.
+    """
 
     lower: Array
     upper: Array
@@ -79,6 +52,7 @@ class Room(NamedTuple):
     first_rise: Array
     fall: Array
     rise: Array
+    passing: Array
 
 
 class Approach(NamedTuple):
@@ -116,8 +90,9 @@ class Planner:
     w is the input at the `knots` and some slacks, in coordinates in which the cost is a distance.
     The rows have the length 1, and begin with that input. `sources` has the place of each row's
     bounds in the table of `_bounds`. The rows `ends` give the controlled signals at the horizon,
-    and `slacks` how far each bound is passed. `steady` gives the input that holds the model at
-    rest, from a set-point and then the known inputs.
+    and `slacks` how far each bound is passed. `steady` and `steady_kept` give the input and what
+    is kept when the model is at rest, from a set-point and then the known inputs. `reach` gives the
+    most that inputs of some ranges can move the controlled signals.
     """
 
     knots: Array
@@ -133,8 +108,30 @@ class Planner:
     gains: Array  # of each controlled signal, which makes unlike signals comparable
     patience: int  # see `Approach`
     steady: Array
+    steady_kept: Array
+    reach: Array
     later: int  # the first knot that has the limits of `_later_limits`
     is_unstable: bool
+
+    def within_reach(
+        self, ahead: Array, now: Array, known: Array, room: Room
+    ) -> tuple[Array, Flags]:
+        """Return the set-points to plan for, and a flag if they are not those that were asked.
+
+        One that is absurdly far is brought nearer, or its cost would outweigh that of the bounds.
+        An unstable plant is never sent where its input could not hold it.
+        """
+        if not self.is_unstable:
+            ranges = room.upper - room.lower
+            furthest = 2 * self.reach @ ranges if np.isfinite(ranges).all() else np.inf
+            return ahead.clip(now - furthest, now + furthest), Flags(0)
+        from_goal, from_known = np.split(self.steady, [len(now)], axis=1)
+        lower, upper = (limit - from_known @ known for limit in _with_reserve(room))
+        needed = ahead @ from_goal.T
+        allowed = needed.clip(np.minimum(lower, 0), np.maximum(upper, 0))
+        fractions = np.divide(allowed, needed, out=np.ones(needed.shape), where=needed != 0)
+        is_short = fractions[-1].min() < 1 - MISS
+        return ahead * fractions.min(axis=1)[:, None], Flags.OUT_OF_REACH if is_short else Flags(0)
 
     def plan(
         self, situation: Array, now: Array, ahead: Array, direction: Array, room: Room, kept: Array
@@ -144,12 +141,13 @@ class Planner:
         `now` is the controlled signals, and `direction` that of their `Approach`. `ahead` has a row
         of set-points for each preview, and `kept` the lower and the upper bounds.
         """
-        target = self.from_situation @ situation + self.from_reference @ ahead.ravel()
         n_inputs, n_known = len(self.steady), self.steady.shape[1] - len(now)
         last, known = np.split(situation[len(situation) - n_inputs - n_known :], [n_inputs])
-        steady = self.steady @ np.concatenate([ahead[-1], known])
+        at_rest = np.concatenate([ahead[-1], known])
+        steady, steady_kept = self.steady @ at_rest, self.steady_kept @ at_rest
         table = _bounds(direction, ahead, room, self._later_limits(room, last, steady), kept)
         lower, upper = table[:, self.sources] / self.lengths
+        target = self.from_situation @ situation + self.from_reference @ ahead.ravel()
         free = self.rows @ target + self.offsets @ situation
         w = target + _least_change(self.rows, lower - free, upper - free, abs(target).max())
         if not np.isfinite(w).all():
@@ -158,14 +156,16 @@ class Planner:
         count = len(self.knots) * n_inputs
         inputs = (self.lengths[:count] * (self.rows[:count] @ w)).reshape(-1, n_inputs)
         goal, now = ahead[-1] / self.gains, now / self.gains
-        miss = MISS * max(abs(goal).max(), abs(now).max())
+        end = self.ends @ np.concatenate([w, situation])
+        miss = MISS * max(abs(end).max(), abs(now).max())
         # An input is exhausted if it is on a limit, and would have to pass that even at rest.
         nearest = steady.clip(room.lower, room.upper)
         is_exhausted = (abs(inputs[0] - nearest) < MISS * abs(steady - nearest)).any()
-        ends_short = abs(self.ends @ np.concatenate([w, situation]) - goal).max() > miss
+        is_barred = len(now) > n_inputs or (steady_kept != steady_kept.clip(*kept)).any()
         flags = Flags(0)
-        if ends_short or (is_exhausted and abs(now - goal).max() > miss):
-            flags |= Flags.OUT_OF_REACH
+        for is_hindered, reached in [(is_exhausted, now), (is_barred, end)]:
+            if is_hindered and abs(reached - goal).max() > miss:
+                flags |= Flags.OUT_OF_REACH
         if abs(self.slacks @ w).max(initial=0) > miss:
             flags |= Flags.BOUND_PASSED
         return Plan(inputs, flags)
@@ -180,13 +180,20 @@ class Planner:
         """
         if not self.is_unstable:
             return np.minimum(room.lower, steady), np.maximum(room.upper, steady)
-        half = (room.upper - room.lower) / 2
-        below, above = (
-            np.nan_to_num(RESERVE * np.minimum(abs(limit), half), posinf=0.0) for limit in room[:2]
-        )
-        highest = last + room.first_rise + self.later * room.rise
-        lowest = last + room.first_fall + self.later * room.fall
-        return np.minimum(room.lower + below, highest), np.maximum(room.upper - above, lowest)
+        lower, upper = _with_reserve(room)
+        highest = np.minimum(last + room.first_rise, room.upper) + self.later * room.rise
+        lowest = np.maximum(last + room.first_fall, room.lower) + self.later * room.fall
+        return np.minimum(lower, highest), np.maximum(upper, lowest)
+
+
+def _with_reserve(room: Room) -> tuple[Array, Array]:
+    """Return the range that the lasting feedback leaves, less the reserve."""
+    lower, upper = room.lower + room.passing, room.upper + room.passing
+    below, above = (
+        np.nan_to_num(RESERVE * np.minimum(abs(limit), (upper - lower) / 2), posinf=0.0)
+        for limit in (lower, upper)
+    )
+    return lower + below, upper - above
 
 
 def _bounds(

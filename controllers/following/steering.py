@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ...numerics.arrays import Array
 from ..controller import Controller
 from ..running import RunningController, Sample, as_rate_limits
-from .planner import Approach, Flags, Planner, Room, SmallModel
+from .model import SmallModel, first_states
+from .planner import Approach, Flags, Planner, Room
 
 if TYPE_CHECKING:
     from ..compensator import Compensator
@@ -37,6 +38,7 @@ class _State(NamedTuple):
     model: Array
     planned: Array  # the model's last input
     applied: Array  # the plant's
+    lasting: Array  # the feedback, averaged over the planner's `patience`
     approach: Array  # the three parts of an `Approach`
     flags: Array
 
@@ -61,13 +63,8 @@ class Steering(Controller):
 
     def __post_init__(self) -> None:
         control = self.compensator
-        sizes = [
-            control.order,
-            len(self.model.A),
-            *[control.sizes[0]] * 2,
-            3 * len(self.point.controlled),
-            1,
-        ]
+        inputs, approach = control.sizes[0], 3 * len(self.point.controlled)
+        sizes = [control.order, len(self.model.A), inputs, inputs, inputs, approach, 1]
         ends = np.cumsum(sizes).tolist()
         vars(self).update(
             sample_time=control.sample_time,
@@ -106,25 +103,33 @@ class Steering(Controller):
 
     def step(self, state: Array, sample: Sample) -> tuple[Array, Array]:  # noqa: D102
         parts = self._split(state)
-        base = self.default_input + self._feedback(parts, sample)  # u, if the model's input is zero
+        feedback = self._feedback(parts, sample)
+        base = self.default_input + feedback  # u, if the model's input is zero
         rates = sample.rate_limits or self.rate_limits
         fall, rise = (rate * self.period for rate in rates)
         # Limits that have just been moved past u come before those on its rate.
         last = (self.default_input + parts.applied).clip(sample.lower, sample.upper)
         reach = last + fall - base, last + rise - base
         first = reach[0] - parts.planned, reach[1] - parts.planned
-        room = Room(sample.lower - base, sample.upper - base, *first, fall, rise)
+        passing = feedback - parts.lasting
+        room = Room(sample.lower - base, sample.upper - base, *first, fall, rise, passing)
 
-        situation = np.concatenate([parts.model, parts.planned, sample.known - self.point.known])
+        known = sample.known - self.point.known
+        situation = np.concatenate([parts.model, parts.planned, known])
         ahead = sample.ahead(self.planner.previews * self.period) - self.point.controlled
         now = self.model.C_controlled @ parts.model
+        ahead, flags = self.planner.within_reach(ahead, now, known, room)
         approach = Approach(*parts.approach.reshape(3, -1))
         approach = approach.toward(ahead[-1], now, self.planner.patience)
         kept = self.bounds - self.point.kept
         plan = self.planner.plan(situation, now, ahead, approach.direction, room, kept)
-        planned, flags = (plan.inputs[0], plan.flags) if plan else (parts.planned, Flags.NO_PLAN)
+        planned, more = (plan.inputs[0], plan.flags) if plan else (parts.planned, Flags.NO_PLAN)
         u = (base + planned.clip(*reach)).clip(sample.lower, sample.upper)
-        parts = parts._replace(approach=np.ravel(approach), flags=np.array([flags]))
+        parts = parts._replace(
+            lasting=parts.lasting + passing / (1 + self.planner.patience),
+            approach=np.ravel(approach),
+            flags=np.array([flags | more]),
+        )
         return self._advanced(parts, sample, u), u
 
     def manual(self, state: Array, sample: Sample, u: Array) -> Array:  # noqa: D102
@@ -132,11 +137,11 @@ class Steering(Controller):
 
     def resume(self, state: Array, sample: Sample, u: Array) -> Array:  # noqa: D102
         parts = self._split(state)
-        applied = u - self.default_input
-        planned = applied - self._feedback(parts, sample)
+        applied, feedback = u - self.default_input, self._feedback(parts, sample)
         now = self.model.C_controlled @ parts.model
         approach = np.ravel(Approach(now, 0 * now, 0 * now))
-        return np.concatenate([parts.feedback, parts.model, planned, applied, approach, [0]])
+        inputs = applied - feedback, applied, feedback
+        return np.concatenate([parts.feedback, parts.model, *inputs, approach, [0]])
 
     def start(self, sample: Sample, u: Array) -> Array:  # noqa: D102
         y = sample.y - self.compensator.operating_point[1]
@@ -146,9 +151,8 @@ class Steering(Controller):
 
     @cached_property
     def settling(self) -> Array:
-        """Gives both states from y, u and the known inputs, after `manual` has long seen those."""
-        A, B = watching(self.compensator, self.model)
-        return np.linalg.solve(np.eye(len(A)) - A, B)
+        """Gives the feedback's and the model's states at a start."""
+        return first_states(self.compensator, self.model)
 
     def _split(self, state: Array) -> _State:
         return _State(*(state[place] for place in vars(self)["_places"]))
@@ -168,22 +172,9 @@ class Steering(Controller):
         feedback = control.A @ parts.feedback + control.B @ self._difference(parts, sample)
         pushed = model.B @ planned + model.B_known @ (sample.known - self.point.known)
         moved = model.A @ parts.model + pushed
-        return np.concatenate([feedback, moved, planned, applied, parts.approach, parts.flags])
-
-
-def watching(control: Compensator, model: SmallModel) -> tuple[Array, Array]:
-    """Return A and B of the feedback's and the model's states, from y, u and the known inputs.
-
-    This is what runs while u is given. It has the eigenvalues of the compensator's loop.
-    """
-    A = np.block(
-        [
-            [control.A, -control.B @ model.C],
-            [-model.B @ control.C, model.A + model.B @ control.D @ model.C],
-        ]
-    )
-    from_inputs = np.pad(np.hstack([model.B, model.B_known]), [(control.order, 0), (0, 0)])
-    return A, np.hstack([np.vstack([control.B, -model.B @ control.D]), from_inputs])
+        return np.concatenate(
+            parts._replace(feedback=feedback, model=moved, planned=planned, applied=applied)
+        )
 
 
 class RunningFollower(RunningController):
@@ -211,8 +202,9 @@ class RunningFollower(RunningController):
     def flags(self) -> Flags:
         """What the last step could not do. It is false if all is well, and prints its names.
 
-        `OUT_OF_REACH` says that the plan ends short of the set-point, and `BOUND_PASSED` that it
-        passes a bound. `NO_PLAN` says that the solver failed, and the model's input was held.
+        `OUT_OF_REACH` says that a limit or a bound keeps the plant from the set-point, and
+        `BOUND_PASSED` that the plan passes a bound. With `NO_PLAN` the solver failed, and the
+        model's input was held.
         """
         return Flags(int(self.state[-1]))
 

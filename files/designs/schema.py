@@ -24,7 +24,8 @@ from ...blocks.lumped.gain import Constant, Gain
 from ...blocks.lumped.ode import ODE
 from ...blocks.lumped.timing import Delay
 from ...controllers.compensator import Compensator
-from ...controllers.following.planner import Planner, SmallModel
+from ...controllers.following.model import SmallModel
+from ...controllers.following.planner import Planner
 from ...controllers.following.steering import OperatingPoint
 from ...graph.bundles import Signals
 from ...graph.coupling import Coupling
@@ -178,7 +179,7 @@ _TUNING = (
 _COMMISSIONING = "held delay u_operating y_operating"
 _PLANNER = (
     "knots previews from_situation from_reference rows offsets lengths sources ends slacks gains "
-    "patience steady later is_unstable"
+    "patience steady steady_kept reach later is_unstable"
 )
 _STEERING = "compensator model planner limits rate_limits bounds known_sizes point"
 

@@ -20,7 +20,7 @@ def passed_by(follower: Steering) -> Array:
     kept = follower.bounds - follower.point.kept
     limits = np.array(follower.limits) - follower.default_input
     fall, rise = np.array(follower.rate_limits) * follower.period
-    room = Room(limits[0], limits[1], fall, rise, fall, rise)
+    room = Room(limits[0], limits[1], fall, rise, fall, rise, np.zeros(len(fall)))
 
     # The state and the input at rest, with every set-point at its gain.
     state, u = (matrix[:, : len(planner.gains)] @ planner.gains for matrix in model.at_rest())
@@ -33,6 +33,8 @@ def passed_by(follower: Steering) -> Array:
         if not 0 < size < np.inf:
             continue
         goal = sign * size * model.C_controlled @ state
+        known = np.zeros(model.B_known.shape[1])
+        goal = planner.within_reach(goal[None], 0 * goal, known, room)[0][0]
         times, inputs, states = planned_step(planner, model, goal, 0, room, kept)
         planned = states @ model.C_kept.T
         for error in (GAIN_ERROR, -GAIN_ERROR):

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...controllers.compensator import Compensator, signals_of
-from ...controllers.following.steering import OperatingPoint, watching
+from ...controllers.following.model import watching
+from ...controllers.following.steering import OperatingPoint
 from ...errors import DesignError, DesignWarning, ModelError, warn
 from ...numerics.arrays import Array
 from ...support.breakdown import designing
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 # A model that is off by more than this is worth a warning: it is half of the band of settling.
 _VISIBLE_ERROR = 0.01
-# The default plan is never slowed down beyond this many of the loop's time constants.
+# The default plan is never slowed down by more than this many of the loop's time constants.
 _SLOWEST = 6
 # A plan spans at least this many of the settling times that were asked for.
 _SETTLING_TIMES_IN_PLAN = 3
@@ -59,7 +60,9 @@ def follower_for(design: Design, request: Request, values: Mapping[str, Array] |
 
     # The pace is that of a small step, which meets no bound.
     free = Programme(reduction, np.zeros(bounds.shape, bool), components)
-    weight, trial = _default_pace(free, control, _SLOWEST / design.decay_rate / period)
+    weight, trial = _default_pace(
+        free, control, reduction.rise + _SLOWEST / design.decay_rate / period
+    )
     usual = trial.settling
     if request.settling_time is not None:
         weight = boldest_weight(free, control)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.linalg import matrix_power
 
 from ...controllers.compensator import Compensator
-from ...controllers.following.planner import Approach, Planner, Room, SmallModel
-from ...controllers.following.steering import watching
+from ...controllers.following.model import SmallModel, watching
+from ...controllers.following.planner import Approach, Planner, Room
 from ...loops.step_figures import BAND, settling_time
 from ...numerics.arrays import Array
 from ...support.progress import pulse
@@ -47,7 +47,7 @@ def trial_of(planner: Planner, model: SmallModel, control: Compensator) -> Trial
     """Try a step of each set-point."""
     pulse()
     far = np.full(model.B.shape[1], np.inf)
-    room = Room(-far, far, -far, far, -far, far)
+    room = Room(-far, far, -far, far, -far, far, np.zeros(len(far)))
     no_bounds = np.outer([-np.inf, np.inf], np.ones(len(model.C_kept)))
     figures = []
     for k, goal in enumerate(_goals(planner, model)):

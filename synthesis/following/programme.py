@@ -6,7 +6,8 @@ import numpy as np
 from numpy.linalg import matrix_power
 from scipy.linalg import solve_triangular
 
-from ...controllers.following.planner import Planner, SmallModel
+from ...controllers.following.model import SmallModel
+from ...controllers.following.planner import Planner
 from ...numerics.arrays import Array
 from .small_model import Reduction
 
@@ -87,6 +88,8 @@ class Programme:
 
         scaled = model.C_controlled / self._gains[:, None]
         self._ends = widened(scaled @ states[self._end])
+        by_knots = abs(model.C_controlled @ states[self._end][:, :count])
+        self._reach = by_knots.reshape(n_controlled, -1, n_inputs).sum(axis=1)
         self._slacks = unit[count + n_overshoots : self._n_unknowns] / np.sqrt(_BOUND * self._end)
         self._sums = [(times, np.sqrt(np.gradient(times))) for times in sums]
         errors = [
@@ -129,6 +132,8 @@ class Programme:
         sources = self._sources.copy()
         sources[later * n_inputs : len(self._knots) * n_inputs] += 3 * n_inputs
 
+        model = self.reduction.model
+        at_rest, steady = model.at_rest()
         rows = in_w(self._rows)
         lengths = np.linalg.norm(rows, axis=1)
         return Planner(
@@ -144,7 +149,9 @@ class Programme:
             slacks=in_w(self._slacks),
             gains=self._gains,
             patience=patience,
-            steady=self.reduction.model.at_rest()[1],
+            steady=steady,
+            steady_kept=model.C_kept @ at_rest,
+            reach=self._reach,
             later=int(self._knots[later]),
             is_unstable=self.reduction.is_unstable,
         )

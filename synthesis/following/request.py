@@ -56,7 +56,8 @@ def request_of(
     size = control.sizes[0]
     if controlled is None:
         held = np.eye(control.sizes[1])[held_places(control)]
-        label = y if control.held is None else f"{y}{list(control.held)}"
+        label = ", ".join(control.signals[1]) if control.signals else y
+        label += "" if control.held is None else f" (entries {list(control.held)})"
         wanted: tuple[Watched, ...] = (
             Watched(label, len(held), held @ Readout.of(plant[y].output)),
         )

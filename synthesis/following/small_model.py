@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...controllers.compensator import rate_operator
-from ...controllers.following.planner import SmallModel
+from ...controllers.following.model import SmallModel
 from ...errors import ModelError
 from ...graph.dead_times import with_transports
 from ...graph.equations import require_designable
@@ -72,6 +72,7 @@ class Reduction:
 
     model: SmallModel
     horizon: int
+    rise: int  # the plant's own time, without the modes that are slower than its loop
     error: float
     units: Array
     gains: Array
@@ -131,7 +132,7 @@ def reduction_of(
     has_begun = abs(judge.relative[:, rows, :n_inputs]).max(axis=2) > 2 * max(error, _TOLERANCE)
     onsets = np.where(has_begun.any(axis=0), judge.times[has_begun.argmax(axis=0)], horizon)
     units = judge.units[:n_inputs]
-    return Reduction(model, horizon, error, units, judge.gains[rows], onsets, owners)
+    return Reduction(model, horizon, rise, error, units, judge.gains[rows], onsets, owners)
 
 
 def _between(plant: CouplingGraph, inputs: Sequence[str], items: list[Watched]) -> CouplingGraph:

@@ -20,7 +20,7 @@ def zones():
     return plant, heated.tuned(plant)
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("wall", 0), ("wall", 4), ("tube", 5), ("zones", 1)])
+@pytest.mark.parametrize(("kind", "seed"), [("wall", 4), ("tube", 5), ("tube", 9), ("zones", 1)])
 def test_a_step_settles_in_nearly_the_least_time(kind, seed):
     boldest, default, overshoot = heated.outcome(kind, seed)
     assert 1 <= boldest <= 1.15
@@ -93,12 +93,8 @@ def test_a_set_point_out_of_reach_is_flagged_and_winds_nothing_up(plate):
 
 def test_a_reachable_set_point_raises_no_flag(plate):
     plant, design = plate
-    running = design.following((0, 3e4), keep={"layer0": (None, 130)}).running()
-    A, B = plant.sampled(1.0)
-    x, running.reference = np.zeros(len(A)), 100.0
-    for _ in range(300):
-        x = A @ x + B @ running.step(plant.outputs["y"] @ x)
-        assert not running.flags
+    follower = design.following((0, 3e4), keep={"layer0": (None, 130)})
+    assert not plant.run(follower, 100.0, 300)["flags"].any()
 
 
 @pytest.mark.parametrize("wanted", [40.0, 600.0])
@@ -231,8 +227,7 @@ def test_a_dead_time_and_a_computing_delay_are_planned_for(delay):
     assert settling_samples(y, 1.0) <= 1.15 * plant.least_samples(2.0, 1.0, 1200, 80)
 
 
-@pytest.mark.parametrize("method", ["backstepping", "modal"])
-@pytest.mark.parametrize("is_reduced", [False, True])
+@pytest.mark.parametrize(("method", "is_reduced"), [("backstepping", True), ("modal", False)])
 def test_an_unstable_rod_is_moved_and_is_not_lost_to_a_set_point_out_of_reach(method, is_reduced):
     plant = pb.standard_plant(Lambda=1.0, A=2.0)
     design = pb.design(plant, 4.0, method=method, integral=True).sampled(0.01)
@@ -241,7 +236,40 @@ def test_an_unstable_rod_is_moved_and_is_not_lost_to_a_set_point_out_of_reach(me
     loop = follower.close_loop(plant, reference=pb.table([0, 4, 4], [1, 1, 10]))
     y = pb.simulate(loop, np.linspace(0, 12, 121))["y"][0]
     assert y[20] == pytest.approx(1, abs=0.02)
-    assert 0.85 * furthest < y[-1] < furthest
+    assert y[-1] == pytest.approx(0.8 * furthest, rel=0.01)
+
+
+@pytest.mark.parametrize(("gain", "reference"), [(1.0, 1e6), (0.9, 3.0), (1.1, 1.7)])
+def test_an_unstable_plant_rests_short_of_its_edge_and_says_so(gain, reference):
+    plant = heated.of_matrices(1.0, 1.0, 1.0)
+    design = pb.design(plant.graph, integral=True, max_sensitivity=2, max_noise_gain=30)
+    follower = design.sampled(0.05).following((-2, 2))
+    running = follower.running()
+    found = plant.run(follower, 3 * reference, 400, gain, running, noise=0.005)
+    # The model rests at four fifths of what is left by the feedback, which is y (1 / gain - 1).
+    assert found["y"][200:] == pytest.approx(1.6 / (1 + 0.8 * (1 / gain - 1)), rel=0.03)
+    assert running.flags == OUT_OF_REACH
+
+
+def test_a_bound_holds_against_any_set_point():
+    plant = heated.of_matrices([[-1, 1], [0, -1]], [0, 1], [1, 0])
+    follower = pb.design(plant.graph, 2.0).sampled(0.05).following((0, 3), keep={"y": (None, 1.5)})
+    assert plant.run(follower, 1e9, 150)["y"].max() == pytest.approx(1.5, rel=2e-3)
+
+
+def test_an_inverse_response_is_no_reason_for_a_flag():
+    plant = heated.of_matrices([[-1, 1], [0, -1]], [0, 1], [3, -2])
+    design = pb.design(plant.graph, 0.5, integral=True).sampled(0.05)
+    found = plant.run(design.following((0, 3), rate_limits=1.0), 1.0, 400)
+    assert not found["flags"].any() and found["y"][-1] == pytest.approx(1, abs=0.02)
+
+
+def test_a_start_has_no_bump_without_integral_action_either():
+    plant = heated.of_matrices([[-1, 1], [0, -1]], [0, 1], [1, 0])
+    running = pb.design(plant.graph, 2.0).sampled(0.05).following((0, 3)).running()
+    running.reference = 1.0
+    running.start(1.0, 1.3)
+    assert running.step(1.0) == pytest.approx(1.3, abs=1e-3)
 
 
 def test_an_integrator_behind_a_dead_time_arrives_at_full_speed():

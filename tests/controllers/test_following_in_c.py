@@ -68,10 +68,9 @@ def test_the_boldest_plans(kind, tmp_path):
 
 
 def test_an_unstable_plant(tmp_path):
-    lags = pb.ODE("lags", [[0.5, 1], [0, -4]], [0, 4], [1, 0])
-    graph = pb.CouplingGraph().connect("u", lags.input).connect(lags.output, "y")
-    plant = heated.Plant(graph, lags.A, lags.B, {"y": lags.C})
-    follower = pb.design(graph, 2.0, integral=True).sampled(0.05).following((-2, 2), rate_limits=5)
+    plant = heated.of_matrices([[0.5, 1], [0, -4]], [0, 4], [1, 0])
+    design = pb.design(plant.graph, 2.0, integral=True).sampled(0.05)
+    follower = design.following((-2, 2), rate_limits=5)
     flags = assert_alike(plant, follower, tmp_path, ([0, 5, 5], [0.5, 0.5, -9]), 2, 300)
     assert flags == {0, heated.OUT_OF_REACH}
 
