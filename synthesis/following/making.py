@@ -16,7 +16,7 @@ from ...support.breakdown import designing
 from ..sampling import Sampling
 from .follower import Follower
 from .pace import ALLOWED_OVERSHOOT, Trial, boldest_weight, trial_of, weights_around
-from .programme import Programme
+from .plan_problem import PlanProblem
 from .request import LEAST, Request
 from .small_model import Reduction, reduction_of
 from .watched import watched
@@ -59,7 +59,7 @@ def follower_for(design: Design, request: Request, values: Mapping[str, Array] |
     bounds = request.bounds[:, components]
 
     # The pace is that of a small step, which meets no bound.
-    free = Programme(reduction, np.zeros(bounds.shape, bool), components)
+    free = PlanProblem(reduction, np.zeros(bounds.shape, bool), components)
     weight, trial = _default_pace(
         free, control, reduction.rise + _SLOWEST / design.decay_rate / period
     )
@@ -76,9 +76,9 @@ def follower_for(design: Design, request: Request, values: Mapping[str, Array] |
     span = _SETTLING_TIMES_SEEN * max(usual, trial.settling)
     preview = span if request.preview is None else request.preview / period
     near = 0 if reduction.is_unstable else max(span, preview)
-    programme = Programme(reduction, np.isfinite(bounds), components)
+    problem = PlanProblem(reduction, np.isfinite(bounds), components)
     patience = round(_SETTLING_TIMES_WAITED * trial.settling)
-    planner = programme.planner(weight, round(min(preview, reduction.horizon)), patience, near)
+    planner = problem.planner(weight, round(min(preview, reduction.horizon)), patience, near)
     controlled, known = len(reduction.model.C_controlled), sum(request.known.values())
     follower = Follower(
         control,
@@ -108,7 +108,7 @@ def made_again(follower: Follower, design: Design) -> Follower:
     return other.about(u=u, y=y, at=follower.values) if is_about else other
 
 
-def _default_pace(free: Programme, control: Compensator, slowest: float) -> tuple[float, Trial]:
+def _default_pace(free: PlanProblem, control: Compensator, slowest: float) -> tuple[float, Trial]:
     """Return the least weight with which a gain error gives little overshoot, and its trial."""
 
     def is_bold(trial: Trial) -> bool:

@@ -14,7 +14,7 @@ from ...controllers.following.planner import Approach, Planner, Room
 from ...loops.step_figures import BAND, settling_time
 from ...numerics.arrays import Array
 from ...support.progress import pulse
-from .programme import Programme
+from .plan_problem import PlanProblem
 
 GAIN_ERROR = 0.1
 # The default plan overshoots by at most this fraction when the gain is that far off.
@@ -130,22 +130,22 @@ def departures(
 
 
 def weights_around(
-    programme: Programme, control: Compensator, is_bold: Callable[[Trial], bool]
+    problem: PlanProblem, control: Compensator, is_bold: Callable[[Trial], bool]
 ) -> tuple[float, float]:
     """Return two near weights: the largest whose trial is bold, and the least whose is not."""
     low, high = _LEAST_POWER, _MOST_POWER
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        trial = trial_of(programme.planner(10**middle), programme.reduction.model, control)
+        trial = trial_of(problem.planner(10**middle), problem.reduction.model, control)
         low, high = (middle, high) if is_bold(trial) else (low, middle)
     return 10**low, 10**high
 
 
-def boldest_weight(programme: Programme, control: Compensator) -> float:
+def boldest_weight(problem: PlanProblem, control: Compensator) -> float:
     """Return the weight with which a step settles soonest, if possible with no overshoot."""
 
     def faults(power: float) -> tuple[bool, float]:
-        trial = trial_of(programme.planner(10**power), programme.reduction.model, control)
+        trial = trial_of(problem.planner(10**power), problem.reduction.model, control)
         return trial.overshoot > BAND, trial.settling
 
     return 10 ** min(_BOLD_POWERS, key=faults)

@@ -246,8 +246,8 @@ def test_an_unstable_plant_rests_short_of_its_edge_and_says_so(gain, reference):
     follower = design.sampled(0.05).following((-2, 2))
     running = follower.running()
     found = plant.run(follower, 3 * reference, 400, gain, running, noise=0.005)
-    # The model rests at four fifths of what is left by the feedback, which is y (1 / gain - 1).
-    assert found["y"][200:] == pytest.approx(1.6 / (1 + 0.8 * (1 / gain - 1)), rel=0.03)
+    assert found["u"][200:].mean() == pytest.approx(-1.6, rel=0.03)  # four fifths of the limit
+    assert found["y"][200:].std() < 0.02
     assert running.flags == OUT_OF_REACH
 
 

@@ -74,7 +74,14 @@ DISPLAYS = ("__repr__", "_repr_html_", "_repr_svg_")
 # A constructor's helper, and what the reference does not describe.
 NOT_FOR_USERS = ("store_coefficients", "crossings", "models", "checked", "form", "discretisation")
 # All methods of these are called. The other public classes are blocks, steps or values.
-RESULTS = [pb.CouplingGraph, pb.Design, pb.Compensator, pb.RunningController, pb.Response]
+RESULTS = [
+    pb.Follower,
+    pb.CouplingGraph,
+    pb.Design,
+    pb.Compensator,
+    pb.RunningController,
+    pb.Response,
+]
 RESULTS += [pb.SteadyState, pb.StateFeedback, pb.Observer, pb.Step, pb.Results, pb.PlantFile]
 
 
@@ -126,7 +133,7 @@ class Explorer:
     def explore(self, item):
         kind = type(item)
         is_ours = kind.__module__.startswith("pdeblocks") and not isinstance(
-            item, dict | str | np.ndarray
+            item, dict | str | int | np.ndarray
         )
         if not is_ours or kind in self._seen:
             return
@@ -140,6 +147,7 @@ class Explorer:
             self.attempt("a model", lambda: self.arguments.update(model=item.model(8)))
         if isinstance(item, pb.Design):
             self.attempt("running", lambda: item.sampled(0.01).compensator.running())
+            self.attempt("following", lambda: item.sampled(0.01).following((-1, 1)))
             self.attempt("load", lambda: repr((item.save("d.npz"), pb.load("d.npz"))))
             self.attempt("tuned", lambda: repr(item.retuned(integral=True, max_sensitivity=9)))
         for key in dir(item):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.linalg import matrix_power
 from scipy.linalg import solve_triangular
@@ -24,17 +26,30 @@ _BOUND = 1e4
 # A bound has a slack for each span of this factor in time. So if it cannot be met now, it is still
 # met as soon as can be.
 _SPAN_OF_SLACK = 8
+# The table of a planner's bounds begins with these kinds, each with an entry for every input.
+_INPUT, _FIRST_CHANGE, _CHANGE, _LATER_INPUT, _KINDS_OF_INPUT = range(5)
 
 
-def growing_times(first: int, last: int, factor: float) -> Array:
+class _SoftRow(NamedTuple):
+    """A signal at a time, which may pass the bounds at `source` by `allowed` times a slack."""
+
+    C: Array
+    time: int
+    source: int
+    slack: tuple[int, ...]  # a name, which the rows of one slack have in common
+    allowed: float
+
+
+def _growing_times(first: int, last: int, factor: float) -> Array:
     """Return whole times from `first` to `last`, whose distances from the first grow."""
     distances = [0]
     while distances[-1] < last - first:
         distances.append(max(distances[-1] + 1, round(factor * distances[-1])))
-    return first + np.round(np.array(distances) * max(last - first, 0) / max(distances[-1], 1))
+    stretch = max(last - first, 0) / max(distances[-1], 1)
+    return np.unique(first + np.round(stretch * np.array(distances)).astype(int))
 
 
-class Programme:
+class PlanProblem:
     """The cost and the rows of a plan, for any weight on the changes of u.
 
     Every matrix here has a column for each input at each knot, then one for each slack, and then
@@ -45,63 +60,91 @@ class Programme:
     def __init__(self, reduction: Reduction, has_bounds: Array, components: Array) -> None:
         self.reduction, model = reduction, reduction.model
         n_inputs, n_controlled = model.B.shape[1], len(model.C_controlled)
-        self._knots = _whole(growing_times(0, reduction.horizon, _KNOTS))
+        self._knots = _growing_times(0, reduction.horizon, _KNOTS)
         self._end = round(_BEYOND * reduction.horizon)
         self._gains = reduction.gains[:n_controlled]
-        checks = [self._times(onset, _CHECKS) for onset in reduction.onsets[:n_controlled]]
-        checks += [self._times(t, _CHECKS_OF_BOUNDS) for t in reduction.onsets[n_controlled:]]
+        overshoots, bounds = self._overshoot_rows(), self._bound_rows(has_bounds, components)
+        soft = overshoots + bounds
         sums = [self._times(onset, _SUMS) for onset in reduction.onsets[:n_controlled]]
-        states = _predictions(model, self._knots, np.concatenate([*checks, *sums]))
 
-        # Each soft row is (its prediction, the place of its bounds, its slack, what that allows).
-        soft: list[tuple[Array, int, tuple[int, ...], float]] = []
-        # With too few inputs, some signals must pass their set-points for the sake of the others.
-        n_overshoots = n_controlled if n_controlled <= n_inputs else 0
-        for k, C in enumerate(model.C_controlled[:n_overshoots]):
-            for t in checks[k]:
-                allowed = self._gains[k] / np.sqrt(_OVERSHOOT * (1 + t - checks[k][0]))
-                soft.append((C @ states[t], 4 * n_inputs + k, (k,), allowed))
-        for side, k in zip(*np.nonzero(has_bounds), strict=True):
-            source = 4 * n_inputs + n_controlled + side * len(model.C_kept) + k
-            allowed = reduction.gains[n_controlled + k] / np.sqrt(_BOUND * self._end)
-            for t in checks[n_controlled + k]:
-                name = (side, components[k], int(np.log(t) / np.log(_SPAN_OF_SLACK)))
-                soft.append((model.C_kept[k] @ states[t], source, name, allowed))
-        names = list(dict.fromkeys(name for _, _, name, _ in soft))
-
+        names = list(dict.fromkeys(row.slack for row in soft))
         count = len(self._knots) * n_inputs
         self._n_unknowns = count + len(names)
+        times = np.concatenate([np.array([row.time for row in soft], int), *sums])
+        states = {
+            time: np.insert(state, [count] * len(names), 0.0, axis=1)
+            for time, state in _predictions(model, self._knots, times).items()
+        }
+        unit = np.eye(states[self._end].shape[1])
+        slacks = dict(zip(names, unit[count : self._n_unknowns], strict=True))
 
-        def widened(rows: Array) -> Array:
-            return np.insert(rows, [count] * len(names), 0.0, axis=-1)
-
-        unit = np.eye(states[self._end].shape[1] + len(names))
-        slacks = dict(zip(names, unit[count:], strict=False))
+        # The change of u in each sample before a knot. The first is from the model's last input.
         last_input = unit[self._n_unknowns + len(model.A) :][:n_inputs]
         gaps = np.repeat(np.diff(self._knots, prepend=-1), n_inputs)[:, None]
         changes = (unit[:count] - np.vstack([last_input, unit[: count - n_inputs]])) / gaps
-        soft_rows = [widened(row) - allowed * slacks[name] for row, _, name, allowed in soft]
-        self._rows = np.vstack([unit[:count], changes, *soft_rows])
-        each = np.tile(np.arange(n_inputs), len(self._knots))
-        of_changes = each + n_inputs * np.where(np.arange(count) < n_inputs, 1, 2)
-        self._sources = np.array([*each, *of_changes, *(source for _, source, _, _ in soft)])
+        softened = [row.C @ states[row.time] - row.allowed * slacks[row.slack] for row in soft]
+        self._rows = np.vstack([unit[:count], changes, *softened])
+        self._soft_sources = [row.source for row in soft]
 
+        # An error at one time stands for those of the samples around it.
         scaled = model.C_controlled / self._gains[:, None]
-        self._ends = widened(scaled @ states[self._end])
-        by_knots = abs(model.C_controlled @ states[self._end][:, :count])
-        self._reach = by_knots.reshape(n_controlled, -1, n_inputs).sum(axis=1)
-        self._slacks = unit[count + n_overshoots : self._n_unknowns] / np.sqrt(_BOUND * self._end)
-        self._sums = [(times, np.sqrt(np.gradient(times))) for times in sums]
+        self._sums = [(own, np.sqrt(np.gradient(own))) for own in sums]
         errors = [
-            widened(root * scaled[k] @ states[t])
-            for k, (times, roots) in enumerate(self._sums)
-            for t, root in zip(times, roots, strict=True)
+            root * C @ states[time]
+            for C, (own, roots) in zip(scaled, self._sums, strict=True)
+            for time, root in zip(own, roots, strict=True)
         ]
         self._cost = np.vstack([*errors, *slacks.values()])
         self._moves = changes * np.sqrt(gaps) / np.tile(reduction.units, len(self._knots))[:, None]
 
+        self._ends = scaled @ states[self._end]
+        first_bound = count + len({row.slack for row in overshoots})
+        self._slacks = unit[first_bound : self._n_unknowns] / np.sqrt(_BOUND * self._end)
+
     def _times(self, onset: int, factor: float) -> Array:
-        return _whole(growing_times(min(onset, self._end - 1), self._end, factor))
+        return _growing_times(min(onset, self._end - 1), self._end, factor)
+
+    def _overshoot_rows(self) -> list[_SoftRow]:
+        model = self.reduction.model
+        n_inputs = model.B.shape[1]
+        if len(self._gains) > n_inputs:  # some must then pass their set-points, for the others
+            return []
+        rows = []
+        for k, C in enumerate(model.C_controlled):
+            times = self._times(self.reduction.onsets[k], _CHECKS)
+            for time in times:
+                allowed = self._gains[k] / np.sqrt(_OVERSHOOT * (1 + time - times[0]))
+                rows.append(_SoftRow(C, time, _KINDS_OF_INPUT * n_inputs + k, (k,), allowed))
+        return rows
+
+    def _bound_rows(self, has_bounds: Array, components: Array) -> list[_SoftRow]:
+        model, n_controlled = self.reduction.model, len(self._gains)
+        first = _KINDS_OF_INPUT * model.B.shape[1] + n_controlled
+        gains, onsets = self.reduction.gains[n_controlled:], self.reduction.onsets[n_controlled:]
+        rows = []
+        for side, k in zip(*np.nonzero(has_bounds), strict=True):
+            source = first + side * len(model.C_kept) + k
+            allowed = gains[k] / np.sqrt(_BOUND * self._end)
+            for time in self._times(onsets[k], _CHECKS_OF_BOUNDS):
+                slack = (side, components[k], int(np.log(time) / np.log(_SPAN_OF_SLACK)))
+                rows.append(_SoftRow(model.C_kept[k], time, source, slack, allowed))
+        return rows
+
+    def _sources(self, later: int) -> Array:
+        """Return the place of each row's bounds, if the later knots begin at the time `later`."""
+        n_inputs = len(self.reduction.units)
+        of_inputs = np.where(self._knots < later, _INPUT, _LATER_INPUT)
+        of_changes = np.where(self._knots == 0, _FIRST_CHANGE, _CHANGE)
+        places = n_inputs * np.append(of_inputs, of_changes)[:, None] + np.arange(n_inputs)
+        return np.array([*places.ravel(), *self._soft_sources])
+
+    def _wanted(self, previews: Array) -> Array:
+        """Return what the cost's errors are measured from, given the set-points at the previews."""
+        rows = []
+        for own, (times, roots) in zip(np.diag(1 / self._gains), self._sums, strict=True):
+            between = np.array([np.interp(times, previews, row) for row in np.eye(len(previews))])
+            rows.append(np.kron(roots[:, None] * between.T, own))
+        return np.vstack(rows)
 
     def planner(
         self, weight: float, preview: int = 0, patience: int = 0, near: float = 0
@@ -119,21 +162,13 @@ class Programme:
             return solve_triangular(R, rows[:, :count].T, trans="T").T
 
         onset = int(self.reduction.onsets[: len(self._gains)].min())
-        previews = _whole(growing_times(min(onset, preview), preview, _CHECKS))
-        set_points = []
-        for k, (times, roots) in enumerate(self._sums):
-            between = np.array([np.interp(times, previews, row) for row in np.eye(len(previews))])
-            own = np.eye(len(self._gains))[k] / self._gains
-            set_points.append(np.kron(roots[:, None] * between.T, own))
-        wanted = np.vstack(set_points)
+        previews = _growing_times(min(onset, preview), preview, _CHECKS)
+        wanted = self._wanted(previews)
+        later = int(self._knots[np.searchsorted(self._knots, near).clip(1, len(self._knots) - 1)])
 
-        n_inputs = len(self.reduction.units)
-        later = int(np.clip(np.searchsorted(self._knots, near), 1, len(self._knots) - 1))
-        sources = self._sources.copy()
-        sources[later * n_inputs : len(self._knots) * n_inputs] += 3 * n_inputs
-
-        model = self.reduction.model
+        model, n_inputs = self.reduction.model, len(self.reduction.units)
         at_rest, steady = model.at_rest()
+        by_knots = abs(self._gains[:, None] * self._ends[:, : len(self._knots) * n_inputs])
         rows = in_w(self._rows)
         lengths = np.linalg.norm(rows, axis=1)
         return Planner(
@@ -144,21 +179,17 @@ class Programme:
             rows=rows / lengths[:, None],
             offsets=self._rows[:, count:] / lengths[:, None],
             lengths=lengths,
-            sources=sources,
+            sources=self._sources(later),
             ends=np.hstack([in_w(self._ends), self._ends[:, count:]]),
             slacks=in_w(self._slacks),
             gains=self._gains,
             patience=patience,
             steady=steady,
             steady_kept=model.C_kept @ at_rest,
-            reach=self._reach,
-            later=int(self._knots[later]),
+            reach=by_knots.reshape(len(by_knots), -1, n_inputs).sum(axis=1),
+            later=later,
             is_unstable=self.reduction.is_unstable,
         )
-
-
-def _whole(times: Array) -> Array:
-    return np.unique(times.astype(int))
 
 
 def _predictions(model: SmallModel, knots: Array, times: Array) -> dict[int, Array]:
