@@ -280,7 +280,7 @@ class Design:
             Those of u. Each is a number, a list, or None for no limit.
         rate_limits : (lower, upper) or float, optional
             Those of its change for each unit of time. One number is for both directions.
-        controlled : name, port or list, optional
+        controlled : str, OutputPort or list, optional
             What the set-point is for, measured or not. By default, what the design holds.
         keep : dict, optional
             (lower, upper) for a signal, a port, or a whole PDE by its name. These bounds hold on

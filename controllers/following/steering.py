@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...errors import ModelError
 from ...numerics.arrays import Array
 from ..controller import Controller
 from ..running import RunningController, Sample, as_rate_limits
@@ -155,6 +156,8 @@ class Steering(Controller):
         return first_states(self.compensator, self.model)
 
     def _split(self, state: Array) -> _State:
+        if len(state) != self.n_states:
+            raise ModelError(f"The state must hold {self.n_states} numbers. Use `running()`.")
         return _State(*(state[place] for place in vars(self)["_places"]))
 
     def _difference(self, parts: _State, sample: Sample) -> Array:
