@@ -27,6 +27,10 @@ CORRECTED = {
     ("0.1.0", "sampled_reduced", "design"),
 }
 
+# What a release itself gives with the lowest versions of numpy and scipy, where that differs from
+# its record. Either is right: rounding decides whether a modal observer needs one more state.
+WITH_LOWEST_VERSIONS = {("0.2.0", "transformations", "table: order"): [20, 20, 20, 11, 2]}
+
 
 def pinned(pattern):
     paths = sorted(HERE.glob(f"*/{pattern}"))
@@ -51,6 +55,9 @@ def test_a_released_program_gives_its_results(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = programs.results(programs.run(path))
     for key, expected in np.load(release / "results" / f"{path.stem}.npz").items():
+        other = WITH_LOWEST_VERSIONS.get((release.name, path.stem, key))
+        if other and np.array_equal(found[key], other):
+            continue
         if (release.name, path.stem, key.split(":")[0]) not in CORRECTED:
             assert_close(found[key], expected, key)
 
