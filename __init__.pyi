@@ -48,6 +48,7 @@ from .sim.results.response import Response
 from .sim.simulate import simulate
 from .sim.spectrum import spectrum
 from .sim.steady import SteadyState, steady_state
+from .sim.trim import trim
 from .sim.waveforms import noise, pulse, step, table
 from .studies.compare import compare
 from .studies.results import Results
@@ -211,6 +212,7 @@ __all__ = [
     "spectrum",
     "standard_plant",
     "steady_state",
+    "trim",
     "step",
     "sweep",
     "table",

@@ -20,6 +20,7 @@ from ..reports.summary import (
     headline,
     leading_modes,
     method_line,
+    on_all_plants,
     remarks,
     spectra_by_half,
 )
@@ -80,6 +81,10 @@ def _robustness(result: Design) -> str:
     text = _drawn("Singular values", result.plot_singular_values)
     if result.wish.has_aims:
         text += _drawn("The responses to steps", result.plot_responses)
+    if result.wish.others:
+        table = on_all_plants(result)
+        text += f'<div class="scroll"><pre>{escape(repr(table))}</pre></div>'
+        text += _drawn("The sensitivity and the noise gain at each operating point", table.plot)
     return text
 
 

@@ -43,6 +43,12 @@ def start_of(control: Compensator) -> Start:
     return Start(from_y, from_u, _fading_change(watching, control.C, bool(control.sample_time)))
 
 
+def settles_while_watching(control: Compensator) -> bool:
+    """Say whether a controller's state fades while u is set for it, as it is on a limit."""
+    values = np.linalg.eigvals(control.A - control.B_applied @ control.C)
+    return bool((abs(values) < 1).all() if control.sample_time else (values.real < 0).all())
+
+
 def _fading_change(watching: Array, C: Array, is_sampled: bool) -> Array:
     """Return the change of the state that adds one to the demand, and fades without a swing.
 

@@ -14,5 +14,5 @@ class FileContents(NamedTuple):
     notes: tuple[str, ...]
     decay_rate: float | None
     # The keys that were given in "feedback", "observer", "compensator" and "simulation", and in
-    # "operating_point" and "following" if there are those tables.
-    options: dict[str, dict[str, Any]]
+    # "following" if there is that table. "operating_point" has a list of points, if there are any.
+    options: dict[str, Any]

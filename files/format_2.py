@@ -7,13 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..blocks.block import Block, LumpedBlock
-from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
-from ..blocks.lumped.timing import Delay
 from ..errors import PlantFileError
 from ..graph.bundles import picked_signals
 from ..graph.graph import CouplingGraph, blocks_of
-from ..numerics.arrays import as_vector
 from ..support.names import unknown_name
 from .block_tables import components_in, read_block
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
@@ -21,8 +18,8 @@ from .decoding import LONGEST_VALUE, check_decoded, shown_name
 from .file_contents import FileContents
 from .following_table import FOLLOWING_KEYS, following_options
 from .half_tables import HALF_KEYS, half_options
+from .point_tables import POINT, POINT_KEYS, read_points, read_states
 from .simulation_table import SIMULATION_KEYS, default_start, simulation_options
-from .values.entries import by_component
 from .values.parameters import define_parameters
 from .values.port_names import read_port
 from .values.sections import Context, Section, homes_of, without_none
@@ -31,7 +28,7 @@ _TOP_KEYS = ("format", "name", "decay_rate")
 KEYS = {
     "simulation": (*SIMULATION_KEYS, "initial"),
     "compensator": (*COMPENSATOR_KEYS, "inputs", "outputs"),
-    "operating_point": ("inputs", "guess"),
+    POINT: POINT_KEYS,
     "feedback": HALF_KEYS,
     "observer": HALF_KEYS,
     "following": FOLLOWING_KEYS,
@@ -66,17 +63,18 @@ def read_format_2(
         for table in _links(kind, tables.get(kind, []), context):
             plant = link(plant, blocks, table)
             _check_port_entries(plant)
-    sections = {name: top.within(name, keys) for name, keys in KEYS.items()}
-    options = {
+    sections = {name: top.within(name, keys) for name, keys in KEYS.items() if name != POINT}
+    options: dict[str, Any] = {
         "compensator": _compensator(sections["compensator"], plant),
         "simulation": simulation_options(sections["simulation"], plant),
         **{name: _half(sections[name], plant) for name in ("feedback", "observer")},
     }
     if "following" in top:
         options["following"] = following_options(sections["following"], plant)
-    initial = _states(sections["simulation"].within("initial"), plant)
-    if "operating_point" in top:
-        options["operating_point"] = _operating_point(sections["operating_point"], plant)
+    initial = read_states(sections["simulation"].within("initial"), plant)
+    if POINT in top:
+        driven = options["compensator"].get("inputs")
+        options[POINT] = read_points(tables[POINT], context, plant, driven)
     elif not initial:
         initial = default_start(plant, sections["simulation"])
     name, rate = top.text("name"), top.positive("decay_rate")
@@ -176,35 +174,3 @@ def _half(section: Section, plant: CouplingGraph) -> dict[str, Any]:
     if list(section):
         raise PlantFileError(f"[{section.name}] is for backstepping, which needs just one PDE.")
     return {}
-
-
-def _states(table: Section, plant: CouplingGraph) -> dict[str, Any]:
-    """Return states by block, as `initial` and `guess` give them."""
-    blocks = {
-        name: block
-        for name, block in plant.blocks.items()
-        if isinstance(block, DistributedBlock | Delay) or bool(getattr(block, "n_states", False))
-    }
-    states = {}
-    for name in table:
-        if name not in blocks:
-            shown = shown_name(name)
-            with table.about(""):
-                raise PlantFileError(unknown_name("block with a state named", shown, blocks))
-        states[name] = table.get(name, partial(_state, table, blocks[name]))
-    return states
-
-
-def _state(table: Section, block: Any, value: Any) -> Any:
-    if not isinstance(block, DistributedBlock):
-        size = block.size if isinstance(block, Delay) else block.n_states
-        return as_vector(table.array(value), "it", size)
-    with table.having_length(block.length):
-        profile = table.coefficient(value, block.length, block.start)
-    return by_component(profile, block.size, may_be_matrix=False)
-
-
-def _operating_point(section: Section, plant: CouplingGraph) -> dict[str, Any]:
-    table = section.within("inputs", [*plant.inputs, *plant.outputs])
-    inputs = {name: table.vector(name, plant[name].size) for name in table}
-    return {"inputs": inputs, "guess": _states(section.within("guess"), plant)}

@@ -14,13 +14,13 @@ import numpy as np
 from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.timing import Delay, Sampled
 from ..controllers.compensator import signals_of
-from ..errors import ModelError, PlantFileError, PoleCountError
+from ..errors import ModelError, PlantFileError, PoleCountError, SimulationError, add_advice
 from ..graph.graph import CouplingGraph
 from ..graph.signals import control_input
 from ..sim.results.response import Response
 from ..sim.results.states import as_initial
 from ..sim.simulate import simulate
-from ..sim.steady import SteadyState, steady_state
+from ..sim.steady import SteadyState
 from ..sim.waveforms import as_waveform
 from ..synthesis.design import Design
 from ..synthesis.following.follower import Follower
@@ -32,6 +32,7 @@ from .decoding import read_toml
 from .following_table import usual_period
 from .format_1 import read_format_1
 from .format_2 import read_format_2
+from .point_tables import POINT
 from .simulation_table import SET_POINT, check_size_of_output
 from .trial_run import own_duration, trial_duration
 from .values.sections import Context, Section
@@ -69,13 +70,25 @@ class PlantFile:
     notes: tuple[str, ...]
     _path: Path
     _decay_rate: float | None
-    _options: dict[str, dict[str, Any]]
+    _options: dict[str, Any]
+
+    @property
+    def operating_point(self) -> SteadyState | None:
+        """The first of the `operating_points`, or None if there is none."""
+        return next(iter(self.operating_points), None)
 
     @cached_property
-    def operating_point(self) -> SteadyState | None:
-        """The steady state that the table [operating_point] asks for, or None if there is none."""
-        options = self._options.get("operating_point")
-        return None if options is None else steady_state(self.plant, **options)
+    def operating_points(self) -> tuple[SteadyState, ...]:
+        """The steady states that the tables [operating_point] ask for."""
+        points, states = self._options.get(POINT, []), list[SteadyState]()
+        for number, point in enumerate(points, start=1):
+            try:
+                states.append(point.solved(self.plant, next(iter(states), None)))
+            except SimulationError as error:
+                if len(points) > 1:
+                    add_advice(error, f"This is operating point {number}.")
+                raise
+        return tuple(states)
 
     @cached_property
     def _linear_plant(self) -> CouplingGraph:
@@ -85,15 +98,16 @@ class PlantFile:
             if not block.is_linear and not isinstance(block, Delay | Constant | Sampled):
                 raise PlantFileError(
                     f"{self._path}: block '{name}' is nonlinear, so a design needs the table "
-                    "[operating_point], with the `inputs` there and perhaps a `guess`."
+                    "[operating_point], with the `inputs` or the `outputs` there."
                 )
         return self.plant
 
     def design(self) -> Design:
         """Return the design that the file asks for.
 
-        With an operating point, it is for the plant that is linearised there. Its `compensator`
-        works on the plant's own values. With the table [following], it has a `follower`.
+        With an operating point, it is for the plant that is linearised there, and with several for
+        all of them. Its `compensator` works on the plant's own values. With the table [following],
+        it has a `follower`.
 
         Returns
         -------
@@ -113,7 +127,8 @@ class PlantFile:
             rate = _feedback_rate(self)
             feedback, observer = design_halves(self)
             halves = {"feedback": feedback, "observer": observer}
-        result = design(self._linear_plant, rate, name=self.name, **halves, **options)
+        plants = [self._linear_plant, *(point.linearise() for point in self.operating_points[1:])]
+        result = design(plants, rate, name=self.name, **halves, **options)
         if self.operating_point is not None:
             result.compensator = result.compensator.about(self.operating_point)
             result.operating_point = result.compensator.operating_point
@@ -148,7 +163,7 @@ class PlantFile:
         options = dict(self._options["simulation"])
         limits = options.pop("limits", None)
         inputs = dict(options.pop("inputs", {}))
-        at_rest = dict(self._options.get("operating_point", {}).get("inputs", {}))
+        at_rest = self._inputs_at_rest()
         has_set_point = SET_POINT in inputs and SET_POINT not in self.plant
         rest = {} if self.operating_point is None else as_initial(self.operating_point)
         initial = rest | self.initial
@@ -174,6 +189,14 @@ class PlantFile:
         check_size_of_output(graph, len(times), options, self._path)
         return simulate(graph, times, initial=initial, inputs=at_rest | inputs, **options)
 
+    def _inputs_at_rest(self) -> dict[str, Any]:
+        """Return the inputs of the first operating point: those given, and those solved for."""
+        if self.operating_point is None:
+            return {}
+        point = self._options[POINT][0]
+        solved = {name: self.operating_point[name] for name in point.free if point.outputs}
+        return dict(point.inputs) | solved
+
     def _start_of(
         self, follower: Follower, initial: dict[str, Any], inputs: dict[str, Any]
     ) -> dict[str, Any]:
@@ -190,11 +213,7 @@ class PlantFile:
 def is_driven(file: PlantFile) -> bool:
     """Say whether a file's simulation has anything but its start to move it."""
     has_constant = any(isinstance(block, Constant) for block in file.plant.blocks.values())
-    return (
-        has_constant
-        or "inputs" in file._options["simulation"]
-        or "operating_point" in file._options
-    )
+    return has_constant or "inputs" in file._options["simulation"] or POINT in file._options
 
 
 def design_halves(file: PlantFile) -> tuple[StateFeedback, Observer]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..controllers.compensator import held_places
 from ..numerics.arrays import TINY, Array
+from ..numerics.linalg.affine import largest_gains
 from ..numerics.linalg.slow_part import least_noise_gain
 from .frequencies import frequency_grid
 from .loop import Loop
@@ -68,6 +71,12 @@ class Robustness:
         Those of "G", "C", "S" and "CS". The largest is the first row, and the last axis is `omega`.
     least_noise_gain : float
         No controller stabilises the plant with a lower noise gain. It is zero for a stable plant.
+    load_gain : float
+        The peak of S G / omega, from a step that adds to u to the held outputs. With limits, a
+        design makes it least. It is infinite without integral action.
+    decay_rate : float
+        That of the loop's slowest mode. If it is not positive, the peaks are infinite and there
+        are no margins.
     """
 
     peak_sensitivity: float
@@ -81,6 +90,13 @@ class Robustness:
     least_noise_gain: float = 0.0
     # Whether the compensator would be stable without the undamped poles that it was asked to have.
     _is_marginal: bool = False
+    load_gain: float = np.inf
+    decay_rate: float = np.nan
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether the loop is stable. It may not be on another plant than the design's."""
+        return not self.decay_rate <= 0
 
     @property
     def is_fragile(self) -> bool:
@@ -88,6 +104,8 @@ class Robustness:
         return self.peak_sensitivity > FRAGILE
 
     def __repr__(self) -> str:
+        if not self.is_stable:
+            return f"unstable            a motion grows at the rate {-self.decay_rate:.3g}"
         low, high = self.gain_margins
         nearest = max(min(1 - low, high - 1), TINY)
         digits = int(np.clip(2 - np.floor(np.log10(nearest)), 3, 12))  # a margin may be near 1
@@ -111,23 +129,29 @@ def _does_not_grow(loop: Loop, rate: float) -> bool:
     return bool(growth < _ROUNDING * rate)
 
 
-def analyse(loop: Loop, assigned: Array, *, rejects: bool = False) -> Robustness:
-    """Measure a stable loop. `rejects` says that it was asked to reject constants or sinusoids."""
+def analyse(loop: Loop, rate: float, assigned: Array, rejected: Sequence[float] = ()) -> Robustness:
+    """Measure a loop with this decay rate, that was made to reject the frequencies `rejected`."""
     omega = _frequencies(loop, assigned)
     transfers = _transfers(loop, omega)
     values = {name: np.linalg.svd(matrix, compute_uv=False).T for name, matrix in transfers.items()}
+    if not rate > 0:
+        no_margins = np.inf, np.nan, np.inf, (np.nan, np.nan), 0.0
+        return Robustness(*no_margins, loop.compensator.is_stable, omega, values, decay_rate=rate)
     peak, noise_gain, frequency = _peaks(loop, omega, transfers)
+    after_load = (transfers["S"] @ transfers["G"])[:, held_places(loop.compensator)]
     return Robustness(
         peak_sensitivity=peak,
         peak_frequency=frequency,
         noise_gain=noise_gain,
         gain_margins=(_gain_margin(loop, peak, -1), _gain_margin(loop, peak, +1)),
         delay_margin=_delay_margin(loop, omega, transfers["G"] @ transfers["C"]),
+        load_gain=float((largest_gains(after_load) / omega).max()) if 0 in rejected else np.inf,
+        decay_rate=rate,
         compensator_is_stable=loop.compensator.is_stable,
         omega=omega,
         singular_values=values,
         least_noise_gain=least_noise_gain(loop.A, loop.B, loop.C, -assigned.real.max()),
-        _is_marginal=rejects and _does_not_grow(loop, -assigned.real.max()),
+        _is_marginal=bool(rejected) and _does_not_grow(loop, -assigned.real.max()),
     )
 
 

@@ -28,9 +28,23 @@ class TrueDelays:
 
     def response(self, omega: Array) -> Array:
         """Return the transfer matrix from u to y, frequency first."""
-        whole = transfer(self.A, self.B, self.C, 1j * omega) + self.D
+        return self._closed(self._open(omega), np.outer(omega, self.times))
+
+    def change_if_longer(self, omega: Array, fraction: float) -> Array:
+        """Return the most that the response changes by, if the dead times grow by up to a fraction.
+
+        Half a turn of their phase changes it most, so no frequency gets more than that.
+        """
+        whole, phases = self._open(omega), np.outer(omega, self.times)
+        later = phases + np.minimum(fraction * phases, np.pi)
+        return np.asarray(self._closed(whole, later) - self._closed(whole, phases))
+
+    def _open(self, omega: Array) -> Array:
+        return np.asarray(transfer(self.A, self.B, self.C, 1j * omega) + self.D)
+
+    def _closed(self, whole: Array, phases: Array) -> Array:
         count = len(self.times)  # the last rows and columns are those of the dead times
-        entering = np.exp(-1j * omega[:, None] * self.times)[..., None] * whole[:, -count:]
+        entering = np.exp(-1j * phases)[..., None] * whole[:, -count:]
         leaving = np.linalg.solve(np.eye(count) - entering[..., -count:], entering[..., :-count])
         return whole[:, :-count, :-count] + whole[:, :-count, -count:] @ leaving
 

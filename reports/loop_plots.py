@@ -56,7 +56,7 @@ def _middle_noise_gain(design: Design) -> float:
 
 def trade_off(design: Design) -> Array:
     """Return rows of a peak sensitivity and a noise gain, which other filters give."""
-    kept = Wish(integral=design.wish.integral, reject=design.wish.reject)
+    kept = Wish(integral=design.wish.integral, reject=design.wish.reject, others=design.wish.others)
     points = []
     for limit in _middle_noise_gain(design) * _MULTIPLES:
         if limit <= design.robustness.least_noise_gain:

@@ -14,7 +14,7 @@ from ..blocks.block import Signal
 from ..blocks.distributed.transport import TransportPDE
 from ..blocks.lumped.timing import Delay
 from ..errors import DesignError, gathered_warnings
-from ..loops.robustness import peaks_of
+from ..loops.robustness import Robustness, peaks_of
 from ..loops.spectrum_check import SpectrumCheck, mismatch, rows_of
 from ..loops.step_figures import StepFigures, step_figures
 from ..numerics.arrays import Array, format_numbers
@@ -29,6 +29,7 @@ from ..synthesis.halves.half_design import HalfDesign, has_its_eigenvalues, role
 from ..synthesis.methods.choice import ADVICE_IF_FRAGILE
 from ..synthesis.promise import diagnosis, meets_promise
 from ..transforms.chain import verdict_on
+from .robustness_table import RobustnessTable
 
 SUMMARY_FORMAT = 1
 
@@ -126,6 +127,7 @@ def remarks(design: Design, *, has_follower: bool = False) -> list[str]:
         *_on_conditions(design),
         *_on_missed_eigenvalues(design),
         _on_operating_point(design),
+        _on_range(design),
         _on_roll_off(design),
         _on_blocks_left_out(design),
         _on_reduction(design),
@@ -164,6 +166,25 @@ def _on_operating_point(design: Design) -> str:
 
 
 @remembered(4)
+def on_all_plants(design: Design) -> RobustnessTable:
+    """Return the margins on each plant that a design is for."""
+    return design.robustness_on(design.plants)
+
+
+def _on_range(design: Design) -> str:
+    if not design.wish.others:
+        return ""
+    rows = list(on_all_plants(design))
+    sensitivity, noise = np.max([(row.peak_sensitivity, row.noise_gain) for row in rows], axis=0)
+    return (
+        f"It is for {len(rows)} plants, and these figures are for the first. On all of them, the "
+        f"peak sensitivity is at most {sensitivity:.3g}, the noise gain at most "
+        f"{noise:.3g}, and the decay rate at least "
+        f"{min(row.decay_rate for row in rows):.3g}."
+    )
+
+
+@remembered(4)
 def _on_roll_off(design: Design) -> str:
     if not design.wish.roll_off:
         return ""
@@ -193,6 +214,11 @@ def _on_blocks_left_out(design: Design) -> str:
 
 
 def _on_reduction(design: Design) -> str:
+    if design.rate_loss and design.wish.is_for_true_plants and not design.wish.tuning:
+        return (
+            "A reduced loop with limits keeps those, the decay rate and nearly its goal. It has "
+            'eigenvalues of its own: in its summary, "achieved" is the nearest that it has.'
+        )
     if design.rate_loss and design.spectrum.error > _VISIBLE_ERROR:
         return (
             "A reduced loop keeps the decay rate and the response, and not every assigned "
@@ -303,6 +329,8 @@ def as_text(design: Design) -> str:
     if design.follower:
         lines += ["", repr(design.follower), ""]
     lines += ["Compensator", *indented(headline(design), remarks(design)), ""]
+    if design.wish.others:
+        lines += [textwrap.indent(repr(on_all_plants(design)), "  "), ""]
     lines.append(textwrap.fill(method_line(design), _LINE_WIDTH))
     lines.append(f"Open-loop spectrum: {format_numbers(leading_modes(design), 6)}, ...")
     titles = ("Feedback", "Observer")
@@ -347,11 +375,17 @@ def _half_as_data(half: HalfDesign, spectrum: SpectrumCheck) -> dict[str, Any]:
     }
 
 
+def _peaks_as_data(row: Robustness) -> dict[str, float | None]:
+    names = "peak_sensitivity", "noise_gain", "load_gain", "delay_margin", "decay_rate"
+    return {name: finite(getattr(row, name)) for name in names}
+
+
 def as_data(design: Design) -> dict[str, Any]:
     """Return the summary as JSON data: complex numbers are pairs, and infinity is null."""
     measures = design.robustness
     feedback, observer = design.feedback, design.observer
     feedback_spectrum, observer_spectrum = spectra_by_half(design)
+    others = list(on_all_plants(design))[1:] if design.wish.others else []
     return {
         "format": SUMMARY_FORMAT,
         "name": design.name,
@@ -375,6 +409,8 @@ def as_data(design: Design) -> dict[str, Any]:
         "delay_margin": finite(measures.delay_margin),
         "compensator_is_stable": measures.compensator_is_stable,
         "fragile": measures.is_fragile,
+        "load_gain": finite(measures.load_gain),
+        "other_plants": [_peaks_as_data(row) for row in others],
         "remarks": remarks(design),
         "open_loop_spectrum": _pairs(leading_modes(design)),
         "feedback": _half_as_data(feedback, feedback_spectrum),

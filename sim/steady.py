@@ -19,11 +19,11 @@ from .accuracy.comparison import AT_REST
 from .accuracy.first_bases import Resolution
 from .accuracy.problem import Problem
 from .accuracy.search import as_tolerance
-from .accuracy.solving import solve_accurately
+from .accuracy.solving import Error, solve_accurately
 from .accuracy.trial import Discrepancy, Level, Trial
 from .initial import InitialState, Start
 from .modelling.dynamics import Dynamics, dynamics_of
-from .modelling.model import discretise
+from .modelling.model import Model, discretise
 from .newton import find_rest
 from .results.states import States, as_initial, contents_of, set_error
 from .stepping.forcing import Forcing
@@ -37,6 +37,14 @@ _AT_LIMIT = 1e-9  # how far beyond its limit rounding may put the input of a sat
 def _timed(graph: CouplingGraph) -> list[Delay | SampleHold]:
     """Return the dead times and the holds, which at rest pass their input on."""
     return [block for block in graph.blocks.values() if isinstance(block, Delay | SampleHold)]
+
+
+def _untimed(graph: CouplingGraph) -> CouplingGraph:
+    return extended(graph, [Gain(block.name, np.eye(block.size)) for block in _timed(graph)])
+
+
+def _known(model: Model, inputs: Mapping[str, InputValue] | None) -> Array:
+    return np.asarray(Forcing(model, inputs, start=0.0, end=1.0)(np.zeros(1))[0])
 
 
 class SteadyState(States):
@@ -169,19 +177,35 @@ def steady_state(
         if name in unread_outputs(graph):
             warn(
                 f"The value for '{name}' is added to that output, and moves no state. It is not a "
-                f"target: give the inputs that hold '{name}' there.",
+                f"target: `trim` finds the inputs that hold '{name}' there.",
                 InputWarning,
             )
-    gains = {block.name: Gain(block.name, np.eye(block.size)) for block in _timed(graph)}
     if isinstance(guess, States):
-        guess = {name: state for name, state in as_initial(guess).items() if name not in gains}
-    problem = _SteadyProblem(extended(graph, gains.values()), inputs, guess, resolution is None)
+        guess = as_initial(guess)
+    if isinstance(guess, Mapping):  # at rest, a dead time or a hold has no state of its own
+        timed = {block.name for block in _timed(graph)}
+        guess = {name: state for name, state in guess.items() if name not in timed}
+    problem = _SteadyProblem(_untimed(graph), inputs, guess, resolution is None)
     with np.errstate(all="ignore"):
         trial, error = solve_accurately(problem, resolution, method, as_tolerance(tolerance))
     if trial.failure:
         raise trial.failure
     point = SteadyState(graph, dynamics_of(trial.model), trial.X[:, 0], trial.w[:, 0])
     set_error(point, error)
+    return point
+
+
+def restated_on(
+    graph: CouplingGraph, larger: SteadyState, inputs: Mapping[str, InputValue]
+) -> SteadyState:
+    """Return the part of a steady state that is a graph's, with these inputs for all the rest."""
+    whole, all_states, _ = contents_of(larger)
+    model = discretise(_untimed(graph), whole.bases)
+    X, dynamics = np.zeros(model.size), dynamics_of(model)
+    for name, rows in model.states.items():
+        X[rows] = all_states[whole.states[name]]
+    point = SteadyState(graph, dynamics, X, dynamics.complete(0.0, X, _known(model, inputs)))
+    set_error(point, Error(larger.error))
     return point
 
 
@@ -205,7 +229,7 @@ class _SteadyProblem(Problem):
     def solve(self, level: Level, checked: Trial | None = None) -> Trial:
         model = discretise(self.graph, level.bases)
         dynamics = dynamics_of(model)
-        known = Forcing(model, self._inputs, start=0.0, end=1.0)(np.zeros(1))[0]
+        known = _known(model, self._inputs)
         X, failure = self._start.on(model), None
         try:
             X = find_rest(dynamics, X, known)

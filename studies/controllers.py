@@ -117,7 +117,7 @@ def _judged(plant: CouplingGraph, compensator: Compensator) -> LoopVerdict:
         speeds = _slowest(values)
     rate = float(-values.real.max())
     if rate > _ZERO * abs(speeds).max():
-        peak = analyse(loop, speeds).peak_sensitivity
+        peak = analyse(loop, rate, speeds).peak_sensitivity
         return LoopVerdict(compensator, rate, rate, peak, converged=True)
     return LoopVerdict(compensator, min(rate, 0.0), rate, np.inf, converged=False)
 

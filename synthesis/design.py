@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast, overload
 
 import numpy as np
 
@@ -20,26 +20,29 @@ from ..numerics.arrays import Array, as_positive
 from ..sim.results.states import States
 from ..support.breakdown import designing
 from ..support.figures import Panels
-from ..support.names import unknown_name
 from ..support.trace import Trace, attempt
 from ..transforms.verify import Verification, verify
-from .filter_search import loop_for
+from .filter_search import FRACTION_TO_REDUCE, USUAL_FRACTION, FilterSearch, Found
 from .following.follower import Follower
 from .following.making import follower_for
 from .following.operating_point import values_at
 from .following.request import request_of
 from .following.watched import Quantity, Range
 from .halves.chain_half import Observer, StateFeedback
-from .halves.pair import ControlledPlant
 from .models.observer_models import ObserverModels
 from .promise import check_promise, meets_promise
-from .reduction import reduced_loop
+from .rate_search import found_at_best_rate
+from .reduction.search import reduced_loop
 from .sampling import Sampling, longest_period
 from .tuning.wish import Wish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from ..reports.robustness_table import RobustnessTable
+
+Plants: TypeAlias = Sequence[CouplingGraph] | Mapping[Any, CouplingGraph]
 
 
 class Design:
@@ -48,7 +51,9 @@ class Design:
     Attributes
     ----------
     plant : CouplingGraph
-        The plant that it was designed for.
+        The plant that it was designed for; of a list, the first.
+    plants : tuple of CouplingGraph
+        All of that list.
     feedback : StateFeedback or HalfDesign
         The state feedback, with its steps.
     observer : Observer or HalfDesign
@@ -86,6 +91,7 @@ class Design:
         self.operating_point = operating_point  # u and y, where a plant file was linearised
         self.trace = Trace("")
         self.plant = synthesis.pair.plant.given
+        self.plants = (self.plant, *tuning.others)
         # Most designs have chains, whose steps and results a user's type checker should allow.
         self.feedback = cast(StateFeedback, synthesis.pair.feedback)
         self.observer = cast(Observer, synthesis.pair.observer)
@@ -130,8 +136,11 @@ class Design:
     @designing()
     def robustness(self) -> Robustness:
         """The peak sensitivity, the noise gain and the margins."""
-        rejects = bool(self.wish.frequencies)
-        return analyse(self.checked.loop, self.spectrum.assigned, rejects=rejects)
+        return self._margins(self.checked)
+
+    def _margins(self, checked: CheckedLoop) -> Robustness:
+        rate = checked.spectrum.decay_rate
+        return analyse(checked.loop, rate, self.spectrum.assigned, self.wish.frequencies)
 
     def verify(self, tolerance: float = 1e-5) -> list[Verification]:
         """Verify each step of the feedback, and then of the observer.
@@ -161,11 +170,48 @@ class Design:
         float
             Negative if that loop is unstable.
         """
-        signals_of(plant, self.compensator)
-        pair = self.models.pair
-        other = replace(pair, plant=ControlledPlant.of(plant, pair.plant.signals))
-        checked = replace(self.models, pair=other).check(self.compensator, self.resolution)
-        return checked.spectrum.decay_rate
+        return self._around(plant).spectrum.decay_rate
+
+    @overload
+    def robustness_on(self, plant: CouplingGraph) -> Robustness: ...
+
+    @overload
+    def robustness_on(self, plant: Plants) -> RobustnessTable: ...
+
+    @designing()
+    def robustness_on(self, plant: CouplingGraph | Plants) -> Robustness | RobustnessTable:
+        """Return the margins of this controller's loop around another plant, or around several.
+
+        Parameters
+        ----------
+        plant : CouplingGraph, list or dict
+            Linear plants whose u and y have the sizes of this one's. A dict gives them labels.
+
+        Returns
+        -------
+        Robustness or RobustnessTable
+            The table is for a list or a dict. It prints itself, and has a `plot`.
+
+        Examples
+        --------
+        >>> cold, hot = (pb.standard_plant(Lambda=1.0, A=growth) for growth in (1.0, 9.0))
+        >>> table = pb.design(cold, 1.0).robustness_on({"cold": cold, "hot": hot})
+        >>> table["cold"].is_stable, table["hot"].is_stable
+        (True, False)
+        """
+        from ..reports.robustness_table import RobustnessTable
+
+        if not isinstance(plant, Mapping | list | tuple):
+            return self._margins(self._around(cast(CouplingGraph, plant)))
+        if not plant:
+            raise ModelError("The list of plants is empty.")
+        plants = plant.items() if isinstance(plant, Mapping) else enumerate(plant)
+        rows = {label: self._margins(self._around(one)) for label, one in plants}
+        return RobustnessTable(rows, self.wish.limits)
+
+    def _around(self, plant: CouplingGraph) -> CheckedLoop:
+        signals_of(plant, self.compensator)  # refuses other sizes
+        return self.models.around(plant).check(self.compensator, self.resolution)
 
     def _again(
         self, step: str, wish: Wish, sampling: Sampling | None, rate_loss: float | None
@@ -197,18 +243,16 @@ class Design:
         >>> better.robustness.peak_sensitivity < design.robustness.peak_sensitivity
         True
         """
-        known = [field.name for field in fields(Wish)]
-        unknown = sorted(changes.keys() - known)
-        if unknown:
-            raise ModelError(unknown_name("setting", unknown[0], known))
-        wish = replace(self.wish, **cast(Any, changes))
+        wish = self.wish.changed(changes)
         wish.warn_of_ignored()
         return self._again("retuned", wish, self.sampling, self.rate_loss)
 
     def reduced(self, rate_loss: float = 0.05) -> Design:
         """Return the design of the lowest order found that acts as this one does.
 
-        When it starts from zero, its u stays within 10% of the peak of this controller's u.
+        With limits, or for several plants, it keeps the limits, and its goal is worse by at most
+        1.2% for each state that it has for a loop. Otherwise, when it starts from zero, its u stays
+        within 10% of the peak of this controller's u.
 
         Parameters
         ----------
@@ -522,8 +566,19 @@ def solve(
     """
     if sampling or rate_loss:
         wish.check_later_steps(sampling.period if sampling else None)
-    found = loop_for(models, wish, sampling, leaves_room=bool(rate_loss))
-    checked = reduced_loop(models, found, wish, sampling, rate_loss) if rate_loss else found.checked
+    fraction = FRACTION_TO_REDUCE if rate_loss and wish.tuning else USUAL_FRACTION
+
+    def search_at(wish: Wish, rate: float | None = None) -> FilterSearch:
+        return FilterSearch(models, wish, sampling, fraction, rate)
+
+    if not wish.has_aims:
+        found = Found(models, models.loop_for(wish, sampling), partial(models.realise, wish=wish))
+    elif wish.finds_rate and wish.limits:
+        ceiling = models.pair.asked_rate or np.inf  # the halves are no faster
+        found = found_at_best_rate(search_at, wish, models.pair.plant.graph, ceiling)
+    else:
+        found = search_at(wish).found()
+    checked = reduced_loop(found, wish, sampling, rate_loss) if rate_loss else found.checked
     design = Design(models, wish, checked, sampling=sampling, rate_loss=rate_loss, **labels)
     check_promise(design)
     return design

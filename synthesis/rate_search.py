@@ -1,13 +1,20 @@
-"""Find the decay rate that suits a loop's limits."""
+"""Find the decay rate that suits a loop's limits, where the user has asked for none.
+
+A rate only restricts Q. So a slow one gives the optimum, and the search is for the fastest that
+gives it too. Without integral action it is for the fastest that meets the limits.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..blocks.lumped.timing import Delay
 from ..errors import DesignError, gathered_warnings
 from ..graph.dead_times import with_transports
-from ..graph.graph import CouplingGraph
+from ..graph.graph import CouplingGraph, blocks_of
 from ..graph.signals import loop_view
 from ..numerics.linalg.assembly import dense
 from ..numerics.linalg.eigen import by_real_part
@@ -15,138 +22,145 @@ from ..sim.accuracy.first_bases import first_bases
 from ..sim.modelling.model import Model
 from ..support.progress import open_ended, progress
 from ..support.trace import attempt
-from .design import Design
-from .filter_search import filters_for
-from .methods.choice import Choice
+from .filter_search import FilterSearch, Found
 from .tuning.wish import Wish
 
-# The search starts at the slowest of this many leading modes, but for those at zero. It changes the
-# rate by a factor, this many times at most, and then bisects the last step to 15%.
+# The plant's own rate is that of the slowest of this many leading modes, but for those at zero.
 _LEADING = 3
 _ZERO = 1e-7
-_FACTOR = 3.0
-_MOST_STEPS = 7
-_BISECTIONS = 3
-# A rate that fails on the finer model is cut by this factor, and this many rates are tried in all.
-_RETREAT = 1.5
-_MOST_TRIES = 6
-# The first rate is this much faster than a mode, so that no trial has one just at its rate.
-_PAST_MODE = 1.1
-# A change by less than this factor is no gain, or no loss.
-_SAME = 1.02
-# The rough fit sees few frequencies, so it has to meet this fraction of the limits.
-_FRACTION = 0.985
+_OF_DEAD_TIME = 0.2  # it is at most this over the dead time
+# A rate is slow if it lies this far below the plant's own, and below the loop's bandwidth.
+_SLOW = 3.0
+_MOST_TRIALS = 12  # on the way down, and again on the way up
+# A goal or an excess that is worse by less than this factor counts as the same.
+_SAME = 1.01
+# The fastest rate is found to these factors: with integral action, and without, when it is the aim.
+_ROUGHLY, _CLOSELY = 2.5, 1.15
 
 
 class _Trial(NamedTuple):
-    """By what factor the limits are missed at one rate, and the peak of the goal."""
+    """The factor by which the limits are missed at one rate, the goal's peak, and the bandwidth."""
 
-    excess: float  # exactly 1 if they are met, and infinite if there is no design
-    peak: float
-
-    @property
-    def meets_limits(self) -> bool:
-        return self.excess == 1
-
-    def __str__(self) -> str:
-        if self.meets_limits:
-            return f"the goal has the peak {self.peak:.3g}"
-        return f"it misses the limits by the factor {self.excess:.3g}"
+    excess: float = np.inf  # exactly 1 if they are met, and infinite if there is no design
+    peak: float = np.inf
+    bandwidth: float = 0.0
+    search: FilterSearch | None = None
 
 
-class _Search:
+def found_at_best_rate(
+    search_at: Callable[[Wish, float], FilterSearch],
+    wish: Wish,
+    plant: CouplingGraph,
+    ceiling: float = np.inf,
+) -> Found:
+    """Return the loop for the best rate up to a ceiling. `search_at` gives the search for Q."""
+    with progress("Finding the decay rate") as report:
+        tick = open_ended(report)
+        trials = _Trials(search_at, replace(wish, others=()), tick)
+        rates = trials.rates_to_try(_own_rate(plant), ceiling)
+        # Only the first plant has to have the rate. But the others slow its loop.
+        if wish.others:
+            first = min(rates[0], trials.bandwidth(rates[0]) / _SLOW**2)
+            trials = _Trials(search_at, wish, tick)
+            rates = [trials.slow_enough(first)]
+    # A trial is not checked on a finer model. There a slower rate may be needed.
+    for rate in rates[:-1]:
+        with attempt(f"the design for the decay rate {rate:.3g}", DesignError):
+            return trials.finished(rate)
+    with attempt(f"the design for the decay rate {rates[-1]:.3g}"):
+        return trials.finished(rates[-1])
+
+
+class _Trials:
     """The trials so far, by their rates."""
 
     def __init__(
-        self, choice_at: Callable[[float], Choice], wish: Wish, tick: Callable[[], None]
+        self, search_at: Callable[[Wish, float], FilterSearch], wish: Wish, tick: Callable[[], None]
     ) -> None:
-        self._choice_at = choice_at
-        self._wish = wish
-        self._tick = tick
-        self.trials: dict[float, _Trial] = {}
-        self.choices: dict[float, Choice] = {}
+        self._search_at, self._wish, self._tick = partial(search_at, wish), wish, tick
+        self._trials: dict[float, _Trial] = {}
 
-    def at(self, rate: float) -> _Trial:
-        if rate not in self.trials:
+    def rates_to_try(self, own_rate: float, ceiling: float) -> list[float]:
+        """Return the best rate, and then slower ones that meet the limits too."""
+        slow = self.slow_enough(min(own_rate / _SLOW, ceiling))
+        if self._holds(slow) and not (ceiling < np.inf and self._holds(ceiling)):
+            self._climb(slow, ceiling)
+        within = [rate for rate, trial in self._trials.items() if trial.excess == 1]
+        fastest = max(filter(self._holds, within), default=slow)
+        return sorted({slow, *(rate for rate in within if rate <= fastest)}, reverse=True)
+
+    def bandwidth(self, rate: float) -> float:
+        """Return that of the loop with integral action at a rate, or else infinity."""
+        trial = self._at(rate)
+        return trial.bandwidth if self._wish.integral and trial.excess == 1 else np.inf
+
+    def finished(self, rate: float) -> Found:
+        """Return the loop at a rate that was tried, or raise the error that it gives."""
+        return (self._trials[rate].search or self._search_at(rate)).found()
+
+    def _at(self, rate: float) -> _Trial:
+        if rate not in self._trials:
             self._tick()
-            self.trials[rate] = _Trial(np.inf, np.inf)
-            # If no rate works, the design at the last one says why.
-            with attempt(f"the decay rate {rate:.3g}", DesignError) as trace:
+            self._trials[rate] = _Trial()
+            where = " on all plants" if self._wish.others else ""
+            with attempt(f"the decay rate {rate:.3g}{where}", DesignError) as trace:
                 with gathered_warnings() as warnings:
-                    choice = self._choice_at(rate)
-                    if not warnings:
-                        filters, _ = filters_for(choice.models, self._wish, None, _FRACTION)
-                        self.trials[rate] = _Trial(*filters.largest[0].optimum.rank)
-                        self.choices[rate] = choice
-                trace.result = (
-                    str(self.trials[rate]) if rate in self.choices else f"given up. {warnings[0]}"
-                )
-        return self.trials[rate]
+                    search = self._search_at(rate)
+                if warnings:
+                    raise DesignError(warnings[0])
+                fit = search.tuner.fullest[0]
+                excess, peak = fit.rough.rank
+                self._trials[rate] = _Trial(excess, peak, search.tuner.bandwidth(fit), search)
+                trace.result = f"the goal has the peak {peak:.4g}"
+                if excess > 1:
+                    trace.result = f"it misses the limits by the factor {excess:.3g}"
+        return self._trials[rate]
 
-    def is_better(self, rate: float, other: float) -> bool:
-        """Say whether a rate is to be preferred. If all else is the same, the faster is."""
-        new, old = self.at(rate), self.at(other)
-        if new.excess > 1 or old.excess > 1:
-            return new.meets_limits or _SAME * new.excess < old.excess
-        if not self._wish.integral:  # the slowest loop always has the lowest peaks
-            return rate > other
-        if rate > other:
-            least = min(trial.peak for trial in self.trials.values() if trial.meets_limits)
-            return new.peak <= _SAME * least
-        return _SAME * new.peak < old.peak
+    def _holds(self, rate: float) -> bool:
+        """Say whether a rate meets the limits and, with integral action, has the least goal."""
+        trial = self._at(rate)
+        if trial.excess > 1 or not self._wish.integral:
+            return trial.excess == 1
+        return trial.peak <= _SAME * min(t.peak for t in self._trials.values() if t.excess == 1)
 
-
-def _best_rate(search: _Search, rate: float, *, has_integral: bool) -> float:
-    """Slow down until there is a design, go faster or else slower while that helps, and bisect."""
-    for _ in range(_MOST_STEPS):
-        if search.at(rate).excess < np.inf:
-            break
-        rate /= _FACTOR
-    for factor in (_FACTOR, 1 / _FACTOR):
-        start = rate
-        for _ in range(_MOST_STEPS):
-            if not search.is_better(rate * factor, rate):
+    def slow_enough(self, rate: float) -> float:
+        """Slow down until the rate is not in the way, or until that brings the limits no nearer."""
+        for _ in range(_MOST_TRIALS):
+            trial = self._at(rate)
+            if trial.excess == 1 and (_SLOW * rate <= trial.bandwidth or not self._wish.integral):
                 break
-            rate *= factor
-        if rate != start:
-            break
-    if not has_integral and search.at(rate).meets_limits:
-        for step in range(1, _BISECTIONS + 1):
-            faster = rate * _FACTOR ** (0.5**step)
-            if search.is_better(faster, rate):
-                rate = faster
-    return rate
+            slower = self._at(rate / _SLOW)
+            has_gained = _SAME * slower.excess < trial.excess or (
+                slower.excess == 1 and (trial.excess > 1 or _SAME * slower.peak < trial.peak)
+            )
+            if trial.search and not has_gained:
+                break
+            rate /= _SLOW
+        return rate
 
-
-def at_best_rate(
-    plant: CouplingGraph,
-    choice_at: Callable[[float], Choice],
-    solved: Callable[[Choice], Design],
-    wish: Wish,
-) -> Design:
-    """Design for the rate with the least response to a load, or the fastest within the limits."""
-    with progress("Finding the decay rate") as report:
-        search = _Search(choice_at, wish, open_ended(report))
-        best = _best_rate(search, _own_rate(plant), has_integral=bool(wish.integral))
-
-    def design_at(rate: float) -> Design:
-        with attempt(f"the design for the decay rate {rate:.3g}"):
-            return solved(search.choices.get(rate) or choice_at(rate))
-
-    try:
-        return design_at(best)
-    except DesignError:
-        # The rough fit was not checked on a finer model, where a slower rate may be needed.
-        for retreats in range(1, _MOST_TRIES) if search.at(best).meets_limits else ():
-            with attempt("a slower rate", DesignError):
-                return design_at(best / _RETREAT**retreats)
-        raise
+    def _climb(self, good: float, bad: float) -> None:
+        """Try faster rates while they hold, and then bisect the last step."""
+        # With no limit on the noise gain, the bandwidth only grows with the rate.
+        has_optimum = self._wish.integral and self._wish.max_noise_gain
+        precision = _ROUGHLY if self._wish.integral else _CLOSELY
+        for _ in range(_MOST_TRIALS):
+            rate = self._at(good).bandwidth / _SLOW if has_optimum else _SLOW * good
+            if rate >= bad / precision**0.5:
+                rate = np.sqrt(good * bad)
+            if rate < precision**0.5 * good:
+                return
+            rate = float(f"{rate:.3g}")
+            good, bad = (rate, bad) if self._holds(rate) else (good, rate)
 
 
 def _own_rate(plant: CouplingGraph) -> float:
     """Return the size of the plant's slow eigenvalues, with two digits."""
-    view = with_transports(loop_view(plant))
-    model = Model(view, first_bases(view, None, "legendre"))
+    view = loop_view(plant)
+    piped = with_transports(view)
+    model = Model(piped, first_bases(piped, None, "legendre"))
     sizes = abs(by_real_part(np.linalg.eigvals(dense(model.A)))[:_LEADING])
     sizes = sizes[sizes > _ZERO * sizes.max(initial=0)]
-    return float(f"{_PAST_MODE * sizes.min():.2g}") if len(sizes) else 1.0
+    # No loop is faster than its dead times, whatever its modes are.
+    dead_time = sum(delay.time for delay in blocks_of(view, Delay))
+    sizes = np.append(sizes, [_OF_DEAD_TIME / dead_time] if dead_time else [])
+    return float(f"{sizes.min():.2g}") if len(sizes) else 1.0

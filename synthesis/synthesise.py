@@ -1,13 +1,15 @@
 """The one call that goes from a plant to a design."""
 
-from functools import partial
+from collections.abc import Sequence
+from typing import cast
 
 from numpy.typing import ArrayLike
 
-from ..errors import DesignWarning, ModelError, warn
+from ..errors import DesignWarning, ModelError, PdeblocksError, add_advice, expect, warn
 from ..graph.bundles import picked_signals
+from ..graph.equations import require_designable
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_view
+from ..graph.signals import control_view, loop_view
 from ..loops.spectrum_check import promises_less
 from ..numerics.arrays import as_positive
 from ..sim.analysis import Names
@@ -15,19 +17,21 @@ from ..support.breakdown import designing
 from ..support.trace import Trace, attempt
 from ..transforms.pipeline import Pipeline
 from .design import Design, solve
+from .filter_search import USUAL_FRACTION, FilterSearch
 from .halves.half_design import HalfDesign
 from .halves.pair import ControlledPlant, Pair
 from .halves.pairing import paired_halves
 from .methods.choice import BACKSTEPPING, Choice, as_method, choose, method_behind
 from .methods.method import Method, models_of
-from .rate_search import at_best_rate
+from .promise import check_promise
+from .rate_search import found_at_best_rate
 from .tuning.user_tuning import Tunings
 from .tuning.wish import Integral, Wish
 
 
 @designing()
 def design(
-    plant: CouplingGraph,
+    plant: CouplingGraph | Sequence[CouplingGraph],
     decay_rate: float | None = None,
     *,
     method: str | Method | None = None,
@@ -55,12 +59,14 @@ def design(
 
     Parameters
     ----------
-    plant : CouplingGraph
-        Any linear graph. It may have dead times.
+    plant : CouplingGraph or list of CouplingGraph
+        Any linear graph. It may have dead times. For a list, one controller meets the limits on
+        every plant and makes the worst goal least. The observer's model, the decay rate and the
+        set-point's gain are those of the first.
     decay_rate : float, optional
         Every motion of the loop is to fade at least like exp(-decay_rate t). If there are limits,
-        it may be left out. It is then the one with the least response to a load if there is
-        integral action, and otherwise the fastest within the limits.
+        it may be left out. With integral action it is then a rate that costs no response to a
+        load, and otherwise the fastest within the limits.
     method : {"backstepping", "modal"} or Method, optional
         By default backstepping wherever it applies and converges, and otherwise modal.
     inputs, outputs : str or list of str, optional
@@ -103,7 +109,7 @@ def design(
     ------
     DesignError
         If the plant cannot be given the rate, or a condition of the chosen method fails. For limits
-        that cannot be met, it gives the nearest that can.
+        that cannot be met, it gives the nearest that can, and of a list the plant in the way.
     ConvergenceError
         If the loop decays at less than half the promised rate.
 
@@ -123,6 +129,7 @@ def design(
     >>> print(round(tuned.robustness.peak_sensitivity, 1))
     4.0
     """
+    plant, *others = _as_plants(plant)
     wish = Wish(
         filter_order,
         noise_weight,
@@ -135,10 +142,13 @@ def design(
         max_sensitivity=max_sensitivity,
         max_noise_gain=max_noise_gain,
         load=load,
+        others=tuple(others),
+        finds_rate=decay_rate is None and feedback is None,
     )
     wish.warn_of_ignored()
     controlled = ControlledPlant.of(plant, picked_signals(plant, inputs, outputs))
     control_view(controlled.graph)  # refuses a plant without its two signals
+    _check_others(controlled, others)
     chosen = as_method(method)
     if decay_rate is not None:
         decay_rate = as_positive(decay_rate, "decay_rate")
@@ -163,8 +173,7 @@ def design(
         elif decay_rate:
             result = solved(choose(controlled, decay_rate, chosen))
         else:
-            choice_at = partial(choose, controlled, method=chosen)
-            result = at_best_rate(controlled.graph, choice_at, solved, wish)
+            result = _at_best_rate(controlled, chosen, wish, name)
     result.trace = Trace("", attempts=[trace])
     if decay_rate and promises_less(result.spectrum, decay_rate):
         slowest = result.spectrum.blocks[result.spectrum.assigned.real.argmax()]
@@ -173,4 +182,47 @@ def design(
             "a fixed mode, or was given a pole or a mu, that is slower.",
             DesignWarning,
         )
+    return result
+
+
+def _as_plants(given: object) -> list[CouplingGraph]:
+    """Return the argument `plant` as a list."""
+    if not isinstance(given, list | tuple):
+        expect(given, CouplingGraph, "a CouplingGraph")
+        return [cast(CouplingGraph, given)]
+    if not given:
+        raise ModelError("The list of plants is empty.")
+    for plant in given:
+        expect(plant, CouplingGraph, "a list of CouplingGraphs; a steady state needs .linearise()")
+    return list(given)
+
+
+def _check_others(first: ControlledPlant, others: Sequence[CouplingGraph]) -> None:
+    """Refuse a further plant that is not linear, or whose signals are not those of the first."""
+    for k, plant in enumerate(others, start=1):
+        try:
+            other = ControlledPlant.of(plant, first.signals)
+            require_designable(loop_view(other.graph))
+            if other.sizes != first.sizes:
+                raise ModelError(
+                    f"Its u and y have the sizes {other.sizes}, and those of plant 0 {first.sizes}."
+                )
+        except PdeblocksError as error:
+            add_advice(error, f"This is plant {k} of the list, counted from 0.")
+            raise
+
+
+def _at_best_rate(plant: ControlledPlant, method: Method | None, wish: Wish, name: str) -> Design:
+    """Return the design for a wish that leaves the decay rate open."""
+    choices: dict[float, Choice] = {}
+
+    def search_at(wish: Wish, rate: float) -> FilterSearch:
+        if rate not in choices:
+            choices[rate] = choose(plant, rate, method)
+        return FilterSearch(choices[rate].models, wish, None, USUAL_FRACTION)
+
+    found = found_at_best_rate(search_at, wish, plant.graph)
+    reason = next(choice.reason for choice in choices.values() if choice.models is found.models)
+    result = Design(found.models, wish, found.checked, name, reason=reason)
+    check_promise(result)
     return result

@@ -174,7 +174,7 @@ _TERMS = "mass weight start norm integrals points inputs conductivity ends outpu
 _COMPENSATOR = "A B C D B_applied B_reference D_reference sample_time uses_derivative names"
 _TUNING = (
     "filter_order noise_weight roll_off use_derivative resolution sample_time rate_loss tuning "
-    "integral reject max_sensitivity max_noise_gain load delay"
+    "integral reject max_sensitivity max_noise_gain load delay others finds_rate"
 )
 _COMMISSIONING = "held delay u_operating y_operating"
 _PLANNER = (

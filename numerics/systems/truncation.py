@@ -50,6 +50,11 @@ def balancing(A: Array, B: Array, C: Array, s: Array, widths: Array) -> tuple[Ar
         factors = lu_factor(point * np.eye(len(A)) - A)
         reached.append(np.sqrt(width) * lu_solve(factors, B))
         seen.append(np.sqrt(width) * lu_solve(factors, C.T, trans=1))
+    return balanced_maps(reached, seen)
+
+
+def balanced_maps(reached: list[Array], seen: list[Array]) -> tuple[Array, Array]:
+    """Return the same for Gramians that are the real parts of the sums of M M* over each list."""
     right, left = _square_root(reached), _square_root(seen)
     U, values, Vt = np.linalg.svd(left.T @ right, full_matrices=False)
     kept = values > _ROUNDING * values.max(initial=0)

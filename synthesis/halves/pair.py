@@ -36,6 +36,12 @@ class ControlledPlant:
             return y, u
         return measured_output(self.graph), control_input(self.graph)
 
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The sizes of u and of y."""
+        graph = self.graph
+        return graph[control_input(graph)].size, graph[measured_output(graph)].size
+
 
 @dataclass(frozen=True, eq=False)
 class Pair:

@@ -113,7 +113,10 @@ def _peak_sensitivity(models: ObserverModels, rate: float, trace: Trace) -> floa
     """Return the plain loop's peak, roughly, or infinity if it misses its rate."""
     plain = models.plain
     trace.result = "the loop misses its decay rate"
-    if badness_of_rate(plain.spectrum) > 1 or promises_less(plain.spectrum, rate):
+    # A plant that is fast enough as it is may have no mode but those of a dead time's model, and
+    # those differ from one model to the next.
+    is_idle = not plain.loop.compensator.C.any() and plain.spectrum.decay_rate >= rate
+    if (badness_of_rate(plain.spectrum) > 1 and not is_idle) or promises_less(plain.spectrum, rate):
         return np.inf
     G, C = plain.loop.responses(frequency_grid(models.pair.assigned, None, _PER_DECADE))
     S = np.linalg.inv(np.eye(G.shape[1]) - G @ C)

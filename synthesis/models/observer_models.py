@@ -1,20 +1,32 @@
 """What every kind of model for the observer offers."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, TypeAlias
 
 from ...controllers.compensator import Compensator
+from ...graph.graph import CouplingGraph
 from ...loops.loop import CheckedLoop, Loop
 from ...loops.plant_model import PlantModel
 from ...loops.spectrum_check import compare_spectra
-from ...loops.true_delays import true_delays
-from ..halves.pair import Pair
+from ...loops.true_delays import TrueDelays, true_delays
+from ...support.caches import remembered
+from ..halves.pair import ControlledPlant, Pair
 from ..sampling import Sampling
+from ..tuning.aims import Aims
+from ..tuning.true_plant import TruePlant
+from ..tuning.tuner import Tuner
 from ..tuning.wish import Wish
-from ..tuning.youla import Family, Filter
+from ..tuning.youla import Family
+
+# If a Q with aims needs a low pass, that lies at this multiple of the fastest pole, so as to change
+# Q little.
+_ROLL_OFF = 2
+_PLANTS_KEPT = 32  # so that the fine models of a range are made once
 
 Realise: TypeAlias = Callable[[Family], Compensator]
 """Picks one controller out of a family, by its Q."""
@@ -32,6 +44,7 @@ class ObserverModels(ABC):
 
     has_zero_filter: ClassVar[bool]  # whether the plain Q is 0, or brings S nearest to I
     keeps_size_when_sampled: ClassVar[bool]
+    plain_roll_off: ClassVar[float]  # stands for _ROLL_OFF in a Q without aims
 
     @abstractmethod
     def fine_model(self, size: int = 0) -> PlantModel:
@@ -40,10 +53,6 @@ class ObserverModels(ABC):
     @abstractmethod
     def family(self, size: int, sampling: Sampling | None, *, fewest: bool = False) -> Family:
         """Return the family whose gains act on the slow modes alone, or on the `fewest` of them."""
-
-    @abstractmethod
-    def realise(self, family: Family, wish: Wish) -> Compensator:
-        """Return the family's compensator for a wish that has no aims."""
 
     @abstractmethod
     def loop_at(self, size: int, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
@@ -58,7 +67,11 @@ class ObserverModels(ABC):
         """Return a family that is accurate enough to fit a Q of high gain."""
 
     @abstractmethod
-    def needs_low_pass(self, family: Family, Q: Filter) -> bool:
+    def sizes_to_tune(self) -> Sequence[int]:
+        """Return growing sizes for a Q that is fitted to the true plant."""
+
+    @abstractmethod
+    def needs_low_pass(self, tuner: Tuner) -> bool:
         """Say whether Q must fade, because the family is wrong at its highest frequencies."""
 
     @abstractmethod
@@ -72,18 +85,46 @@ class ObserverModels(ABC):
         """The loop for the default wish, in continuous time."""
         return self.search(Wish(), None)
 
+    def tuner(self, family: Family, aims: Aims, plants: Sequence[TruePlant] = ()) -> Tuner:
+        """Return the tuner of a family, with a low pass in Q if the best filter needs one."""
+        tuner = Tuner(family, aims, plants)
+        if aims.wish.roll_off or not self.needs_low_pass(tuner):
+            return tuner
+        fastest = float(abs(aims.assigned).max())
+        if not aims.wish.has_aims:
+            return tuner.with_roll_off(self.plain_roll_off * fastest)
+        return tuner.with_roll_off(_ROLL_OFF * max([fastest, *tuner.largest[0].basis.rates]))
+
+    def realise(self, family: Family, wish: Wish) -> Compensator:
+        """Return the family's compensator for a wish that has no aims."""
+        aims = Aims(wish, self.pair.assigned, -self.pair.assigned.real.max())
+        return family.realise(self.tuner(family, aims).best, self.pair.plant.names)
+
     def loop_for(self, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
         """Return the loop for a wish that has no aims."""
         if wish.resolution:
             return self.loop_at(wish.resolution, wish, sampling)
         return self.plain if wish == Wish() and not sampling else self.search(wish, sampling)
 
+    def around(self, plant: CouplingGraph) -> ObserverModels:
+        """Return models that judge this pair's compensators on another plant."""
+        return _around(self, plant)
+
+    def true_delays(self, size: int) -> TrueDelays | None:
+        """Return the fine model's response with its dead times as they are, if it has any."""
+        return true_delays(self.pair.view, self.fine_model(size).discretisation.bases)
+
     def check(self, compensator: Compensator, size: int) -> CheckedLoop:
         """Close a compensator's loop on the fine model, and compare its eigenvalues."""
-        pair, model = self.pair, self.fine_model(size)
-        delays = true_delays(pair.view, model.discretisation.bases)
+        pair, model, delays = self.pair, self.fine_model(size), self.true_delays(size)
         compensator = replace(compensator, signals=pair.plant.signals)
         loop = Loop(model.A, model.B, model.C, compensator, delays)
         blocks = pair.feedback.spectrum.blocks + pair.observer.spectrum.blocks
         found = loop.eigenvalues(-pair.assigned.real.max())
         return CheckedLoop(size, loop, compare_spectra(blocks, pair.assigned, found))
+
+
+@remembered(_PLANTS_KEPT)
+def _around(models: ObserverModels, plant: CouplingGraph) -> ObserverModels:
+    other = ControlledPlant.of(plant, models.pair.plant.signals)
+    return replace(models, pair=replace(models.pair, plant=other))

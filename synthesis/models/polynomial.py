@@ -1,7 +1,7 @@
 """Models for an observer that keeps each PDE as a series of polynomials."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,9 +22,9 @@ from ..halves.chain_half import ChainHalf
 from ..halves.half_design import SAME_ERROR, checked_gain
 from ..halves.pair import Pair
 from ..sampling import Sampling, on_slow_modes
-from ..tuning.fit import fit_filter
+from ..tuning.tuner import Tuner
 from ..tuning.wish import Wish
-from ..tuning.youla import Family, Filter, constant_filter
+from ..tuning.youla import Family, constant_filter
 from .observer_models import ObserverModels, Realise
 
 # The sizes that are tried, until the loop's errors are down to this fraction of the accepted ones.
@@ -48,6 +48,7 @@ class PolynomialModels(ObserverModels):
 
     has_zero_filter = False
     keeps_size_when_sampled = True
+    plain_roll_off = 1
 
     @cached_property
     def _fine_models(self) -> dict[int, PlantModel]:
@@ -78,14 +79,8 @@ class PolynomialModels(ObserverModels):
         family = self._whole_family(size).in_units(units_of(self._model(size)))
         return on_slow_modes(family, self.pair, sampling, fewest=fewest)
 
-    def realise(self, family: Family, wish: Wish) -> Compensator:
-        assigned = self.pair.assigned
-        Q = fit_filter(family, assigned, wish)
-        if self.needs_low_pass(family, Q):
-            Q = fit_filter(family, assigned, replace(wish, roll_off=float(abs(assigned).max())))
-        return family.realise(Q, self.pair.plant.names)
-
-    def needs_low_pass(self, family: Family, Q: Filter) -> bool:
+    def needs_low_pass(self, tuner: Tuner) -> bool:
+        family = tuner.family
         # At their highest frequencies, polynomials let a little of u through to y, where diffusion
         # lets none through. In a plant without lags that can matter.
         if family.sample_time:
@@ -93,7 +88,7 @@ class PolynomialModels(ObserverModels):
         s = 1j * np.linalg.norm(family.A, 1) * _HIGHEST_FREQUENCIES
         fine = self.fine_model()
         error = transfer(family.A, family.B, family.C, s) - transfer(fine.A, fine.B, fine.C, s)
-        return bool(np.linalg.norm(error @ Q.D, 2, axis=(1, 2)).max() > _LARGEST_LEAK)
+        return bool(np.linalg.norm(error @ tuner.best.D, 2, axis=(1, 2)).max() > _LARGEST_LEAK)
 
     def loop_at(self, size: int, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
         if wish.use_derivative:
@@ -124,11 +119,13 @@ class PolynomialModels(ObserverModels):
     def family_to_tune(self, wish: Wish, sampling: Sampling | None) -> Family:
         return self.family(wish.resolution or self.plain.size + _MORE_FOR_AIMS[1], sampling)
 
+    def sizes_to_tune(self) -> list[int]:
+        return [self.plain.size + more for more in _MORE_FOR_AIMS]
+
     def loops_of(
         self, realise: Realise, wish: Wish, sampling: Sampling | None
     ) -> Iterator[CheckedLoop]:
-        given = wish.resolution
-        for size in [given] if given else [self.plain.size + more for more in _MORE_FOR_AIMS]:
+        for size in [wish.resolution] if wish.resolution else self.sizes_to_tune():
             yield self.check(realise(self.family(size, sampling)), size)
 
 

@@ -25,9 +25,9 @@ from ...transforms.modal.modal_split import SLOW
 from ...transforms.step import Step
 from ..halves.chain_half import ChainHalf
 from ..sampling import Sampling, on_slow_modes, through_hold
-from ..tuning.fit import fit_filter
+from ..tuning.tuner import Tuner
 from ..tuning.wish import Wish
-from ..tuning.youla import LOW_PASS_ORDER, Family, Filter, constant_filter
+from ..tuning.youla import LOW_PASS_ORDER, Family, constant_filter
 from .observer_models import ObserverModels, Realise
 
 # The orders that are tried for the fast modes grow by this factor, until the model's error changes
@@ -42,7 +42,7 @@ _MISMATCH_AT_RATE = 0.3
 _GOOD_ENOUGH = 0.5
 _MOST_TRIES = 4
 # A Q is fitted to aims on a model with twice the plain order for the fast modes, and this many
-# more.
+# more. One with limits gets up to this many more than the plain order, and again for each loop.
 _MORE_FOR_AIMS = 10
 # The fast modes are matched along a vertical line just right of the slowest assigned eigenvalue.
 # That is where the model has to be right for the loop to have its rate.
@@ -55,8 +55,6 @@ _PER_DECADE = 6
 # The model that a loop is judged on has at least this resolution, and this accuracy.
 _JUDGING_RESOLUTION = 32
 _JUDGING_TOLERANCE = 1e-7
-# Where u reaches y directly, Q gets a low pass at this multiple of the fastest assigned eigenvalue.
-_ROLL_OFF = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +63,7 @@ class TruncatedModels(ObserverModels):
 
     has_zero_filter = True
     keeps_size_when_sampled = False
+    plain_roll_off = 10
 
     @property
     def _split(self) -> Step:
@@ -158,9 +157,7 @@ class TruncatedModels(ObserverModels):
         if not wish.shapes_filter and not wish.roll_off:  # Q = 0 suits any fast modes
             Q = constant_filter(np.zeros((len(family.K), len(family.C))))
             return family.realise(Q, self.pair.plant.names)
-        if self._whole.has_feedthrough and not wish.roll_off:
-            wish = replace(wish, roll_off=_ROLL_OFF * float(abs(self.pair.assigned).max()))
-        return family.realise(fit_filter(family, self.pair.assigned, wish), self.pair.plant.names)
+        return super().realise(family, wish)
 
     @cached_property
     def _fine_model(self) -> PlantModel:
@@ -230,7 +227,10 @@ class TruncatedModels(ObserverModels):
                 yield checked
             if is_last:
                 return
-            size = min(max(size + 1, round(_GROWTH * size)), self._highest_order)
+            size = self._next_size(size)
+
+    def _next_size(self, size: int) -> int:
+        return min(max(size + 1, round(_GROWTH * size)), self._highest_order)
 
     def search(self, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
         first = 0 if wish == Wish() and not sampling else self.plain.size
@@ -244,11 +244,18 @@ class TruncatedModels(ObserverModels):
                 break
         return min(good or [checked], key=lambda found: found.spectrum.error)
 
-    def needs_low_pass(self, family: Family, Q: Filter) -> bool:
+    def needs_low_pass(self, tuner: Tuner) -> bool:
         return self._whole.has_feedthrough
 
     def family_to_tune(self, wish: Wish, sampling: Sampling | None) -> Family:
         return self.family(wish.resolution or 2 * self.plain.size + _MORE_FOR_AIMS, sampling)
+
+    def sizes_to_tune(self) -> list[int]:
+        loops = min(self._whole.B.shape[1], len(self._whole.C))
+        sizes = [self.plain.size]
+        while sizes[-1] < min(sizes[0] + _MORE_FOR_AIMS * (1 + loops), self._highest_order):
+            sizes.append(self._next_size(sizes[-1]))
+        return sizes
 
     def loops_of(
         self, realise: Realise, wish: Wish, sampling: Sampling | None

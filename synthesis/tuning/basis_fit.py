@@ -1,86 +1,76 @@
-"""Find the best filter among those of one set of poles."""
+"""Find the best filter among those of one set of poles, on the family's own model."""
+
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import DesignError
 from ...numerics.arrays import Array
-from ...numerics.linalg.peaks import (
-    AffineMatrices,
-    Optimum,
-    lowest_peak,
-    lowest_peak_within,
-    solutions_of,
-)
+from ...numerics.linalg.affine import nearest_zero
+from ...numerics.linalg.peaks import Optimum, lowest_peak, lowest_peak_within
 from .filter_basis import FilterBasis
 from .filter_problem import Demands
-from .loop_map import LoopMap
 
 # Frequencies at which a limit is passed by more than this fraction join the problem, this many
 # times.
 _ALLOWED_EXCESS = 1e-3
 _MOST_REFINEMENTS = 4
-# A limit that is suggested is printed with three digits, and must still be one that can be met.
-_ROOM_FOR_ROUNDING = 1.02
 # Sets of poles are ranked by a rough fit, and only the best gets the final one. A fit without
 # limits makes this many passes of reweighting. One with limits stops at this gap to the optimum.
 _ROUGH_PASSES = 8
 _FINAL_PASSES = 60
 _ROUGH_GAP = 2e-2
-_FINAL_GAP = 1e-3
+FINAL_GAP = 1e-3
+
+
+class Grids(NamedTuple):
+    """The frequencies at which fits are ranked, and at which one is solved and checked."""
+
+    to_rank: Array
+    to_solve: Array
+    to_check: Array
 
 
 class BasisFit:
-    """The demands on one basis, in the unknowns that are left once the zeros are met."""
+    """The demands on one basis. The problem is convex, so its optimum is found."""
 
-    def __init__(self, demands: Demands, basis: FilterBasis, omega: Array) -> None:
-        self.demands = demands
-        self.basis = basis
-        self.omega = omega
-        conditions = [basis.affine(m, np.array([at])) for m, at in demands.zeros]
-        self.unknowns = solutions_of(conditions) if conditions else None
-        if conditions and self.unknowns is None:
+    def __init__(self, demands: Demands, basis: FilterBasis, grids: Grids) -> None:
+        self.demands, self.basis, self._grids = demands, basis, grids
+        self._zeros = basis.zeros(demands)
+        start = nearest_zero(self._zeros, np.zeros(basis.size))
+        if start is None:
             raise DesignError(
                 "No filter of this order makes the maps vanish where the tuning asks. Raise "
                 "filter_order; or the plant has a zero at such a frequency, or too few inputs."
             )
+        self._start = start
 
-    def affine(self, loop_map: LoopMap, omega: Array | None = None) -> AffineMatrices:
-        """Return a map as it depends on the unknowns that are left."""
-        whole = self.basis.affine(loop_map, self.omega if omega is None else omega)
-        return whole if self.unknowns is None else whole.restricted(self.unknowns)
+    @cached_property
+    def rough(self) -> Optimum:
+        """An optimum that is good enough to compare this basis with others."""
+        return self._solve(self._grids.to_rank, _ROUGH_PASSES, _ROUGH_GAP)
 
-    def coefficients(self, free: Array) -> Array:
-        """Return all of the basis's unknowns."""
-        return free if self.unknowns is None else self.unknowns.point(free)
-
-    def limits(self, omega: Array | None = None) -> list[AffineMatrices]:
-        """Return the limited maps, each scaled to a bound of one."""
-        limits = self.demands.limits
-        return [self.affine(limit.loop_map.weighted(1 / limit.bound), omega) for limit in limits]
-
-    def solve(self, *, roughly: bool = False) -> Optimum:
-        """Return the optimum at this fit's frequencies."""
-        goals = [self.affine(goal) for goal in self.demands.goals]
-        if not self.demands.limits:
-            return lowest_peak(goals, _ROUGH_PASSES if roughly else _FINAL_PASSES)
-        return lowest_peak_within(goals, self.limits(), _ROUGH_GAP if roughly else _FINAL_GAP)
-
-    def solve_everywhere(self, finer: Array) -> Optimum:
+    def finished(self) -> Optimum:
         """Solve again and again, with those frequencies added at which a limit is passed."""
-        optimum = self.solve()
-        limits = self.limits(finer)
+        _, omega, finer = self._grids
+        optimum = self._solve(omega, _FINAL_PASSES, FINAL_GAP)
+        limits = self.basis.limits(self.demands, finer)
         for _ in range(_MOST_REFINEMENTS):
             if not limits or optimum.excess > 1:
                 break
             gains = np.max([limit.gains(optimum.x) for limit in limits], axis=0)
             if gains.max() <= 1 + _ALLOWED_EXCESS:
                 break
-            self.omega = np.union1d(self.omega, finer[gains > 1])
-            optimum = self.solve()
+            omega = np.union1d(omega, finer[gains > 1])
+            optimum = self._solve(omega, _FINAL_PASSES, FINAL_GAP)
         return optimum
 
-
-def nearest_limits(demands: Demands, excess: float) -> str:
-    """Return in words the limits, each widened by the factor by which they are missed."""
-    factor = excess * _ROOM_FOR_ROUNDING
-    return " and ".join(f"{limit.name} = {limit.bound * factor:.3g}" for limit in demands.limits)
+    def _solve(self, omega: Array, passes: int, gap: float) -> Optimum:
+        goals, limits = (
+            self.basis.goals(self.demands, omega),
+            self.basis.limits(self.demands, omega),
+        )
+        if not limits:
+            return lowest_peak(goals, self._zeros, self._start, passes)
+        return lowest_peak_within(goals, limits, self._zeros, self._start, gap)

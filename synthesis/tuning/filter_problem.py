@@ -2,20 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from ...errors import expect
 from ...numerics.arrays import Array, as_positive, as_real
 from .loop_map import Factors, LoopMap
-from .youla import Channels, Family
+from .youla import Channels
+
+# A limit that is suggested is printed with three digits, and must still be one that can be met.
+_ROOM_FOR_ROUNDING = 1.02
+
+
+class _HasChannels(Protocol):
+    def channels(self, omega: Array) -> Channels:
+        """Return the parts of the loop that do not depend on Q."""
 
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """A bound on the peak of a map. `name` stands for it in messages."""
+    """A bound on the peak of a map. `name` stands for it in messages, if the user set it."""
 
     loop_map: LoopMap
     bound: float
-    name: str
+    name: str = ""
 
 
 @dataclass(eq=False)
@@ -25,6 +34,11 @@ class Demands:
     goals: list[LoopMap] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
     zeros: list[tuple[LoopMap, float]] = field(default_factory=list)
+
+    def nearest_limits(self, excess: float) -> str:
+        """Return in words the limits, each widened by the factor by which they are missed."""
+        factor = excess * _ROOM_FOR_ROUNDING
+        return " and ".join(f"{limit.name} = {limit.bound * factor:.3g}" for limit in self.limits)
 
 
 class FilterProblem:
@@ -48,7 +62,7 @@ class FilterProblem:
         That of the slowest assigned eigenvalue.
     """
 
-    def __init__(self, family: Family, decay_rate: float) -> None:
+    def __init__(self, family: _HasChannels, decay_rate: float) -> None:
         self._family = family
         self.demands = Demands()
         self._known: dict[bytes, Channels] = {}
@@ -56,7 +70,7 @@ class FilterProblem:
         self.sensitivity = self._map(lambda c: (c.y_fixed, c.y_by_filter, c.from_output))
         self.noise = self._map(lambda c: (c.u_fixed, c.u_by_filter, c.from_output))
         self.load = self._map(lambda c: (c.y_fixed, c.y_by_filter, c.from_input))
-        self.denominator = self._map(lambda c: (c.y_fixed, c.y_by_filter, c.identity))
+        self.denominator = self._map(lambda c: (c.y_fixed, c.y_by_filter, c.basic))
 
     def _map(self, pick: Callable[[Channels], tuple[Array, Array, Array]]) -> LoopMap:
         def factors(omega: Array) -> Factors:

@@ -72,12 +72,21 @@ def stacked(upper: LoopMap, lower: LoopMap) -> LoopMap:
     return LoopMap(factors)
 
 
-def driven_by(loop_map: LoopMap, source: Callable[[Array], Array]) -> LoopMap:
-    """Return a map behind a system, whose transfer matrices `source` gives by frequency."""
+def driven_by(loop_map: LoopMap, source: Array) -> LoopMap:
+    """Return a map behind a system, at the frequencies for which its values are given."""
 
     def factors(omega: Array) -> Factors:
         fixed, left, right = loop_map.factors(omega)
-        values = source(omega)
-        return Factors(fixed @ values, left, right @ values)
+        return Factors(fixed @ source, left, right @ source)
+
+    return LoopMap(factors)
+
+
+def seen_through(system: Array, loop_map: LoopMap) -> LoopMap:
+    """Return a map before a system, at the frequencies for which its values are given."""
+
+    def factors(omega: Array) -> Factors:
+        fixed, left, right = loop_map.factors(omega)
+        return Factors(system @ fixed, system @ left, right)
 
     return LoopMap(factors)

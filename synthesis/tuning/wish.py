@@ -1,14 +1,18 @@
 """What the user asks of the compensator, as one value."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias, cast
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputWarning, ModelError, warn
+from ...graph.graph import CouplingGraph
 from ...numerics.arrays import as_count, as_positive, as_real
+from ...support.names import unknown_name
 from .user_tuning import Tunings, as_tunings
 
 Integral: TypeAlias = bool | str | Sequence[str | int]
@@ -23,7 +27,10 @@ _ONLY_AS_IT_IS = "The law that uses y' has no free filter, and is not reduced or
 
 @dataclass(frozen=True)
 class Wish:
-    """`design` explains the fields."""
+    """`design` explains the fields, but for the last two, which are no arguments of its own.
+
+    `others` are the plants after the first, and `finds_rate` says that no decay rate was asked for.
+    """
 
     filter_order: int | str = 0
     noise_weight: float = 0.0
@@ -36,6 +43,8 @@ class Wish:
     max_sensitivity: float | None = None
     max_noise_gain: float | None = None
     load: str | None = None
+    others: tuple[CouplingGraph, ...] = ()
+    finds_rate: bool = False
 
     def __post_init__(self) -> None:
         if not (isinstance(self.filter_order, str) and self.is_auto):
@@ -54,6 +63,13 @@ class Wish:
         object.__setattr__(self, "tuning", as_tunings(self.tuning))
         if self.use_derivative and (self.shapes_filter or self.roll_off):
             raise ModelError(_ONLY_AS_IT_IS)
+
+    def changed(self, changes: dict[str, Any]) -> Wish:
+        """Return the wish with other values for some arguments of `design`."""
+        known = [field.name for field in fields(self) if field.name not in ("others", "finds_rate")]
+        for name in sorted(changes.keys() - known):
+            raise ModelError(unknown_name("setting", name, known))
+        return replace(self, **changes)
 
     def _normalise_integral(self) -> None:
         """Make `integral` a bool or a tuple."""
@@ -122,7 +138,12 @@ class Wish:
     @property
     def has_aims(self) -> bool:
         """Whether the user has said what the loop is to do, and left the filter to the design."""
-        return bool(self.is_auto or self.frequencies or self.limits)
+        return bool(self.is_auto or self.frequencies or self.is_for_true_plants)
+
+    @property
+    def is_for_true_plants(self) -> bool:
+        """Whether Q is fitted to the plants themselves, and not to the observer's model."""
+        return bool(self.limits or self.others)
 
     @property
     def shapes_filter(self) -> bool:

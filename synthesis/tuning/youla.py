@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 from ...controllers.compensator import Compensator, rate_operator
 from ...numerics.arrays import Array
 from ...numerics.systems.transfer_matrix import right_inverse, transfer
+from .loop_map import Factors
 
 # A plant whose gain at a frequency is below this fraction of that nearby has a zero there.
 _ZERO = 1e-6
@@ -45,15 +46,41 @@ class Channels(NamedTuple):
 
     The innovation d is `from_output` times a disturbance of y, or `from_input` times one of u.
     Then y = (y_fixed + y_by_filter Q) d, and the controller gives u = (u_fixed + u_by_filter Q) d.
+    So the controller is N / D, where D and N are these two with `basic` in the place of d.
     """
 
     from_output: Array
     from_input: Array
-    identity: Array
+    basic: Array
     y_fixed: Array
     y_by_filter: Array
     u_fixed: Array
     u_by_filter: Array
+
+    def fraction(self, Q: Array) -> tuple[Array, Array]:
+        """Return D and N, for the filter with these values."""
+        to_y, to_u = self.y_fixed + self.y_by_filter @ Q, self.u_fixed + self.u_by_filter @ Q
+        return to_y @ self.basic, to_u @ self.basic
+
+    def tangent(self, G: Array, Q: Array) -> tuple[Channels, Factors]:
+        """Return the channels on another plant G, to first order in the distance from a filter.
+
+        There every map has the denominator P = D - G N, which now depends on Q. The second result
+        is the relative change of P. While that is below one, a stable loop stays so.
+        """
+        D, N = self.fraction(Q)
+        inverse = np.linalg.inv(D - G @ N)
+        P_by_filter, from_output = self.y_by_filter - G @ self.u_by_filter, self.basic @ inverse
+        y_loss, u_loss = D @ inverse @ P_by_filter, N @ inverse @ P_by_filter
+        channels = self._replace(
+            from_output=from_output,
+            from_input=from_output @ G,
+            y_fixed=self.y_fixed + y_loss @ Q,
+            y_by_filter=self.y_by_filter - y_loss,
+            u_fixed=self.u_fixed + u_loss @ Q,
+            u_by_filter=self.u_by_filter - u_loss,
+        )
+        return channels, Factors(-P_by_filter @ Q @ from_output, P_by_filter, from_output)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +103,11 @@ class Family:
     sample_time: float | None = None
     delay: float = 0.0  # with which u is applied; the last u is then part of X
     low_pass: float | None = None
+
+    @property
+    def filter_shape(self) -> tuple[int, int]:
+        """The rows and the columns of Q."""
+        return self.B.shape[1], len(self.C)
 
     def in_units(self, units: Array) -> Family:
         """Return the family for the states X / units."""
@@ -105,6 +137,10 @@ class Family:
             np.zeros_like(Q.D),
         )
 
+    def response(self, omega: Array) -> Array:
+        """Return the model's transfer matrices from u to y, frequency first."""
+        return transfer(self.A, self.B, self.C, rate_operator(1j * omega, self.sample_time))
+
     def channels(self, omega: Array) -> Channels:
         """Return the parts of the loop that do not depend on Q."""
         s = rate_operator(1j * omega, self.sample_time)
@@ -120,7 +156,7 @@ class Family:
         return Channels(
             from_output=np.eye(p) - error[..., :p],
             from_input=error[..., p:],
-            identity=np.broadcast_to(np.eye(p), (len(omega), p, p)),
+            basic=np.broadcast_to(np.eye(p), (len(omega), p, p)),
             y_fixed=control[:, :p, :p],
             y_by_filter=control[:, :p, p:],
             u_fixed=control[:, p:, :p],

@@ -6,16 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..loops.cold_start import ColdStart
-from ..loops.loop import CheckedLoop
-from ..numerics.arrays import Array
-from ..numerics.linalg.slow_modes import SlowModes, shift_for
-from ..support.trace import attempt
-from .filter_search import Found, excess_of, with_filter
-from .models.observer_models import ObserverModels
-from .sampling import Sampling
-from .tuning.wish import Wish
-from .tuning.youla import Family
+from ...numerics.arrays import Array
+from ...numerics.linalg.slow_modes import SlowModes, shift_for
+from ..tuning.youla import Family
 
 # A gain is taken not to act on some modes if its fraction on them is below this: rounding, made
 # larger by the change to the modes' coordinates.
@@ -29,39 +22,7 @@ class _Modes(NamedTuple):
     left: Array
 
 
-def reduced_loop(
-    models: ObserverModels, full: Found, wish: Wish, sampling: Sampling | None, rate_loss: float
-) -> CheckedLoop:
-    """Return the lowest order that keeps the rate, the response and the limits; or the full one."""
-    size, spectrum = full.checked.size, full.checked.spectrum
-    cold_start = ColdStart(
-        full.checked.loop, models.fine_model(size).discretisation, spectrum.assigned
-    )
-    # Gains on fewer modes make the smallest controller, but seldom one that acts alike. So of
-    # these, only the first that keeps the rate is tried, and none with a Q that was fitted to aims.
-    for fewest in [False] if wish.has_aims else [True, False]:
-        family = models.family(size, sampling, fewest=fewest)
-        for smaller in _reduced_families(family, models.pair.assigned):
-            if len(smaller.A) >= len(family.A):
-                break
-            with attempt(f"a model of order {len(smaller.A)}", np.linalg.LinAlgError) as trace:
-                checked = models.check(full.realise(smaller), size)
-                trace.result = f"the decay rate is only {checked.spectrum.decay_rate:.4g}"
-                if checked.spectrum.decay_rate >= (1 - rate_loss) * spectrum.promised_rate:
-                    checked = with_filter(checked.settling_on_set_point(), full.rates)
-                    if not cold_start.is_matched_by(checked.loop):
-                        trace.result = "its u differs too much"
-                    elif excess_of(checked, wish) > 1:
-                        trace.result = "it passes a limit"
-                    else:
-                        trace.result = "taken"
-                        return checked
-                    if fewest:
-                        break
-    return full.checked
-
-
-def _reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
+def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
     """Yield families of growing order, for gains that act on the slow modes alone.
 
     The fast modes only have to predict y, and what counts is their transfer matrix near the
