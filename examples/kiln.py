@@ -1,4 +1,4 @@
-"""Fire a kiln from cold along ramps and soaks, with one linear design, and beside a PID.
+"""Fire a kiln from cold along ramps and soaks, with one design for its range, and beside a PID.
 
 The wall conducts better when it is hot, and the element radiates. Temperatures are in degrees
 Celsius, and all else is in SI units, for one square metre of wall.
@@ -37,9 +37,11 @@ plant = (
     .connect(sensor.output, "y")
 )
 
-warm = pb.steady_state(plant, {"u": 830.0}, guess={"wall": 300.0, "element": 470.0})  # y is 450
-design = pb.design(warm.linearise(), integral=True, max_sensitivity=1.4, max_noise_gain=200)
-follower = design.sampled(PERIOD).following(LIMITS).about(warm)
+points = {f"{y} °C": pb.trim(plant, {"y": y}, free="u") for y in (450, 30, 900)}
+plants = {label: point.linearise() for label, point in points.items()}
+design = pb.design(list(plants.values()), integral=True, max_sensitivity=1.4, max_noise_gain=200)
+print(design.robustness_on(plants))
+follower = design.sampled(PERIOD).following(LIMITS).about(points["450 °C"])
 print(follower)
 
 

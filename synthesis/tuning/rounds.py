@@ -65,9 +65,9 @@ class _Way:
 class Rounds:
     """The controllers of some `channels` and a `basis`, on a range of plants.
 
-    `to_solve` are the frequencies of the range's grid that every round takes. `guards` are
-    further limits on that grid, and `side_guards` are limits elsewhere. `on_line` gives, near some unknowns,
-    the relative change of a denominator along a line that no eigenvalue may cross. With
+    `to_solve` are the frequencies of the range's grid that every round takes. `guards` are further
+    limits on that grid, and `side_guards` are limits elsewhere. `on_line` gives, near given
+    unknowns, the relative change of a denominator along a line that no eigenvalue may cross. With
     `fills_gaps`, the limits hold between the plants too.
     """
 

@@ -75,4 +75,4 @@ def test_the_trace_of_a_search_for_the_rate_has_each_rate_and_filter():
     design = pb.design(ROD, method="modal", max_sensitivity=2.0, max_noise_gain=100)
     text = repr(design.trace)
     assert text.count("the decay rate") > 3 and "misses the limits" in text
-    assert text.count("of the limits: taken") == 1 and design.robustness.peak_sensitivity <= 2
+    assert text.count(": taken") == 1 and design.robustness.peak_sensitivity <= 2
