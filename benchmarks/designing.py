@@ -96,7 +96,9 @@ def tuning() -> Iterator[Row]:
     tuned = timed(paper, 1.0, max_noise_gain=4.6e4)
     yield pair("The paper's plant tuned to a limit, beside the same", tuned, timed(paper, 1.0))
     four, rate = _zones(4)
-    yield pair("Four zones tuned to limits, beside the same", timed(four, **limits), timed(four, rate))
+    yield pair(
+        "Four zones tuned to limits, beside the same", timed(four, **limits), timed(four, rate)
+    )
 
 
 def _zones(count: int) -> tuple[pb.CouplingGraph, float]:

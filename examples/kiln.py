@@ -39,7 +39,7 @@ plant = (
 
 points = {f"{y} °C": pb.trim(plant, {"y": y}, free="u") for y in (450, 30, 900)}
 plants = {label: point.linearise() for label, point in points.items()}
-design = pb.design(list(plants.values()), integral=True, max_sensitivity=1.4, max_noise_gain=200)
+design = pb.design(plants, integral=True, max_sensitivity=1.4, max_noise_gain=200)
 print(design.robustness_on(plants))
 follower = design.sampled(PERIOD).following(LIMITS).about(points["450 °C"])
 print(follower)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,7 +72,7 @@ class Robustness:
     least_noise_gain : float
         No controller stabilises the plant with a lower noise gain. It is zero for a stable plant.
     load_gain : float
-        The peak of S G / omega, from a step that adds to u to the held outputs. With limits, a
+        The peak of S G / omega, from a step of the load to the held outputs. With limits, a
         design makes it least. It is infinite without integral action.
     decay_rate : float
         That of the loop's slowest mode. If it is not positive, the peaks are infinite and there
@@ -129,8 +129,17 @@ def _does_not_grow(loop: Loop, rate: float) -> bool:
     return bool(growth < _ROUNDING * rate)
 
 
-def analyse(loop: Loop, rate: float, assigned: Array, rejected: Sequence[float] = ()) -> Robustness:
-    """Measure a loop with this decay rate, that was made to reject the frequencies `rejected`."""
+def analyse(
+    loop: Loop,
+    rate: float,
+    assigned: Array,
+    rejected: Sequence[float] = (),
+    load: Callable[[Array], Array] | None = None,
+) -> Robustness:
+    """Measure a loop with this decay rate, that was made to reject the frequencies `rejected`.
+
+    `load` gives the response of y to a named disturbance. By default the load adds to u.
+    """
     omega = _frequencies(loop, assigned)
     transfers = _transfers(loop, omega)
     values = {name: np.linalg.svd(matrix, compute_uv=False).T for name, matrix in transfers.items()}
@@ -138,7 +147,9 @@ def analyse(loop: Loop, rate: float, assigned: Array, rejected: Sequence[float] 
         no_margins = np.inf, np.nan, np.inf, (np.nan, np.nan), 0.0
         return Robustness(*no_margins, loop.compensator.is_stable, omega, values, decay_rate=rate)
     peak, noise_gain, frequency = _peaks(loop, omega, transfers)
-    after_load = (transfers["S"] @ transfers["G"])[:, held_places(loop.compensator)]
+    after_load = (transfers["S"] @ (load(omega) if load else transfers["G"]))[
+        :, held_places(loop.compensator)
+    ]
     return Robustness(
         peak_sensitivity=peak,
         peak_frequency=frequency,

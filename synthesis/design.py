@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias, cast, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
@@ -29,7 +29,9 @@ from .following.operating_point import values_at
 from .following.request import request_of
 from .following.watched import Quantity, Range
 from .halves.chain_half import Observer, StateFeedback
+from .looking_up import load_of
 from .models.observer_models import ObserverModels
+from .plant_list import Plants, labelled_plants, naming_plant
 from .promise import check_promise, meets_promise
 from .rate_search import found_at_best_rate
 from .reduction.search import reduced_loop
@@ -41,8 +43,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..reports.robustness_table import RobustnessTable
-
-Plants: TypeAlias = Sequence[CouplingGraph] | Mapping[Any, CouplingGraph]
 
 
 class Design:
@@ -136,11 +136,11 @@ class Design:
     @designing()
     def robustness(self) -> Robustness:
         """The peak sensitivity, the noise gain and the margins."""
-        return self._margins(self.checked)
+        return self._margins(self.models, self.checked)
 
-    def _margins(self, checked: CheckedLoop) -> Robustness:
-        rate = checked.spectrum.decay_rate
-        return analyse(checked.loop, rate, self.spectrum.assigned, self.wish.frequencies)
+    def _margins(self, models: ObserverModels, checked: CheckedLoop) -> Robustness:
+        rate, load = checked.spectrum.decay_rate, load_of(models.pair.plant, self.wish.load)
+        return analyse(checked.loop, rate, self.spectrum.assigned, self.wish.frequencies, load)
 
     def verify(self, tolerance: float = 1e-5) -> list[Verification]:
         """Verify each step of the feedback, and then of the observer.
@@ -201,12 +201,16 @@ class Design:
         """
         from ..reports.robustness_table import RobustnessTable
 
+        def margins(one: Any) -> Robustness:
+            checked = self._around(one)
+            return self._margins(self.models.around(one), checked)
+
         if not isinstance(plant, Mapping | list | tuple):
-            return self._margins(self._around(cast(CouplingGraph, plant)))
-        if not plant:
-            raise ModelError("The list of plants is empty.")
-        plants = plant.items() if isinstance(plant, Mapping) else enumerate(plant)
-        rows = {label: self._margins(self._around(one)) for label, one in plants}
+            return margins(plant)
+        rows = {}
+        for label, one in labelled_plants(plant).items():
+            with naming_plant(label):
+                rows[label] = margins(one)
         return RobustnessTable(rows, self.wish.limits)
 
     def _around(self, plant: CouplingGraph) -> CheckedLoop:

@@ -37,7 +37,7 @@ def true_plants(
     timing = (sampling.period, sampling.delay) if sampling else (None, 0.0)
     plants = []
     for own in (models, *map(models.around, aims.wish.others)):
-        load = _load(own.pair.plant, aims.wish.load)
+        load = load_of(own.pair.plant, aims.wish.load)
         plants.append(
             TruePlant(own.fine_model(size), own.true_delays(size), load, aims.rate, *timing)
         )
@@ -79,7 +79,7 @@ def _places_of(entries: Sequence[str | int], names: Sequence[str], owners: list[
     return places
 
 
-def _load(plant: ControlledPlant, name: str | None) -> Callable[[Array], Array] | None:
+def load_of(plant: ControlledPlant, name: str | None) -> Callable[[Array], Array] | None:
     """Return the response of y to a named disturbance, or None for a load at u."""
     if name is None or name == plant.names[1]:
         return None

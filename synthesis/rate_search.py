@@ -31,6 +31,7 @@ _ZERO = 1e-7
 _OF_DEAD_TIME = 0.2  # it is at most this over the dead time
 # A rate is slow if it lies this far below the plant's own, and below the loop's bandwidth.
 _SLOW = 3.0
+_FIRST_TRY = 5.0  # this far below the bandwidth, a rate seldom costs anything
 _MOST_TRIALS = 12  # on the way down, and again on the way up
 # A goal or an excess that is worse by less than this factor counts as the same.
 _SAME = 1.01
@@ -144,7 +145,7 @@ class _Trials:
         has_optimum = self._wish.integral and self._wish.max_noise_gain
         precision = _ROUGHLY if self._wish.integral else _CLOSELY
         for _ in range(_MOST_TRIALS):
-            rate = self._at(good).bandwidth / _SLOW if has_optimum else _SLOW * good
+            rate = self._at(good).bandwidth / _FIRST_TRY if has_optimum else _SLOW * good
             if rate >= bad / precision**0.5:
                 rate = np.sqrt(good * bad)
             if rate < precision**0.5 * good:

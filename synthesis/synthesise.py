@@ -1,15 +1,11 @@
 """The one call that goes from a plant to a design."""
 
-from collections.abc import Sequence
-from typing import cast
-
 from numpy.typing import ArrayLike
 
-from ..errors import DesignWarning, ModelError, PdeblocksError, add_advice, expect, warn
+from ..errors import DesignWarning, ModelError, warn
 from ..graph.bundles import picked_signals
-from ..graph.equations import require_designable
 from ..graph.graph import CouplingGraph
-from ..graph.signals import control_view, loop_view
+from ..graph.signals import control_view
 from ..loops.spectrum_check import promises_less
 from ..numerics.arrays import as_positive
 from ..sim.analysis import Names
@@ -23,6 +19,7 @@ from .halves.pair import ControlledPlant, Pair
 from .halves.pairing import paired_halves
 from .methods.choice import BACKSTEPPING, Choice, as_method, choose, method_behind
 from .methods.method import Method, models_of
+from .plant_list import Plants, check_alike, labelled_plants
 from .promise import check_promise
 from .rate_search import found_at_best_rate
 from .tuning.user_tuning import Tunings
@@ -31,7 +28,7 @@ from .tuning.wish import Integral, Wish
 
 @designing()
 def design(
-    plant: CouplingGraph | Sequence[CouplingGraph],
+    plant: CouplingGraph | Plants,
     decay_rate: float | None = None,
     *,
     method: str | Method | None = None,
@@ -59,7 +56,7 @@ def design(
 
     Parameters
     ----------
-    plant : CouplingGraph or list of CouplingGraph
+    plant : CouplingGraph, or a list or dict of them
         Any linear graph. It may have dead times. For a list, one controller meets the limits on
         every plant and makes the worst goal least. The observer's model, the decay rate and the
         set-point's gain are those of the first.
@@ -129,7 +126,8 @@ def design(
     >>> print(round(tuned.robustness.peak_sensitivity, 1))
     4.0
     """
-    plant, *others = _as_plants(plant)
+    plants = labelled_plants(plant)
+    plant, *others = plants.values()
     wish = Wish(
         filter_order,
         noise_weight,
@@ -148,7 +146,7 @@ def design(
     wish.warn_of_ignored()
     controlled = ControlledPlant.of(plant, picked_signals(plant, inputs, outputs))
     control_view(controlled.graph)  # refuses a plant without its two signals
-    _check_others(controlled, others)
+    check_alike(controlled, plants, load)
     chosen = as_method(method)
     if decay_rate is not None:
         decay_rate = as_positive(decay_rate, "decay_rate")
@@ -183,33 +181,6 @@ def design(
             DesignWarning,
         )
     return result
-
-
-def _as_plants(given: object) -> list[CouplingGraph]:
-    """Return the argument `plant` as a list."""
-    if not isinstance(given, list | tuple):
-        expect(given, CouplingGraph, "a CouplingGraph")
-        return [cast(CouplingGraph, given)]
-    if not given:
-        raise ModelError("The list of plants is empty.")
-    for plant in given:
-        expect(plant, CouplingGraph, "a list of CouplingGraphs; a steady state needs .linearise()")
-    return list(given)
-
-
-def _check_others(first: ControlledPlant, others: Sequence[CouplingGraph]) -> None:
-    """Refuse a further plant that is not linear, or whose signals are not those of the first."""
-    for k, plant in enumerate(others, start=1):
-        try:
-            other = ControlledPlant.of(plant, first.signals)
-            require_designable(loop_view(other.graph))
-            if other.sizes != first.sizes:
-                raise ModelError(
-                    f"Its u and y have the sizes {other.sizes}, and those of plant 0 {first.sizes}."
-                )
-        except PdeblocksError as error:
-            add_advice(error, f"This is plant {k} of the list, counted from 0.")
-            raise
 
 
 def _at_best_rate(plant: ControlledPlant, method: Method | None, wish: Wish, name: str) -> Design:

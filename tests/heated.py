@@ -10,7 +10,7 @@ import numpy as np
 import pdeblocks as pb
 from scipy.linalg import expm
 from scipy.linalg.lapack import dgtsv
-from scipy.optimize import linprog
+from scipy.optimize import brentq, linprog
 
 BAND = 0.02
 OUT_OF_REACH, BOUND_PASSED, NO_PLAN = 32, 64, 128
@@ -171,6 +171,30 @@ def kiln_graph():
 
 def given_to_face(element, face):
     return 0.3 * 5.67e-8 * ((element + 273.15) ** 4 - (face + 273.15) ** 4) + 3 * (element - face)
+
+
+def kiln_response(face, omega, cells=300):
+    """Return the kiln's response from u to y, at rest with its face at a temperature.
+
+    The integral of the conductivity is straight in z at rest, and its deviation diffuses.
+    """
+
+    def potential(x):
+        return 0.15 * x + 0.75e-4 * x**2
+
+    back = brentq(lambda x: (potential(face) - potential(x)) / 0.08 - 10 * (x - 20), 19, face)
+    element = brentq(lambda x: given_to_face(x, face) - 10 * (back - 20), face, face + 500)
+    middles = (np.arange(cells) + 0.5) / cells
+    at_rest = potential(back) + middles * (potential(face) - potential(back))  # from the back on
+    s, width = 1j * omega, 0.08 / cells
+    admittance = 10 / (0.15 + 1.5e-4 * back)  # the flux for each unit of the potential
+    for conductivity in np.sqrt(0.15**2 + 3e-4 * at_rest):
+        q = np.sqrt(6e5 * s / conductivity)
+        slab = np.tanh(q * width)
+        admittance = q * (admittance + q * slab) / (q + admittance * slab)
+    into_wall = admittance * (0.15 + 1.5e-4 * face)
+    by_element, by_face = (1.2 * 5.67e-8 * (x + 273.15) ** 3 + 3 for x in (element, face))
+    return 1 / (3000 * s * (into_wall + by_face) / by_element + into_wall) / (1 + 30 * s)
 
 
 def fired(running, samples, period=5.0, cells=24):

@@ -177,23 +177,39 @@ def best_pid(responses, omega, sensitivity, noise):
     turned = omega[np.argmax(np.unwrap(np.angle(G[0])) < -2)] or omega[len(omega) // 2]
     gain = min(noise / 3, 0.2 / abs(np.interp(turned, omega, abs(G[0]))))
 
+    def controller(logs):
+        (k, integral, derivative, lag), s = np.exp(logs[:4].clip(-50, 50)), 1j * omega
+        return -k * (1 + 1 / (s * integral) + s * derivative / (1 + s * lag))
+
     def cost(logs):
-        k, integral, derivative, lag = np.exp(logs.clip(-50, 50))
-        s = 1j * omega
-        C = -k * (1 + 1 / (s * integral) + s * derivative / (1 + s * lag))
-        peak, noisy, load = figures(G, C, omega)
+        peak, noisy, load = figures(G, controller(logs), omega)
         excess = max(peak / sensitivity, noisy / noise, 1)
-        is_unstable = not all(is_stable(own, C) for own in G)
+        is_unstable = not all(is_stable(own, controller(logs)) for own in G)
         return np.log(load) + 100 * np.log(excess) + 1000 * is_unstable
+
+    def room(logs):
+        """Return how far each limit is kept, where the last unknown is the goal's logarithm."""
+        C = controller(logs)
+        S = abs(1 / (1 - G * C))
+        ratios = [S / sensitivity, abs(C) * S / noise, S * abs(G) / omega / np.exp(logs[4])]
+        return 1 - np.max(ratios, axis=1).ravel()
 
     least = np.inf
     for integral, derivative in [(3, 0.5), (10, 0.5), (30, 0.1)]:
         start = np.log([gain, integral / turned, derivative / turned, 0.2 / turned])
-        for _ in range(2):  # a second run starts with a fresh simplex
-            simplex = start + np.vstack([np.zeros(4), 0.5 * np.eye(4)])
-            options = {"initial_simplex": simplex, "xatol": 1e-2, "fatol": 1e-3}
-            found = minimize(cost, start, method="Nelder-Mead", options=options)
-            start, least = found.x, min(least, found.fun)
+        simplex = start + np.vstack([np.zeros(4), 0.5 * np.eye(4)])
+        options = {"initial_simplex": simplex, "xatol": 1e-2, "fatol": 1e-2}
+        near = minimize(cost, start, method="Nelder-Mead", options=options)
+        # The simplex stalls where several limits meet, and a method for constraints does not.
+        bounds = [(value - 4, value + 4) for value in (*near.x, near.fun)]
+        best = minimize(
+            lambda logs: logs[4],
+            [*near.x, near.fun],
+            method="SLSQP",
+            bounds=bounds,
+            constraints={"type": "ineq", "fun": room},
+        )
+        least = min(least, near.fun, cost(best.x))
     return np.exp(least)
 
 

@@ -106,7 +106,7 @@ class AffineMatrices(NamedTuple):
 def joined(stacks: Sequence[AffineMatrices]) -> list[AffineMatrices]:
     """Return the same matrices, with all those of one shape in one stack."""
     by_shape: dict[tuple[int, ...], list[AffineMatrices]] = {}
-    for stack in (stack for stack in stacks if len(stack.fixed)):
+    for stack in stacks:
         by_shape.setdefault(stack.fixed.shape[1:], []).append(stack)
     return [
         AffineMatrices(*map(np.concatenate, zip(*alike, strict=True)))

@@ -35,7 +35,7 @@ class Optimum(NamedTuple):
 
 def peak_of(stacks: Stacks, x: Array) -> float:
     """Return the largest singular value among all matrices, or zero if there are none."""
-    return float(max((stack.gains(x).max(initial=0) for stack in stacks), default=0))
+    return float(max((stack.gains(x).max() for stack in stacks), default=0))
 
 
 def _least_squares(stacks: Stacks, zeros: Stacks, start: Array) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...controllers.compensator import Compensator, held_places, rate_matrices, rate_operator
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from ...numerics.linalg.affine import largest_gains
 from ...numerics.linalg.eigen import balanced
 from ...numerics.systems.transfer_matrix import state_responses
@@ -44,10 +44,10 @@ class _Loops:
         held = self.after_load[..., held_places(self.control), :]
         return np.array([largest_gains(m).max() for m in (self.S, self.C @ self.S, held)])
 
-    def into_u(self, into_states: Array, direct: Array) -> Array:
-        """Return the first loop's transfer matrices to u, from a signal that enters in this way."""
-        rates = into_states / (self.control.sample_time or 1)
-        return np.asarray(self.to_u[0] @ rates + self.S_at_u[0] @ direct)
+    def after_cut(self) -> Array:
+        """Return the first loop's transfer matrices to u, from what a saturation adds to u."""
+        rates = self.control.B_applied / (self.control.sample_time or 1)
+        return np.asarray(self.to_u[0] @ rates + self.S_at_u[0])
 
 
 class Cutting:
@@ -111,31 +111,25 @@ def _undamped_modes(control: Compensator, wish: Wish) -> tuple[Array, Array]:
 
 
 def _with_side_paths(small: _Loops, full: _Loops) -> Compensator:
-    """Return the small compensator with the full one's responses to a set-point and a saturation.
+    """Return the small compensator with the full one's response to a saturation and a set-point.
 
-    Neither is a part of the loop, so each is a linear fit of its own. So is the y that it expects.
+    That is no part of the loop, and so is a linear fit of its own. So is the y that it expects.
     """
-    control, old, period = small.control, full.control, full.control.sample_time or 1
+    control, G = small.control, small.G[0]
     # With these weights, a sum of squares is the integral of the squared error after a step.
     weights = (np.sqrt(np.gradient(small.omega)) / small.omega)[:, None, None]
-    G, to_u, at_u = small.G[0], small.to_u[0], small.S_at_u[0]
-    wanted = full.into_u(old.B_applied, np.eye(len(old.C))) - at_u
-    applied = period * _fitted(weights * to_u, weights * wanted)
-
     after_load = weights * small.S[0] @ G
+    wanted = weights * (full.after_cut() - small.S_at_u[0])
+    applied = (control.sample_time or 1) * _fitted(weights * small.to_u[0], wanted)
     expected = _fitted((small.from_y @ after_load).swapaxes(1, 2), after_load.swapaxes(1, 2)).T
-    control = replace(control, B_applied=applied, C_expected=expected)
-    if old.B_reference is None or old.D_reference is None:
-        return control
-    wanted = weights * G @ full.into_u(old.B_reference, old.D_reference)
-    gains = _fitted(weights * G @ np.concatenate([to_u, at_u], axis=2), wanted)
-    return replace(
-        control, B_reference=period * gains[: control.order], D_reference=gains[control.order :]
-    )
+    # A set-point enters as a change of u does. Then a controller that only watches ignores it,
+    # which a bumpless start relies on.
+    reference = None if control.D_reference is None else applied @ control.D_reference
+    return replace(control, B_applied=applied, B_reference=reference, C_expected=expected)
 
 
 def _fitted(matrices: Array, wanted: Array) -> Array:
     """Return the real X for which the matrices times X are nearest to what is wanted."""
     terms, target = (np.concatenate([*m.real, *m.imag]) for m in (matrices, wanted))
-    sizes = np.linalg.norm(terms, axis=0)
+    sizes = np.linalg.norm(terms, axis=0) + TINY
     return np.asarray(np.linalg.lstsq(terms / sizes, target)[0] / sizes[:, None])

@@ -114,7 +114,7 @@ class Rounds:
             limits = [stack for own in by_plant for stack in own]
             taken |= _peaks_above(goals, x, solved.peak) | _peaks_above(limits, x, 1)
             goals = [_thinned(stack, taken, x, now.peak) for stack in goals]
-            limits = [_thinned(stack, taken, x, 1) for stack in limits]
+            limits = [_thinned(stack, taken, x, 1) for stack in limits if stack.left[taken].any()]
             changes = [stack.picked(taken) for stack in changes]
             changes += [self.on_line(x)] if self.on_line else []
             fences = [] if is_convex else [change.scaled(1 / reach) for change in changes]
@@ -157,7 +157,7 @@ def _is_as_foreseen(now: Optimum, solved: Optimum) -> bool:
 
 def _thinned(stack: AffineMatrices, taken: Array, x: Array, level: float) -> AffineMatrices:
     """Return the matrices that are taken, but fewer of those that are far below their level."""
-    stack = stack.picked(taken & stack.left.any(axis=(1, 2)))
+    stack = stack.picked(taken & stack.left.any(axis=(1, 2)))  # a weight may be zero
     is_regular = np.arange(len(stack.fixed)) % _THINNING == 0
     return stack.picked(is_regular | (stack.gains(x) > level / 2))
 

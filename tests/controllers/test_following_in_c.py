@@ -5,6 +5,7 @@ import numpy as np
 import pdeblocks as pb
 import pytest
 from c_programs import CompiledFollower, needs_c
+from optimum import best_pid, figures, is_stable
 
 pytestmark = needs_c
 BAD_SAMPLE, BAD_REFERENCE, BAD_INPUT, BAD_LIMITS = 1, 2, 8, 16
@@ -75,9 +76,26 @@ def test_an_unstable_plant(tmp_path):
     assert flags == {0, heated.OUT_OF_REACH}
 
 
-def test_the_kiln_follows_its_programme_from_cold_to_within_3_kelvin(tmp_path):
-    warm = pb.steady_state(heated.kiln_graph(), {"u": 830}, guess={"wall": 300, "element": 470})
-    design = pb.design(warm.linearise(), integral=True, max_sensitivity=1.4, max_noise_gain=200)
+@pytest.fixture(scope="module")
+def kiln():
+    """The points at 450, 30 and 900 C, and one design for them."""
+    points = [pb.trim(heated.kiln_graph(), {"y": y}, free="u") for y in (450, 30, 900)]
+    plants = [point.linearise() for point in points]
+    return points, pb.design(plants, integral=True, max_sensitivity=1.4, max_noise_gain=200)
+
+
+def test_the_kiln_keeps_its_limits_over_its_range_and_beats_the_best_pid(kiln):
+    omega = np.geomspace(1e-6, 3, 700)
+    G = np.array([heated.kiln_response(y, omega) for y in (30, 450, 900, 100, 200, 330, 650)])
+    C = kiln[1].compensator.frequency_response(omega)[0, 0]
+    sensitivity, noise, load = figures(G, C, omega)
+    assert all(is_stable(own, C) for own in G)
+    assert sensitivity <= 1.4 and noise <= 200 and load <= 3.7
+    assert best_pid(G[:3], omega, 1.4, 200) == pytest.approx(3.9, abs=0.1)
+
+
+def test_the_kiln_follows_its_programme_from_cold_to_within_3_kelvin(kiln, tmp_path):
+    (warm, *_), design = kiln
     compiled = CompiledFollower(design.sampled(5.0).following((0, 6000)).about(warm), tmp_path)
     times = 3600 * np.array([0, 0.1, 1.1, 1.6, 4.1, 4.6, 5.9, 6.4])
     values = [20, 20, 120, 120, 620, 620, 880, 880]

@@ -27,6 +27,14 @@ CORRECTED = {
     ("0.1.0", "sampled_reduced", "design"),
 }
 
+# Responses of loops whose design has limits. It is now a better optimum within the same ones.
+WITH_BETTER_OPTIMUM = {
+    ("0.2.0", "README", "response"),
+    ("0.2.0", "tutorial", "response"),
+    ("0.2.0", "barrel", "response"),
+    ("0.2.0", "beside_a_pid", "response"),
+}
+
 # What a release itself gives with the lowest versions of numpy and scipy, where that differs from
 # its record. Either is right: rounding decides whether a modal observer needs one more state.
 WITH_LOWEST_VERSIONS = {("0.2.0", "transformations", "table: order"): [20, 20, 20, 11, 2]}
@@ -48,24 +56,50 @@ def assert_close(found, expected, what):
     assert abs(found - expected).max(initial=0) <= ACCURACY * abs(expected).max(initial=0), what
 
 
+def has_limits(value):
+    return isinstance(value, pb.Design) and bool(value.wish.limits)
+
+
+def assert_within_limits(design):
+    limits, measures = design.wish.limits, design.robustness
+    assert design.converged
+    assert measures.peak_sensitivity <= limits.get("max_sensitivity", np.inf)
+    assert measures.noise_gain <= limits.get("max_noise_gain", np.inf)
+
+
+def assert_no_worse(design, released):
+    assert_within_limits(design)
+    assert design.wish.limits == released.wish.limits
+    assert design.robustness.load_gain <= released.robustness.load_gain < np.inf
+
+
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
 @pinned("programs/*.*")
 def test_a_released_program_gives_its_results(path, tmp_path, monkeypatch):
     release = path.parents[1]
     monkeypatch.chdir(tmp_path)
-    found = programs.results(programs.run(path))
+    variables = programs.run(path)
+    found = programs.results(variables)
     for key, expected in np.load(release / "results" / f"{path.stem}.npz").items():
         other = WITH_LOWEST_VERSIONS.get((release.name, path.stem, key))
         if other and np.array_equal(found[key], other):
             continue
-        if (release.name, path.stem, key.split(":")[0]) not in CORRECTED:
+        name = key.split(":")[0]
+        if has_limits(variables[name]):
+            assert_within_limits(variables[name])
+        elif (release.name, path.stem, name) not in CORRECTED | WITH_BETTER_OPTIMUM:
             assert_close(found[key], expected, key)
 
 
 @pinned("plants/*.toml")
 def test_a_released_plant_file_gives_its_results(path):
-    _, found = programs.run_plant_file(path)
-    for key, expected in np.load(path.with_suffix(".npz")).items():
+    design, found = programs.run_plant_file(path)
+    released = np.load(path.with_suffix(".npz"))
+    if has_limits(design):
+        assert_no_worse(design, pb.load(path.parents[1] / "designs" / f"file_{path.stem}.npz"))
+        assert found.keys() == set(released)
+        return
+    for key, expected in released.items():
         assert_close(found[key], expected, key)
 
 
@@ -111,6 +145,9 @@ def test_a_released_design_is_built_again_as_it_was(path):
     rebuilt = design.retuned()
     if (path.parents[1].name, path.stem, "design") in CORRECTED:
         assert rebuilt.converged
+        return
+    if has_limits(design):
+        assert_no_worse(rebuilt, design)
         return
     found = programs.design_figures(rebuilt)
     for key, expected in programs.design_figures(design).items():

@@ -101,11 +101,13 @@ def test_a_named_load_gets_a_smaller_response_than_one_at_u_leaves_it():
     plant = plant.connect(slow.output, rod.source())
     omega, peaks = np.geomspace(0.03, 30, 100), []
     for load in (None, "d"):
-        loop = pb.design(plant, 1.0, load=load, **LIMITS).closed_loop
+        design = pb.design(plant, 1.0, load=load, **LIMITS)
+        loop = design.closed_loop
         peaks.append(
             (abs(pb.frequency_response(loop, omega, inputs="d", outputs="y")) / omega).max()
         )
     assert peaks[1] < 0.7 * peaks[0]
+    assert design.robustness.load_gain == pytest.approx(peaks[1], rel=0.01)
 
 
 def test_the_nearest_limits_that_an_error_gives_can_be_met(tuned):
