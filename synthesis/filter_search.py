@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..controllers.compensator import Compensator
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, DesignWarning, warn
 from ..loops.loop import CheckedLoop
 from ..loops.robustness import peaks_of
 from ..loops.spectrum_check import badness_of_rate, compare_spectra
@@ -33,6 +33,7 @@ USUAL_FRACTION, FRACTION_TO_REDUCE = 0.997, 0.99
 # judged at this many frequencies, between these multiples of the decay rate.
 _SMALL_ERROR = 0.003
 _TO_JUDGE_SIZE = np.geomspace(0.1, 1e5, 25)
+_MUCH_WORSE = 1.2  # "auto" gives away less than this
 
 
 class Found(NamedTuple):
@@ -87,8 +88,11 @@ class FilterSearch:
                 return size
         return largest
 
-    def found(self) -> Found:
-        """Return the first of the tuner's filters whose loop holds on the finer models."""
+    def found(self, *, only_best: bool = False) -> Found:
+        """Return the first of the tuner's filters whose loop holds on the finer models.
+
+        With `only_best`, no filter is tried after those of the highest order.
+        """
         tuner, missed = self.tuner, []
         with progress("Tuning") as report:
             tick = open_ended(report)
@@ -107,13 +111,26 @@ class FilterSearch:
                         checked = with_filter(checked, fit.basis.rates)
                         trace.result = self._fault_of(checked) or "taken"
                         if trace.result == "taken":
+                            self._warn_if_worse(fit)
                             return Found(self._models, checked, realise, tuner, fit)
+                if only_best and fit is tuner.largest[-1]:
+                    break
         if all(any(fit is other for _, other in missed) for fit in tuner.largest):
             raise out_of_reach(self._models, tuner, min(missed, key=lambda pair: pair[0])[1])
         raise ConvergenceError(
             "No filter was found whose loop keeps its decay rate and its limits on a finer model. "
             "Ask for a slower decay rate, a lower max_noise_gain, or a lower filter_order."
         )
+
+    def _warn_if_worse(self, fit: BasisFit) -> None:
+        """Warn if a filter of last resort gives away much of the response to a load."""
+        best = self.tuner.largest[0].rough.peak
+        if self._wish.limits and self._wish.integral and fit.rough.peak > _MUCH_WORSE * best:
+            warn(
+                f"The goal is {fit.rough.peak / best:.2g} times the optimum, since the best filter "
+                "did not hold on a finer model. A slower decay rate may do better.",
+                DesignWarning,
+            )
 
     def _realise(self, fit: BasisFit, x: Array, family: Family) -> Compensator:
         aims, names = self.tuner.aims, self._models.pair.plant.names

@@ -13,7 +13,7 @@ from .halves.pair import ControlledPlant
 from .models.observer_models import ObserverModels
 from .sampling import Sampling
 from .tuning.aims import Aims
-from .tuning.true_plant import TruePlant
+from .tuning.ranges.true_plant import TruePlant
 from .tuning.wish import Wish
 
 # A disturbance only weights the goal, so this many polynomials describe its path well enough.

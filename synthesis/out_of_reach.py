@@ -6,7 +6,7 @@ from ..errors import DesignError
 from ..numerics.linalg.slow_part import least_noise_gain
 from .models.observer_models import ObserverModels
 from .tuning.basis_fit import BasisFit
-from .tuning.range_fit import RangeFit
+from .tuning.ranges.range_fit import RangeFit
 from .tuning.tuner import Tuner
 
 # The plants that miss their limits by this fraction of the worst one's factor may be its cause.

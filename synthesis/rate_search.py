@@ -31,10 +31,11 @@ _ZERO = 1e-7
 _OF_DEAD_TIME = 0.2  # it is at most this over the dead time
 # A rate is slow if it lies this far below the plant's own, and below the loop's bandwidth.
 _SLOW = 3.0
-_FIRST_TRY = 5.0  # this far below the bandwidth, a rate seldom costs anything
+_FIRST_TRY = 5.0  # from a slow rate, the search goes straight to this far below the bandwidth
 _MOST_TRIALS = 12  # on the way down, and again on the way up
-# A goal or an excess that is worse by less than this factor counts as the same.
-_SAME = 1.01
+# A goal or an excess that is worse by less than this factor counts as the same. The rate is also
+# that at which a loop recovers from a saturation, and for an unstable plant that is worth more.
+_SAME, _SAME_IF_UNSTABLE = 1.005, 1.03
 # The fastest rate is found to these factors: with integral action, and without, when it is the aim.
 _ROUGHLY, _CLOSELY = 2.5, 1.15
 
@@ -46,6 +47,16 @@ class _Trial(NamedTuple):
     peak: float = np.inf
     bandwidth: float = 0.0
     search: FilterSearch | None = None
+
+    @property
+    def is_unstable(self) -> bool:
+        """Whether the plant is."""
+        return bool(self.search and self.search.tuner.plant_range.plants[0].grows)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the plant has one loop. With several, each trial takes seconds."""
+        return bool(self.search and min(self.search.tuner.family.filter_shape) == 1)
 
 
 def found_at_best_rate(
@@ -67,9 +78,9 @@ def found_at_best_rate(
     # A trial is not checked on a finer model. There a slower rate may be needed.
     for rate in rates[:-1]:
         with attempt(f"the design for the decay rate {rate:.3g}", DesignError):
-            return trials.finished(rate)
+            return trials.search(rate).found(only_best=True)
     with attempt(f"the design for the decay rate {rates[-1]:.3g}"):
-        return trials.finished(rates[-1])
+        return trials.search(rates[-1]).found()
 
 
 class _Trials:
@@ -95,9 +106,9 @@ class _Trials:
         trial = self._at(rate)
         return trial.bandwidth if self._wish.integral and trial.excess == 1 else np.inf
 
-    def finished(self, rate: float) -> Found:
-        """Return the loop at a rate that was tried, or raise the error that it gives."""
-        return (self._trials[rate].search or self._search_at(rate)).found()
+    def search(self, rate: float) -> FilterSearch:
+        """Return the search at a rate that was tried, or raise the error that it gives."""
+        return self._trials[rate].search or self._search_at(rate)
 
     def _at(self, rate: float) -> _Trial:
         if rate not in self._trials:
@@ -122,7 +133,8 @@ class _Trials:
         trial = self._at(rate)
         if trial.excess > 1 or not self._wish.integral:
             return trial.excess == 1
-        return trial.peak <= _SAME * min(t.peak for t in self._trials.values() if t.excess == 1)
+        least = min(t.peak for t in self._trials.values() if t.excess == 1)
+        return trial.peak <= (_SAME_IF_UNSTABLE if trial.is_unstable else _SAME) * least
 
     def slow_enough(self, rate: float) -> float:
         """Slow down until the rate is not in the way, or until that brings the limits no nearer."""
@@ -145,10 +157,11 @@ class _Trials:
         has_optimum = self._wish.integral and self._wish.max_noise_gain
         precision = _ROUGHLY if self._wish.integral else _CLOSELY
         for _ in range(_MOST_TRIALS):
-            rate = self._at(good).bandwidth / _FIRST_TRY if has_optimum else _SLOW * good
-            if rate >= bad / precision**0.5:
-                rate = np.sqrt(good * bad)
-            if rate < precision**0.5 * good:
+            trial, rate = self._at(good), _SLOW * good
+            if has_optimum:
+                rate = max(trial.bandwidth / _FIRST_TRY, 2 * good if trial.is_quick else 0)
+            rate = min(rate, np.sqrt(good * bad))
+            if rate < np.sqrt(precision) * good:
                 return
             rate = float(f"{rate:.3g}")
             good, bad = (rate, bad) if self._holds(rate) else (good, rate)

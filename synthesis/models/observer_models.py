@@ -18,7 +18,7 @@ from ...support.caches import remembered
 from ..halves.pair import ControlledPlant, Pair
 from ..sampling import Sampling
 from ..tuning.aims import Aims
-from ..tuning.true_plant import TruePlant
+from ..tuning.ranges.true_plant import TruePlant
 from ..tuning.tuner import Tuner
 from ..tuning.wish import Wish
 from ..tuning.youla import Family

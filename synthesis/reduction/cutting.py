@@ -7,6 +7,7 @@ model. So the whole is truncated at once, with each state weighted by its effect
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import solve_continuous_are
 
 from ...controllers.compensator import Compensator, held_places, rate_matrices, rate_operator
 from ...numerics.arrays import TINY, Array
@@ -14,8 +15,14 @@ from ...numerics.linalg.affine import largest_gains
 from ...numerics.linalg.eigen import balanced
 from ...numerics.systems.transfer_matrix import state_responses
 from ...numerics.systems.truncation import balanced_maps
-from ..tuning.plant_range import PlantRange
+from ..tuning.ranges.plant_range import PlantRange
 from ..tuning.wish import Wish
+
+# On a limit, a controller's own modes are to have this damping ratio. So many gains are tried for
+# that, from the fitted one to the usual one.
+_LEAST_DAMPING = 0.3
+_STEPS_TO_USUAL = 9
+_FLOOR = 0.1  # this part of a controller's gain stands in for a direct term that it lacks
 
 
 class _Loops:
@@ -120,12 +127,34 @@ def _with_side_paths(small: _Loops, full: _Loops) -> Compensator:
     weights = (np.sqrt(np.gradient(small.omega)) / small.omega)[:, None, None]
     after_load = weights * small.S[0] @ G
     wanted = weights * (full.after_cut() - small.S_at_u[0])
-    applied = (control.sample_time or 1) * _fitted(weights * small.to_u[0], wanted)
+    applied = (control.sample_time or 1) * _damped(
+        control, _fitted(weights * small.to_u[0], wanted)
+    )
     expected = _fitted((small.from_y @ after_load).swapaxes(1, 2), after_load.swapaxes(1, 2)).T
     # A set-point enters as a change of u does. Then a controller that only watches ignores it,
     # which a bumpless start relies on.
     reference = None if control.D_reference is None else applied @ control.D_reference
     return replace(control, B_applied=applied, B_reference=reference, C_expected=expected)
+
+
+def _damped(control: Compensator, fitted: Array) -> Array:
+    """Return a gain near the fitted one, with which a saturated controller does not ring.
+
+    It lies on the way to the usual conditioning, which treats the applied u as if another y had
+    asked for it. That is always stable, but lets a set-point overshoot.
+    """
+    (A, B), C, D = rate_matrices(control), control.C, control.D
+    fastest = abs(np.linalg.eigvals(A)).max() or 1
+    size = np.linalg.norm(D + C @ np.linalg.solve(1j * fastest * np.eye(len(A)) - A, B), 2)
+    R = D @ D.T + (_FLOOR * size) ** 2 * np.eye(len(C))
+    P = solve_continuous_are(A.T, C.T, B @ B.T, R, s=B @ D.T)
+    usual = np.linalg.solve(R, C @ P + D @ B.T).T
+    for share in np.linspace(0, 1, _STEPS_TO_USUAL):
+        gain = fitted + share * (usual - fitted)
+        values = np.linalg.eigvals(A - gain @ C)
+        if (-values.real >= _LEAST_DAMPING * abs(values)).all():
+            break
+    return np.asarray(gain)
 
 
 def _fitted(matrices: Array, wanted: Array) -> Array:

@@ -14,7 +14,7 @@ from ...numerics.systems.mirroring import mirrored_gain
 from ...numerics.systems.transfer_matrix import state_responses
 from ..tuning.filter_basis import FilterBasis
 from ..tuning.filter_problem import FilterProblem
-from ..tuning.rounds import Rounds
+from ..tuning.ranges.rounds import Rounds
 from ..tuning.tuner import Tuner
 from ..tuning.youla import Channels
 

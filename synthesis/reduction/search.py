@@ -9,12 +9,13 @@ from ...controllers.starting import settles_while_watching
 from ...errors import DesignError
 from ...loops.cold_start import ColdStart
 from ...loops.loop import CheckedLoop
+from ...numerics.arrays import TINY
 from ...support.progress import busy
 from ...support.trace import attempt
 from ..filter_search import Found, fault_on_plants, loops_on_plants, with_filter
 from ..sampling import Sampling
-from ..tuning.range_fit import RangeFit
-from ..tuning.rounds import RangeOptimum
+from ..tuning.ranges.range_fit import RangeFit
+from ..tuning.ranges.rounds import RangeOptimum
 from ..tuning.tuner import Tuner
 from ..tuning.wish import Wish
 from .cutting import Cutting
@@ -129,7 +130,7 @@ class _Refitting:
         """Return the best loop of an order, or raise an error that says why it will not do."""
         start, kept_rate = self._start(order)
         control, found = refitted(start, kept_rate, self._tuner, fills_gaps=self._best.fills_gaps)
-        loss = found.peak / self._best.optimum.peak - 1
+        loss = found.peak / max(self._best.optimum.peak, TINY) - 1
         rate = self._check(control).spectrum.decay_rate
         if rate < self._least_rate:
             raise DesignError(f"The decay rate is only {rate:.4g}.")

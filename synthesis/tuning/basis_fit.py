@@ -37,14 +37,14 @@ class BasisFit:
 
     def __init__(self, demands: Demands, basis: FilterBasis, grids: Grids) -> None:
         self.demands, self.basis, self._grids = demands, basis, grids
-        self._zeros = basis.zeros(demands)
-        start = nearest_zero(self._zeros, np.zeros(basis.size))
+        self.zeros = basis.zeros(demands)
+        start = nearest_zero(self.zeros, np.zeros(basis.size))
         if start is None:
             raise DesignError(
                 "No filter of this order makes the maps vanish where the tuning asks. Raise "
                 "filter_order; or the plant has a zero at such a frequency, or too few inputs."
             )
-        self._start = start
+        self.start = start
 
     @cached_property
     def rough(self) -> Optimum:
@@ -72,5 +72,5 @@ class BasisFit:
             self.basis.limits(self.demands, omega),
         )
         if not limits:
-            return lowest_peak(goals, self._zeros, self._start, passes)
-        return lowest_peak_within(goals, limits, self._zeros, self._start, gap)
+            return lowest_peak(goals, self.zeros, self.start, passes)
+        return lowest_peak_within(goals, limits, self.zeros, self.start, gap)

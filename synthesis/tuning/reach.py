@@ -9,7 +9,7 @@ from ...numerics.arrays import Array
 from ...numerics.linalg.affine import largest_gains
 from .aims import Aims
 from .basis_fit import Grids
-from .true_plant import FOLLOWED_PHASE, TruePlant
+from .ranges.true_plant import FOLLOWED_PHASE, TruePlant
 from .youla import Family
 
 # Q's fastest pole lies where the loop's gain, at the largest noise gain allowed, has fallen to

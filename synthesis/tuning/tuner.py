@@ -16,10 +16,10 @@ from . import filter_poles
 from .aims import Aims
 from .basis_fit import BasisFit
 from .filter_problem import Demands, FilterProblem
-from .plant_range import PlantRange
-from .range_fit import RangeFit
+from .ranges.plant_range import PlantRange
+from .ranges.range_fit import RangeFit
+from .ranges.true_plant import TruePlant
 from .reach import fastest_pole, grids_for
-from .true_plant import TruePlant
 from .youla import Family, Filter
 
 # The orders, before two are added for each rejected sinusoid: those that "auto" tries, and the one

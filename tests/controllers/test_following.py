@@ -212,8 +212,13 @@ def test_one_input_brings_two_signals_as_near_as_it_can(plate):
     plant, design = plate
     follower = design.following((0, 3e4), controlled=["y", "top"])
     running = follower.running()
-    found = plant.run(follower, [50.0, 50.0], 500, running=running)
-    assert found["top"][-1] < 50 < found["y"][-1] < 54
+    found = plant.run(follower, [50.0, 50.0], 800, running=running)
+    # Each error counts against what the input does to that signal, in the sum of squares.
+    y, top = found["y"][-1, 0], found["top"][-1, 0]
+    along, weights = np.array([1, top / y]), follower.planner.gains**-2.0
+    assert top < 50 < y < 54 and y == pytest.approx(
+        50 * weights @ along / (weights @ along**2), rel=5e-3
+    )
     assert running.flags == OUT_OF_REACH
 
 

@@ -5,35 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...numerics.arrays import TINY, Array
-from ...numerics.linalg.affine import largest_gains
-from .filter_problem import Demands, FilterProblem, Limit
-from .loop_map import seen_through
+from ....numerics.arrays import Array
+from ....numerics.linalg.affine import largest_gains
+from ..filter_problem import Demands, FilterProblem, Limit
+from ..loop_map import seen_through
+from ..wish import Wish
+from ..youla import Channels
+from .between import logarithm, responses_between
 from .true_plant import TruePlant
-from .wish import Wish
-from .youla import Channels
 
-# Dead times that are a quarter longer may have this loop gain, as a fraction of the largest
-# sensitivity. That keeps the loop's gain from coming back up far past the crossover. A long tube
-# acts like a dead time, so in a stable plant half as much again of the phase beyond 180 degrees
-# stands for them. A rate that the user asked for may need such a gain, and then this is left out.
+# What dead times that are a quarter longer add to the plant may have this loop gain, as a fraction
+# of the largest sensitivity. That keeps the loop's gain from coming back up far past the crossover.
 _LONGER = 0.25
 _OF_SENSITIVITY = 0.5
+# A long tube acts like a dead time. So a stable plant that has none gets this much more of its
+# phase beyond 180 degrees. That is left out beside a given rate, which may need such a gain.
+_MORE_PHASE = 0.5
 _ALONG_LINE = np.append(0, np.geomspace(0.03, 10, 20))  # as multiples of the line's rate
 # A step toward another plant goes so far that an eigenvalue of P falls to this fraction of itself.
 _LEAST_LEFT = 0.6
-# Between two plants, the response is taken to bend this many times as far as for one lag. A kiln's
-# radiation and conduction together need that. Phases that are further apart than a quarter turn
-# bend it no more, since the harmonic mean of opposite responses is infinite.
-_BENDS = 1.75
-_WAYPOINTS = (1 / 3, 2 / 3)
-_MOST_BEND = np.pi / 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +82,9 @@ class PlantRange:
             if plant.delays:
                 changes.append(plant.delays.change_if_longer(self.omega, _LONGER))
             elif self.wish.finds_rate and self.wish.integral and plant.poles.real.max() < 0:
-                phase = _logarithm(response).imag
-                beyond = (phase[0] - phase - np.pi).clip(0, 2 * np.pi)
-                changes.append(response * np.expm1(-0.5j * beyond))
+                phase = logarithm(response).imag
+                more = (_MORE_PHASE * (phase[0] - phase - np.pi)).clip(0, np.pi)
+                changes.append(response * np.expm1(-1j * more))
             else:
                 changes.append(None)
         return changes
@@ -118,24 +112,8 @@ class PlantRange:
 
     @cached_property
     def between(self) -> list[tuple[int, Array]]:
-        """Responses that stand for the plants between neighbours, each with one of the two.
-
-        The neighbours are the pairs of the shortest tree through all plants.
-        """
-        logarithms = [_logarithm(response) for response in self.responses]
-        tree = nx.Graph()
-        for j, k in combinations(range(len(self.plants)), 2):
-            first, second = self.responses[j], self.responses[k]
-            apart = largest_gains(first - second) / (
-                largest_gains(first) + largest_gains(second) + TINY
-            )
-            tree.add_edge(j, k, weight=apart.mean())
-        pairs = nx.minimum_spanning_edges(tree, data=False)
-        return [
-            (k, _on_the_way(logarithms[j], logarithms[k], at))
-            for j, k in pairs
-            for at in _WAYPOINTS
-        ]
+        """Guessed responses between the plants, each with the place of a plant beside it."""
+        return responses_between(self.responses)
 
     def response(self, k: int, share: float) -> Array:
         """Return the transfer matrices on the way to a plant."""
@@ -157,27 +135,8 @@ class PlantRange:
         discriminant = z.real**2 - (1 - _LEAST_LEFT**2) * abs(z) ** 2
         falls = (z.real < 0) & (discriminant > 0)
         t = (-z.real[falls] - np.sqrt(discriminant[falls])) / abs(z[falls]) ** 2
-        step = min(t.min(initial=1), 1 - share)
+        step = float(t.min(initial=1))
         # A loop that is nearly unstable can become so between two frequencies. Its P then turns.
-        turn = np.unwrap(
-            np.angle(np.linalg.det(first + (share + step) * (last - first)) / np.linalg.det(first))
-        )
-        return float(t.min(initial=1)) if abs(turn[-1] - turn[0]) < np.pi else 0.0
-
-
-def _logarithm(response: Array) -> Array:
-    """Return that of each entry, with a phase that is continuous in the frequency."""
-    return np.asarray(np.log(abs(response) + TINY) + 1j * np.unwrap(np.angle(response), axis=0))
-
-
-def _on_the_way(first: Array, second: Array, fraction: float) -> Array:
-    """Return a cautious guess at a response between two, from their logarithms.
-
-    It is not on the straight line between these. If one lag changes, the response halfway is the
-    harmonic mean: the geometric mean over the cosh of half the difference.
-    """
-    half = (second - first) / 2
-    half -= 1j * np.pi * np.round(half[0].imag / np.pi)  # the phases start in the same turn
-    angle = half.real + 1j * half.imag.clip(-_MOST_BEND, _MOST_BEND)
-    bend = np.log(np.cosh((2 * fraction - 1) * angle) / np.cosh(angle))
-    return np.asarray(np.exp(first + 2 * fraction * half + _BENDS * bend))
+        reached = first + min(share + step, 1) * (last - first)
+        turn = np.unwrap(np.angle(np.linalg.det(np.linalg.solve(first, reached))))
+        return step if abs(turn[-1] - turn[0]) < np.pi else 0.0

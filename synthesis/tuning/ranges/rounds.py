@@ -13,26 +13,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.arrays import Array
-from ...numerics.linalg.affine import AffineMatrices
-from ...numerics.linalg.peaks import Optimum, Stacks, lowest_peak_within, peak_of
-from .basis_fit import FINAL_GAP
-from .filter_basis import FilterBasis
+from ....numerics.arrays import Array
+from ....numerics.linalg.affine import AffineMatrices
+from ....numerics.linalg.peaks import Optimum, Stacks, lowest_peak_within, peak_of
+from ..basis_fit import FINAL_GAP
+from ..filter_basis import FilterBasis
+from ..youla import Channels
 from .plant_range import PlantRange
-from .youla import Channels
 
 # Between the frequencies that were solved for, a limit may be passed by this fraction, for which
 # the caller leaves room. The rounds end when the goal changes by less than twice that.
 _ALLOWED_EXCESS = 2e-3
 _MOST_ROUNDS = 40
-_STUCK = (
-    0.01  # the way to a plant is given up when its steps shrink below this part of what is left
-)
+# The way to a plant is given up when its steps shrink, and are below this part of what is left.
+_STUCK = 0.01
 _FAR_OUTSIDE, _NEARER = 1.5, 0.95  # a factor on the limits, and one by which a round lowers it
 _FIRST_REACH = 0.5  # the relative change of each loop's denominator that a round may make
 # To compare two rounds, passing a limit by 1% counts as much as this many percent of the goal. That
 # is more than a limit is usually worth.
 _PRICE_OF_EXCESS = 10
+_ROOM_FOR_GUESS = 1.007  # the limits are this much tighter on a response that was guessed
 _THINNING = 3  # where a map is below half of its bound, one of this many frequencies is enough
 
 
@@ -138,7 +138,8 @@ class Rounds:
         is_there = self.fills_gaps and min(shares.values()) == 1
         for k, response in self.plants.between if is_there else ():
             problem = self.plants.problem(self.channels.tangent(response, Q)[0])
-            limits[k] += basis.limits(self.plants.ask(problem, None), omega)
+            own = basis.limits(self.plants.ask(problem, None), omega)
+            limits[k] += [stack.scaled(_ROOM_FOR_GUESS) for stack in own]
         return goals, limits, changes
 
 

@@ -8,15 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...controllers.compensator import rate_operator
-from ...loops.plant_model import PlantModel
-from ...loops.true_delays import TrueDelays
-from ...numerics.arrays import Array
-from ...numerics.linalg.eigenpairs import eigenpairs
-from ...numerics.linalg.slow_part import slow_part
-from ...numerics.systems.mirroring import mirrored_gain
-from ...numerics.systems.transfer_matrix import transfer
-from ...numerics.systems.zero_order_hold import late_hold
+from ....controllers.compensator import rate_operator
+from ....loops.plant_model import PlantModel
+from ....loops.true_delays import TrueDelays
+from ....numerics.arrays import Array
+from ....numerics.linalg.eigenpairs import eigenpairs
+from ....numerics.linalg.slow_part import slow_part
+from ....numerics.systems.mirroring import mirrored_gain
+from ....numerics.systems.transfer_matrix import transfer
+from ....numerics.systems.zero_order_hold import late_hold
 
 # A mode that fades at less than this fraction of the decay rate counts as one that does not.
 _MARGINAL = 1e-3
@@ -42,6 +42,11 @@ class TruePlant:
     def poles(self) -> Array:
         """The eigenvalues of the model, in continuous time."""
         return eigenpairs(self.model.A, self.rate)[0]
+
+    @property
+    def grows(self) -> bool:
+        """Whether some mode does."""
+        return bool(self.poles.real.max() > _MARGINAL * self.rate)
 
     @property
     def last_followed(self) -> float:

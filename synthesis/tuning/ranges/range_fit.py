@@ -8,15 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.linalg.affine import AffineMatrices, largest_gains
-from ...numerics.linalg.peaks import Optimum, lowest_peak_within
-from .basis_fit import FINAL_GAP, BasisFit, Grids
-from .filter_basis import FilterBasis
-from .filter_problem import Demands
-from .loop_map import seen_through
+from ....numerics.linalg.affine import AffineMatrices, largest_gains
+from ....numerics.linalg.peaks import Optimum, lowest_peak_within
+from ..basis_fit import FINAL_GAP, BasisFit, Grids
+from ..filter_basis import FilterBasis
+from ..filter_problem import Demands
+from ..loop_map import seen_through
+from ..youla import Channels, Family
 from .plant_range import PlantRange
 from .rounds import RangeOptimum, Rounds
-from .youla import Channels, Family
 
 # The family's error may have this loop gain. So Q does not act where the family is wrong.
 _ERROR_ON_AXIS = 0.2
@@ -46,9 +46,7 @@ class RangeFit(BasisFit):
         line, channels = plants.on_line(_OF_RATE * rate), family.channels(plants.omega)
         on_axis = self._guard(plants, family, channels, _ERROR_ON_AXIS)
         on_line = self._guard(line, family, family.channels(line.omega), _ERROR_ON_LINE)
-        self._rounds = Rounds(
-            plants, channels, basis, self._zeros, grids.to_solve, on_axis, on_line
-        )
+        self._rounds = Rounds(plants, channels, basis, self.zeros, grids.to_solve, on_axis, on_line)
 
     def _guard(
         self, plants: PlantRange, family: Family, channels: Channels, bound: float
@@ -96,4 +94,4 @@ class RangeFit(BasisFit):
         goals = [stack.picked(taken) for stack in self.basis.goals(demands, omega)]
         limits = [s.picked(taken) for s in (*self.basis.limits(demands, omega), *rounds.guards)]
         limits += rounds.side_guards
-        return lowest_peak_within(goals, limits, self._zeros, self._start, FINAL_GAP)
+        return lowest_peak_within(goals, limits, self.zeros, self.start, FINAL_GAP)

@@ -1,0 +1,1 @@
+"""Tune on the true plants: one, or a whole range."""
