@@ -99,6 +99,8 @@ def tuning() -> Iterator[Row]:
     yield pair(
         "Four zones tuned to limits, beside the same", timed(four, **limits), timed(four, rate)
     )
+    twelve = timed(*_zones(12), integral=True)
+    yield Row("Twelve zones with integral action", show(twelve))
 
 
 def _zones(count: int) -> tuple[pb.CouplingGraph, float]:

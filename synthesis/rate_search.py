@@ -33,9 +33,10 @@ _OF_DEAD_TIME = 0.2  # it is at most this over the dead time
 _SLOW = 3.0
 _FIRST_TRY = 5.0  # from a slow rate, the search goes straight to this far below the bandwidth
 _MOST_TRIALS = 12  # on the way down, and again on the way up
-# A goal or an excess that is worse by less than this factor counts as the same. The rate is also
-# that at which a loop recovers from a saturation, and for an unstable plant that is worth more.
-_SAME, _SAME_IF_UNSTABLE = 1.005, 1.03
+# A goal or an excess that is worse by less than the first factor counts as the same. The rate is
+# also that at which a loop recovers from a saturation, so for an unstable plant the second holds.
+# It does for several loops too, where a finer search would take long.
+_SAME, _NEARLY_SAME = 1.005, 1.03
 # The fastest rate is found to these factors: with integral action, and without, when it is the aim.
 _ROUGHLY, _CLOSELY = 2.5, 1.15
 
@@ -134,7 +135,10 @@ class _Trials:
         if trial.excess > 1 or not self._wish.integral:
             return trial.excess == 1
         least = min(t.peak for t in self._trials.values() if t.excess == 1)
-        return trial.peak <= (_SAME_IF_UNSTABLE if trial.is_unstable else _SAME) * least
+        return (
+            trial.peak
+            <= (_SAME if trial.is_quick and not trial.is_unstable else _NEARLY_SAME) * least
+        )
 
     def slow_enough(self, rate: float) -> float:
         """Slow down until the rate is not in the way, or until that brings the limits no nearer."""

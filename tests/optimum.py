@@ -1,6 +1,6 @@
 """The least response to a load within limits, and the best PID's, with no code of the package.
 
-`python tests/optimum.py 15` prints the tally for that many seeds of each kind of plant.
+`python tests/optimum.py 8` prints the tally for that many seeds of each kind of plant.
 """
 
 import sys
