@@ -255,8 +255,8 @@ class Design:
         """Return the design of the lowest order found that acts as this one does.
 
         With limits, or for several plants, it keeps the limits, and its goal is worse by at most
-        1.2% for each state that it has for a loop. Otherwise, when it starts from zero, its u stays
-        within 10% of the peak of this controller's u.
+        1.2% for each state that it has for a loop. Otherwise, and with a `tuning` of your own, its
+        u stays within 10% of the peak of this controller's u when it starts from zero.
 
         Parameters
         ----------

@@ -62,8 +62,8 @@ def design(
         set-point's gain are those of the first.
     decay_rate : float, optional
         Every motion of the loop is to fade at least like exp(-decay_rate t). If there are limits,
-        it may be left out. With integral action it is then a rate that costs no response to a
-        load, and otherwise the fastest within the limits.
+        it may be left out. With integral action it is then a rate that costs at most a few percent
+        of the goal, and otherwise the fastest within the limits.
     method : {"backstepping", "modal"} or Method, optional
         By default backstepping wherever it applies and converges, and otherwise modal.
     inputs, outputs : str or list of str, optional

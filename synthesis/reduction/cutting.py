@@ -46,11 +46,6 @@ class _Loops:
         """The transform of y after a step of the load."""
         return np.asarray(self.S @ np.array(self._loads) / self.omega[:, None, None])
 
-    def peaks(self) -> Array:
-        """Return those of S, of C S, and of the held outputs after a step of the load."""
-        held = self.after_load[..., held_places(self.control), :]
-        return np.array([largest_gains(m).max() for m in (self.S, self.C @ self.S, held)])
-
     def after_cut(self) -> Array:
         """Return the first loop's transfer matrices to u, from what a saturation adds to u."""
         rates = self.control.B_applied / (self.control.sample_time or 1)
@@ -84,13 +79,15 @@ def _poles_for(wish: Wish) -> int:
 
 def _by_importance(full: _Loops, wish: Wish) -> tuple[Array, Array]:
     """Return the maps to and from states of which the most important come first."""
-    control, peaks = full.control, full.peaks()
+    control = full.control
+    noise_peak = largest_gains(full.C @ full.S).max()
+    load_peak = largest_gains(full.after_load[..., held_places(control), :]).max()
     exact_left, exact_right = _undamped_modes(control, wish)
     others = np.eye(control.order) - exact_right @ exact_left
     # An error E of the controller changes S by S G E S, and C S by S_at_u E S. Each change counts
     # against its peak.
-    entering = [full.S, full.after_load / peaks[2]] if wish.integral else [full.S]
-    leaving = [full.G @ full.to_u, full.to_u / (peaks[1] or 1)]
+    entering = [full.S, full.after_load / load_peak] if wish.integral else [full.S]
+    leaving = [full.G @ full.to_u, full.to_u / (noise_peak or 1)]
     roots = np.sqrt(np.gradient(full.omega))[:, None, None]
     reached = [others @ _side_by_side(roots * full.from_y @ way) for way in entering]
     seen = [others.T @ _side_by_side(roots * way.swapaxes(-1, -2)) for way in leaving]

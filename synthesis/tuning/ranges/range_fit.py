@@ -54,7 +54,8 @@ class RangeFit(BasisFit):
         """Return the limit on the loop gain of the family's error, unless it cannot bind."""
         error = plants.responses[0] - family.response(plants.omega)
         noise = plants.wish.max_noise_gain or np.inf
-        if np.isrealobj(plants.omega) and largest_gains(error).max() <= bound / noise:
+        is_on_axis = np.isrealobj(plants.omega)  # only there does the noise gain have its limit
+        if is_on_axis and largest_gains(error).max() <= bound / noise:
             return []
         loop_gain = seen_through(error, plants.problem(channels).noise)
         return [self.basis.affine(loop_gain, plants.omega).scaled(1 / bound)]
