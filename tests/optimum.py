@@ -4,6 +4,7 @@
 """
 
 import sys
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -202,13 +203,16 @@ def best_pid(responses, omega, sensitivity, noise):
         near = minimize(cost, start, method="Nelder-Mead", options=options)
         # The simplex stalls where several limits meet, and a method for constraints does not.
         bounds = [(value - 4, value + 4) for value in (*near.x, near.fun)]
-        best = minimize(
-            lambda logs: logs[4],
-            [*near.x, near.fun],
-            method="SLSQP",
-            bounds=bounds,
-            constraints={"type": "ineq", "fun": room},
-        )
+        with warnings.catch_warnings():
+            # Older versions of scipy pass a bound by a rounding error, and warn as they clip it.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            best = minimize(
+                lambda logs: logs[4],
+                [*near.x, near.fun],
+                method="SLSQP",
+                bounds=bounds,
+                constraints={"type": "ineq", "fun": room},
+            )
         least = min(least, near.fun, cost(best.x))
     return np.exp(least)
 
