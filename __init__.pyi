@@ -13,6 +13,7 @@ from .blocks.lumped.nonlinear import (
     StaticBlock,
 )
 from .blocks.lumped.ode import ODE
+from .blocks.lumped.switches import PWM, Relay
 from .blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from .controllers.compensator import Compensator
 from .controllers.controller import Controller
@@ -166,6 +167,8 @@ __all__ = [
     "Results",
     "RunningController",
     "SampleHold",
+    "Relay",
+    "PWM",
     "SampledSystem",
     "Saturation",
     "Scaling",

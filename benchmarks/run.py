@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import beside_release
+import cliffs
 import designing
 import following
 import nonlinear_loops
@@ -23,6 +24,10 @@ GROUPS = {
     "linear": simulating.linear,
     "loop": simulating.closed_loop,
     "nonlinear": simulating.nonlinear,
+    "logs": cliffs.logs,
+    "infiltration": cliffs.infiltration,
+    "melting": cliffs.melting,
+    "kiln": cliffs.kiln,
     "choosing": simulating.choosing,
     "scaling": simulating.scaling,
     "start": simulating.starting,

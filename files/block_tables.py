@@ -13,6 +13,7 @@ from ..blocks.distributed.transport import TransportPDE
 from ..blocks.lumped.gain import Constant, Gain, Sum
 from ..blocks.lumped.nonlinear import Nonlinearity, NonlinearODE, Saturation
 from ..blocks.lumped.ode import ODE
+from ..blocks.lumped.switches import PWM, Relay
 from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from ..errors import PlantFileError
 from ..support.names import unknown_name
@@ -104,6 +105,7 @@ def _nonlinear_pde(table: Section) -> Arguments:
         key: _law(table, key, size, z=None, t=None, x=size, x_z=size, v=n_inputs)
         for key in ("flux", "reaction", "capacity")
     }
+    laws["enthalpy"] = _law(table, "enthalpy", size, z=None, x=size)
     return _domain(table) | laws | {"size": size, "n_inputs": n_inputs}
 
 
@@ -147,8 +149,10 @@ def _saturation(table: Section) -> Arguments:
 
 
 def _plain(table: Section) -> Arguments:
-    """Return the keys of a linear block without space. Each has only some of them."""
-    return _arrays(table, "A B C D matrix value numerator denominator") | {
+    """Return the keys of a block without space or functions. Each has only some of them."""
+    return _arrays(
+        table, "A B C D matrix value numerator denominator hysteresis off on threshold"
+    ) | {
         "time": table.positive("time"),
         "period": table.positive("period"),
         "size": table.whole("size", 1, HIGHEST_ORDER),
@@ -173,7 +177,7 @@ KINDS = {
         _pde,
     ),
     "nonlinear_pde": Kind(
-        NonlinearPDE, "flux", f"reaction capacity size n_inputs {_DOMAIN}", _nonlinear_pde
+        NonlinearPDE, "flux", f"reaction capacity enthalpy size n_inputs {_DOMAIN}", _nonlinear_pde
     ),
     "transport": Kind(TransportPDE, "velocity", "reaction length", _transport),
     "ode": Kind(ODE, "A", "B C D"),
@@ -187,6 +191,8 @@ KINDS = {
     "saturation": Kind(Saturation, "lower upper", "", _saturation),
     "nonlinearity": Kind(Nonlinearity, "function", "n_inputs n_outputs", _nonlinearity),
     "delay": Kind(Delay, "time", "size"),
+    "relay": Kind(Relay, "hysteresis", "off on threshold size"),
+    "pwm": Kind(PWM, "period", "off on size"),
     "sample_hold": Kind(SampleHold, "period", "size"),
     "sampled_system": Kind(SampledSystem, "period A", "B C D"),
 }

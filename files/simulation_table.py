@@ -19,7 +19,7 @@ from .input_tables import read_input
 from .trial_run import trial_shape
 from .values.sections import Section, without_none
 
-SIMULATION_KEYS = ("t_end", "points", "resolution", "method", "inputs", "limits")
+SIMULATION_KEYS = ("t_end", "points", "resolution", "method", "tolerance", "inputs", "limits")
 SET_POINT = "r"
 
 _LOWEST_RESOLUTION = 3  # the least that `simulate` and `design` accept
@@ -39,6 +39,7 @@ def simulation_options(section: Section, plant: CouplingGraph) -> dict[str, Any]
         points=section.whole("points", 2, _MOST_POINTS),
         resolution=section.whole("resolution", _LOWEST_RESOLUTION, highest),
         method=method,
+        tolerance=section.positive("tolerance"),
         inputs=_inputs(section.within("inputs"), plant) or None,
         limits=section.get("limits", partial(read_limits, section)),
     )

@@ -14,6 +14,7 @@ from ..blocks.distributed.forms.ends import End
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.nonlinear import Saturation
 from ..blocks.lumped.ode import ODE
+from ..blocks.lumped.switches import PWM, Relay
 from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from ..blocks.ports import (
     Boundary,
@@ -45,6 +46,10 @@ def _advice_for(block: Block) -> str:
         return 'Use method="modal".'
     if isinstance(block, SampleHold):
         return "Design for the plant without the hold, and then call design.sampled(period)."
+    if isinstance(block, Relay):
+        return "Design for the plant without it. `compare` takes it as a candidate."
+    if isinstance(block, PWM):
+        return "Design for the plant without it, which takes its mean, and simulate with it."
     if isinstance(block, Saturation):
         return "Design for the plant without it, and give its `limits` to close_loop."
     if isinstance(block, SampledSystem):

@@ -1,7 +1,9 @@
 """Put the linear form of a distributed block into a graph."""
 
+from dataclasses import replace
+
 from ..blocks.distributed.derived.linearised_laws import linearised_laws
-from ..blocks.ports import Field, Flux, OutputPort
+from ..blocks.ports import Exchange, Field, Flux, OutputPort
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
 from .coupling import Coupling, couplings_into, readout_of
@@ -34,6 +36,9 @@ def with_linear_field(graph: CouplingGraph, name: str, state: Profile, v: Array)
     for coupling in graph.couplings:
         is_into = coupling.target.block.name == name
         reads_flux = coupling.source.block.name == name and isinstance(coupling.source, Flux)
+        if is_into and isinstance(coupling.target, Exchange):
+            rate = laws.exchange_rate(coupling.target.profile)
+            coupling = replace(coupling, target=replace(coupling.target, profile=rate))
         if isinstance(coupling.source, Field) or not (is_into or reads_flux):
             couplings.append(coupling)
             continue

@@ -36,6 +36,8 @@ def as_real(value: Any, what: str) -> Array:
 
 def as_positive(value: Any, what: str) -> float:
     """Return `value` as one positive number."""
+    if isinstance(value, float) and 0 < value < np.inf:  # the usual case needs no array
+        return float(value)
     array = as_real(value, what)
     if array.ndim > 0 or array <= 0:
         raise ModelError(f"{what} must be a positive number, but is {value!r}.")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..blocks.lumped.conversions import to_state_space
 from ..blocks.lumped.gain import Constant
-from ..blocks.lumped.timing import Delay, Sampled
+from ..blocks.lumped.timing import Delay, Held
 from ..errors import ModelError, expect
 from ..graph.graph import CouplingGraph, blocks_of
 from ..numerics.arrays import Array, as_real
@@ -40,7 +40,7 @@ def require_matrices(graph: CouplingGraph, what: str, also: Any = Constant) -> N
     for block in graph.blocks.values():
         if not block.is_linear and not isinstance(block, also):
             advice = "steady_state(graph).linearise() removes what is nonlinear."
-            if isinstance(block, Delay | Sampled):
+            if isinstance(block, Delay | Held):
                 advice = "Put an ODE that approximates it in its place, or simulate."
             raise ModelError(
                 f"{what} needs a linear graph with a matrix, but block '{block.name}' is a "

@@ -15,6 +15,7 @@ from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile
 from ..numerics.functions.profile_jumps import ramped
 from ..support.names import unknown_name
+from .modelling.dynamics import dynamics_of
 from .modelling.model import Model
 from .results.states import States, as_initial
 from .stepping.history import Past
@@ -28,6 +29,8 @@ class Start:
 
     def __init__(self, graph: CouplingGraph, initial: InitialState | None) -> None:
         expect(graph, CouplingGraph, "a CouplingGraph, such as a plant or design.closed_loop")
+        self._is_result = isinstance(initial, States)
+        self.bases = initial.resolution.bases if isinstance(initial, States) else {}
         if isinstance(initial, States):
             initial = as_initial(initial)
         if not isinstance(initial, Mapping | None):
@@ -52,6 +55,8 @@ class Start:
         X = np.zeros(model.size)
         for name, value in (self._vectors | self.profiles).items():
             X[model.states[name]] = model.parts[name].project(value)
+        for name, enthalpy in () if self._is_result else dynamics_of(model).enthalpies.items():
+            enthalpy.refuse_start_on_jump(X[model.states[name]])
         return X
 
 

@@ -28,7 +28,7 @@ def rounding(times: Array | float) -> Array:
 
 def distinct(times: Array) -> tuple[Array, Array]:
     """Return increasing times without repeats of an instant, and each one's place among those."""
-    is_new = np.diff(times, prepend=-np.inf) > rounding(times)
+    is_new = np.append(True, times[1:] - times[:-1] > rounding(times[1:]))
     return times[is_new], np.cumsum(is_new) - 1
 
 

@@ -1,11 +1,12 @@
 """Newton's method for a state at rest."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..errors import SimulationError
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, Matrix
 from ..numerics.differences import careful_slopes
 from ..numerics.systems.transfer_matrix import solve_shifted
 from .modelling.dynamics import Dynamics
@@ -25,22 +26,34 @@ _WORST_CONDITION = 1e13
 
 
 def find_rest(dynamics: Dynamics, X: Array, known: Array) -> Array:
-    """Return the X at which X' is zero, by Newton's method.
+    """Return the X at which X' is zero."""
+    return find_root(
+        dynamics.model,
+        lambda X: dynamics.load(0.0, X, known)[0],
+        lambda X: dynamics.load_slopes(0.0, X, known, np.zeros(len(X)), careful_slopes),
+        X,
+    )
 
-    Each step is damped until the next correction is smaller. Unlike a test on X' itself, this does
-    not depend on the units of the equations.
+
+def find_root(
+    model: Model, function: Callable[[Array], Array], slopes: Callable[[Array], Matrix], X: Array
+) -> Array:
+    """Return the X at which a function of a model's states is zero, by Newton's method.
+
+    Each step is damped until the next correction is smaller. Unlike a test on the function itself,
+    this does not depend on the units of the equations.
     """
     if not len(X):
         return X
     for _ in range(_MOST_STEPS):
-        jacobian = dynamics.jacobian(0.0, X, known, careful_slopes)
-        correction = _solve(jacobian, dynamics.rate(0.0, X, known))
+        jacobian = slopes(X)
+        correction = _solve(jacobian, function(X))
         length = np.linalg.norm(correction)
-        if (abs(correction) <= _TOLERANCE * _sizes(dynamics.model, X)).all():
+        if (abs(correction) <= _TOLERANCE * _sizes(model, X)).all():
             return np.asarray(X + correction)
         for damping in 0.5 ** np.arange(_MOST_HALVINGS):
             trial = X + damping * correction
-            left = np.linalg.norm(solve_shifted(jacobian, 0.0, dynamics.rate(0.0, trial, known)))
+            left = np.linalg.norm(solve_shifted(jacobian, 0.0, function(trial)))
             # A linear graph would leave 1 - damping. A quarter of that progress is enough.
             if left <= (1 - damping / 4) * length:
                 break

@@ -1,6 +1,7 @@
 """Steady states, and the linear graph about one."""
 
 from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from ..blocks.block import Block
 from ..blocks.lumped.gain import Constant, Gain
 from ..blocks.lumped.nonlinear import DynamicBlock, Saturation, StaticBlock
 from ..blocks.lumped.ode import ODE
-from ..blocks.lumped.timing import Delay, Sampled, SampleHold
+from ..blocks.lumped.switches import PWM
+from ..blocks.lumped.timing import Delay, Held, SampledSystem, SampleHold
 from ..errors import DesignWarning, InputWarning, ModelError, SimulationError, expect, warn
 from ..graph.graph import CouplingGraph, blocks_of, extended, unread_outputs
 from ..graph.linearised import with_linear_field
@@ -17,6 +19,7 @@ from ..numerics.differences import careful_slopes, corners
 from ..support.breakdown import simulating
 from .accuracy.comparison import AT_REST
 from .accuracy.first_bases import Resolution
+from .accuracy.law_scan import Path, bands_at_rest
 from .accuracy.problem import Problem
 from .accuracy.search import as_tolerance
 from .accuracy.solving import Error, solve_accurately
@@ -25,26 +28,59 @@ from .initial import InitialState, Start
 from .modelling.dynamics import Dynamics, dynamics_of
 from .modelling.model import Model, discretise
 from .newton import find_rest
+from .precautions import unresolved_bands, warn_of_band
 from .results.states import States, as_initial, contents_of, set_error
-from .stepping.forcing import Forcing
+from .stepping.forcing import forcing_of
 from .waveforms import InputValue
 
 # How often the bases are refined for no other reason than that no steady state was found.
 _RETRIES = 2
 _AT_LIMIT = 1e-9  # how far beyond its limit rounding may put the input of a saturation
 
+Timed: TypeAlias = Delay | SampleHold | SampledSystem | PWM
 
-def _timed(graph: CouplingGraph) -> list[Delay | SampleHold]:
-    """Return the dead times and the holds, which at rest pass their input on."""
-    return [block for block in graph.blocks.values() if isinstance(block, Delay | SampleHold)]
+
+def _timed(graph: CouplingGraph) -> list[Timed]:
+    """Return the blocks whose timing does not matter at rest."""
+    return [block for block in graph.blocks.values() if isinstance(block, Timed)]
+
+
+def _at_rest(block: Timed) -> Block:
+    """Return a block without timing that rests where this one does; a PWM does so on average."""
+    if isinstance(block, SampledSystem):
+        return ODE(block.name, block.A - np.eye(len(block.A)), block.B, block.C, block.D)
+    if isinstance(block, PWM):
+        return Saturation(
+            block.name, np.minimum(block.off, block.on), np.maximum(block.off, block.on)
+        )
+    return Gain(block.name, np.eye(block.size))
 
 
 def _untimed(graph: CouplingGraph) -> CouplingGraph:
-    return extended(graph, [Gain(block.name, np.eye(block.size)) for block in _timed(graph)])
+    return extended(graph, map(_at_rest, _timed(graph)))
+
+
+def _held_by(block: Timed, states: States) -> Array:
+    """Return the initial state with which a run goes on from a state at rest."""
+    if isinstance(block, SampledSystem):
+        return np.concatenate([states[block.name], states[block.output]])
+    if isinstance(block, PWM):
+        return block.sample(np.zeros(block.n_states), states[block.name])
+    return states[block.name]
+
+
+def _without_timing(graph: CouplingGraph, guess: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a guess without the held outputs and the pasts, which at rest are no states."""
+    timed = {block.name: block for block in _timed(graph)}
+    kept = {name: state for name, state in guess.items() if name not in timed}
+    for name, block in timed.items():
+        if isinstance(block, SampledSystem) and name in guess:
+            kept[name] = np.ravel(guess[name])[: len(block.A)]
+    return kept
 
 
 def _known(model: Model, inputs: Mapping[str, InputValue] | None) -> Array:
-    return np.asarray(Forcing(model, inputs, start=0.0, end=1.0)(np.zeros(1))[0])
+    return np.asarray(forcing_of(model, inputs, start=0.0, end=1.0)(np.zeros(1))[0])
 
 
 class SteadyState(States):
@@ -56,13 +92,14 @@ class SteadyState(States):
     Attributes
     ----------
     graph : CouplingGraph
-        The graph that was solved, in which each dead time and each hold is a unit gain.
+        The graph that was solved, in which a dead time or a hold is a unit gain, a PWM is a
+        saturation, and a `SampledSystem` is an ODE with A - I.
     """
 
     def __init__(self, graph: CouplingGraph, dynamics: Dynamics, X: Array, w: Array) -> None:
         # In the model, dead times and holds are gains. A run needs what they hold.
         plain = States(dynamics.model, X, w)
-        super().__init__(dynamics.model, X, w, {b.name: plain[b.name] for b in _timed(graph)})
+        super().__init__(dynamics.model, X, w, {b.name: _held_by(b, plain) for b in _timed(graph)})
         self._original = graph
         self._dynamics = dynamics
 
@@ -73,7 +110,8 @@ class SteadyState(States):
         Returns
         -------
         CouplingGraph
-            With the same names. Dead times and holds stay as they are, and constants are removed.
+            With the same names. Dead times, holds and sampled systems stay as they are. A PWM
+            becomes the gain of its mean, and constants are removed.
         """
         model, X, w = contents_of(self)
         dynamics = self._dynamics
@@ -127,7 +165,7 @@ def steady_state(
     Parameters
     ----------
     graph : CouplingGraph
-        Any graph without a `SampledSystem` or a sampled controller.
+        Any graph without a `Relay`, or a `Controller` that runs a law of its own.
     inputs : dict, optional
         Values by the names of signals; by default zero. Functions of time are taken at t = 0.
     guess : dict, SteadyState or Response, optional
@@ -168,11 +206,12 @@ def steady_state(
     array([-0.333])
     """
     expect(graph, CouplingGraph, "a CouplingGraph")
-    sampled = [block for block in blocks_of(graph, Sampled) if not isinstance(block, SampleHold)]
-    if sampled:
-        raise ModelError(
-            f"A steady state cannot be solved for with the sampled block '{sampled[0].name}'."
-        )
+    for block in blocks_of(graph, Held):
+        if not isinstance(block, Timed):
+            raise ModelError(
+                f"A steady state cannot be solved for with block '{block.name}', a "
+                f"{block.describe()}. Simulate the loop, or use `trim` on the plant alone."
+            )
     for name in inputs if isinstance(inputs, Mapping) else ():
         if name in unread_outputs(graph):
             warn(
@@ -182,15 +221,18 @@ def steady_state(
             )
     if isinstance(guess, States):
         guess = as_initial(guess)
-    if isinstance(guess, Mapping):  # at rest, a dead time or a hold has no state of its own
-        timed = {block.name for block in _timed(graph)}
-        guess = {name: state for name, state in guess.items() if name not in timed}
+    if isinstance(guess, Mapping):
+        guess = _without_timing(graph, guess)
     problem = _SteadyProblem(_untimed(graph), inputs, guess, resolution is None)
     with np.errstate(all="ignore"):
         trial, error = solve_accurately(problem, resolution, method, as_tolerance(tolerance))
     if trial.failure:
         raise trial.failure
-    point = SteadyState(graph, dynamics_of(trial.model), trial.X[:, 0], trial.w[:, 0])
+    dynamics, path = dynamics_of(trial.model), Path(np.zeros(1), trial.X.T, trial.w.T)
+    with np.errstate(all="ignore"):
+        for band in unresolved_bands(dynamics, bands_at_rest(dynamics, path), path)[:1]:
+            warn_of_band(band)
+    point = SteadyState(graph, dynamics, trial.X[:, 0], trial.w[:, 0])
     set_error(point, error)
     return point
 
@@ -241,7 +283,7 @@ class _SteadyProblem(Problem):
         w = dynamics.complete(0.0, X, known)
         if not failure:
             self._start = Start(self.graph, States(model, X, w))
-        return Trial(model, X[:, None], w[:, None], failure=failure, time=0.0)
+        return Trial(model, X[:, None], w[:, None], failure=failure, times=np.zeros(1))
 
     def compare(self, trial: Trial, check: Trial) -> Discrepancy:
         if not trial.failure and not check.failure:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -40,6 +40,17 @@ class Piecewise:
     breaks: Array
     degree: int | None
     shortest: float = np.inf
+
+
+def sum_of_pieces(values: Callable[[Array], Array], parts: Sequence[Piecewise]) -> Piecewise:
+    """Return the waveform whose `values` are a weighted sum of some parts."""
+    degrees = [part.degree for part in parts if part.degree is not None]
+    return Piecewise(
+        values,
+        np.unique(np.concatenate([np.zeros(0), *(part.breaks for part in parts)])),
+        max(degrees, default=0) if len(degrees) == len(parts) else None,
+        min((part.shortest for part in parts), default=np.inf),
+    )
 
 
 class Waveform(ABC):
@@ -104,12 +115,7 @@ class _Sum(Waveform):
     def on_run(self, start: float, end: float, size: int) -> Piecewise:
         a = self.first.on_run(start, end, size)
         b = self.second.on_run(start, end, size)
-        return Piecewise(
-            lambda t: a.values(t) + b.values(t),
-            np.union1d(a.breaks, b.breaks),
-            None if a.degree is None or b.degree is None else max(a.degree, b.degree),
-            min(a.shortest, b.shortest),
-        )
+        return sum_of_pieces(lambda t: a.values(t) + b.values(t), [a, b])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

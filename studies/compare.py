@@ -1,7 +1,8 @@
 """Design for one plant in several ways, and put the results side by side."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias, cast
 
@@ -10,13 +11,16 @@ from numpy.typing import ArrayLike
 
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..blocks.lumped.ode import ODE
+from ..blocks.lumped.switches import Relay
 from ..controllers.compensator import signals_of
 from ..errors import ModelError, expect
 from ..files.trial_run import trial_duration, trial_shape
-from ..graph.bundles import picked_signals
+from ..graph.bundles import Signals, picked_signals
 from ..graph.graph import CouplingGraph, blocks_of
+from ..numerics.arrays import Array
 from ..sim.analysis import Names
 from ..sim.initial import InitialState
+from ..sim.results.response import Response
 from ..sim.results.states import names_with_state
 from ..sim.simulate import simulate
 from ..support.caches import forget_recent_work
@@ -26,12 +30,13 @@ from ..synthesis.methods.method import Method
 from ..synthesis.synthesise import design
 from ..transforms.pipeline import Pipeline
 from .cases import run_case
-from .controllers import LinearController, LoopVerdict, verdict_on_controller
+from .controllers import LinearController, LoopVerdict, slowest_speed, verdict_on_controller
 from .results import Results
+from .thermostats import cycle_columns, ripple_of, thermostat_loop
 
 Candidate: TypeAlias = (
-    "str | Method | Design | LinearController | Pipeline | Sequence[Pipeline | HalfDesign]"
-    " | Mapping[str, Any]"
+    "str | Method | Design | LinearController | Relay | Pipeline"
+    " | Sequence[Pipeline | HalfDesign] | Mapping[str, Any]"
 )
 """A method, a design, a controller, a feedback pipeline, a pair (feedback, observer), or the
 arguments of `design` by name."""
@@ -49,6 +54,7 @@ def compare(
     outputs: Names = None,
     initial: InitialState | None = None,
     timepts: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
 ) -> Results:
     """Design for one plant in several ways, and simulate each loop from the same state.
 
@@ -59,8 +65,9 @@ def compare(
     candidates : dict
         For each name: "backstepping", "modal" or a `Method`; a `Design` or a `Compensator`; a
         controller of your own; a feedback pipeline; a pair (feedback, observer); or a dict of the
-        arguments of `design`. Your own controller is an `ODE`, a `Gain`, a `SampledSystem` or a
-        system of python-control, and is driven by the error r - y. A list of methods will do too.
+        arguments of `design`. Your own controller is an `ODE`, a `Gain`, a `SampledSystem`, a
+        system of python-control, or a `Relay` as a thermostat. It is driven by the error r - y. A
+        list of methods will do too.
     decay_rate : float, optional
         For the candidates that name a method and no rate. By default it is the rate of the first
         candidate that has one.
@@ -71,7 +78,10 @@ def compare(
         As for `simulate`. By default each PDE starts from sin(pi z / length)^2, and in a plant with
         no PDE each state starts from 1.
     timepts : array_like, optional
-        As for `simulate`. By default each loop runs for twelve of its time constants.
+        As for `simulate`. By default each loop runs for twelve of its time constants, and a
+        relay's for twelve of the first candidate's or else of the plant's.
+    reference : array_like, optional
+        A set-point for all loops, which then start from zero by default. Without it, r is zero.
 
     Returns
     -------
@@ -80,6 +90,10 @@ def compare(
         "peak_input", and "design_time" in seconds. The norm is that of the plant's state, which
         all candidates have in common. "converged" is false for a design that missed a check, and
         for a loop that is unstable. A candidate that fails has an "error".
+
+        Beside a relay, each row has the "ripple": the range of y in the last quarter of its run. A
+        relay has the number of "switches" that its output times show, and no rate or sensitivity.
+        It has "converged" if it still cycles at the end, with a ripple that no longer grows.
 
     Examples
     --------
@@ -101,13 +115,17 @@ def compare(
         inputs = inputs or its_inputs
         outputs = outputs or its_outputs
     signals = picked_signals(plant, inputs, outputs)
-    if initial is None:
+    if initial is None and reference is None:
         initial = _usual_start(plant)
+    has_relay = any(isinstance(candidate, Relay) for candidate in by_name.values())
+    trial = _Trial(plant, initial, timepts, reference, has_relay)
 
     def measure(candidate: str) -> dict[str, Any]:
         forget_recent_work()  # or a candidate's time would depend on those before it
         start = time.perf_counter()
         given = by_name[candidate]
+        if isinstance(given, Relay):
+            return trial.of_relay(given, signals, decay_rate)
         arguments = _design_arguments(given, decay_rate)
         if arguments is None:
             result = given
@@ -123,7 +141,7 @@ def compare(
             "peak_sensitivity": verdict.peak_sensitivity,
             "order": verdict.compensator.order,
         }
-        peaks = _peaks(plant, verdict, initial, timepts)
+        peaks = trial.of_linear(verdict)
         return columns | peaks | {"design_time": seconds, "converged": verdict.converged}
 
     rows = [run_case(measure, {"candidate": name}) for name in by_name]
@@ -169,15 +187,39 @@ def _design_arguments(candidate: Candidate, rate: float | None) -> Mapping[str, 
     return dict(zip(("feedback", "observer"), candidate, strict=False))
 
 
-def _peaks(
-    plant: CouplingGraph, verdict: LoopVerdict, initial: InitialState, timepts: ArrayLike | None
-) -> dict[str, float]:
-    """Simulate a loop, and return the peaks of the plant's norm and of its input."""
-    if not verdict.decay_rate > 0:
-        return {"peak_norm": np.inf, "peak_input": np.inf}
-    if timepts is None:
-        timepts = np.linspace(0, trial_duration(verdict.promised_rate), _POINTS)
-    response = simulate(verdict.compensator.close_loop(plant), timepts, initial=initial)
-    plant_states = [name for name in plant.blocks if name in names_with_state(response)]
-    _, u, _ = signals_of(plant, verdict.compensator)
-    return {"peak_norm": response.norm(*plant_states).max(), "peak_input": abs(response[u]).max()}
+@dataclass(frozen=True)
+class _Trial:
+    """The run that each loop is put through."""
+
+    plant: CouplingGraph
+    initial: InitialState | None
+    timepts: ArrayLike | None
+    reference: ArrayLike | None
+    has_ripple: bool
+
+    def _run(self, loop: CouplingGraph, duration: Callable[[], float]) -> Response:
+        timepts = np.linspace(0, duration(), _POINTS) if self.timepts is None else self.timepts
+        inputs = None if self.reference is None else {"r": self.reference}
+        return simulate(loop, timepts, initial=self.initial, inputs=inputs)
+
+    def _peaks(self, response: Response, u: Array, y: Array) -> dict[str, Any]:
+        states = [name for name in self.plant.blocks if name in names_with_state(response)]
+        columns = {"peak_norm": response.norm(*states).max(), "peak_input": abs(u).max()}
+        return columns | ({"ripple": ripple_of(response.time, y)} if self.has_ripple else {})
+
+    def of_linear(self, verdict: LoopVerdict) -> dict[str, Any]:
+        """Return the peaks of the plant's norm and of its input."""
+        if not verdict.decay_rate > 0:
+            return {"peak_norm": np.inf, "peak_input": np.inf}
+        loop = verdict.compensator.close_loop(self.plant, reference=self.reference is not None)
+        response = self._run(loop, partial(trial_duration, verdict.promised_rate))
+        _, u, y = signals_of(self.plant, verdict.compensator)
+        return self._peaks(response, response[u], response[y])
+
+    def of_relay(self, relay: Relay, signals: Signals | None, rate: float | None) -> dict[str, Any]:
+        """Return all of a thermostat's columns."""
+        loop, u, y = thermostat_loop(self.plant, relay, signals)
+        response = self._run(loop, lambda: trial_duration(rate or slowest_speed(self.plant)))
+        unknown = {"decay_rate": np.nan, "peak_sensitivity": np.nan, "order": 0}
+        found = self._peaks(response, response[u], response[y])
+        return unknown | found | cycle_columns(response.time, response[u], response[y])

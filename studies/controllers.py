@@ -1,6 +1,5 @@
 """Judge any controller on a plant: a design's, or one that the user made."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -62,7 +61,7 @@ def verdict_on_controller(plant: CouplingGraph, given: Any, signals: Signals | N
     compensator = _from_error(given, signals)
     verdict = _judged(plant, compensator)
     if not verdict.converged:
-        other = _judged(plant, replace(compensator, B=-compensator.B, D=-compensator.D))
+        other = _judged(plant, _from_error(given, signals, -1.0))
         if other.converged:
             warn(
                 "Driven by r - y, this controller makes the loop unstable. The figures are for "
@@ -73,8 +72,8 @@ def verdict_on_controller(plant: CouplingGraph, given: Any, signals: Signals | N
     return verdict
 
 
-def _from_error(block: Any, signals: Signals | None) -> Compensator:
-    """Return the compensator from y to u of a block that is driven by -y."""
+def _from_error(block: Any, signals: Signals | None, sign: float = 1.0) -> Compensator:
+    """Return the compensator of a block that is driven by r - y, times a sign."""
     if isinstance(block, Gain):
         rows, columns = block.matrix.shape
         A, B, C, D = np.zeros((0, 0)), np.zeros((0, columns)), np.zeros((rows, 0)), block.matrix
@@ -87,6 +86,7 @@ def _from_error(block: Any, signals: Signals | None) -> Compensator:
                 )
             block = ODE.from_system("controller", block)
         A, B, C, D = block.A, block.B, block.C, block.D
+    B, D = sign * B, sign * D
     period = block.period if isinstance(block, SampledSystem) else None
     return Compensator(
         A,
@@ -94,8 +94,8 @@ def _from_error(block: Any, signals: Signals | None) -> Compensator:
         C,
         -D,
         B_applied=np.zeros(C.T.shape),
-        B_reference=None,
-        D_reference=None,
+        B_reference=B,
+        D_reference=D,
         sample_time=period,
         signals=signals,
     )
@@ -106,9 +106,7 @@ def _judged(plant: CouplingGraph, compensator: Compensator) -> LoopVerdict:
     signals_of(plant, compensator)  # refuses other sizes
     signals = Signals(*compensator.signals) if compensator.signals else None
     view = loop_view(with_usual_signals(plant, signals))
-    pipes = with_transports(view)
-    rough = Model(pipes, first_bases(pipes, None, "legendre"))
-    speeds = _slowest(np.linalg.eigvals(rough.state_space([], [])[0]))
+    speeds = _own_speeds(view)
     for _ in range(2):  # a model for the plant's own speeds, and then one for the loop's
         model = accurate_model(view, _RESOLUTION, speeds)
         delays = true_delays(view, model.discretisation.bases)
@@ -120,6 +118,17 @@ def _judged(plant: CouplingGraph, compensator: Compensator) -> LoopVerdict:
         peak = analyse(loop, rate, speeds).peak_sensitivity
         return LoopVerdict(compensator, rate, rate, peak, converged=True)
     return LoopVerdict(compensator, min(rate, 0.0), rate, np.inf, converged=False)
+
+
+def _own_speeds(plant: CouplingGraph) -> Array:
+    pipes = with_transports(plant)
+    rough = Model(pipes, first_bases(pipes, None, "legendre"))
+    return _slowest(np.linalg.eigvals(rough.state_space([], [])[0]))
+
+
+def slowest_speed(plant: CouplingGraph) -> float:
+    """Return the size of a linear plant's slowest eigenvalue that is not zero."""
+    return float(abs(_own_speeds(plant)).min())
 
 
 def _slowest(values: Array) -> Array:

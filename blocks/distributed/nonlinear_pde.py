@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import inspect
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +25,12 @@ from .forms.diffusing import (
     set_ends,
 )
 from .forms.ends import BoundaryCondition, End
+from .forms.law_checks import carried_components
 from .forms.terms import Law, Laws, PointTerm
 from .forms.weak_form import WeakForm, terms_in
 
 _MOST_COMPONENTS = 1000  # so that a mistyped size cannot fill the memory
-_ARGUMENTS = "(z, t, x, x_z, v)"
+_ARGUMENTS = ("z", "t", "x", "x_z", "v")
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -35,6 +38,8 @@ class NonlinearPDE(DiffusingBlock):
     """A balance law whose terms may depend on the state, on time and on a signal::
 
         capacity x_t = z^-m (z^m flux)_z + reaction
+
+    With an `enthalpy`, the left side is enthalpy(z, x)_t.
 
     m is 0 in a slab, 1 in a cylinder and 2 in a sphere. Each term is a function of
     ``(z, t, x, x_z, v)``. It gets an array of points z, x and x_z with a row for each component,
@@ -46,11 +51,17 @@ class NonlinearPDE(DiffusingBlock):
     name : str
         The block's name.
     flux : Law
-        Such as ``k * x_z``; note that heat flows against it. It must not fall as x_z grows.
+        Such as ``k * x_z``; note that heat flows against it. It must not fall as x_z grows. A
+        component with a flux such as ``-v[0] * x`` is carried without diffusion: it takes an end's
+        condition where it flows in, and leaves freely where it flows out.
     reaction : Law, optional
         By default zero.
     capacity : Law or array_like, optional
-        Positive. A function, or a number for each component; by default one.
+        A function, or a number for each component; by default one. Where it is zero, x follows the
+        other terms at once, as a potential does.
+    enthalpy : callable, optional
+        What is stored in a unit volume, as a function of ``(z, x)`` that does not fall as x grows.
+        It takes the place of `capacity`, and is conserved even if it jumps, as by a latent heat.
     size : int
         The number of components of x.
     n_inputs : int
@@ -87,6 +98,7 @@ class NonlinearPDE(DiffusingBlock):
     flux: Law
     reaction: Law | None
     capacity: Law | Array | None
+    enthalpy: Callable[[Array, Array], ArrayLike] | None
     size: int
     n_inputs: int
     length: float
@@ -102,6 +114,7 @@ class NonlinearPDE(DiffusingBlock):
         reaction: Law | None = None,
         *,
         capacity: Law | ArrayLike | None = None,
+        enthalpy: Callable[[Array, Array], ArrayLike] | None = None,
         size: int = 1,
         n_inputs: int = 0,
         length: float = 1.0,
@@ -115,30 +128,37 @@ class NonlinearPDE(DiffusingBlock):
         size = as_count(size, argument_of(self, "size"), 1, _MOST_COMPONENTS)
         n_inputs = as_count(n_inputs, argument_of(self, "n_inputs"), 0, _MOST_COMPONENTS)
         store(self, size=size, n_inputs=n_inputs, flux=flux, reaction=reaction, capacity=capacity)
+        store(self, enthalpy=enthalpy)
         set_domain(self, length, geometry, inner_radius)
         self._check_arguments("flux")
         if reaction is not None:
             self._check_arguments("reaction")
+        if enthalpy is not None:
+            self._check_arguments("enthalpy", ("z", "x"))
+            if capacity is not None:
+                raise ModelError(f"Block '{name}' takes a `capacity` or an `enthalpy`, not both.")
         if callable(capacity):
             self._check_arguments("capacity")
         elif capacity is not None:
             store(self, capacity=as_real(capacity, argument_of(self, "capacity")))
-            if (self._fixed_capacity() <= 0).any():
-                raise ModelError(f"{argument_of(self, 'capacity')} must be positive.")
+            if (self._fixed_capacity() < 0).any():
+                raise ModelError(f"{argument_of(self, 'capacity')} must be positive or zero.")
         set_ends(self, left_bc=left_bc, right_bc=right_bc)
+        carried = carried_components(flux, reaction, size, n_inputs, (self.start, self.length))
+        store(self, _carried=carried & ~self.left_bc.periodic)
 
-    def _check_arguments(self, key: str) -> None:
-        function, what = getattr(self, key), argument_of(self, key)
+    def _check_arguments(self, key: str, names: tuple[str, ...] = _ARGUMENTS) -> None:
+        function, what, listed = getattr(self, key), argument_of(self, key), ", ".join(names)
         if not callable(function):
-            raise ModelError(f"{what} must be a function of {_ARGUMENTS}, but is {function!r}.")
+            raise ModelError(f"{what} must be a function of ({listed}), but is {function!r}.")
         try:
             signature = inspect.signature(function)
         except ValueError:  # a compiled function may not tell
             return
         try:
-            signature.bind(*range(5))
+            signature.bind(*names)
         except TypeError:
-            raise ModelError(f"{what} must take {_ARGUMENTS}, but takes {signature}.") from None
+            raise ModelError(f"{what} must take ({listed}), but takes {signature}.") from None
 
     def _fixed_capacity(self) -> Array:
         if self.capacity is None or callable(self.capacity):
@@ -193,11 +213,17 @@ class NonlinearPDE(DiffusingBlock):
         -------
         WeakForm
         """
-        form = WeakForm(self, mass=self._fixed_capacity(), weight=area_of(self))
-        form.add_diffusion(0.0, self.left_bc, self.right_bc)
-        terms = terms_in(form)
+        mass = self._fixed_capacity()
         capacity = self.capacity if callable(self.capacity) else None
-        terms.laws = Laws(self.flux, self.reaction, capacity, self.n_inputs)
+        if not mass.all():  # a weak form's own mass cannot be zero
+            mass, capacity = np.ones(self.size), partial(_constant_law, mass)
+        form = WeakForm(self, mass=mass, weight=area_of(self))
+        # A carried component has no slope that its ends could give.
+        carried = vars(self)["_carried"]
+        ends = [replace(end, dirichlet=end.dirichlet & ~carried) for end in ends_of(self).values()]
+        form.add_diffusion(0.0, *ends)
+        terms = terms_in(form)
+        terms.laws = Laws(self.flux, self.reaction, capacity, self.enthalpy, self.n_inputs, carried)
         terms.inputs["input"] = []  # v enters only through the laws
         for z, end in ends_of(self).items():
             self._add_end(form, z, end)
@@ -230,6 +256,10 @@ class NonlinearPDE(DiffusingBlock):
         str
         """
         return describe_pde(self)
+
+
+def _constant_law(values: Array, z: Array, *_: object) -> Array:
+    return np.repeat(values[:, None], len(z), axis=1)
 
 
 def end_terms_port(block: DiffusingBlock, z: float) -> NamedInput:

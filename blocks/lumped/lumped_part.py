@@ -10,7 +10,7 @@ from ..parts import Part, Reading
 from ..ports import InputPort, OutputPort, Rate, State
 from .gain import Gain
 from .ode import ODE
-from .timing import Sampled
+from .timing import Held
 
 
 class LumpedPart(Part):
@@ -29,7 +29,7 @@ class LumpedPart(Part):
             self.D = block.matrix
         elif isinstance(block, Signal):
             self.D = np.eye(m)
-        elif isinstance(block, Sampled):
+        elif isinstance(block, Held):
             self.C = np.eye(n)[-p:]  # the held output is the end of the state
 
     def read(self, port: OutputPort) -> Reading:

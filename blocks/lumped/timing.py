@@ -58,10 +58,8 @@ class Delay(LumpedBlock):
         return f"dead time of {self.time:g}"
 
 
-class Sampled(LumpedBlock, ABC):
-    """A block that acts at multiples of its period. Its state ends with its held output."""
-
-    period: float
+class Held(LumpedBlock, ABC):
+    """A block that acts only at some instants. Its state ends with its held output."""
 
     is_linear = False
 
@@ -82,6 +80,12 @@ class Sampled(LumpedBlock, ABC):
         -------
         ndarray
         """
+
+
+class Sampled(Held):
+    """A block that acts at the multiples of its period."""
+
+    period: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)

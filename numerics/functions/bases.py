@@ -154,7 +154,7 @@ class Basis(ABC):
     def refined(self, coefficients: Array, target: float) -> Self:
         """Return a basis that misses no more than `target` of some functions, or comes nearer.
 
-        They are the columns of `coefficients`, in the basis `finer`.
+        They are the columns of `coefficients`, in this basis or in `finer`.
         """
 
 

@@ -20,12 +20,12 @@ from .profile import Profile
 _FEWEST_ELEMENTS = 8  # on one piece, so that its second differences mean something
 _DAMPING = 1 / 12  # as in the upwind differences of third order
 _PENALTY = 4.0  # over the width of an element
-# Elements are rough down to this fraction of the roughest. A smooth stretch that is longer than
-# `_LONG` of its piece is cut off, `_MARGIN` away from them.
-_ROUGH = 0.1
-_LONG = 0.3
-_MARGIN = 0.04
-_MOST_GROWTH = 4  # of the number of elements in one round
+_MOST_GROWTH = 12  # of the number of elements in one round
+# From one place to the next, the width that is wanted grows by at most this fraction of the way.
+_GRADING = 0.1
+_WIDTHS_IN_PIECE = (
+    1.6  # a new piece has one width, where those that are wanted lie within this ratio
+)
 _SAFETY = 1.2  # on the number of elements that the error calls for, to spare another round
 
 
@@ -154,6 +154,10 @@ class HatBasis(Basis):
         """Return the basis with every element halved."""
         return replace(self, counts=tuple(2 * count - 1 for count in self.counts))
 
+    def coarser(self) -> Self:
+        """Return the basis whose `finer` this is, or one near that."""
+        return replace(self, counts=tuple(max(count // 2 + 1, 3) for count in self.counts))
+
     def _sags(self, coefficients: Array) -> Iterator[Array]:
         """Yield for each piece how far a line between two nodes is off: inner node, column."""
         for first, last in pairwise(self._firsts):
@@ -161,37 +165,42 @@ class HatBasis(Basis):
 
     def roughness(self, coefficients: Array) -> Array:
         """Return the error of linear interpolation, from second differences."""
-        return np.max([sags.max(axis=0) for sags in self._sags(coefficients)], axis=0)
+        bends = abs(coefficients[2:] - 2 * coefficients[1:-1] + coefficients[:-2])
+        bends[self._firsts[1:-1] - 1] = 0  # two pieces may meet at a corner
+        return np.asarray(bends.max(axis=0) / 8)
 
     def refined(self, coefficients: Array, target: float) -> Self:
-        """Add elements to each piece that is rough, or only to the stretch of it that is."""
+        """Make the elements narrower where they are rough, in as many new pieces as that takes."""
+        given, factor = (self, 1) if len(coefficients) == self.size else (self.finer(), 4)
         pieces: list[tuple[float, int]] = []
-        all_sags = self.finer()._sags(coefficients)
         for (start, end), count, sags in zip(
-            pairwise(self.breaks), self.counts, all_sags, strict=True
+            pairwise(self.breaks), self.counts, given._sags(coefficients), strict=True
         ):
-            own = 4 * sags.max(axis=1)  # this basis has elements of twice the width
-            places = np.linspace(0, 1, len(own) + 2)[1:-1]
-            fractions = [0.0, 1.0]
-            if own.max() > _MOST_GROWTH * target:
-                fractions = _around(places[own > _ROUGH * own.max()])
-            for low, high in pairwise(fractions):
-                worst = own[(places >= low) & (places <= high)].max(initial=0)
-                growth = _SAFETY * np.sqrt(worst / target) if worst > target else 1
-                elements = min((count - 1) * (high - low) * growth, _MOST_GROWTH * (count - 1))
-                right = end if high == 1 else start + high * (end - start)
-                pieces.append((right, max(round(elements), _FEWEST_ELEMENTS) + 1))
+            own = factor * np.pad(sags.max(axis=1), 1, "edge")
+            growth = np.where(own > target, _SAFETY * np.sqrt(own / target), 1)
+            z = np.linspace(start, end, len(own))
+            widths = (end - start) / (count - 1) / np.minimum(growth, _MOST_GROWTH)
+            pieces += _even_pieces(z, _graded(z, widths))
         return from_pieces(self, pieces)
 
 
-def _around(rough: Array) -> list[float]:
-    """Return the fractions of a piece at which to cut out its rough places, with 0 and 1."""
-    edges = np.concatenate([[0], rough, [1]])
-    cuts = {0.0, 1.0}
-    for k in np.flatnonzero(np.diff(edges) > _LONG):  # a smooth stretch
-        low, high = edges[k : k + 2]
-        if k > 0:
-            cuts.add(low + _MARGIN)
-        if k < len(rough):
-            cuts.add(high - _MARGIN)
-    return sorted(cuts)
+def _graded(z: Array, widths: Array) -> Array:
+    """Return the largest widths that are at most these, and grow slowly along z."""
+    from_left = np.minimum.accumulate(widths - _GRADING * z) + _GRADING * z
+    from_right = np.minimum.accumulate((widths + _GRADING * z)[::-1])[::-1] - _GRADING * z
+    return np.asarray(np.minimum(from_left, from_right))
+
+
+def _even_pieces(z: Array, widths: Array) -> list[tuple[float, int]]:
+    """Return the right end and the nodes of each piece, for elements of at most these widths."""
+    pieces, first = [], 0
+    while first < len(z) - 1:
+        least, most = np.minimum.accumulate(widths[first:]), np.maximum.accumulate(widths[first:])
+        elements = (z[first:] - z[first]) / least
+        leaves_room = (z[-1] - z[first:]) / widths[first:] >= _FEWEST_ELEMENTS
+        may_end = (most > _WIDTHS_IN_PIECE * least) & (elements >= _FEWEST_ELEMENTS) & leaves_room
+        # The point at which the widths have become too different belongs to the next piece.
+        last = max(int(may_end.argmax()) - 1, 1) if may_end.any() else len(elements) - 1
+        pieces.append((float(z[first + last]), max(round(elements[last]), _FEWEST_ELEMENTS) + 1))
+        first += last
+    return pieces

@@ -167,7 +167,8 @@ class LegendreBasis(Basis):
     def refined(self, coefficients: Array, target: float) -> Self:
         """Add terms where they decay fast enough, and cut the other pieces."""
         pieces: list[tuple[float, int]] = []
-        all_terms = self.finer()._term_sizes(coefficients)
+        given = self if len(coefficients) == self.size else self.finer()
+        all_terms = given._term_sizes(coefficients)
         for (start, end), count, terms in zip(
             pairwise(self.breaks), self.counts, all_terms, strict=True
         ):

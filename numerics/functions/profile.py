@@ -355,6 +355,8 @@ def trimmed(profile: Profile, tolerance: float = 1e-15) -> Profile:
 
 def exact_product(left: Profile, right: Profile) -> Profile:
     """Return left(z) @ right(z) with all its terms, also those that `@` would trim."""
+    if is_constant(right):
+        return Profile(left.breaks, left.coefficients @ right.coefficients[0, 0])
     breaks = merge_breaks(left.breaks, right.breaks)
     return interpolate(lambda z: left(z) @ right(z), breaks, left.terms + right.terms - 1)
 

@@ -53,6 +53,8 @@ class Measure:
 
 
 OVER_TIME = Measure(over_time=True, has_phase=False, quiet=1e-3)
+# Finite elements and the steps at a front are as far off in a quiet place as in any other.
+WITH_FRONTS = Measure(over_time=True, has_phase=False, quiet=0.1)
 AT_REST = Measure(over_time=False, has_phase=False, quiet=1e-3)
 # A Bode plot spans many decades, so small amplitudes count too.
 AMPLITUDES = Measure(over_time=False, has_phase=True, quiet=1e-6)
@@ -139,14 +141,14 @@ def _sizes_of_free(trial: Trial) -> Array:
     the flux between two equal temperatures is. Its slopes are taken at the last column.
     """
     model, sizes = trial.model, abs(trial.w)
-    if trial.time is None:
+    if trial.times is None:
         return sizes
     dynamics, of_states = dynamics_of(model), _sizes(trial.X)
     blocks: list[StaticBlock | DynamicBlock] = [*dynamics.dynamic, *dynamics.static]
     for block in blocks:
         with suppress(ArithmeticError, ValueError):  # the point may be at the edge of its domain
             slopes = dynamics.slopes(
-                block, trial.time, trial.X[:, -1], trial.w[:, -1], quick_slopes
+                block, trial.times[-1], trial.X[:, -1], trial.w[:, -1], quick_slopes
             )
             C, D = model.fed([block])
             of_input = abs(C) @ of_states + abs(D) @ sizes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -68,12 +68,16 @@ def basis_kind(method: str) -> type[Basis]:
 def first_bases(
     graph: CouplingGraph,
     resolution: Resolution,
-    method: str,
+    method: str | None,
     initial: Mapping[str, Profile] | None = None,
+    fronts: Collection[str] = (),
 ) -> dict[str, Basis]:
-    """Return a basis for each PDE: as the user gave it, or else cut where the data is rough."""
+    """Return a basis for each PDE: as the user gave it, or else cut where the data is rough.
+
+    With no `method`, the `fronts` get finite elements, and the others polynomials.
+    """
     expect(graph, CouplingGraph, "a CouplingGraph")
-    kind = basis_kind(method)
+    usual = basis_kind("legendre" if method is None else method)
     names = [block.name for block in blocks_of(graph, DistributedBlock)]
     sizes = resolution if isinstance(resolution, Mapping) else dict.fromkeys(names, resolution)
     unknown = [name for name in sizes if name not in names]
@@ -86,6 +90,9 @@ def first_bases(
         size, known = sizes.get(name), earlier.get(name)
         start, length = graph[name].start, graph[name].length
         wanted = (size, start, length)
+        kind = HatBasis if method is None and name in fronts else usual
+        if method is None and known is not None and known.size == size:
+            kind = type(known)
         if size is None:
             fraction = _FRACTION_IF_FAR_FASTER if name in _far_faster(graph) else 1
             own = (initial or {}).get(name)
@@ -93,7 +100,7 @@ def first_bases(
         elif isinstance(known, kind) and (known.size, known.start, known.length) == wanted:
             bases[name] = known
         else:
-            what = f"The resolution of the method '{method}'"
+            what = f"The resolution of the method '{'fem' if kind.is_sparse else 'legendre'}'"
             size = as_count(size, what, _LOWEST_RESOLUTION, kind.largest_size)
             bases[name] = kind.even(size, length, start)
     return bases

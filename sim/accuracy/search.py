@@ -15,7 +15,7 @@ from ...numerics.functions.bases import Basis
 from ..modelling.model import Bases
 from .comparison import AT_REST, end_defects, field_scales, scaled_coefficients
 from .problem import Problem
-from .trial import Discrepancy, Level, TooManySteps, Trial
+from .trial import Discrepancy, Level, OutOfWork, TooManySteps, Trial
 
 DEFAULT_ERROR = 1e-4
 _TOLERANCES = (1e-12, 0.1)
@@ -47,6 +47,7 @@ class Verdict(NamedTuple):
     error: Discrepancy
     is_met: bool
     is_resolved: bool  # if so, any error that is left is one of rounding or of the time stepping
+    is_out_of_work: bool = False
 
 
 def as_tolerance(tolerance: float | None) -> float:
@@ -86,8 +87,8 @@ def search(problem: Problem, bases: Bases, tolerance: float) -> Verdict:
             if round_number:
                 trial = _attempt(problem, level, None)
             check = _attempt(problem, finer_level(level), trial)
-        except TooManySteps:
-            break
+        except TooManySteps as stop:
+            return verdict._replace(is_out_of_work=isinstance(stop, OutOfWork))
         error = estimate(problem, trial, check)
         hints = _Hints(problem, trial, check, tolerance)
         if error.size <= tolerance:

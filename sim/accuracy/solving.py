@@ -14,7 +14,8 @@ from ...numerics.functions.bases import Basis
 from ...support.breakdown import simulating
 from ...support.pickling import HoldsFunctions, portable_or_none
 from .comparison import end_defects, field_scales
-from .first_bases import Resolution, first_bases, fitted_basis
+from .first_bases import Resolution, fitted_basis
+from .front_search import search_with_fronts
 from .problem import Problem
 from .search import Verdict, estimate, finer_level, roughness_of, search
 from .trial import Discrepancy, Level, TooManySteps, Trial
@@ -46,12 +47,14 @@ class Error(HoldsFunctions):
 
 
 def solve_accurately(
-    problem: Problem, resolution: Resolution, method: str, tolerance: float
+    problem: Problem, resolution: Resolution, method: str | None, tolerance: float
 ) -> tuple[Trial, Error]:
     """Return a solution and its error."""
-    bases = first_bases(problem.graph, resolution, method, problem.initial_profiles())
+    bases = problem.first_bases(resolution, method)
     if resolution is None or not bases:
-        verdict = search(problem, bases, tolerance)
+        verdict = (search_with_fronts if problem.has_fronts(bases) else search)(
+            problem, bases, tolerance
+        )
         if not verdict.trial.failure:
             warn_unless_met(problem, verdict, tolerance)
         return verdict.trial, Error(verdict.error.size)
@@ -70,7 +73,9 @@ def warn_unless_met(problem: Problem, verdict: Verdict, tolerance: float) -> Non
     """Say that a tolerance is out of reach, with the estimate."""
     if verdict.is_met:
         return
-    if verdict.is_resolved:
+    if verdict.is_out_of_work:
+        cause = "A more accurate run would take more than `max_work`."
+    elif verdict.is_resolved:
         cause = "A higher resolution does not help: the problem magnifies the smallest errors."
     else:
         cause = "It has a jump or a layer that is too sharp for the largest resolution."

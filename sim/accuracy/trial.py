@@ -24,7 +24,9 @@ class Trial:
 
     `result` is what the user gets. `regular` marks the columns that lie at no jump of an input,
     where a flux can be infinite. `rtol` is that of the time stepping, or zero if it was exact.
-    `time` is that of the last column, if the columns are states of the graph.
+    `times` are those of the columns, if these are states of the graph. `switches` counts
+    how often a relay or a PWM has switched before each column. `passed` has further columns of X,
+    from between those times.
     """
 
     model: Model
@@ -34,11 +36,17 @@ class Trial:
     regular: Array | None = None
     rtol: float = 0.0
     failure: SimulationError | None = None
-    time: float | None = None
+    times: Array | None = None
+    switches: Array | None = None
+    passed: Array | None = None
 
 
 class TooManySteps(Exception):
     """A more accurate run takes so many more steps than the first that it is given up."""
+
+
+class OutOfWork(TooManySteps):
+    """A run would take more work than is left."""
 
 
 class Discrepancy(NamedTuple):

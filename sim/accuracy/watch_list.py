@@ -9,6 +9,7 @@ import numpy as np
 
 from ...blocks.block import LumpedBlock
 from ...blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
+from ...blocks.lumped.switches import PWM, Relay
 from ...blocks.lumped.timing import SampledLaw
 from ...blocks.ports import Boundary, Field, Flux, OutputPort, Value
 from ...graph.graph import CouplingGraph, blocks_of
@@ -71,8 +72,11 @@ def watch_list(graph: CouplingGraph) -> WatchList:
             reached = {target.name, *nx.descendants(downstream, target.name)}
             fed_by[source].append((np.flatnonzero(coupling.gain.any(axis=0)), reached))
     ports += [block.output for block in lumped if block.name not in graph.inputs]
-    # A sampled law may keep counters and flags, which jump. So only its output is compared.
-    with_states = [b.name for b in lumped if b.n_states and not isinstance(b, SampledLaw)]
+    # A sampled law may keep counters and flags, which jump as a switch does. So only the outputs
+    # of these are compared.
+    with_states = [
+        b.name for b in lumped if b.n_states and not isinstance(b, SampledLaw | Relay | PWM)
+    ]
     groups = list(nx.connected_components(neighbours))
     stacks = stacks_of(pdes.values())
     walls = [{layer.block.name for layer in stack} for stack in stacks if len(stack) > 1]

@@ -1,6 +1,6 @@
 """The right-hand side of a model with nonlinear blocks, and its Jacobian."""
 
-from functools import cached_property
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -9,12 +9,13 @@ from scipy import sparse
 
 from ...blocks.block import LumpedBlock, checked_result
 from ...blocks.distributed.forms.nonlinear_terms import (
+    LawTerms,
     Slopes,
     nonlinear_terms_of,
-    solve_mass,
 )
-from ...blocks.lumped.nonlinear import DynamicBlock, Nonlinearity, Saturation, StaticBlock
-from ...blocks.lumped.timing import Delay, Sampled
+from ...blocks.lumped.nonlinear import DynamicBlock, StaticBlock
+from ...blocks.lumped.switches import Relay
+from ...blocks.lumped.timing import Delay, Held, Sampled
 from ...errors import ModelError
 from ...numerics.arrays import Array, Matrix
 from ...numerics.differences import quick_slopes
@@ -41,48 +42,56 @@ class Dynamics:
 
     Attributes
     ----------
-    static, dynamic, sampled, delays : list
-        The lumped blocks of each kind. A static block comes after those that feed it.
+    static, dynamic, held, sampled, relays, delays : list
+        The lumped blocks of each kind. A static block comes after those that feed it. The dead
+        times in `known_ahead` count as inputs, and are not among the `delays`.
     reacting : dict
         The nonlinear terms of each PDE that has some, by its name.
-    is_affine : bool
-        Whether f is zero, and the inputs alone give w.
+    capacities, enthalpies, storing : dict
+        Those with a law for their capacity, the enthalpies of others, and the terms of both kinds.
+    inputs : dict
+        C and D of what each of these blocks is fed.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, known_ahead: tuple[str, ...] = ()) -> None:
+        self.model, self.known_ahead = model, known_ahead
         blocks = model.wired.blocks.values()
         self.dynamic = [b for b in blocks if isinstance(b, DynamicBlock)]
-        self.delays = [b for b in blocks if isinstance(b, Delay)]
+        self.delays = [b for b in blocks if isinstance(b, Delay) and b.name not in known_ahead]
         self.static = [b for b in blocks if isinstance(b, StaticBlock)]
+        self.held = [b for b in blocks if isinstance(b, Held)]
         self.sampled = [b for b in blocks if isinstance(b, Sampled)]
+        self.relays = [b for b in blocks if isinstance(b, Relay)]
         self.reacting = {
             name: nonlinear_terms_of(part)
             for name, part in model.fields.items()
             if not part.block.is_linear
         }
         self.has_laws = any(part.terms.laws for part in model.fields.values())
-        active: list[LumpedBlock] = [*self.static, *self.sampled, *self.dynamic, *self.delays]
-        self._inputs = {b.name: model.fed([b]) for b in active}
+        with_laws = {n: terms for n, terms in self.reacting.items() if isinstance(terms, LawTerms)}
+        self.capacities = {name: terms for name, terms in with_laws.items() if terms.laws.capacity}
+        self.enthalpies = {n: terms.enthalpy for n, terms in with_laws.items() if terms.enthalpy}
+        self.storing = self.capacities | {name: with_laws[name] for name in self.enthalpies}
+        active = [b for b in blocks if isinstance(b, StaticBlock | DynamicBlock | Held | Delay)]
+        self.inputs = {b.name: model.fed([b]) for b in active}
         for name, terms in self.reacting.items():
-            self._inputs[name] = model.fed_to(model.graph[name].input_port("input", terms.n_inputs))
-        self._reading_free = {name for name, (_, D) in self._inputs.items() if D.any()}
+            self.inputs[name] = model.fed_to(model.graph[name].input_port("input", terms.n_inputs))
+        self._reading_free = {name for name, (_, D) in self.inputs.items() if D.any()}
         differentiates = any(coupling.derivative for coupling in model.graph.couplings)
         if differentiates and (self.dynamic or self.reacting):
             raise ModelError("Derivative edges cannot be simulated with a nonlinear ODE or PDE.")
         self._sort_static()
-        self.is_affine = not (self.static or self.dynamic or self.delays or self.reacting)
 
     def direct_paths(self) -> nx.DiGraph:
-        """Return which static and sampled blocks reach each other with no state in between."""
+        """Return which static and held blocks reach each other with no state in between."""
 
         def feeds(source: LumpedBlock, target: LumpedBlock) -> bool:
-            C, D = self._inputs[target.name]
-            if isinstance(source, Sampled):  # its output is a held state
+            C, D = self.inputs[target.name]
+            if isinstance(source, Held):  # its output is a held state
                 return bool(C[:, self.model.states[source.name]].any())
             return bool(D[:, self.model.free[source.name]].any())
 
-        blocks: list[LumpedBlock] = [*self.static, *self.sampled]
+        blocks: list[LumpedBlock] = [*self.static, *self.held]
         network = nx.DiGraph()
         network.add_nodes_from(block.name for block in blocks)
         network.add_edges_from((a.name, b.name) for a in blocks for b in blocks if feeds(a, b))
@@ -101,57 +110,14 @@ class Dynamics:
             )
         self.static = [named[name] for name in nx.topological_sort(network)]
 
-    def is_linear_between_jumps(self, varying: list[int]) -> bool:
-        """Say whether every nonlinear block and dead time has a constant output between two jumps.
-
-        Those behind a sampled controller have. `varying` lists the entries of w that change
-        between jumps.
-        """
-        return not (self.dynamic or self.reacting) and self._are_held(
-            [*self.static, *self.delays], varying
-        )
-
-    def has_held_delays(self, varying: list[int]) -> bool:
-        """Say whether what enters each dead time is constant between two jumps."""
-        return not self.delays or self._are_held([*self.static, *self.delays], varying)
-
-    def has_held_feeds(self, varying: list[int]) -> bool:
-        """Say whether all of w is constant between two jumps."""
-        return not (varying or self.dynamic) and self._are_held([*self.static, *self.delays], [])
-
-    def _are_held(self, blocks: list[LumpedBlock], varying: list[int]) -> bool:
-        model = self.model
-        moving = np.ones(model.size, dtype=bool)
-        for sampled in self.sampled:
-            moving[model.states[sampled.name]] = False
-        changing = [*varying, *model.places(block.name for block in self.dynamic)]
-        for block in blocks:
-            if not isinstance(block, Saturation | Nonlinearity | Delay):
-                return False  # a user's class may depend on t
-            C, D = self._inputs[block.name]
-            if C[:, moving].any() or D[:, changing].any():
-                return False
-        return True
-
-    @cached_property
-    def passes_jumps_on(self) -> bool:
-        """Whether a jump that leaves a dead time can enter one again, with no state in between."""
-        model = self.model
-        jumping = list(model.places(delay.name for delay in self.delays))
-        for block in self.static:
-            if self._inputs[block.name][1][:, jumping].any():
-                jumping += list(model.places([block.name]))
-        has_transport = any(part.terms.conductivity is None for part in model.fields.values())
-        return has_transport or any(self._inputs[d.name][1][:, jumping].any() for d in self.delays)
-
     def input_of(self, block: LumpedBlock, X: Array, w: Array) -> Array:
         """Return what a block is fed."""
-        C, D = self._inputs[block.name]
+        C, D = self.inputs[block.name]
         return C.dot(X) + D.dot(w) if block.name in self._reading_free else C.dot(X)
 
     def field_input(self, name: str, X: Array, w: Array) -> Array:
         """Return the v of a nonlinear PDE."""
-        C, D = self._inputs[name]
+        C, D = self.inputs[name]
         return C @ X + D @ w if len(C) else _NO_INPUT
 
     def fault(self, t: float, X: Array, known: Array) -> str:
@@ -186,27 +152,45 @@ class Dynamics:
 
     def complete(self, t: float, X: Array, known: Array) -> Array:
         """Return w, given the entries that inputs and dead times supply."""
-        model = self.model
         if not (self.dynamic or self.static):
             return known
-        w = known.copy()
-        for block in self.dynamic:
+        return self.with_outputs(t, X, known.copy(), self.dynamic, self.static)
+
+    def with_outputs(
+        self,
+        t: float,
+        X: Array,
+        w: Array,
+        dynamic: Sequence[DynamicBlock],
+        statics: Sequence[StaticBlock],
+    ) -> Array:
+        """Write the outputs of some nonlinear blocks into w, and return it."""
+        model = self.model
+        for block in dynamic:
             measured = block.measure(t, X[model.states[block.name]])
             w[model.free[block.name]] = checked_result(measured, (block.n_outputs,), block.name)
-        for static in self.static:
+        for static in statics:
             value = static.evaluate(t, self.input_of(static, X, w))
             w[model.free[static.name]] = checked_result(value, (static.n_outputs,), static.name)
         return w
 
-    def rate(self, t: float, X: Array, known: Array) -> Array:
-        """Return X'."""
+    def load(self, t: float, X: Array, known: Array) -> tuple[Array, Array]:
+        """Return the right side of the equation before any capacity divides it, and w."""
         model = self.model
         w = self.complete(t, X, known)
         linear = model.A.dot(X) + model.B.dot(w) if len(w) else model.A.dot(X)
-        return self.with_nonlinear(t, X, w, linear)
+        return self.with_nonlinear(t, X, w, linear), w
+
+    def rate(self, t: float, X: Array, known: Array) -> Array:
+        """Return X'."""
+        rate, w = self.load(t, X, known)
+        for name, terms in self.capacities.items():
+            own = self.model.states[name]
+            rate[own] = terms.divided(t, X[own], self.field_input(name, X, w), rate[own])
+        return rate
 
     def with_nonlinear(self, t: float, X: Array, w: Array, rate: Array) -> Array:
-        """Turn the linear terms' part of X' into all of it, in place. Here w is complete."""
+        """Turn the linear terms' part of the `load` into all of it, in place. w is complete."""
         model = self.model
         for block in self.dynamic:
             own = model.states[block.name]
@@ -215,11 +199,29 @@ class Dynamics:
         for name, terms in self.reacting.items():
             own = model.states[name]
             v = self.field_input(name, X, w) if terms.n_inputs else _NO_INPUT
-            terms.add_to_rate(t, X[own], v, rate[own])
+            terms.add_to_load(t, X[own], v, rate[own])
         return rate
 
-    def jacobian(self, t: float, X: Array, known: Array, how: Slopes = quick_slopes) -> Matrix:
-        """Return dX'/dX: exact where linear, and by differences within each other block."""
+    def jacobian(self, t: float, X: Array, known: Array) -> Matrix:
+        """Return dX'/dX."""
+        if not self.capacities:
+            return self.load_slopes(t, X, known, np.zeros(len(X)))
+        matrix = self.load_slopes(t, X, known, self.rate(t, X, known))
+        w, result = self.complete(t, X, known), Assembly(*matrix.shape)
+        for name, own in self.model.states.items():
+            rows = matrix[own]
+            if name in self.capacities:
+                rows = self.capacities[name].divided(t, X[own], self.field_input(name, X, w), rows)
+            result.add(own.start, 0, rows)
+        return result.build(self.model.is_sparse)
+
+    def load_slopes(
+        self, t: float, X: Array, known: Array, rate: Array, how: Slopes = quick_slopes
+    ) -> Matrix:
+        """Return the derivative of load - mass X' by X, at a fixed `rate` X'.
+
+        It is exact where linear, and found by differences within each other block.
+        """
         model = self.model
         w = self.complete(t, X, known)
         blocks: list[StaticBlock | DynamicBlock] = [*self.dynamic, *self.static]
@@ -228,16 +230,14 @@ class Dynamics:
 
         total = Assembly(model.size, model.size)
         for block in self.dynamic:
-            C, D = self._inputs[block.name]
+            C, D = self.inputs[block.name]
             first = model.states[block.name].start
             total.add(first, first, slopes[block.name].A)
             total.add(first, 0, slopes[block.name].B @ (C + D @ w_by_X))
-        linear = model.A @ X + model.B @ w
-        masses = {}
         for name, terms in self.reacting.items():
             own = model.states[name]
-            C, D = self._inputs[name]
-            found = terms.derivatives(t, X[own], self.field_input(name, X, w), linear[own], how)
+            C, D = self.inputs[name]
+            found = terms.derivatives(t, X[own], self.field_input(name, X, w), rate[own], how)
             total.add(own.start, own.start, found.by_state)
             if len(C):
                 total.add(
@@ -245,24 +245,12 @@ class Dynamics:
                     0,
                     sparse.csr_array(found.by_input) @ sparse.csr_array(C + D @ w_by_X),
                 )
-            if found.mass is not None:
-                masses[name] = found.mass
         total.add(0, 0, model.A)
         if blocks and model.is_sparse:
             total.add(0, 0, sparse.csr_array(model.B) @ sparse.csr_array(w_by_X))
         elif blocks:
             total.add(0, 0, model.B @ w_by_X)
-        return self._divided(total.build(model.is_sparse), masses)
-
-    def _divided(self, matrix: Matrix, masses: dict[str, Matrix]) -> Matrix:
-        """Return a matrix with the rows of some blocks divided by their masses."""
-        if not masses:
-            return matrix
-        result = Assembly(*matrix.shape)
-        for name, rows in self.model.states.items():
-            own = matrix[rows]
-            result.add(rows.start, 0, solve_mass(masses[name], own) if name in masses else own)
-        return result.build(self.model.is_sparse)
+        return total.build(model.is_sparse)
 
     def _free_by_states(self, slopes: dict[str, Linearisation]) -> Array:
         """Return dw/dX, by the chain rule through the static blocks in their order."""
@@ -271,12 +259,16 @@ class Dynamics:
         for block in self.dynamic:
             w_by_X[model.free[block.name], model.states[block.name]] = slopes[block.name].C
         for static in self.static:
-            C, D = self._inputs[static.name]
+            C, D = self.inputs[static.name]
             w_by_X[model.free[static.name]] = slopes[static.name].D @ (C + D @ w_by_X)
         return w_by_X
 
 
-@remembered(8)
-def dynamics_of(model: Model) -> Dynamics:
+def dynamics_of(model: Model, known_ahead: tuple[str, ...] = ()) -> Dynamics:
     """Return a model's right side, which runs of the same model share."""
-    return Dynamics(model)
+    return _recent_dynamics(model, known_ahead)
+
+
+@remembered(8)
+def _recent_dynamics(model: Model, known_ahead: tuple[str, ...]) -> Dynamics:
+    return Dynamics(model, known_ahead)

@@ -1,4 +1,4 @@
-"""Close periodic ends, and supply the flux through the Dirichlet ends of nonlinear PDEs."""
+"""Close periodic ends, and supply the flux through the ends of nonlinear PDEs."""
 
 from collections.abc import Mapping
 from typing import cast
@@ -27,7 +27,7 @@ def with_closed_ends(graph: CouplingGraph, bases: Mapping[str, Basis]) -> Coupli
             graph = _closed_ring(graph, block)
     for block in blocks_of(graph, DiffusingBlock):
         laws = None if block.is_linear else terms_of_block(block).laws
-        if laws and any(end.dirichlet.any() for end in ends_of(block).values()):
+        if laws and _ends_without_flux(block, laws):
             graph = _with_end_flux(graph, block, laws, bases[block.name])
     return graph
 
@@ -50,17 +50,21 @@ def _closed_ring(graph: CouplingGraph, block: DiffusingBlock) -> CouplingGraph:
     return extended(graph, [ring], couplings)
 
 
+def _ends_without_flux(block: DiffusingBlock, laws: Laws) -> dict[float, End]:
+    return {z: end for z, end in ends_of(block).items() if (end.dirichlet | laws.carried).any()}
+
+
 def _with_end_flux(
     graph: CouplingGraph, block: DiffusingBlock, laws: Laws, basis: Basis
 ) -> CouplingGraph:
-    ends = {z: end for z, end in ends_of(block).items() if end.dirichlet.any()}
+    ends = _ends_without_flux(block, laws)
     no_conductivity = constant(np.zeros((1, 1)), block.length)
     penalties = tuple(float(basis.penalty(z, no_conductivity)[0]) for z in ends)
     law = EndFlux(f"{block.name} (its ends)", block, laws, tuple(ends), penalties)
 
     fed = []
     for z, end in ends.items():
-        given = np.diag(end.dirichlet).astype(float) @ graph.into(block.boundary(z))
+        given = np.diag(end.dirichlet | laws.carried).astype(float) @ graph.into(block.boundary(z))
         fed += [Readout.of(block.at(z)), Readout.of(block.slope(z)), given]
     fed.append(graph.into(block.input_port("input", laws.n_inputs)))
     couplings, first = [], 0

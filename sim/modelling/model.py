@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...blocks.lumped.gain import Gain
 from ...blocks.lumped.lumped_part import LumpedPart
 from ...blocks.lumped.nonlinear import StaticBlock
 from ...blocks.lumped.ode import ODE
-from ...blocks.lumped.timing import Sampled
+from ...blocks.lumped.timing import Held
 from ...blocks.parts import Part
 from ...blocks.ports import Exchange, InputPort, Integral, OutputPort, Source
 from ...errors import ModelError
@@ -32,11 +32,13 @@ from ...support.progress import pulse
 from .algebraic import refuse_loops_through, solve_direct
 from .ends import with_closed_ends
 from .joints import with_stable_joints
+from .short_delays import with_pipes
 
 Bases: TypeAlias = Mapping[str, Basis]
 MakePart: TypeAlias = Callable[[DistributedBlock, Basis], FieldPart]
 
 # Work on dense matrices grows with the cube of the size, so a model with more states is sparse.
+# So is any with laws on finite elements, whose Jacobian is made and factorised again and again.
 _LARGEST_DENSE = 600
 # Only a few models are kept for another run, since a model can be large.
 _MODELS_KEPT = 8
@@ -72,7 +74,8 @@ class Model:
         X' = own X + writes v
         v = reads X + direct v + from_free w
 
-    The second equation is solved for v once, which gives A and B.
+    The second equation is solved for v once, which gives A and B. The dead times that are named
+    in `piped` get an ODE beside them, whose states come last.
 
     Attributes
     ----------
@@ -88,10 +91,16 @@ class Model:
         Marks the entries of w whose time derivative the graph may need.
     """
 
-    def __init__(self, graph: CouplingGraph, bases: Bases, make_part: MakePart = FieldPart) -> None:
+    def __init__(
+        self,
+        graph: CouplingGraph,
+        bases: Bases,
+        make_part: MakePart = FieldPart,
+        piped: Collection[str] = (),
+    ) -> None:
         pulse()
         self.graph, self.bases = graph, dict(bases)
-        self.wired = wired = with_closed_ends(with_stable_joints(graph), bases)
+        self.wired = wired = with_pipes(with_closed_ends(with_stable_joints(graph), bases), piped)
         self._couplings = wired.couplings
         self.fields = {name: make_part(wired[name], basis) for name, basis in bases.items()}
         self.parts: dict[str, Part] = {
@@ -99,10 +108,11 @@ class Model:
         }
         self.states = _slices({name: part.size for name, part in self.parts.items()})
         self.size = sum(part.size for part in self.parts.values())
-        self.is_sparse = self.size > _LARGEST_DENSE
+        has_nodal_laws = any(p.basis.is_sparse and p.terms.laws for p in self.fields.values())
+        self.is_sparse = self.size > _LARGEST_DENSE or has_nodal_laws
 
         lumped = blocks_of(wired, LumpedBlock)
-        free = {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Sampled)}
+        free = {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Held)}
         self.free = _slices(free)
         self.n_free = sum(free.values())
         self.differentiated = np.zeros(self.n_free, dtype=bool)
@@ -223,7 +233,7 @@ class Model:
         C, D = dense(on_v @ self._v_states), on_w + on_v @ self._v_free
         C[:, self.states[edge.source.block.name]] += on_states
         for name, block in self.graph.blocks.items():
-            reads_held = isinstance(block, Sampled) and C[:, self.states[name]].any()
+            reads_held = isinstance(block, Held) and C[:, self.states[name]].any()
             reads_free = name in self.free and D[:, self.free[name]].any()
             if reads_held or (reads_free and not block.is_linear):
                 raise ModelError(f"{edge}: the output of '{name}' cannot be differentiated.")

@@ -58,8 +58,7 @@ class Response(States):
         w: Array,
         history: Mapping[str, Past] | None = None,
     ) -> None:
-        pasts = {name: past.until(float(time[-1])) for name, past in (history or {}).items()}
-        super().__init__(model, X, w, pasts)
+        super().__init__(model, X, w, history)
         self.time = time
 
     def _fields(self, name: str, most_times: int) -> list[FieldData]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...blocks.distributed.forms.coefficients import position_on
-from ...blocks.lumped.timing import Delay, Sampled, SampledLaw
+from ...blocks.lumped.timing import Delay, Held, SampledLaw
 from ...blocks.ports import OutputPort, Selection
 from ...errors import ModelError
 from ...graph.graph import CouplingGraph, blocks_of
@@ -81,7 +81,7 @@ class States:
             block = self.graph[key]
             if key in model.fields:
                 return self.state(key)
-            if block.n_states and not isinstance(block, Sampled):
+            if block.n_states and not isinstance(block, Held):
                 return X[model.states[key]].copy()
             key = block.output
         if isinstance(key, Selection):

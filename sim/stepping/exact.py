@@ -5,14 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...numerics.arrays import TINY, Array
-from ...numerics.functions import legendre
+from ...numerics.arrays import Array
 from ...numerics.linalg.assembly import dense
-from ...numerics.linalg.eigen import balanced
-from ...numerics.linalg.exponential import exponential
 from ..modelling.dynamics import Dynamics
 from .forcing import Forcing
-from .stepper import Batches, Stepper
+from .stepper import Batch, Batches, Stepper
+from .transitions import Transitions
 
 # The most steps that are taken at once. It bounds the memory, and lets the progress be reported.
 _LONGEST_RUN = 4096
@@ -20,24 +18,8 @@ _LONGEST_RUN = 4096
 _SHORTEST_BLOCKED_RUN = 32
 # The times of an even grid are off by up to this many units in the last place.
 _ROUNDING_UNITS = 4
-# An uneven grid needs a transition for every step, and these must not fill the memory.
-_MOST_TRANSITIONS_KEPT = 200
-
-
-def transition(A: Array, B: Array, width: float, terms: int = 1) -> tuple[Array, Array]:
-    """Return Phi, Gamma: X(width) = Phi X(0) + Gamma c, for an input's Legendre series c."""
-    n, m = B.shape
-    # The input polynomials are further states, whose equation is differentiation.
-    generator = np.zeros((n + terms * m, n + terms * m))
-    # A large B would only make the exponential take needless squarings.
-    sizes = np.maximum(abs(B * width).max(axis=0, initial=0), TINY)
-    generator[:n, :n] = A * width
-    if m:
-        generator[:n, n:] = np.kron(legendre.values(0.0, terms), B * width / sizes)
-        generator[n:, n:] = np.kron(legendre.differentiation(terms), np.eye(m))
-    generator, scaling = balanced(generator)
-    flow = exponential(generator) * scaling[:, None] / scaling
-    return flow[:n, :n], flow[:n, n:] * np.tile(sizes, terms)
+# Interpolated matrices are made in lots of about this many numbers, which fit into the cache.
+_NUMBERS_PER_LOT = 100_000
 
 
 def recurrence(Phi: Array, X: Array, added: Array) -> Array:
@@ -67,6 +49,36 @@ def recurrence(Phi: Array, X: Array, added: Array) -> Array:
     return blocks.reshape(len(blocks) * length, n)[:count]
 
 
+def uneven_recurrence(transitions: Transitions, X: Array, widths: Array, inputs: Array) -> Array:
+    """Return the states after steps of any widths. Each has a row of `inputs`, as its series."""
+    n = len(X)
+    states = np.empty((len(widths), n))
+    groups = [
+        (span.series, members, span.weights(widths[members]))
+        for span, members in transitions.grouped(widths)
+    ]
+    for series, members, weights in groups:
+        weighted = weights[:, :, None] * inputs[members, None]
+        states[members] = np.tensordot(weighted, series[:, :, n:], ([1, 2], [0, 2]))
+    flows = [np.ascontiguousarray(series[:, :, :n]) for series, _, _ in groups]
+
+    count = _NUMBERS_PER_LOT // n**2 + _SHORTEST_BLOCKED_RUN
+    for first in range(0, len(widths), count):
+        lot: dict[int, Array] = {}
+        for terms, (_, members, weights) in zip(flows, groups, strict=True):
+            own = slice(*members.searchsorted([first, first + count]))
+            steps = members[own].tolist()
+            if len(terms) == 1:
+                lot |= dict.fromkeys(steps, terms[0])
+            else:
+                matrices = weights[own] @ terms.reshape(len(terms), -1)
+                lot |= zip(steps, matrices.reshape(-1, n, n), strict=True)
+        for step, row in enumerate(states[first : first + count], first):
+            row += lot[step].dot(X)
+            X = row
+    return states
+
+
 class ExactStepper(Stepper):
     """Steps with the matrix exponential, and the inputs as polynomials on each interval.
 
@@ -84,49 +96,58 @@ class ExactStepper(Stepper):
         self._dynamics = dynamics
         self._forcing, self._known_at = forcing, known
         self._held = model.places(block.name for block in [*dynamics.static, *dynamics.delays])
-        self._A = dense(model.A)
-        self._B = model.B[:, np.append(forcing.columns, self._held)]
+        B = model.B[:, np.append(forcing.columns, self._held)]
+        self._transitions = Transitions(dense(model.A), B, forcing.terms)
+        self.use_times(times)
+
+    def use_times(self, times: Array) -> None:
+        """Take other times, and keep the matrices that were found for those before."""
         self._times = times
-        series = forcing.series(self._times[:-1], self._times[1:])
-        held_series = np.zeros((*series.shape[:2], len(self._held)))  # `advance` fills it in
-        self._series = np.concatenate([series, held_series], axis=2)
-        # A run is a stretch of steps of one width, which share their transition.
-        widths = np.diff(self._times)
-        rounding = _ROUNDING_UNITS * np.spacing(abs(times).max())
-        changes = 1 + np.flatnonzero(abs(np.diff(widths)) > rounding)
-        self._run_ends = np.union1d(changes, np.arange(len(widths), 0, -_LONGEST_RUN))
-        self._known: dict[str, tuple[Array, Array]] = {}
+        self._series = self._series_on(times)
 
-    def _transition(self, width: float) -> tuple[Array, Array]:
-        key = f"{width:.9e}"  # an even grid's intervals differ only by rounding
-        if key not in self._known:
-            if len(self._known) > _MOST_TRANSITIONS_KEPT:
-                self._known.clear()
-            self._known[key] = transition(self._A, self._B, width, self._forcing.terms)
-        return self._known[key]
-
-    def _is_even(self, first: int, stop: int) -> bool:
-        times = self._times[first : stop + 1]
-        if len(times) == 2:
-            return True
-        drift = times - np.linspace(times[0], times[-1], len(times))
-        largest = max(abs(times[0]), abs(times[-1]))
-        return bool(abs(drift).max() <= _ROUNDING_UNITS * np.spacing(largest))
+    def _series_on(self, times: Array) -> Array:
+        """Return the inputs' series between some times, with room for those that are held."""
+        series = self._forcing.series(times[:-1], times[1:])
+        return np.concatenate([series, np.zeros((*series.shape[:2], len(self._held)))], axis=2)
 
     def advance(self, X: Array, start: float, end: float) -> Batches:
-        """Yield times after the start and a row of states for each; both ends are on the grid."""
+        """Yield the times after the start, and last the end, with a row of states for each."""
         first, last = self._times.searchsorted([start, end]).tolist()
+        if self._times[first] == start and self._times[last] == end:
+            times, series = self._times[first : last + 1], self._series[first:last]
+        else:  # something switches at an instant that was not known in advance
+            inner = self._times[first:last]
+            times = np.concatenate([[start], inner[inner > start], [end]])
+            series = self._series_on(times)
         if len(self._held):
             w = self._dynamics.complete(start, X, self._known_at((start + end) / 2))
-            self._series[first:last, 0, -len(self._held) :] = w[self._held]
-        while first < last:
-            stop = min(last, self._run_ends[self._run_ends.searchsorted(first, "right")])
-            # Widths can drift, each too little to be noticed.
-            while not self._is_even(first, stop):
-                stop = (first + stop) // 2
-            Phi, Gamma = self._transition((self._times[stop] - self._times[first]) / (stop - first))
-            added = self._series[first:stop].reshape(stop - first, -1) @ Gamma.T
-            states = recurrence(Phi, X, added)
-            yield self._times[first + 1 : stop + 1], states
+            series[:, 0, -len(self._held) :] = w[self._held]
+        inputs = series.reshape(len(series), -1)
+        for k in range(0, len(inputs), _LONGEST_RUN):
+            own = times[k : k + _LONGEST_RUN + 1]
+            states = self._states(X, own, inputs[k : k + _LONGEST_RUN])
+            yield Batch(own[1:], states, k + _LONGEST_RUN >= len(inputs))
             X = states[-1]
-            first = stop
+
+    def across(self, X: Array, start: float, end: float) -> Array | None:
+        """Return the state at the end."""
+        *_, last = self.advance(X, start, end)
+        return np.asarray(last.states[-1])
+
+    def _states(self, X: Array, times: Array, inputs: Array) -> Array:
+        """Return a row of states for each time but the first."""
+        n, count = len(X), len(inputs)
+        if n == 0:
+            return np.zeros((count, 0))
+        if count > 1 and not _is_even(times):
+            return uneven_recurrence(self._transitions, X, np.diff(times), inputs)
+        both = self._transitions.at((times.item(-1) - times.item(0)) / count)
+        if count == 1:
+            return both.dot(np.concatenate([X, inputs[0]]))[None]
+        return recurrence(np.ascontiguousarray(both[:, :n]), X, inputs @ both[:, n:].T)
+
+
+def _is_even(times: Array) -> bool:
+    drift = times - np.linspace(times[0], times[-1], len(times))
+    largest = max(abs(times[0]), abs(times[-1]))
+    return bool(abs(drift).max() <= _ROUNDING_UNITS * np.spacing(largest))

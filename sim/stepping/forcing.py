@@ -9,8 +9,9 @@ from ...errors import ModelError
 from ...graph.graph import blocks_of
 from ...numerics.arrays import Array
 from ...numerics.functions import legendre
+from ..modelling.dynamics import dynamics_of
 from ..modelling.model import Model
-from ..waveforms import InputValue, Piecewise, as_waveform
+from ..waveforms import InputValue, Piecewise, as_waveform, sum_of_pieces
 
 # The Legendre terms for a user's function on one interval. Each is a further state when stepping.
 _TERMS = 6
@@ -29,10 +30,14 @@ _MOST_SPLITS = 200_000
 class Forcing:
     """The part of a model's w that is known in advance: the inputs and the constants.
 
+    `is_read` marks the places in w that reach a state or a block, and not only an output.
+
     Attributes
     ----------
-    columns, varying
-        The places in w that are fed, and those among them that change between two breaks.
+    columns
+        The places in w through which the states, or any other blocks, are fed.
+    varying
+        The places in w that change between two breaks.
     breaks : ndarray
         The known jumps and corners within the run.
     shortest : float
@@ -43,34 +48,42 @@ class Forcing:
         The number of Legendre terms that describe every input on an interval.
     """
 
-    def __init__(
-        self, model: Model, inputs: Mapping[str, InputValue] | None, start: float, end: float
-    ) -> None:
-        if not isinstance(inputs, Mapping | None):
-            raise ModelError('inputs must map the names of signals to values, as in {"u": 1.0}.')
-        self._size = model.n_free
-        self._span = (start, end)
+    def __init__(self, size: int, start: float, end: float, is_read: Array | None = None) -> None:
+        self._size, self._span = size, (start, end)
+        self._is_read = np.ones(size, dtype=bool) if is_read is None else is_read
         self._parts: list[tuple[Array, Piecewise]] = []
-        for block in blocks_of(model.graph, Constant):
-            self._add(model.places([block.name]), block.name, block.value)
-        for name, value in (inputs or {}).items():
-            self._add(model.columns([name]), name, value)
+        self._read_parts: list[tuple[Array, Piecewise]] = []
+        self.columns = np.zeros(0, dtype=int)
+        self.varying: list[int] = []
+        self.breaks = np.zeros(0)
+        self.shortest, self.has_functions, self.terms = np.inf, False, 1
 
-        self.columns = np.array([k for columns, _ in self._parts for k in columns], dtype=int)
-        self.varying = [k for columns, part in self._parts if part.degree != 0 for k in columns]
-        pieces = [part for _, part in self._parts]
-        self.has_functions = any(part.degree is None for part in pieces)
-        terms = [_TERMS if part.degree is None else part.degree + 1 for part in pieces]
-        self.terms = max(terms, default=1)
-        self.shortest = min((part.shortest for part in pieces), default=np.inf)
-        breaks = np.concatenate([np.zeros(0), *(part.breaks for part in pieces)])
-        self.breaks = np.unique(breaks[(breaks > start) & (breaks < end)])
+    def add_part(self, columns: Array, part: Piecewise) -> None:
+        """Feed some further places in w. A copy that was made before stays as it is."""
+        start, end = self._span
+        self._parts = [*self._parts, (columns, part)]
+        self.breaks = np.union1d(
+            self.breaks, part.breaks[(part.breaks > start) & (part.breaks < end)]
+        )
+        self.shortest = min(self.shortest, part.shortest)
+        if not self._is_read[columns].any():  # then it is needed only at the output times
+            return
+        self._read_parts = [*self._read_parts, (columns, part)]
+        self.columns = np.append(self.columns, columns)
+        self.varying = [*self.varying, *(columns if part.degree != 0 else ())]
+        self.has_functions |= part.degree is None
+        self.terms = max(self.terms, _TERMS if part.degree is None else part.degree + 1)
 
-    def _add(self, columns: Array, name: str, value: InputValue) -> None:
-        try:
-            self._parts.append((columns, as_waveform(value).on_run(*self._span, len(columns))))
-        except ModelError as error:
-            raise ModelError(f"The input for '{name}' is not valid: {error}") from None
+    def combination(self, D: Array) -> Piecewise:
+        """Return D w, with the breaks of only those inputs that enter it."""
+        parts = [(D[:, own], part) for own, part in self._parts if D[:, own].any()]
+
+        def values(t: Array) -> Array:
+            return sum(
+                (part.values(t) @ gain.T for gain, part in parts), np.zeros((len(t), len(D)))
+            )
+
+        return sum_of_pieces(values, [part for _, part in parts])
 
     def __call__(self, t: Array) -> Array:
         """Return w, with a row for each time."""
@@ -79,11 +92,15 @@ class Forcing:
             free[:, columns] = part.values(t)
         return free
 
+    def _read(self, t: Array) -> Array:
+        """Return the `columns` of w, with a row for each time."""
+        return np.hstack([np.zeros((len(t), 0)), *(part.values(t) for _, part in self._read_parts)])
+
     def series(self, starts: Array, ends: Array) -> Array:
         """Return the Legendre coefficients of the inputs on intervals: interval, degree, input."""
         nodes, _ = legendre.gauss(self.terms)
         t = starts[:, None] + (ends - starts)[:, None] * nodes
-        samples = self(t.ravel())[:, self.columns].reshape(*t.shape, len(self.columns))
+        samples = self._read(t.ravel()).reshape(*t.shape, len(self.columns))
         return legendre.projection(self.terms) @ samples
 
     def refine(self, times: Array) -> tuple[Array, Array]:
@@ -94,7 +111,7 @@ class Forcing:
         if not self.has_functions:
             return times, np.zeros(0)
         search = np.linspace(*self._span, _SEARCH_POINTS)[1:-1]
-        searched = self(search)[:, self.columns]
+        searched = self._read(search)
         size = abs(searched).max(axis=0)
         narrowest = _NARROWEST * abs(np.array(self._span)).max()
 
@@ -147,7 +164,26 @@ class Forcing:
 
         t = np.concatenate([edges, search[is_inside]])
         intervals = np.concatenate([edge_intervals, before[is_inside]])
-        exact = np.vstack([self(edges)[:, self.columns], searched[is_inside]])
+        exact = np.vstack([self._read(edges), searched[is_inside]])
         local = (t - starts[intervals]) / (ends - starts)[intervals]
         found = np.einsum("pk,pki->pi", legendre.values(local, self.terms), series[intervals])
         return intervals, abs(found - exact)
+
+
+def forcing_of(
+    model: Model, inputs: Mapping[str, InputValue] | None, start: float, end: float
+) -> Forcing:
+    """Return the user's inputs to a model, and its constants, on one run."""
+    if not isinstance(inputs, Mapping | None):
+        raise ModelError('inputs must map the names of signals to values, as in {"u": 1.0}.')
+    readers = [model.B, *(D for _, D in dynamics_of(model).inputs.values())]
+    forcing = Forcing(model.n_free, start, end, np.count_nonzero(np.vstack(readers), axis=0) > 0)
+    fed: list[tuple[Array, str, InputValue]]
+    fed = [(model.places([b.name]), b.name, b.value) for b in blocks_of(model.graph, Constant)]
+    fed += [(model.columns([name]), name, value) for name, value in (inputs or {}).items()]
+    for columns, name, value in fed:
+        try:
+            forcing.add_part(columns, as_waveform(value).on_run(start, end, len(columns)))
+        except ModelError as error:
+            raise ModelError(f"The input for '{name}' is not valid: {error}") from None
+    return forcing

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -19,15 +20,15 @@ from ..instants import MOST_EVENTS, Timeline
 from ..modelling.dynamics import Dynamics
 
 # The Legendre terms on one step: degree five, the highest order of the solvers' stiff methods.
-_TERMS = 6
+TERMS = 6
 # For a single time, the polynomials are found much sooner from powers than by their recurrence.
-_POWERS = np.arange(_TERMS)
-_NODES = legendre.gauss(_TERMS)[0]
-_FROM_POWERS = np.linalg.solve((_NODES[:, None] - 0.5) ** _POWERS, legendre.values(_NODES, _TERMS))
+_POWERS = np.arange(TERMS)
+_NODES = legendre.gauss(TERMS)[0]
+_FROM_POWERS = np.linalg.solve((_NODES[:, None] - 0.5) ** _POWERS, legendre.values(_NODES, TERMS))
 # Where in a step its series is tested: in the middle, and just inside the ends, which may be jumps.
 _CHECKS = np.array([0.002, 0.5, 0.998])
 _PLACES = np.concatenate([_NODES, _CHECKS])
-_AT_CHECKS = legendre.values(_CHECKS, _TERMS)
+_AT_CHECKS = legendre.values(_CHECKS, TERMS)
 # A series may miss by this many times the solver's rtol, since the states have errors of that size.
 _SLACK = 10
 # A smaller tolerance than this would take rounding for a fault of the series.
@@ -70,6 +71,31 @@ class Past(HoldsFunctions):
             value = value(min(t - self.origin, 0.0))
         return as_vector(value, argument_of(self.delay, "The past"), self.delay.size)
 
+    def values(self, t: Array) -> Array:
+        """Return a row of values for each time."""
+        if self.series or callable(self.given):
+            return np.reshape([self.at(time) for time in t.tolist()], (len(t), self.delay.size))
+        return np.tile(self.at(self.origin), (len(t), 1))
+
+    @property
+    def degree(self) -> int | None:
+        """The highest degree of any series, or None if a user's function has yet to leave."""
+        if callable(self.given) and self.times[-1] - self.times[0] < self.delay.time:
+            return None
+        is_used = np.reshape(self.series, (-1, TERMS, self.delay.size)).any(axis=(0, 2))
+        return int(np.flatnonzero(is_used).max(initial=0))
+
+    def followed_by(self, times: Array, series: Array, jumps: Array) -> Past:
+        """Return a copy that goes on with further series, without those that have left."""
+        kept = max(bisect_right(self.times, times[-1] - self.delay.time) - 1, 0)
+        return replace(
+            self,
+            given=self.given if times[0] == self.times[-1] and not kept else 0.0,
+            times=[*self.times[kept:-1], *times.tolist()],
+            series=[*self.series[kept:], *series],
+            jumps=jumps,
+        )
+
     def until(self, now: float) -> Past:
         """Return a copy that ends at `now`. A run that failed may have gone a little further."""
         count = bisect_left(self.times, now)
@@ -79,8 +105,10 @@ class Past(HoldsFunctions):
             return replace(self, times=list(self.times), series=list(self.series))
         # The step that holds `now` is cut there, and needs a new series.
         start = self.times[count - 1]
-        nodes = start + (now - start) * legendre.gauss(_TERMS)[0]
-        last = legendre.projection(_TERMS) @ np.array([self.at(t) for t in nodes])
+        nodes = start + (now - start) * legendre.gauss(TERMS)[0]
+        last = legendre.projection(TERMS) @ np.array([self.at(t) for t in nodes])
+        if not self.series[count - 1][1:].any():  # a held value stays one, without rounding
+            last = self.series[count - 1]
         times = [*self.times[:count], now]
         return replace(self, times=times, series=[*self.series[: count - 1], last])
 
@@ -101,44 +129,38 @@ class History:
     """The inputs of all dead times, as polynomials on the solver's steps or on parts of them.
 
     It `is_held` if all that enters them, and all that has, is constant between two jumps. `hold`
-    then adds the steps, and not `record`. `varying` are the entries of w that are not constant.
+    then adds the steps, and not `record`. It is recorded up to the time `now`.
     """
 
     def __init__(
-        self, dynamics: Dynamics, pasts: Mapping[str, Past], start: float, varying: list[int]
+        self, dynamics: Dynamics, pasts: Mapping[str, Past], start: float, has_held_inputs: bool
     ) -> None:
         self._dynamics = dynamics
-        self._now = start
+        self.now = start
         self.pasts = {
             delay.name: pasts.get(delay.name, Past(delay, 0.0)).ending_at(start)
             for delay in dynamics.delays
         }
         for past in self.pasts.values():
             past.at(start)  # so that a bad value is refused before the run
-        self.is_held = dynamics.has_held_delays(varying) and all(
-            not callable(past.given) and not any(series[1:].any() for series in past.series)
-            for past in self.pasts.values()
-        )
+        self.is_held = has_held_inputs and all(past.degree == 0 for past in self.pasts.values())
         sizes = [delay.size for delay in dynamics.delays]
         self._columns = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
         self._peaks: Array = np.zeros(sum(sizes))
 
-    def record(
-        self, end: float, at: Callable[[Array], tuple[Array, Array]], rtol: float, depth: int = 0
-    ) -> None:
-        """Add the step up to `end`, on which `at` gives X and w, with a column for each time.
+    def record(self, end: float, at: Callable[[Array], Array], rtol: float, depth: int = 0) -> None:
+        """Add the step up to `end`, on which `at` gives a row of all inputs for each time.
 
         The solver watches only the states, and a signal can change much faster than they do. So a
         step is halved until a series fits; `depth` counts the halvings.
         """
         if self.is_held:
             return
-        start = self._now
-        X, w = at(start + (end - start) * _PLACES)
-        samples = self._entering(X, w).T
-        series = legendre.projection(_TERMS) @ samples[:_TERMS]
+        start = self.now
+        samples = at(start + (end - start) * _PLACES)
+        series = legendre.projection(TERMS) @ samples[:TERMS]
         self._peaks = np.maximum(self._peaks, abs(samples).max(axis=0))
-        missed = abs(_AT_CHECKS @ series - samples[_TERMS:])
+        missed = abs(_AT_CHECKS @ series - samples[TERMS:])
         allowed = _SLACK * max(rtol, _LEAST_RTOL) * self._peaks
         is_wide = end - start > _NARROWEST_UNITS * np.spacing(abs(end))
         if depth < _MOST_HALVINGS and is_wide and (missed > allowed).any():
@@ -148,22 +170,24 @@ class History:
         for past, own in zip(self.pasts.values(), self._columns, strict=True):
             past.series.append(series[:, own])
             past.times.append(end)
-        self._now = end
+        self.now = end
 
     def hold(self, end: float, X: Array, w: Array) -> None:
         """Add the step up to `end`, on which what enters the dead times is constant."""
         for delay in self._dynamics.delays:
             past = self.pasts[delay.name]
-            series = np.zeros((_TERMS, delay.size))
+            series = np.zeros((TERMS, delay.size))
             series[0] = self._dynamics.input_of(delay, X, w)
             past.series.append(series)
             past.times.append(end)
-        self._now = end
+        self.now = end
 
-    def _entering(self, X: Array, w: Array) -> Array:
-        """Return the inputs of all dead times, one after the other."""
-        dynamics = self._dynamics
-        return np.concatenate([dynamics.input_of(delay, X, w) for delay in dynamics.delays])
+    def cut(self, end: float) -> None:
+        """End the last step earlier than was planned, as a relay may."""
+        if end < self.now:
+            for past in self.pasts.values():
+                past.times[-1] = end
+            self.now = end
 
     def fill(self, t: float, w: Array) -> Array:
         """Write the dead times' outputs at t into w."""
@@ -171,28 +195,43 @@ class History:
             w[self._dynamics.model.free[delay.name]] = self.pasts[delay.name].at(t - delay.time)
         return w
 
+    @cached_property
+    def passes_jumps_on(self) -> bool:
+        """Whether a jump that leaves a dead time can enter one again, with no state in between."""
+        dynamics, model = self._dynamics, self._dynamics.model
+        jumping = list(model.places(delay.name for delay in dynamics.delays))
+        for block in dynamics.static:
+            if dynamics.inputs[block.name][1][:, jumping].any():
+                jumping += list(model.places([block.name]))
+        return any(dynamics.inputs[delay.name][1][:, jumping].any() for delay in dynamics.delays)
+
     def with_echoes(self, events: Array, timeline: Timeline) -> Array:
-        """Return the events, and the times at which they leave the dead times again and again.
+        """Return the events, and the times at which they leave the dead times again and again."""
+        if not self.pasts:
+            return events
+        earlier = np.concatenate([past.jumps for past in self.pasts.values()])
+        return timeline.including(events, self.echoes_of(np.append(earlier, events[:-1]), timeline))
+
+    def echoes_of(self, jumps: Array, timeline: Timeline) -> Array:
+        """Return the times at which some jumps leave the dead times again and again.
 
         All of these count as jumps from now on, for a run that goes on from this one.
         """
         if not self.pasts:
-            return events
+            return np.zeros(0)
         delays = [delay.time for delay in self._dynamics.delays]
-        earlier = np.concatenate([past.jumps for past in self.pasts.values()])
-        if self._dynamics.passes_jumps_on:
+        if self.passes_jumps_on:
             rounds = np.inf
         elif self.is_held:
             rounds = 1
         else:
             rounds = _ROUNDS_OF_ECHOES
         most = MOST_EVENTS if self.is_held else _MOST_ECHOES
-        echoes = _echoes(np.concatenate([earlier, events[:-1]]), delays, timeline, rounds, most)
-        events = timeline.including(events, echoes)
-        jumps = np.union1d(earlier, events[:-1])
+        echoes = _echoes(jumps, delays, timeline, rounds, most)
         for past in self.pasts.values():
-            past.jumps = jumps[jumps > timeline.start - max(delays)]
-        return events
+            known = np.concatenate([past.jumps, jumps, echoes])
+            past.jumps = known[known > self.now - max(delays)]
+        return echoes
 
 
 def _echoes(

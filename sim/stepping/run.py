@@ -1,16 +1,20 @@
 """One run of a model: the instants at which something jumps, and the stepping between them."""
 
+from bisect import insort
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import ModelError
 from ...numerics.arrays import Array
 from ..instants import Timeline, nearest
+from ..modelling.balance import Balance
 from ..modelling.dynamics import dynamics_of
+from ..modelling.holding import Holding
 from ..modelling.model import Model
+from .delayed_inputs import DelayedInputs, delays_known_ahead
 from .exact import ExactStepper
 from .forcing import Forcing
 from .history import History, Past
@@ -18,20 +22,37 @@ from .sampling import Sampler
 from .short_steps import ShortStepper
 from .stepper import Stepper
 from .stiff import SolverOptions, StiffStepper
+from .switching import Switching
 
 # Short steps pay for their matrices from this many samples on, in a model of up to this size.
 _MANY_SAMPLES = 50
 _LARGEST_FOR_SHORT_STEPS = 200
-# A run takes a step for each dead time in its length, and keeps each. This many take minutes.
+# A jump that goes round a loop with no state stops the run after each dead time. This many stops
+# take minutes.
 _MOST_DEAD_TIMES = 500_000
+# A relay's input may pass a threshold and come back, so it is looked at this often at least.
+_LOOKS_AT_RELAYS = 500
+
+
+class Beginning(NamedTuple):
+    """What a run starts from. `resumed` is the last time of the response that it goes on from."""
+
+    X: Array
+    pasts: Mapping[str, Past]
+    resumed: float | None
 
 
 class Run:
     """A model with its inputs and the past of its dead times, over given output times.
 
-    `resumed` is the last time of the response that this run goes on from, if there is one.
-    `spacing` is the longest interval between two times that the user asked for. `jumps` holds the
-    instants at which something jumps.
+    `spacing` is the longest interval between two times that the user asked for.
+
+    Attributes
+    ----------
+    jumps : ndarray
+        The instants at which something jumps, as far as they are known in advance.
+    switches : list
+        The other instants, at which a switch has acted or its jump has left a dead time.
     """
 
     def __init__(
@@ -39,21 +60,28 @@ class Run:
         model: Model,
         times: Array,
         forcing: Forcing,
-        pasts: Mapping[str, Past],
-        resumed: float | None,
+        beginning: Beginning,
         spacing: float,
         options: SolverOptions,
         on_step: Callable[[float, Array], None],
     ) -> None:
-        self.forcing = forcing
-        self.dynamics = dynamics_of(model)
-        sampled = self.dynamics.sampled
+        self._first_state, pasts, resumed = beginning
+        is_plain = not model.is_sparse and options.name is None
+        dynamics = dynamics_of(model, delays_known_ahead(model, is_plain))
+        self._delayed = DelayedInputs(dynamics, forcing, pasts, beginning.X, (times[0], times[-1]))
+        self.forcing, self.dynamics = forcing, dynamics
+        sampled = dynamics.sampled
         periods = [block.period for block in sampled]
-        dead_times = [delay.time for delay in self.dynamics.delays]
+        dead_times = [delay.time for delay in dynamics.delays]
         timeline = Timeline(times, [forcing.shortest, *periods, *dead_times])
         self.timeline = timeline
-        self.history = History(self.dynamics, pasts, timeline.start, forcing.varying)
-        self._sampler = Sampler(self.dynamics) if sampled else None
+        holding = Holding(dynamics, forcing.varying)
+        self._history = History(dynamics, pasts, timeline.start, holding.has_held_delays)
+        self._sampler = Sampler(dynamics) if dynamics.held else None
+        self._switching = Switching(dynamics, timeline)
+        self.switches: list[float] = []
+        self._coming: list[float] = []  # those of the `switches` that lie ahead, in order
+        self._end_of_pulse = np.inf
 
         # A block's ticks are the times at which it takes a sample.
         ticks = {b.name: timeline.multiples(b.period, f"Block '{b.name}'") for b in sampled}
@@ -69,117 +97,185 @@ class Run:
         samples = np.unique(np.concatenate([[timeline.start, timeline.end], *self._ticks.values()]))
         known_jumps = np.union1d(samples, nearest(grid, forcing.breaks))
         grid, jumps_of_functions = forcing.refine(grid)
-        self._refuse_short_dead_times()
+        self._refuse_endless_echoes()
         jumps = timeline.including(known_jumps, jumps_of_functions)
-        jumps = self.history.with_echoes(jumps, timeline)
+        jumps = self._history.with_echoes(jumps, timeline)
         ends_with_sample = any(timeline.end in ticks[-1:] for ticks in self._ticks.values())
         self.jumps = jumps if ends_with_sample else jumps[:-1]
 
-        may_use_exponential = not model.is_sparse and options.name is None and self.history.is_held
-        if may_use_exponential and self.dynamics.is_linear_between_jumps(forcing.varying):
+        # Only the solver finds the instants of a relay whose input changes between the stops.
+        may_use_exponential = is_plain and self._history.is_held and holding.has_held_relays
+        self.conserves = False
+        if may_use_exponential and holding.is_linear:
             self.stepper, self._stops = self._exact_stepper(grid, samples, jumps)
-        else:
-            longest = self._longest_step(spacing)
-            stiff = StiffStepper(
-                self.dynamics,
-                self.known,
-                forcing,
-                self.history,
-                options,
-                timeline,
-                longest,
-                on_step,
+            return
+        longest = self._longest_step(spacing)
+        self.conserves = conserves = self._has_to_conserve(options)
+        stiff = StiffStepper(
+            dynamics,
+            self.known,
+            forcing,
+            self._history,
+            options,
+            timeline,
+            longest,
+            on_step,
+            conserves,
+        )
+        # A user's function of time may act only now and then, which only the solver notices.
+        is_short = len(samples) > _MANY_SAMPLES and not forcing.has_functions
+        is_small = 0 < model.size <= _LARGEST_FOR_SHORT_STEPS
+        is_suited = may_use_exponential and is_short and is_small
+        is_suited = is_suited and not conserves and not options.bands
+        self.stepper, self._stops = ShortStepper(stiff, holding) if is_suited else stiff, jumps
+
+    def _has_to_conserve(self, options: SolverOptions) -> bool:
+        """Say whether the run needs the solver that conserves, or is quicker with it."""
+        dynamics, t = self.dynamics, self.timeline.start
+        needing = [*dynamics.enthalpies]
+        if dynamics.capacities:
+            needing += Balance(dynamics).without_capacity(t, self._first_state, self.known(t))
+        if needing and options.name:
+            raise ModelError(
+                f"Block '{needing[0]}' has an enthalpy or a zero capacity, which the solver "
+                f"{options.name} cannot step. Leave `solver` out."
             )
-            # A user's function of time may act only now and then, which only the solver notices.
-            is_short = len(samples) > _MANY_SAMPLES and not forcing.has_functions
-            is_small = 0 < model.size <= _LARGEST_FOR_SHORT_STEPS
-            is_suited = may_use_exponential and is_short and is_small
-            self.stepper, self._stops = ShortStepper(stiff) if is_suited else stiff, jumps
+        return bool(needing) or (
+            dynamics.has_laws and dynamics.model.is_sparse and not options.name
+        )
 
     def _exact_stepper(self, grid: Array, samples: Array, jumps: Array) -> tuple[Stepper, Array]:
         """Return the stepper for a linear run, and the instants at which it has to stop."""
-        stops = samples
-        if self.dynamics.static or self.dynamics.delays:  # their outputs change at the breaks too
+        dynamics, stops = self.dynamics, samples
+        if dynamics.static or dynamics.delays or dynamics.relays:  # these act at the breaks too
             grid = self.timeline.including(grid, jumps)
             stops = np.unique(nearest(grid, jumps))
-        return ExactStepper(self.dynamics, self.forcing, grid, self.known), stops
+        return ExactStepper(dynamics, self.forcing, grid, self.known), stops
 
     def known(self, t: float) -> Array:
         """Return the entries of w that inputs and dead times supply."""
         if self._constant is not None:
             return self._constant
-        return self.history.fill(t, self.forcing(np.array([t]))[0])
+        return self._history.fill(t, self.forcing(np.array([t]))[0])
 
     def free(self, states: Array) -> Array:
         """Return w at the first output times, a row for each; at a jump, the value after it."""
         times = self.timeline.outputs[: len(states)]
         just_after = times + self.timeline.margin(times)
         known = self.forcing(just_after)
-        if not self.dynamics.is_affine:
+        dynamics = self.dynamics
+        if dynamics.static or dynamics.dynamic or dynamics.delays:
             for t, later, X, w in zip(times, just_after, states, known, strict=True):
-                w[:] = self.dynamics.complete(t, X, self.history.fill(later, w))
+                w[:] = dynamics.complete(t, X, self._history.fill(later, w))
         return known
 
-    def states(self, X: Array) -> Generator[Array, None, None]:
+    def pasts(self, now: float) -> dict[str, Past]:
+        """Return what has entered each dead time until a time that the run has reached."""
+        recorded = {name: past.until(now) for name, past in self._history.pasts.items()}
+        return recorded | self._delayed.pasts(now)
+
+    def states(self) -> Generator[Array, None, None]:
         """Yield rows of states at the output times, after any sampling at those times."""
-        stepper, stops = self.stepper, self._stops
-        outputs = self.timeline.outputs
+        stepper, stops, outputs = self.stepper, self._stops, self.timeline.outputs
         is_due = {name: np.isin(stops, ticks).tolist() for name, ticks in self._ticks.items()}
 
-        def sampled(stop: int, X: Array) -> Array:
-            """Return X after the sampled blocks that are due at a stop have acted."""
-            due = [name for name, flags in is_due.items() if flags[stop]]
-            if self._sampler is None or not due:
-                return X
-            t = stops.item(stop)
-            return self._sampler.sample(t, X, self.known(t + self.timeline.margin(t)), due)
+        def due_at(stop: int) -> list[str]:
+            return [name for name, flags in is_due.items() if flags[stop]]
 
-        X = sampled(0, X)
+        t, stop = self.timeline.start, 1  # `stop` is the index of the next one
+        X = self._after_instant(t, self._first_state, due_at(0))
         yield X[None]
-        done = 1  # the index of the next output time
-        for stop, (start, end) in enumerate(pairwise(map(float, stops)), start=1):
-            if self.history.is_held and self.dynamics.delays:
-                w = self.dynamics.complete(start, X, self.known((start + end) / 2))
-                self.history.hold(end, X, w)
+        while stop < len(stops):
+            end = self._next_end(t, stops.item(stop))
+            if self._history.is_held and self.dynamics.delays:
+                self._history.hold(end, X, self.dynamics.complete(t, X, self.known((t + end) / 2)))
             # Most intervals between many samples hold no output time, and need only their end.
-            if end < outputs.item(done):
-                reached = stepper.across(X, start, end)
-                if reached is not None:
-                    X = sampled(stop, reached)
-                    continue
-            with closing(stepper.advance(X, start, end)) as batches:
-                for t, rows in batches:
-                    last = t.item(-1)
-                    if last == end:
-                        X = sampled(stop, rows[-1])
-                    if last >= outputs.item(done):
-                        rows = np.vstack([rows[:-1], X]) if last == end else rows
-                        is_output = outputs[outputs.searchsorted(t)] == t
-                        done = min(done + is_output.sum(), len(outputs) - 1)
-                        yield rows[is_output]
+            reached = None
+            if end <= outputs.item(outputs.searchsorted(t, "right")):
+                reached = stepper.across(X, t, end)
+            if reached is None:
+                end, reached = yield from self._outputs_before_end(X, t, end)
+            self._history.cut(end)
+            t, is_stop = end, end == stops.item(stop)
+            X = self._after_instant(t, reached, due_at(stop) if is_stop else [])
+            stop += is_stop
+            if outputs.item(outputs.searchsorted(t)) == t:
+                yield X[None]
 
-    def _refuse_short_dead_times(self) -> None:
-        """Refuse a run that would take too many steps, of which none is longer than a dead time."""
-        if self.history.is_held and not (self.dynamics.delays and self.dynamics.passes_jumps_on):
-            return  # then the run stops only where a held value leaves a dead time
+    def _outputs_before_end(
+        self, X: Array, start: float, end: float
+    ) -> Generator[Array, None, tuple[float, Array]]:
+        """Yield the states at the output times. Return the last time, at the end or a switch."""
+        outputs = self.timeline.outputs
+        with closing(self.stepper.advance(X, start, end)) as batches:
+            for t, rows, is_last in batches:
+                is_output = outputs[outputs.searchsorted(t)] == t
+                is_output[-1] &= not is_last
+                if is_output.any():
+                    yield rows if is_output.all() else rows[is_output]
+        return t.item(-1), rows[-1]
+
+    def _next_end(self, t: float, stop: float) -> float:
+        """Return the next instant after t at which anything is known to jump."""
+        if not self._switching.is_needed:
+            return stop
+        margin = self.timeline.margin(t)
+        self._coming = [instant for instant in self._coming if instant > t + margin]
+        end = min([self._end_of_pulse, *self._coming[:1]])
+        if end >= stop - self.timeline.margin(stop):
+            return stop
+        output = float(nearest(self.timeline.outputs, np.array([end]))[0])
+        return output if output > t and abs(output - end) <= self.timeline.margin(end) else end
+
+    def _after_instant(self, t: float, X: Array, due: list[str]) -> Array:
+        """Return X after the blocks that are `due` have taken a sample, and switches have acted."""
+        later = t + self.timeline.margin(t)
+        if t == self.timeline.start:
+            X = self.stepper.settled(X, t, later)
+        if self._sampler is not None and (due or self._switching.is_needed):
+            before, known = X, self.known(later)
+            X = self._sampler.sample(t, X, known, due)
+            if self._switching.is_needed:
+                X = self._switched(self._sampler, t, X, known)
+                if self._switching.has_switched(t, before, X):
+                    self._add_switch(t)
+        return self.stepper.settled(X, t, later)
+
+    def _switched(self, sampler: Sampler, t: float, X: Array, known: Array) -> Array:
+        """Return X after pulses have ended, and after any relays that this moves in turn."""
+        self._end_of_pulse = self._switching.end_pulses(t, X)
+        while names := self._switching.due_relays(t, X, known):
+            self._switching.count_switch(t, names)
+            X = sampler.sample(t, X, known, [])
+        return X
+
+    def _add_switch(self, t: float) -> None:
+        echoes = self._history.echoes_of(np.array([t]), self.timeline).tolist()
+        self.switches += [t, *echoes]
+        for echo in echoes:
+            insort(self._coming, echo)
+
+    def _refuse_endless_echoes(self) -> None:
+        """Refuse a run that would have to stop after each of too many dead times."""
         duration = self.timeline.end - self.timeline.start
         for delay in self.dynamics.delays:
-            if duration / delay.time > _MOST_DEAD_TIMES:
+            if duration / delay.time > _MOST_DEAD_TIMES and self._history.passes_jumps_on:
                 raise ModelError(
                     f"The run lasts {duration / delay.time:.3g} times the dead time of block "
-                    f"'{delay.name}', and the limit is {_MOST_DEAD_TIMES:,} times. Leave that "
-                    "block out, put a lag in its place, or simulate a shorter time."
+                    f"'{delay.name}', whose output reaches a dead time with no state in between. "
+                    f"The limit for that is {_MOST_DEAD_TIMES:,} times. Put a lag between them, or "
+                    "simulate a shorter time."
                 )
 
     def _longest_step(self, spacing: float) -> float:
         """Return the longest step that a solver may take."""
-        dynamics = self.dynamics
-        # Within a step, a dead time can only give what entered it before that step.
-        limits = [] if self.history.is_held else [delay.time for delay in dynamics.delays]
+        dynamics, limits = self.dynamics, [np.inf]
         has_functions = (
             self.forcing.has_functions or dynamics.static or dynamics.dynamic or dynamics.has_laws
         )
         if has_functions and spacing:
             # A user's function may act only now and then, which a long step would not notice.
             limits.append(spacing)
-        return min(limits, default=np.inf)
+        if dynamics.relays:
+            limits.append((self.timeline.end - self.timeline.start) / _LOOKS_AT_RELAYS)
+        return min(limits)

@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 import networkx as nx
 
-from ...blocks.lumped.timing import Sampled, SampledSystem
+from ...blocks.lumped.switches import Relay
+from ...blocks.lumped.timing import Held, SampledSystem
 from ...numerics.arrays import Array
 from ..modelling.dynamics import Dynamics
 
@@ -12,7 +13,7 @@ from ..modelling.dynamics import Dynamics
 def _sampled_network(dynamics: Dynamics) -> nx.DiGraph:
     """Return which sampled blocks feed which, directly or through static blocks."""
     paths = dynamics.direct_paths()
-    sampled = [block.name for block in dynamics.sampled]
+    sampled = [block.name for block in dynamics.held]
     static = [block.name for block in dynamics.static]
     network = nx.DiGraph()
     network.add_nodes_from(sampled)
@@ -33,7 +34,7 @@ class Sampler:
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
-        blocks = {block.name: block for block in dynamics.sampled}
+        blocks = {block.name: block for block in dynamics.held}
         feeds = _sampled_network(dynamics)
 
         groups = nx.strongly_connected_components(feeds)
@@ -46,20 +47,20 @@ class Sampler:
 
         # The blocks of one remaining loop act together, after all that feed them.
         loops = nx.condensation(feeds)
-        self._groups: list[list[Sampled]] = [
+        self._groups: list[list[Held]] = [
             [blocks[name] for name in loops.nodes[group]["members"]]
             for group in nx.topological_sort(loops)
         ]
 
     def sample(self, t: float, X: Array, known: Array, due: Collection[str]) -> Array:
-        """Return X just after the blocks named in `due` have acted."""
+        """Return X just after the blocks named in `due`, and the relays, have acted."""
         dynamics, states = self._dynamics, self._dynamics.model.states
         X = X.copy()
         for system in self._known_ahead:
             if system.name in due:
                 X[states[system.name]] = system.with_next_output(X[states[system.name]])
         for group in self._groups:
-            acting = [block for block in group if block.name in due]
+            acting = [block for block in group if block.name in due or isinstance(block, Relay)]
             if acting:
                 w = dynamics.complete(t, X, known)
                 inputs = [dynamics.input_of(block, X, w) for block in acting]

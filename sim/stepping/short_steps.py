@@ -15,9 +15,10 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.functions import legendre
 from ...numerics.linalg.assembly import dense
-from .exact import transition
-from .stepper import Batches, Stepper
+from ..modelling.holding import Holding
+from .stepper import Batch, Batches, Stepper
 from .stiff import StiffStepper
+from .transitions import transition
 
 # An interval is cut into at most this many steps. If that is too few, the stiff solver takes it.
 _MOST_STEPS = 32
@@ -38,6 +39,7 @@ _OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
 # zero for the true Jacobian, and near one for a J that is far too stiff. Above this fraction, J is
 # refused.
 _MOST_REPEATED = 0.5
+_RAMP = legendre.projection(2) @ legendre.gauss(2)[0]  # the series of a rise from 0 to 1
 
 
 class _Step(NamedTuple):
@@ -48,6 +50,14 @@ class _Step(NamedTuple):
 
 
 _NO_STEP = _Step(np.zeros(1), 1.0)
+
+
+class _Taken(NamedTuple):
+    """The state before a step, with R at its start and its rise until the end."""
+
+    X: Array
+    remainder: Array
+    rise: Array
 
 
 class _Responses(NamedTuple):
@@ -64,13 +74,16 @@ class ShortStepper(Stepper):
 
     has_fixed_steps = True
 
-    def __init__(self, stiff: StiffStepper) -> None:
-        self._stiff = stiff
+    def __init__(self, stiff: StiffStepper, holding: Holding) -> None:
+        self._stiff, self._holding = stiff, holding
         model = stiff.dynamics.model
-        self._is_held = stiff.dynamics.has_held_feeds(stiff.forcing.varying)
+        self._has_held_inputs = holding.has_held_inputs
         # If the nonlinear terms read nothing that jumps, a step's last remainder is the next one's
-        # first, but for B w. That halves the calls of the user's functions.
-        self._may_carry = self._is_held and not stiff.dynamics.has_laws
+        # first, but for a constant. That halves the calls of the user's functions.
+        self._may_carry = holding.jumps_enter_linearly
+        self._by_held = model.A * ~holding.moving
+        self._by_constant = model.B * ~holding.changing
+        self._by_changing = model.B * holding.changing
         self._carried: Array | None = None
         self._next_output = 1
         self._intervals = 0
@@ -81,13 +94,14 @@ class ShortStepper(Stepper):
             mean = np.full((size, size), 1 / size)
             self._averaging[own, own] = np.kron(np.eye(part.block.size), mean)
         self._jacobian = np.zeros((0, 0))
-        self._beside_jacobian = np.zeros((0, 0))  # A - J
+        self._beside_jacobian = np.zeros((0, 0))  # A - J, on the states that move
         self._matrices: dict[str, _Responses] = {}
         self._age = _STEPS_PER_JACOBIAN  # the steps since the Jacobian was made
         self._count = 1  # the steps for one interval
         self._pause = 1  # the intervals to leave to the stiff solver after the next failure
         self._paused = 0  # those that are still left to it
         self._previous = _NO_STEP
+        self._taken: list[_Taken] = []  # the steps of the last interval
 
     def advance(self, X: Array, start: float, end: float) -> Batches:
         """Yield output times after the start, and last the end, with a row of states for each."""
@@ -97,6 +111,9 @@ class ShortStepper(Stepper):
             if outputs.item(self._next_output) > start:
                 inside.append(outputs.item(self._next_output))
             self._next_output += 1
+        # Output times that are many to an interval end steps, whose matrices serve again. A lone
+        # one lies somewhere else each time, so it is read from within a step.
+        lone = inside.pop() if len(inside) == 1 else None
         for first, last in pairwise([start, *inside, end]):
             reached = self.across(X, first, last)
             if reached is None:
@@ -105,13 +122,28 @@ class ShortStepper(Stepper):
                 yield from self._stiff.advance(X, first, end)
                 return
             X = reached
-            yield np.array([last]), X[None]
+            if lone is not None:
+                yield Batch(np.array([lone]), self._within(lone - first, last - first)[None], False)
+            yield Batch(np.array([last]), X[None], last == end)
+
+    def _within(self, time: float, length: float) -> Array:
+        """Return the state at a time since the start of the last interval, of this length."""
+        width, moving = length / len(self._taken), self._holding.moving
+        count = min(int(time / width), len(self._taken) - 1)
+        time -= count * width
+        X, remainder, rise = self._taken[count]
+        B = np.column_stack([remainder, rise * time / width])[moving]
+        flow, by_series = transition(self._jacobian[np.ix_(moving, moving)], B, time, 2)
+        X = X.copy()
+        X[moving] = flow @ X[moving] + by_series @ [1, _RAMP[0], 0, _RAMP[1]]
+        return X
 
     def across(self, X: Array, start: float, end: float) -> Array | None:
         """Return the state at the end, or None if `advance` has to leave this to the solver."""
         if self._paused:
             return None
-        if not len(self._jacobian):
+        # A new J may let fewer steps do.
+        if not len(self._jacobian) or (self._count > 1 and self._age >= 2 * _STEPS_PER_JACOBIAN):
             self._renew(X, start, end)
         while self._count <= _MOST_STEPS:
             try:
@@ -121,8 +153,6 @@ class ShortStepper(Stepper):
             if error <= 1:
                 if error < _ROOM_TO_DOUBLE:
                     self._count = max(self._count // 2, 1)
-                elif self._count > 1 and self._age >= 2 * _STEPS_PER_JACOBIAN:
-                    self._renew(reached, start, end)
                 self._pause = 1
                 self._stiff.on_step(end, reached)
                 return reached
@@ -144,12 +174,9 @@ class ShortStepper(Stepper):
             matrix = dense(dynamics.jacobian(middle, X, self._stiff.known(middle)))
         except _OUTSIDE_DOMAIN:
             matrix = dense(dynamics.model.A)  # any J gives correct steps, only shorter ones
-        self._jacobian = np.where(np.isfinite(matrix), matrix, 0)
-        if self._may_carry:  # so that a sample changes the remainder only through w
-            for block in dynamics.sampled:
-                held = dynamics.model.states[block.name]
-                self._jacobian[:, held] = dynamics.model.A[:, held]
-        self._beside_jacobian = dynamics.model.A - self._jacobian
+        # Held states stay out of J, so that a sample changes the remainder only by a constant.
+        self._jacobian = np.where(np.isfinite(matrix), matrix, 0) * self._holding.moving
+        self._beside_jacobian = dynamics.model.A - self._by_held - self._jacobian
         self._matrices = {}
         self._age = 0
         self._previous = _NO_STEP
@@ -161,15 +188,18 @@ class ShortStepper(Stepper):
         if key not in self._matrices:
             if len(self._matrices) > _MOST_WIDTHS_KEPT:
                 self._matrices.clear()
-            flow, by_series = transition(self._jacobian, np.eye(len(self._jacobian)), width, 2)
-            constant, linear = map(np.ascontiguousarray, np.hsplit(by_series, 2))
-            series = legendre.projection(2) @ legendre.gauss(2)[0]  # of the ramp from 0 to 1
-            ramp = series[0] * constant + series[1] * linear
+            moving = np.ix_(self._holding.moving, self._holding.moving)
+            J = self._jacobian[moving]
+            flow = np.eye(len(self._jacobian))
+            constant, linear = np.zeros((2, *flow.shape))
+            flow[moving], by_series = transition(J, np.eye(len(J)), width, 2)
+            constant[moving], linear[moving] = np.hsplit(by_series, 2)
+            ramp = _RAMP[0] * constant + _RAMP[1] * linear
             # The fraction that each state would repeat, if the nonlinear terms lost all their
             # slope.
             repeated = np.einsum("ij,ji->i", ramp, self._beside_jacobian)
             is_stiff = bool(abs(repeated).sum() > _MOST_REPEATED)
-            self._matrices[key] = _Responses(np.ascontiguousarray(flow), constant, ramp, is_stiff)
+            self._matrices[key] = _Responses(flow, constant, ramp, is_stiff)
         return self._matrices[key]
 
     def _weigh(self, X: Array) -> None:
@@ -183,20 +213,27 @@ class ShortStepper(Stepper):
     ) -> tuple[Array | float, Callable[[float, Array], Array]]:
         """Return R within an interval that begins at X, as a constant plus a function of t, X."""
         stiff, dynamics = self._stiff, self._stiff.dynamics
-        if not self._is_held:
-            margin = stiff.timeline.margin(end)
+        holding, margin = self._holding, stiff.timeline.margin(end)
+        if not self._has_held_inputs or dynamics.storing:
 
             def whole(t: float, X: Array) -> Array:
                 known = stiff.known(min(max(t, start + margin), end - margin))
                 return np.asarray(dynamics.rate(t, X, known) - self._jacobian.dot(X))
 
             return 0.0, whole
-        w = dynamics.complete(start, X, stiff.known((start + end) / 2))
-        fed = dynamics.model.B.dot(w)
-        if self._may_carry:
-            return fed, lambda t, X: dynamics.with_nonlinear(t, X, w, self._beside_jacobian.dot(X))
-        A, J = dynamics.model.A, self._jacobian
-        return 0.0, lambda t, X: dynamics.with_nonlinear(t, X, w, A.dot(X) + fed) - J.dot(X)
+        w = dynamics.with_outputs(
+            start, X, stiff.known((start + end) / 2).copy(), [], holding.held_static
+        )
+        fed = self._by_held.dot(X) + self._by_constant.dot(w)
+
+        def remainder(t: float, X: Array) -> Array:
+            linear = self._beside_jacobian.dot(X)
+            if dynamics.dynamic or holding.moving_static:
+                dynamics.with_outputs(t, X, w, dynamics.dynamic, holding.moving_static)
+                linear += self._by_changing.dot(w)
+            return dynamics.with_nonlinear(t, X, w, linear)
+
+        return fed, remainder
 
     def _steps(self, X: Array, start: float, end: float) -> tuple[Array, float]:
         """Return the state at the end, and the largest error of a step against the tolerance."""
@@ -206,14 +243,16 @@ class ShortStepper(Stepper):
         if self._intervals % _INTERVALS_PER_WEIGHING == 0 or self._count > 1:
             self._weigh(X)
         self._intervals += 1
-        error = 0.0
+        error, self._taken = 0.0, []
         previous, carried = self._previous, self._carried
         for k in range(self._count):
             # First a step of order one, and then its correction for the change of the remainder.
             first = remainder(start + k * width, X) if carried is None else carried
-            X = flow.dot(X) + constant.dot(first + fed)
+            before, whole = X, first + fed
+            X = flow.dot(X) + constant.dot(whole)
             last = remainder(start + (k + 1) * width, X)
-            step = _Step(ramp.dot(last - first), width)
+            self._taken.append(_Taken(before, whole, last - first))
+            step = _Step(ramp.dot(self._taken[-1].rise), width)
             X += step.correction
             error = max(error, self._error(step, previous))
             previous = step

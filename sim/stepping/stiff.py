@@ -1,11 +1,11 @@
-"""Step a nonlinear or a large model with one of scipy's stiff solvers."""
+"""Step a nonlinear or a large model with a stiff solver."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from math import ulp
-from typing import Any
+from math import isclose, ulp
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,11 +14,17 @@ from ...numerics.arrays import Array, as_positive
 from ...numerics.linalg.assembly import dense
 from ...support.names import unknown_name
 from ..instants import Timeline, rounding
+from ..modelling.bands import Band
 from ..modelling.dynamics import Dynamics
 from . import lsoda
+from .band_guard import BandGuard, Detour
+from .conserving import ConservingSolver, Memory
 from .forcing import Forcing
 from .history import History
-from .stepper import Batches, Stepper
+from .interval import Interval
+from .settling import settled
+from .step_error import Ranges
+from .stepper import Batch, Batches, Stepper
 
 _SOLVERS = ("LSODA", "BDF", "Radau")
 
@@ -27,15 +33,25 @@ _SOLVERS = ("LSODA", "BDF", "Radau")
 _TINY_INTERVAL = 1e3
 # A step of at most this many units in the last place of t makes no progress.
 _STALLED_UNITS = 4
+# A solver is frozen after this many steps that differ by less than this fraction, if it would need
+# this many more of them.
+_FROZEN_STEPS, _ALIKE, _STEPS_TO_NOWHERE = 200, 0.01, 1e4
 
 
 @dataclass(frozen=True)
 class SolverOptions:
-    """Which solver, and how accurately. Without a name: LSODA if dense, and BDF if sparse."""
+    """Which solver, and how accurately. Without a name: LSODA if dense, and BDF if sparse.
+
+    No step may pass over one of the `bands`. The solver that conserves has no name. It takes `rtol`
+    as a fraction of each quantity's range, and if it `follows_grid`, it is no more exact than the
+    finite elements are.
+    """
 
     name: str | None
     rtol: float
     atol: float | None
+    bands: tuple[Band, ...] = ()
+    follows_grid: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in (None, *_SOLVERS):
@@ -45,12 +61,29 @@ class SolverOptions:
             as_positive(self.atol, "atol")
 
 
+class _Pace:
+    """Counts a solver's steps of one length.
+
+    After a jump in a user's function, LSODA can keep a tiny step for ever. A new start frees it.
+    """
+
+    def __init__(self) -> None:
+        self._step, self._count = 0.0, 0
+
+    def is_frozen(self, step: float, time_left: float) -> bool:
+        """Take the next step, and say whether it is one of many alike that lead nowhere."""
+        if not isclose(step, self._step, rel_tol=_ALIKE):
+            self._step, self._count = step, 0
+        self._count += 1
+        return self._count == _FROZEN_STEPS and time_left > _STEPS_TO_NOWHERE * step
+
+
 @dataclass(frozen=True)
 class StiffStepper(Stepper):
     """Adaptive steps, started afresh at every known jump.
 
     `known(t)` gives the entries of w that inputs and dead times supply. `on_step` is called after
-    each step.
+    each step. If it `conserves`, the solver is our own, and otherwise one of scipy's.
     """
 
     dynamics: Dynamics
@@ -61,63 +94,100 @@ class StiffStepper(Stepper):
     timeline: Timeline
     longest_step: float
     on_step: Callable[[float, Array], None]
+    conserves: bool
+    _memories: dict[Dynamics, Memory] = field(default_factory=dict)
 
     def advance(self, X: Array, start: float, end: float) -> Batches:
         """Yield output times after the start, and last the end, with a row of states for each."""
-        dynamics = self.dynamics
-        outputs = self.timeline.outputs
-        size = len(X)  # the solver has one state more if the graph has none
-        # The inputs are read a margin away from both ends, but in at least half of the interval.
-        first = start + min(self.timeline.margin(start), (end - start) / 4)
-        last = end - min(self.timeline.margin(end), (end - start) / 4)
+        detour = None  # the end of a stretch through a band, and the step for it
+        while True:
+            span = start, min(detour.until, end) if detour else end
+            interval = Interval(
+                self.dynamics, self.known, self.forcing, self.history, self.timeline, span
+            )
+            interval.longest_step = min(
+                interval.longest_step, self.longest_step, detour.step if detour else np.inf
+            )
+            now, X, detour = yield from self._steps(interval, X)
+            if now == end or (now < span[1] and not detour):  # the latter at a switch
+                yield Batch(np.array([now]), X[None], True)
+                return
+            if now > start:
+                yield Batch(np.array([now]), X[None], False)
+            start = now
 
-        is_fixed = not self.forcing.varying and self.history.is_held
-        fixed = self.known((start + end) / 2 if is_fixed else first)
+    def _steps(
+        self, interval: Interval, X: Array
+    ) -> Generator[Batch, None, tuple[float, Array, Detour | None]]:
+        """Yield the output times inside an interval, until its end, a switch or a band.
 
-        def known(t: float) -> Array:
-            """Return the inputs as they are inside the interval, whatever jumps at its ends."""
-            return fixed if is_fixed else self.known(min(max(t, first), last))
-
-        def at(interpolant: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
-            """Return X and w within a step, with a column for each time."""
-            states, inside = interpolant(times)[:size], times.clip(first, last)
-            free = self.forcing(inside)
-            for t, later, state, w in zip(times, inside, states.T, free, strict=True):
-                w[:] = dynamics.complete(t, state, self.history.fill(later, w))
-            return states, free.T
-
-        done = outputs.searchsorted(start, "right")
-        with self._solver(X, start, end, known) as solver:
-            while solver.status == "running":
+        Return that last time, its state, and how to go on if the solver is to start again.
+        """
+        outputs, size = self.timeline.outputs, len(X)  # the solver may have further states
+        done = outputs.searchsorted(interval.span[0], "right")
+        X = interval.extended(X)
+        guard = BandGuard(interval, self.options.bands, X) if self.options.bands else None
+        make_solver = self._conserving_solver if self.conserves else self._scipy_solver
+        with make_solver(interval, X) as solver:
+            is_last, detour, pace = False, None, _Pace()
+            while not is_last:
+                before = solver.t
                 self._step(solver)
-                self.on_step(solver.t, solver.y[:size].copy())
-                if solver.t < outputs.item(done) and self.history.is_held:
+                now, is_last = solver.t, solver.status != "running"
+                if not is_last and pace.is_frozen(now - before, interval.span[1] - now):
+                    is_last, detour = True, Detour(interval.span[1], interval.longest_step)
+                has_skipped = guard is not None and guard.has_skipped(now, solver.y)
+                is_cut = has_skipped or interval.has_to_switch(now, solver.y)
+                if self.history.is_held and not (is_cut or detour) and now < outputs.item(done):
+                    self.on_step(now, solver.y[:size].copy())
                     continue
                 interpolant = solver.dense_output()
-                self.history.record(solver.t, partial(at, interpolant), self.options.rtol)
-                wanted = outputs[done : outputs.searchsorted(solver.t, "right")]
-                wanted = wanted[wanted < end]
+                if guard and has_skipped:
+                    now, detour = guard.way_through(interpolant, before, now)
+                if is_cut and interval.has_to_switch(now, interpolant(now)):
+                    now, detour = interval.first_switch(interpolant, before, now), None
+                is_last |= is_cut
+                if now > before:
+                    self.history.record(now, partial(interval.at, interpolant), self.options.rtol)
+                self.on_step(now, (interpolant(now) if is_cut else solver.y)[:size].copy())
+                wanted = outputs[done : outputs.searchsorted(now, "left" if is_last else "right")]
                 if len(wanted):
                     done += len(wanted)
-                    yield wanted, interpolant(wanted)[:size].T
-            final = solver.y[None, :size].copy()
-        yield np.array([end]), final
+                    yield Batch(wanted, interpolant(wanted)[:size].T, False)
+            final = solver.y.copy() if now == solver.t else interpolant(now)
+        return now, final[:size], detour
+
+    def settled(self, X: Array, t: float, later: float) -> Array:
+        """Return X after what has no capacity has followed the inputs of a `later` time."""
+        if not self.conserves or not self.dynamics.storing:
+            return X
+        return settled(self.dynamics, t, X, self.known(later), self.timeline)
 
     @contextmanager
-    def _solver(
-        self, X: Array, start: float, end: float, known: Callable[[float], Array]
-    ) -> Iterator[Any]:
-        """Give one of scipy's solvers, set up for the interval from `start` to `end`."""
+    def _conserving_solver(self, interval: Interval, X: Array) -> Iterator[ConservingSolver]:
+        (start, end), outputs, options = interval.span, self.timeline.outputs, self.options
+        if interval.dynamics not in self._memories:
+            model, atol = interval.dynamics.model, cast(float, options.atol)
+            ranges = Ranges(model, options.rtol, atol, options.follows_grid)
+            self._memories[interval.dynamics] = Memory(interval.dynamics, ranges)
+        inside = outputs[outputs.searchsorted(start, "right") : outputs.searchsorted(end)]
+        times = np.concatenate([[start], inside, [end]])
+        longest = interval.longest_step
+        yield ConservingSolver(self._memories[interval.dynamics], interval.known, X, times, longest)
+
+    @contextmanager
+    def _scipy_solver(self, interval: Interval, X: Array) -> Iterator[Any]:
         from scipy import integrate  # slow to import
 
-        dynamics = self.dynamics
+        dynamics, known = interval.dynamics, interval.known
+        start, end = interval.span
         name = self._solver_name()
 
         def rate(t: float, X: Array) -> Array:
-            return dynamics.rate(t, X, known(t))
+            return dynamics.rate(t, X, known(t, X))
 
         def jacobian(t: float, X: Array) -> Any:
-            matrix = dynamics.jacobian(t, X, known(t))
+            matrix = dynamics.jacobian(t, X, known(t, X))
             return dense(matrix) if name == "LSODA" else matrix
 
         problem: dict[str, Any]
@@ -132,8 +202,8 @@ class StiffStepper(Stepper):
             t_bound=end,
             rtol=self.options.rtol,
             atol=self.options.atol,
-            max_step=self.longest_step,
-            first_step=end - start if is_tiny else None,
+            max_step=interval.longest_step,
+            first_step=end - start if is_tiny else interval.first_step,
         )
         with lsoda.running(solver) if name == "LSODA" else nullcontext():
             yield solver

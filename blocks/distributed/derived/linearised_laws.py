@@ -1,4 +1,4 @@
-"""A NonlinearPDE at rest as a ParabolicPDE, with the ports that take the place of its own.
+"""A NonlinearPDE at rest as a linear block, with the ports that take the place of its own.
 
 With the flux's derivatives K, F, G by x_z, x and v, and the reaction's S, R, B, a deviation obeys
 
@@ -14,17 +14,19 @@ import numpy as np
 from ....errors import ModelError
 from ....numerics.arrays import Array
 from ....numerics.differences import careful_slopes
+from ....numerics.functions.fitting import diagonal_power
 from ....numerics.functions.profile import Profile, interpolate, merge_breaks, trimmed
 from ...block import with_fields
-from ...ports import Boundary, InputPort, NamedInput, OutputPort, PointSource
+from ...ports import Boundary, InputPort, NamedInput, OutputPort, PointSource, Source
 from ..forms.diffusing import POWERS, ends_of, has_centre, outward
 from ..forms.distributed_block import DistributedBlock, terms_of_block
 from ..forms.ends import End
 from ..forms.linearisation import SLOPE_ACCURACY, SLOPE_TERMS, fitted_slopes
 from ..forms.nonlinear_terms import evaluate_law
-from ..forms.terms import Laws
+from ..forms.terms import Laws, law_values
 from ..nonlinear_pde import NonlinearPDE
 from ..parabolic import ParabolicPDE
+from ..transport import TransportPDE
 
 # An entry of K off its diagonal counts as zero below this fraction of the diagonal.
 _NO_CROSS_DIFFUSION = 1e-8
@@ -53,23 +55,35 @@ class LinearisedLaws:
             )
         self._K = K * identity
         self._source = B + self._divergence(self._G)
-        left, right = (self._end(z, end) for z, end in ends_of(pde).items())
         try:
-            block = ParabolicPDE(
-                pde.name,
-                self._K,
-                R + self._divergence(self._F),
-                advection=self._F + S,
-                capacity=self._capacity(),
-                length=pde.length,
-                geometry=pde.geometry,
-                inner_radius=pde.inner_radius,
-                divergence=True,
-                symbol=pde.symbol,
-            )
+            self.block = self._linear_block(R + self._divergence(self._F), self._F + S)
         except ModelError as error:
             raise ModelError(f"Block '{pde.name}' cannot be linearised here. {error}") from None
-        self.block = with_fields(block, left_bc=left, right_bc=right)
+
+    def _positive_capacity(self) -> Profile:
+        capacity = self._capacity()
+        if not capacity.magnitude.diagonal().all():
+            raise ModelError(
+                "A capacity is zero, which no linear block allows. Give it a small one."
+            )
+        return capacity
+
+    def _linear_block(self, reaction: Profile, advection: Profile) -> DistributedBlock:
+        pde = self._pde
+        block = ParabolicPDE(
+            pde.name,
+            self._K,
+            reaction,
+            advection=advection,
+            capacity=self._positive_capacity(),
+            length=pde.length,
+            geometry=pde.geometry,
+            inner_radius=pde.inner_radius,
+            divergence=True,
+            symbol=pde.symbol,
+        )
+        left, right = (self._end(z, end) for z, end in ends_of(pde).items())
+        return with_fields(block, left_bc=left, right_bc=right)
 
     def _fitted(self, function: Callable[[Array], Array]) -> Profile:
         return fitted_slopes(function, self._terms.breaks(), self._state, self._pde.start)
@@ -103,10 +117,20 @@ class LinearisedLaws:
         return by_x, by_slope, by_input
 
     def _capacity(self) -> Profile:
-        if self._laws.capacity is None:
+        laws, identity = self._laws, np.eye(self._pde.size)[..., None]
+        if laws.enthalpy:
+            slopes = self._fitted(self._slopes_of_enthalpy)
+            if not slopes.is_diagonal:
+                raise ModelError("The enthalpy of one component depends on another.")
+            return slopes
+        if laws.capacity is None:
             return self._terms.mass
-        identity = np.eye(self._pde.size)[..., None]
         return self._fitted(lambda z: identity * self._law("capacity", z, self._both(z), self._v))
+
+    def _slopes_of_enthalpy(self, z: Array) -> Array:
+        enthalpy, size = cast(Callable[..., Array], self._laws.enthalpy), self._pde.size
+        x = self._both(z)[:size]
+        return careful_slopes(lambda x: law_values(enthalpy(z, x), size, len(z), "enthalpy"), x)
 
     def _divergence(self, profile: Profile) -> Profile:
         """Return z^-m (z^m f)_z, but for its jumps."""
@@ -163,7 +187,7 @@ class LinearisedLaws:
             is_value = np.diag(ends_of(self._pde)[port.z].dirichlet)
             return [(port, is_value + self._takes_flux(port.z) @ self._per_flux(port.z))]
         if isinstance(port, PointSource):
-            return [(port, self._per_flux(port.z) + np.diag(~block.diffuses))]
+            return [(port, self._per_flux(port.z) + np.diag(self._K.magnitude.diagonal() == 0))]
         if not isinstance(port, NamedInput):
             return [(port, identity)]
         feeds: Feeds = []
@@ -173,12 +197,69 @@ class LinearisedLaws:
             feeds.append((block.boundary(z), -self._takes_flux(z) @ self._per_flux(z) @ self._G(z)))
         return feeds + [(block.point_source(z), gain) for z, gain in self._kinks(self._G)]
 
+    def exchange_rate(self, rate: Profile) -> Profile:
+        """Return the rate of an exchange into the linear block."""
+        return rate
+
     def flux_terms(self, z: float) -> tuple[Array, Array, Array]:
         """Return the gains on x, x_z and v of what leaves through an end."""
         sign = -outward(self._pde, z)
         return sign * self._F(z), sign * self._K(z), sign * self._G(z)[:, : len(self._v)]
 
 
+class LinearisedFlow(LinearisedLaws):
+    """The same as a TransportPDE, for a block in which something is carried."""
+
+    def _linear_block(self, reaction: Profile, advection: Profile) -> DistributedBlock:
+        pde = self._pde
+        if self._K.magnitude.any() or pde.geometry != "slab":
+            raise ModelError(
+                "What is carried without diffusion needs a slab in which nothing diffuses. Give it "
+                "a block of its own, and `exchange` between the two."
+            )
+        self._per_capacity = diagonal_power(self._positive_capacity(), -1.0)
+        velocity, rate = -self._per_capacity @ advection, self._per_capacity @ reaction
+        self._pipe = TransportPDE(pde.name, velocity, rate, length=pde.length, symbol=pde.symbol)
+        self._inlets = {
+            z: np.diag(outward(pde, z) * velocity.diagonal(z) < 0).astype(float)
+            for z in ends_of(pde)
+        }
+        return self._pipe
+
+    def _per_inflow(self, z: float) -> Array:
+        """Return the inlet's value for each unit of g, from F x + G v = robin x + g."""
+        by_value = self._F(z) - np.diag(ends_of(self._pde)[z].robin)
+        return np.asarray(self._inlets[z] @ self._takes_flux(z) @ np.linalg.pinv(by_value, rcond=0))
+
+    def own_couplings(self) -> Iterator[tuple[OutputPort, InputPort, Array]]:
+        """Yield the sources that the jumps of the flux make."""
+        for z, jump in self._F.jumps():
+            yield self._pipe.at(z), self._pipe.point_source(z), self._per_capacity(z) @ jump
+
+    def feeds(self, port: InputPort) -> Feeds:
+        """Return the ports, each with a gain, that take what the old block's port took."""
+        pipe, identity = self._pipe, np.eye(port.size)
+        if isinstance(port, Boundary):
+            is_value = self._inlets[port.z] * ends_of(self._pde)[port.z].dirichlet
+            return [(pipe.inlet, is_value + self._per_inflow(port.z))]
+        if isinstance(port, PointSource):
+            return [(port, self._per_capacity(port.z))]
+        if isinstance(port, Source):
+            return [(pipe.source(self._per_capacity @ port.profile), identity)]
+        feeds = [(pipe.inlet, -self._per_inflow(z) @ self._G(z)) for z in self._inlets]
+        feeds += [
+            (pipe.point_source(z), self._per_capacity(z) @ jump) for z, jump in self._G.jumps()
+        ]
+        return [*feeds, (pipe.source(self._per_capacity @ self._source), identity)]
+
+    def exchange_rate(self, rate: Profile) -> Profile:
+        """Return the rate of an exchange into the linear block, which has no capacity."""
+        return self._per_capacity @ rate
+
+
 def linearised_laws(block: DistributedBlock, state: Profile, v: Array) -> LinearisedLaws | None:
     """Return the linearisation of a block with laws, or None for one that keeps its ports."""
-    return LinearisedLaws(block, state, v) if isinstance(block, NonlinearPDE) else None
+    if not isinstance(block, NonlinearPDE):
+        return None
+    is_carried = cast(Laws, terms_of_block(block).laws).carried.any()
+    return (LinearisedFlow if is_carried else LinearisedLaws)(block, state, v)

@@ -125,6 +125,13 @@ class FieldPart(Part):
             weak.add(i * size, i * size, self.basis.damping(partial(self._speed, i)))
         return weak.build(self.basis.is_sparse)
 
+    def unit_damping(self, component: int) -> Matrix:
+        """Return the damping in X' of one component that flows at a speed of one."""
+        damping = Assembly(self.size, self.size)
+        first, weight = component * self.basis.size, self.terms.weight
+        damping.add(first, first, self.basis.damping(lambda z: weight.diagonal(z)[:, component]))
+        return self.transform.T @ damping.build(self.basis.is_sparse) @ self.transform
+
     def _speed(self, component: int, z: Array) -> Array:
         flow = self.terms.total("value", "slope") - self.terms.total("slope", "value")
         return abs(flow.diagonal(z) * self.terms.weight.diagonal(z))[:, component]
@@ -230,6 +237,8 @@ class FieldPart(Part):
         still the better choice for a shape that the nodes do not resolve.
         """
         shape = self.block.size, -1
+        # The slightest stretch could take x through a narrow band of latent heat.
+        has_enthalpy = self.terms.laws is not None and self.terms.laws.enthalpy is not None
         roots = 1 / self.transform.diagonal().reshape(shape)  # of the nodes' masses
         values = profile(self.basis.probe_points())[..., 0].T
         states = projection.reshape(shape).copy()
@@ -237,7 +246,9 @@ class FieldPart(Part):
             above = value - value.min()
             integral_above = root**2 @ above
             missing = root @ state - root**2 @ value
-            if abs(missing) < _MOST_STRETCH * integral_above:
+            if has_enthalpy:
+                state[:] = root * value
+            elif abs(missing) < _MOST_STRETCH * integral_above:
                 state[:] = root * (value + above * missing / integral_above)
         return states.ravel()
 

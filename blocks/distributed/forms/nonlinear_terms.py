@@ -10,56 +10,26 @@ from scipy import sparse
 from ....errors import ModelError
 from ....numerics.arrays import Array, Matrix
 from ....numerics.differences import Function, quick_slopes
-from ....numerics.linalg.assembly import Assembly, dense
+from ....numerics.linalg.assembly import dense
 from ...block import argument_of, checked_result
 from .distributed_block import DistributedBlock
+from .enthalpy import Enthalpy, NodalEnthalpy
 from .galerkin import FieldPart
+from .law_checks import why_unsolvable
+from .node_tables import NodeTable, rule_for_laws, scaled_rows
 from .terms import Laws, Terms, law_values
 
 Slopes = Callable[[Function, Array], Array]
 
-# Differences find a flux's slope only roughly. So it counts as negative only if it is below zero by
-# more than this fraction of the largest.
-_NOISE_OF_SLOPE = 1e-6
+# A component's speed is found from a change of this fraction of its size, or of one if it is zero.
+_STEP_FOR_SPEED = 1e-6
 
 
 class Derivatives(NamedTuple):
-    """The derivatives of mass X' by a block's states and by its input.
-
-    A `mass` of None stands for the identity.
-    """
+    """The derivatives of a block's nonlinear terms by its states and by its input."""
 
     by_state: Matrix
     by_input: Array
-    mass: Matrix | None
-
-
-class _Table:
-    """The way from X to x, or x_z, at the nodes, and from a term's values there back to X'."""
-
-    def __init__(self, part: FieldPart, of_basis: Matrix) -> None:
-        self._components = part.block.size
-        self._is_sparse = part.basis.is_sparse
-        points, functions = of_basis.shape
-        table = Assembly(self._components * points, self._components * functions)
-        for i in range(self._components):
-            table.add(i * points, i * functions, of_basis)
-        self.there = table.build(self._is_sparse) @ part.transform
-        back = (self.there * part.node_weights.T.reshape(-1, 1)).T
-        self.back = sparse.csr_array(back) if self._is_sparse else back
-
-    def at_nodes(self, state: Array) -> Array:
-        return self.there.dot(state).reshape(self._components, -1)
-
-    def through(self, slopes: Array) -> Matrix:
-        """Return the derivative by X of a term with these slopes: row, column, node."""
-        if self._is_sparse:
-            pointwise = sparse.block_array([[sparse.diags_array(s) for s in row] for row in slopes])
-            return pointwise @ self.there
-        if self._components == 1:
-            return slopes.reshape(-1, 1) * self.there
-        by_component = self.there.reshape(self._components, slopes.shape[-1], -1)
-        return np.einsum("ijp,jpk->ipk", slopes, by_component).reshape(self.there.shape)
 
 
 def sum_of_nonlinearities(name: str, terms: Terms, z: Array, x: Array) -> Array:
@@ -76,20 +46,20 @@ class NonlinearTerms:
     n_inputs = 0
 
     def __init__(self, part: FieldPart) -> None:
-        self._values = _Table(part, part.node_values)
+        self.values = NodeTable(part, part.node_values, part.node_weights)
         self._function = partial(sum_of_nonlinearities, part.block.name, part.terms, part.nodes)
 
-    def add_to_rate(self, t: float, state: Array, v: Array, rate: Array) -> None:
-        """Add the nonlinear terms to `rate`, which holds the linear terms and the ports."""
-        rate += self._values.back.dot(self._function(self._values.at_nodes(state)).ravel())
+    def add_to_load(self, t: float, state: Array, v: Array, load: Array) -> None:
+        """Add the nonlinear terms to `load`, which holds the linear terms and the ports."""
+        load += self.values.back @ self._function(self.values.at_nodes(state)).ravel()
 
     def derivatives(
-        self, t: float, state: Array, v: Array, linear: Array, how: Slopes
+        self, t: float, state: Array, v: Array, rate: Array, how: Slopes
     ) -> Derivatives:
         """Return the nonlinear terms' derivatives, by differences at each node."""
-        slopes = how(self._function, self._values.at_nodes(state))
+        slopes = how(self._function, self.values.at_nodes(state))
         return Derivatives(
-            self._values.back @ self._values.through(slopes), np.zeros((len(state), 0)), None
+            self.values.back @ self.values.through(slopes), np.zeros((len(state), 0))
         )
 
     def fault(self, t: float, state: Array, v: Array) -> str:
@@ -98,86 +68,131 @@ class NonlinearTerms:
 
 
 class LawTerms(NonlinearTerms):
-    """What a flux, a reaction and a capacity make of X'."""
+    """The terms of mass(X) X' + amounts(X)' = load(X) that a block's laws give.
+
+    A capacity gives the mass. An `enthalpy` gives the amounts, and then the mass is zero.
+    """
 
     def __init__(self, part: FieldPart, laws: Laws) -> None:
-        self._values = _Table(part, part.node_values)
-        self._slopes = _Table(part, part.node_slopes)
-        self._laws, self._z, self._block = laws, part.nodes, part.block
+        rule = rule_for_laws(part)
+        self.values = NodeTable(part, rule.values, rule.weights)
+        self._slopes = NodeTable(part, rule.slopes, rule.weights)
+        self.laws, self.z, self._block = laws, rule.nodes, part.block
         self.n_inputs = laws.n_inputs
+        kind = NodalEnthalpy if part.basis.is_sparse else Enthalpy
+        self.enthalpy = kind(part, laws.enthalpy, rule, self.values) if laws.enthalpy else None
+        self._dampings = {i: part.unit_damping(i) for i in np.flatnonzero(laws.carried).tolist()}
 
-    def _law(self, key: str, t: float, v: Array, both: Array) -> Array:
+    def law(self, key: str, t: float, v: Array, both: Array) -> Array:
         """Return a law's values. `both` has the rows of x, and then those of x_z."""
         size = self._block.size
-        return evaluate_law(self._block, self._laws, key, self._z, t, both[:size], both[size:], v)
+        return evaluate_law(self._block, self.laws, key, self.z, t, both[:size], both[size:], v)
 
-    def _both(self, state: Array) -> Array:
-        return np.concatenate([self._values.at_nodes(state), self._slopes.at_nodes(state)])
+    def both(self, state: Array) -> Array:
+        """Return x at the nodes, and below it x_z."""
+        return np.concatenate([self.values.at_nodes(state), self._slopes.at_nodes(state)])
 
-    def _mass(self, t: float, both: Array, v: Array) -> Matrix:
-        capacity = self._law("capacity", t, v, both).reshape(-1, 1)
-        # With a capacity that is not positive there is no rate, and a solver takes a shorter step.
-        return self._values.back @ (self._values.there * np.where(capacity > 0, capacity, np.nan))
+    def capacity(self, t: float, state: Array, v: Array) -> Array:
+        """Return the capacity at the nodes, or the slope of the enthalpy."""
+        if self.enthalpy:
+            return self.enthalpy.capacity(self.z, self.values.at_nodes(state))
+        if self.laws.capacity:
+            return self.law("capacity", t, v, self.both(state))
+        return np.ones((self._block.size, len(self.z)))
 
-    def add_to_rate(self, t: float, state: Array, v: Array, rate: Array) -> None:
-        """Add the flux and the reaction to `rate`, and then divide it by the capacity."""
-        block, laws, z = self._block, self._laws, self._z
-        x, x_z = self._values.at_nodes(state), self._slopes.at_nodes(state)
-        rate -= self._slopes.back.dot(evaluate_law(block, laws, "flux", z, t, x, x_z, v).ravel())
+    def mass(self, capacity: Array) -> Matrix:
+        """Return the mass for a capacity at the nodes."""
+        return self.values.back @ scaled_rows(self.values.there, capacity.ravel())
+
+    def divided(self, t: float, state: Array, v: Array, load: Matrix) -> Matrix:
+        """Return mass^-1 load, or NaN where there is no rate, so that a solver steps shorter."""
+        capacity = self.capacity(t, state, v)
+        mass = self.mass(np.where(capacity > 0, capacity, np.nan))
+        if sparse.issparse(mass):  # then it is diagonal
+            return sparse.diags_array(1 / mass.diagonal()) @ load
+        if not np.isfinite(mass).all():
+            return np.full(load.shape, np.nan)
+        return np.linalg.solve(mass, dense(load))
+
+    def stored(self, t: float, state: Array, v: Array, rate: Array) -> Array:
+        """Return mass X'."""
+        storing = self.capacity(t, state, v) * self.values.at_nodes(rate)
+        return np.asarray(self.values.back @ storing.ravel())
+
+    def add_to_load(self, t: float, state: Array, v: Array, load: Array) -> None:
+        """Add the flux and the reaction to `load`."""
+        block, laws, z = self._block, self.laws, self.z
+        x, x_z = self.values.at_nodes(state), self._slopes.at_nodes(state)
+        load -= self._slopes.back @ evaluate_law(block, laws, "flux", z, t, x, x_z, v).ravel()
         if laws.reaction:
-            reaction = evaluate_law(block, laws, "reaction", z, t, x, x_z, v)
-            rate += self._values.back.dot(reaction.ravel())
-        if laws.capacity:
-            rate[:] = solve_mass(self._mass(t, np.concatenate([x, x_z]), v), rate)
+            load += (
+                self.values.back @ evaluate_law(block, laws, "reaction", z, t, x, x_z, v).ravel()
+            )
+        for i, damping in self._dampings.items():
+            load += self._top_speed(i, t, x, x_z, v) * (damping @ state)
+
+    def _top_speed(self, i: int, t: float, x: Array, x_z: Array, v: Array) -> float:
+        """Return the largest speed of a carried component, times its capacity."""
+        return float(abs(np.add(*speeds(self._block, self.laws, i, self.z, t, x, x_z, v))).max())
 
     def derivatives(
-        self, t: float, state: Array, v: Array, linear: Array, how: Slopes
+        self, t: float, state: Array, v: Array, rate: Array, how: Slopes
     ) -> Derivatives:
-        """Return the laws' derivatives, by differences at each node."""
-        both = self._both(state)
-        size, laws = self._block.size, self._laws
-        terms = [(self._slopes, lambda v, both: -self._law("flux", t, v, both))]
+        """Return the derivatives of load - mass X' at a fixed `rate`, by differences."""
+        both = self.both(state)
+        size, laws = self._block.size, self.laws
+        terms = [(self._slopes, lambda v, both: -self.law("flux", t, v, both))]
         if laws.reaction:
-            terms.append((self._values, partial(self._law, "reaction", t)))
+            terms.append((self.values, partial(self.law, "reaction", t)))
         if laws.capacity:  # a change of the capacity acts as a reaction of -capacity x_t does
-            rate = linear.copy()
-            self.add_to_rate(t, state, v, rate)
-            x_t = self._values.at_nodes(rate)
-            terms.append((self._values, lambda v, both: -self._law("capacity", t, v, both) * x_t))
+            x_t = self.values.at_nodes(rate)
+            terms.append((self.values, lambda v, both: -self.law("capacity", t, v, both) * x_t))
         by_state: Matrix = 0
         for tests, term in terms:
             slopes = how(partial(term, v), both)
-            inner = self._values.through(slopes[:, :size]) + self._slopes.through(slopes[:, size:])
+            inner = self.values.through(slopes[:, :size]) + self._slopes.through(slopes[:, size:])
             by_state = by_state + tests.back @ inner
+        for i, damping in self._dampings.items():
+            by_state = by_state + self._top_speed(i, t, both[:size], both[size:], v) * damping
 
         def load(v: Array) -> Array:
             return np.sum([tests.back @ term(v, both).ravel() for tests, term in terms], axis=0)
 
-        by_input = how(load, v) if len(v) else np.zeros((len(state), 0))
-        return Derivatives(by_state, by_input, self._mass(t, both, v) if laws.capacity else None)
+        return Derivatives(by_state, how(load, v) if len(v) else np.zeros((len(state), 0)))
 
     def fault(self, t: float, state: Array, v: Array) -> str:
         """Say why the equation has no solution from this state, or nothing."""
-        both = self._both(state)
-        size, name = self._block.size, self._block.name
-        if self._laws.capacity:
-            capacity = self._law("capacity", t, v, both).min(axis=0)
-            if not (capacity > 0).all():
-                k = np.flatnonzero(~(capacity > 0))[0]  # a NaN is not positive either
-                return (
-                    f"The capacity of block '{name}' must be positive, but is {capacity[k]:.3g} "
-                    f"at z = {self._z[k]:.3g} and t = {t:.6g}."
-                )
-        slopes = quick_slopes(partial(self._law, "flux", t, v), both)[:, size:]
-        conductivities = np.linalg.eigvals(np.nan_to_num(np.moveaxis(slopes, -1, 0))).real
-        k = int(conductivities.min(axis=1).argmin())
-        if conductivities.min() < -_NOISE_OF_SLOPE * abs(conductivities).max():
-            return (
-                f"The flux of block '{name}' falls as x_z grows, at z = {self._z[k]:.3g} and "
-                f"t = {t:.6g}. That is diffusion backward in time, which is ill-posed. Check its "
-                "sign: for heat, the flux here is +k x_z."
-            )
-        return ""
+        both = self.both(state)
+
+        def slopes_of(key: str) -> Array:
+            if getattr(self.laws, key) is None:
+                return np.zeros((self._block.size, *both.shape))
+            return quick_slopes(partial(self.law, key, t, v), both)
+
+        what = "The slope of the enthalpy" if self.enthalpy else "The capacity"
+        capacity = self.capacity(t, state, v)
+        return why_unsolvable(self._block.name, self.z, t, (what, capacity), slopes_of)
+
+
+def speeds(
+    block: DistributedBlock,
+    laws: Laws,
+    i: int,
+    z: Array,
+    t: float,
+    x: Array,
+    x_z: Array,
+    v: Array,
+) -> tuple[Array, Array]:
+    """Return a carried component's speed times its capacity: from the flux, and the reaction."""
+    changed = np.arange(block.size)[:, None] == i
+    flux, reaction = (partial(evaluate_law, block, laws, key, z, t) for key in ("flux", "reaction"))
+    step = _STEP_FOR_SPEED * (abs(x[i]).max() or 1.0)
+    of_flux = (flux(x, x_z, v) - flux(x + step * changed, x_z, v))[i] / step
+    if laws.reaction is None:
+        return of_flux, np.zeros(len(z))
+    step = max(step / block.length, _STEP_FOR_SPEED * abs(x_z[i]).max())
+    return of_flux, (reaction(x, x_z, v) - reaction(x, x_z + step * changed, v))[i] / step
 
 
 def evaluate_law(
@@ -201,15 +216,6 @@ def evaluate_law(
     if isinstance(value, np.ndarray) and value.shape == x.shape:
         return value
     return law_values(value, block.size, len(z), argument_of(block, key))
-
-
-def solve_mass(mass: Matrix, load: Matrix) -> Matrix:
-    """Return mass^-1 load. A sparse mass is diagonal."""
-    if sparse.issparse(mass):
-        return sparse.diags_array(1 / mass.diagonal()) @ load
-    if not np.isfinite(mass).all():
-        return np.full(load.shape, np.nan)
-    return np.linalg.solve(mass, dense(load))
 
 
 def nonlinear_terms_of(part: FieldPart) -> NonlinearTerms:

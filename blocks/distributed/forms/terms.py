@@ -18,6 +18,8 @@ from .ends import End
 
 # A nonlinearity is searched for jumps in z at this state, which is unlikely to be a special one.
 _PROBED_STATE = 0.37
+# Materials may differ in their latent heat alone. So an enthalpy is probed at these multiples.
+_TO_ALL_PHASES = (1.0, 1e4)
 _MOST_PROBED_PIECES = 24  # bounds the cost of that search
 
 Law: TypeAlias = Callable[[Array, float, Array, Array, Array], Any]
@@ -48,12 +50,18 @@ class PointTerm:
 
 @dataclass(frozen=True, eq=False)
 class Laws(HoldsFunctions):
-    """A flux, a reaction and a capacity as functions of (z, t, x, x_z, v), with v of `n_inputs`."""
+    """A flux, a reaction and a capacity as functions of (z, t, x, x_z, v), with v of `n_inputs`.
+
+    An `enthalpy` is a function of (z, x), in the place of the capacity. `carried` marks the
+    components that flow without diffusion.
+    """
 
     flux: Law
     reaction: Law | None
     capacity: Law | None
+    enthalpy: Callable[[Array, Array], Any] | None
     n_inputs: int
+    carried: Array
 
 
 @dataclass(eq=False)
@@ -126,6 +134,8 @@ class Terms:
             v = np.full(laws.n_inputs, _PROBED_STATE)
             for law in filter(None, (laws.flux, laws.reaction, laws.capacity)):
                 functions.append(partial(_probed_law, law, v, size))
+            if laws.enthalpy:
+                functions += [partial(_probed_enthalpy, laws.enthalpy, k) for k in _TO_ALL_PHASES]
         for function in functions:
             with suppress(Exception):  # the state may not be valid, and a true fault shows later
                 profiles.append(self._probed(function))
@@ -160,6 +170,10 @@ class Terms:
 def _probed_law(law: Law, v: Array, size: int, z: Array, x: Array) -> Array:
     """Return a law at t = 0, with a slope of about x over the length, so that a flux is not 0."""
     return law_values(law(z, 0.0, x, x / z.max(), v), size, len(z), "A law")
+
+
+def _probed_enthalpy(enthalpy: Callable[..., Any], factor: float, z: Array, x: Array) -> Array:
+    return law_values(enthalpy(z, factor * x), len(x), len(z), "An enthalpy")
 
 
 def law_values(value: Any, size: int, points: int, what: str) -> Array:
