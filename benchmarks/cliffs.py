@@ -91,9 +91,14 @@ def infiltration() -> Iterator[Row]:
         return error(z, fronts.infiltration([0, 6], **options).state("soil", z)[0, :, -1])
 
     allowed, theirs = error(*_volumes(500)), seconds(partial(_volumes, 500), 3)
-    grids = [fronts.infiltration([0, 6], tolerance=t).resolution for t in (1e-2, 5e-3)]
-    ladder = [{"resolution": grid, "tolerance": 1e-2} for grid in grids]
-    given = fastest(lambda options: ours(**options), [ladder], allowed, 3)[0]
+    ladder = [{"resolution": n, "method": "fem", "tolerance": 5e-3} for n in (500, 700, 1000, 1400)]
+    chosen = fronts.infiltration([0, 6], tolerance=5e-3).resolution
+    given = fastest(
+        lambda options: ours(**options),
+        [ladder, [{"resolution": chosen, "tolerance": 5e-3}]],
+        allowed,
+        3,
+    )[0]
     work = f"Infiltration to {allowed:.0e}, on given nodes, beside 500 finite volumes with BDF"
     yield pair(work, given, theirs)
     default = seconds(ours, 1)
@@ -119,8 +124,8 @@ def _explicit(case: fronts.Melting, cells: int, end: float) -> tuple[Any, Any]:
 def melting() -> Iterator[Row]:
     """A band of 2% of the range, and a front that passes half of the slab."""
     case, end = fronts.Melting(latent=5.0, melting=0.1, band=0.02), 0.7
-    z = np.linspace(0, 1, 401)
-    exact = case.simulated([0, end], tolerance=1e-5).state("slab", z)[0, :, -1]
+    z = np.linspace(0, 1, 4001)
+    exact = case.simulated([0, end], tolerance=3e-5).state("slab", z)[0, :, -1]
 
     def theirs(cells: int) -> float:
         own, x = _explicit(case, cells, end)
@@ -131,10 +136,10 @@ def melting() -> Iterator[Row]:
             abs(case.simulated([0, end], **options).state("slab", z)[0, :, -1] - exact).max()
         )
 
-    for allowed in (1e-3, 1e-4):
-        other = fastest(theirs, [(25, 35, 50, 70, 100, 140, 200, 280)], allowed, 1)[0]
+    for allowed in (1e-3, 2e-4):
+        other = fastest(theirs, [(35, 50, 70, 100, 140, 200, 280, 400, 560, 800)], allowed, 1)[0]
         ladder = [
-            {"resolution": n, "tolerance": 3 * allowed} for n in (50, 70, 100, 140, 200, 280, 400)
+            {"resolution": n, "tolerance": allowed} for n in (50, 70, 100, 140, 200, 280, 400)
         ]
         given = fastest(lambda options: ours(**options), [ladder], allowed, 3)[0]
         yield pair(

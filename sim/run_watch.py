@@ -17,7 +17,7 @@ from .precautions import Precautions, StartAgain
 from .stepping.run import Run
 
 _STEPS_BETWEEN_CHECKS = 200
-_FIRST_LOOK_FOR_FRONTS = 80  # by this step, a solver has found its pace
+_EARLY_LOOKS_FOR_FRONTS = (20, 50, 100, 300)  # at these steps, since a run at a front is lost work
 _EARLY, _EARLY_STEPS = 0.02, 1500  # a run is early within this fraction, and these steps
 _RECENT_STEPS = 40  # in which a chatter is looked for
 _MOST_NUMBERS_KEPT = 100_000  # beyond these, every other step of the path is dropped
@@ -61,7 +61,7 @@ class RunWatch:
             if len(self._kept) > 2 * _POINTS_OF_OUTLINE + _MOST_NUMBERS_KEPT / max(len(X), 10):
                 self._kept, self._stride = self._kept[::2], 2 * self._stride
         pulse()
-        if steps % _STEPS_BETWEEN_CHECKS == _FIRST_LOOK_FOR_FRONTS:
+        if steps % _STEPS_BETWEEN_CHECKS == 0 or steps in _EARLY_LOOKS_FOR_FRONTS:
             self.look_for_fronts()
         if steps % _STEPS_BETWEEN_CHECKS == 0:
             # Where an equation has become ill-posed, a solver crawls on and never fails.

@@ -260,8 +260,10 @@ class TimeProblem(Problem):
     def amplification(self, trial: Trial) -> float:
         """Return the growth, over the whole run, that a nonlinear PDE's own slope allows."""
         dynamics = dynamics_of(trial.model)
-        if not dynamics.reacting:
+        if not dynamics.reacting or self.has_fronts(trial.model.bases):
             return 1.0
+        if dynamics.enthalpies:  # then there is no such slope
+            return np.inf
         if trial.model.size > _LARGEST_FOR_GROWTH:
             return _ASSUMED_GROWTH
         places = [trial.model.states[name] for name in dynamics.reacting]

@@ -11,6 +11,17 @@ def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
+def entries(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """Return the rows, the columns and the values of a matrix's entries that are not zero."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = matrix.nonzero()
+        return rows, columns, matrix[rows, columns]
+    matrix = matrix.tocsr()
+    rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+    kept = matrix.data != 0
+    return rows[kept], matrix.indices[kept], matrix.data[kept]
+
+
 class Assembly:
     """A matrix that is the sum of the blocks added to it."""
 
@@ -39,9 +50,9 @@ class Assembly:
         rows = [np.zeros(0, int)]
         columns = [np.zeros(0, int)]
         for row, column, block in self._blocks:
-            part = sparse.coo_array(block)
-            values.append(part.data)
-            rows.append(part.row + row)
-            columns.append(part.col + column)
+            own_rows, own_columns, own_values = entries(block)
+            values.append(own_values)
+            rows.append(own_rows + row)
+            columns.append(own_columns + column)
         places = np.concatenate(rows), np.concatenate(columns)
         return sparse.csr_array((np.concatenate(values), places), shape=self._shape)

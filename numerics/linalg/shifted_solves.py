@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array, Matrix
+from .assembly import entries
 
 # With more diagonals than this on each side, a general sparse solver is quicker than one for bands.
 _WIDEST_BAND = 48
@@ -28,10 +29,8 @@ class ShiftedSolves:
         self._places: Array | slice = slice(None)
         if not sparse.issparse(J):
             return
-        mass, J = sparse.coo_array(mass, copy=True), sparse.coo_array(J, copy=True)
-        mass.eliminate_zeros()
-        J.eliminate_zeros()
-        rows, columns = np.append(mass.row, J.row), np.append(mass.col, J.col)
+        of_mass, of_J = entries(mass), entries(J)
+        rows, columns = np.append(of_mass[0], of_J[0]), np.append(of_mass[1], of_J[1])
         if abs(rows - columns).max(initial=0) > 1:
             links = np.ones(2 * len(rows)), (np.append(rows, columns), np.append(columns, rows))
             pattern = sparse.csr_array(links, shape=J.shape)
@@ -41,7 +40,7 @@ class ShiftedSolves:
         width = int(abs(places[rows] - places[columns]).max(initial=1))
         if width <= _WIDEST_BAND:
             self._width = width
-            self._mass, self._J = _as_band(mass, places, width), _as_band(J, places, width)
+            self._mass, self._J = (_as_band(*own, places, width) for own in (of_mass, of_J))
 
     def factorised(self, factor: float, diagonal: Array) -> Solve:
         """Return the function that solves. With a singular matrix, its results are not finite."""
@@ -59,11 +58,11 @@ class ShiftedSolves:
             return lambda b: np.full(b.shape, np.nan)
 
 
-def _as_band(matrix: Matrix, places: Array, width: int) -> Array:
+def _as_band(rows: Array, columns: Array, values: Array, places: Array, width: int) -> Array:
     """Return a matrix in LAPACK's form, with room for what the factorisation fills in."""
-    rows, columns = places[matrix.row], places[matrix.col]
+    rows, columns = places[rows], places[columns]
     band = np.zeros((3 * width + 1, len(places)), order="C" if width == 1 else "F")
-    np.add.at(band, (2 * width + rows - columns, columns), matrix.data)
+    np.add.at(band, (2 * width + rows - columns, columns), values)
     return band
 
 

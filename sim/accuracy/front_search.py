@@ -21,7 +21,7 @@ from .trial import Discrepancy, Level, OutOfWork, TooManySteps, Trial
 _LEAST_PER_ROUGHNESS = 2
 _USUAL_PER_ROUGHNESS = 5
 _MOST_PILOT_RUNS = 4
-_SMOOTH_ENOUGH = 3  # the pilot runs end at this multiple of the roughness that they aim at
+_SMOOTH_ENOUGH = 6  # the pilot runs end at this multiple of the roughness that they aim at
 _MOST_ROUNDS = 6
 _WORK_PER_HALVING = 4  # twice the nodes, and twice the steps
 

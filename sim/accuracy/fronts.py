@@ -41,7 +41,8 @@ def blocks_with_fronts(
             has_jump = np.nanmax(abs(np.diff(np.log(capacity))), initial=0) > np.log(_JUMP)
             is_costly = terms.laws.capacity is not None and roughness[i] > _VERY_ROUGH
             is_costly |= part.basis.size >= _MANY_POLYNOMIALS
-            if stage == "failed" or has_jump or (stage == "late" and is_costly):
+            is_on_elements = terms.laws.capacity is not None and part.basis.is_sparse
+            if stage == "failed" or has_jump or is_on_elements or (stage == "late" and is_costly):
                 yield name
 
 

@@ -1,5 +1,7 @@
 """A model as mass(X) X' + amounts(X)' = load(X), which needs no capacity to be positive."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -22,6 +24,10 @@ class Balance:
         self._has_unit_mass = np.ones(self._model.size)
         for name in dynamics.storing:
             self._has_unit_mass[self._model.states[name]] = 0
+
+    @cached_property
+    def _unit_mass(self) -> Matrix:
+        return sparse.diags_array(self._has_unit_mass, format="csr")
 
     def imbalance(self, t: float, X: Array, known: Array, rate: Array) -> Array:
         """Return load - mass X'."""
@@ -60,7 +66,7 @@ class Balance:
         dynamics, model = self._dynamics, self._model
         w = dynamics.complete(t, X, known)
         mass, by_others = Assembly(len(X), len(X)), Assembly(len(X), len(X))
-        mass.add(0, 0, sparse.diags_array(self._has_unit_mass))
+        mass.add(0, 0, self._unit_mass)
         for name, terms in dynamics.capacities.items():
             own = model.states[name]
             capacity = terms.capacity(t, X[own], dynamics.field_input(name, X, w))

@@ -23,7 +23,7 @@ _TOLERANCE = 0.2  # as a fraction of the step's
 # or out of it do not count, since a front passes one node in each. They have their own limit.
 _MOST_CORRECTIONS = 5
 _MOST_NEW_PHASES = 12
-_MANY_CORRECTIONS = 3  # after a step with more than these, a new Jacobian pays
+_MANY_CORRECTIONS = 2  # after a step with more than these, a new Jacobian pays
 _SPARE_CORRECTIONS = 2
 _MISSED_IN_RESULT = 1e-5  # as a fraction of what the step has stored
 # Where a node has no capacity, this fraction of its coupling to the others stands in for one.

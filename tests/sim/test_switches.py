@@ -146,7 +146,7 @@ def test_switches_and_an_enthalpy_are_in_plant_files(tmp_path):
     path.write_text("""
         format = 2
         connect = [
-            {from = "r", to = "relay.input"}, 
+            {from = "r", to = "relay.input"},
             {from = "wax.average()", to = "relay.input", gain = -1},
             {from = "relay.output", to = "pwm.input"}, {from = "pwm.output", to = "wax.source()"},
         ]
