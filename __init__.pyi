@@ -17,12 +17,14 @@ from .blocks.lumped.switches import PWM, Relay
 from .blocks.lumped.timing import Delay, SampledSystem, SampleHold
 from .controllers.compensator import Compensator
 from .controllers.controller import Controller
+from .controllers.estimator import Estimator, RunningEstimator
 from .controllers.running import RunningController
 from .errors import (
     ConvergenceError,
     DesignError,
     DesignFileError,
     DesignWarning,
+    FitWarning,
     FixedModeError,
     InputWarning,
     LogFileError,
@@ -52,9 +54,12 @@ from .sim.steady import SteadyState, steady_state
 from .sim.trim import trim
 from .sim.waveforms import noise, pulse, step, table
 from .studies.compare import compare
+from .studies.fitting.fit import fit
+from .studies.fitting.result import Fit
 from .studies.results import Results
 from .studies.sweeps import monte_carlo, sweep
 from .synthesis.design import Design
+from .synthesis.estimating.making import estimator
 from .synthesis.following.follower import Follower
 from .synthesis.halves.chain_half import Observer, StateFeedback
 from .synthesis.halves.from_pipelines import design_feedback, design_observer
@@ -124,7 +129,11 @@ __all__ = [
     "Dual",
     "DynamicBlock",
     "Feedback",
+    "Estimator",
+    "Fit",
+    "FitWarning",
     "FixedModeError",
+    "RunningEstimator",
     "Follower",
     "Fredholm",
     "Gain",
@@ -210,6 +219,8 @@ __all__ = [
     "observer_pipeline",
     "pulse",
     "read_log",
+    "estimator",
+    "fit",
     "read_plant_file",
     "simulate",
     "spectrum",

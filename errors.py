@@ -117,6 +117,10 @@ class DesignWarning(UserWarning):
     """A design was returned, but it promises less than was asked for."""
 
 
+class FitWarning(UserWarning):
+    """A fit was returned, but its values are less certain than they look."""
+
+
 class InputWarning(UserWarning):
     """An argument or an input is taken in a way that may not be what was meant."""
 

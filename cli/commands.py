@@ -31,7 +31,8 @@ from ..transforms.verify import Verification
 from .templates import TEMPLATES
 
 MISSED = 3
-"""The exit status of a design that was written, but misses its eigenvalues."""
+"""The exit status of a design that was written but misses its eigenvalues, or of a fit that
+did not converge."""
 
 VERIFY_FORMAT = 1
 
@@ -79,6 +80,15 @@ def simulate(options: Namespace) -> int:
         print("Every state stays at zero. In [simulation], give the plant an input or a start.")
     print(*file.notes, _written(options.output, ["response.csv", "states.png"]), sep="\n")
     return 0
+
+
+def fit(options: Namespace) -> int:
+    """Fit a file's parameters to logs."""
+    from .fitting import fit_file  # matplotlib and scipy's optimisers are slow to import
+
+    result, names = fit_file(options.file, dict(options.set), options.logs, options.output)
+    print(repr(result), f"Wrote into {options.output}: {', '.join(names)}", sep="\n\n")
+    return 0 if result.converged else MISSED
 
 
 def draw(options: Namespace) -> int:

@@ -67,6 +67,11 @@ def _parser() -> argparse.ArgumentParser:
     _add_plant_file(simulate)
     _add_output(simulate)
 
+    fit = command("fit", "fit the parameters that [fit] names to logs, and write the file anew")
+    _add_plant_file(fit)
+    fit.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="a table of text, as CSV")
+    _add_output(fit)
+
     draw = command("draw", "draw the plant's block diagram")
     _add_plant_file(draw)
     draw.add_argument(

@@ -58,7 +58,9 @@ def wire_sampled_loop(
         plant = plant.connect(_programme_block(programme, period, reads["r"]).output, "r")
     size = sum(controller.outputs.values())
     bounds = as_limits(*_pair(controller.default_limits if limits is None else limits, size), size)
-    limits_by_name = {name: np.array(bounds)[:, rows] for name, rows in _places(controller.outputs)}
+    limits_by_name = {
+        name: np.array(bounds)[:, rows] for name, rows in places_of(controller.outputs)
+    }
     block = SampledLaw(
         CONTROLLER,
         period,
@@ -68,19 +70,19 @@ def wire_sampled_loop(
         n_outputs=size,
         marks={**limits_by_name, **(marks or {})},
     )
-    for name, rows in _places(reads):
+    for name, rows in places_of(reads):
         plant = plant.connect(name, block.input[rows])
     sent = block.output
     if controller.delay:
         late = Delay(COMPUTING, controller.delay, size)
         plant, sent = plant.connect(sent, late.input), late.output
-    for name, rows in _places(controller.outputs):
+    for name, rows in places_of(controller.outputs):
         plant = plant.connect(sent[rows], name)
     if controller.delay and controller.default_input.any():
         # The dead time holds deviations, so that it too starts at rest.
         steady = Constant("u_steady", controller.default_input).output
         plant = plant.connect(steady, late.input, -1.0)
-        for name, rows in _places(controller.outputs):
+        for name, rows in places_of(controller.outputs):
             plant = plant.connect(steady[rows], name)
     return plant
 
@@ -135,7 +137,7 @@ def wire_linear_loop(
     else:
         block = Gain(COMPENSATOR, D)
     sizes = {name: own_B.shape[1] for name, (own_B, _) in gains.items()}
-    ports = {name: block.input[rows] for name, rows in _places(sizes)}
+    ports = {name: block.input[rows] for name, rows in places_of(sizes)}
 
     # The way is: controller -> `demand` -> saturation -> `sent` -> dead time -> u. Without the
     # saturation or the dead time, the signals on its two sides are the same.
@@ -211,7 +213,7 @@ def _why_no_set_point(n_inputs: int, n_outputs: int) -> str:
     )
 
 
-def _places(sizes: Mapping[str, int]) -> Iterator[tuple[str, slice]]:
+def places_of(sizes: Mapping[str, int]) -> Iterator[tuple[str, slice]]:
     """Yield the place of each signal in a vector that holds them in order."""
     start = 0
     for name, size in sizes.items():

@@ -14,5 +14,6 @@ class FileContents(NamedTuple):
     notes: tuple[str, ...]
     decay_rate: float | None
     # The keys that were given in "feedback", "observer", "compensator" and "simulation", and in
-    # "following" if there is that table. "operating_point" has a list of points, if there are any.
+    # "following" and "fit" if there are those tables.
+    # "operating_point" has a list of points, if there are any.
     options: dict[str, Any]

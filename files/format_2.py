@@ -16,6 +16,7 @@ from .block_tables import components_in, read_block
 from .compensator_table import COMPENSATOR_KEYS, compensator_options
 from .decoding import LONGEST_VALUE, check_decoded, shown_name
 from .file_contents import FileContents
+from .fit_table import FIT_KEYS, fit_options
 from .following_table import FOLLOWING_KEYS, following_options
 from .half_tables import HALF_KEYS, half_options
 from .point_tables import POINT, POINT_KEYS, read_points, read_states
@@ -32,6 +33,7 @@ KEYS = {
     "feedback": HALF_KEYS,
     "observer": HALF_KEYS,
     "following": FOLLOWING_KEYS,
+    "fit": FIT_KEYS,
 }
 LINK_KEYS = {
     "join": ("left", "right", "conductivity", "resistance"),
@@ -71,6 +73,8 @@ def read_format_2(
     }
     if "following" in top:
         options["following"] = following_options(sections["following"], plant)
+    if "fit" in top:
+        options["fit"] = fit_options(sections["fit"], plant, context.names)
     initial = read_states(sections["simulation"].within("initial"), plant)
     if POINT in top:
         driven = options["compensator"].get("inputs")

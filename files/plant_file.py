@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from ..synthesis.halves.from_pipelines import design_feedback, design_observer
 from ..synthesis.halves.pairing import OBSERVER_SPEED
 from ..synthesis.synthesise import design
 from .decoding import read_toml
+from .fit_table import FitRequest
 from .following_table import usual_period
 from .format_1 import read_format_1
 from .format_2 import read_format_2
@@ -214,6 +215,16 @@ def is_driven(file: PlantFile) -> bool:
     """Say whether a file's simulation has anything but its start to move it."""
     has_constant = any(isinstance(block, Constant) for block in file.plant.blocks.values())
     return has_constant or "inputs" in file._options["simulation"] or POINT in file._options
+
+
+def fit_request(file: PlantFile) -> FitRequest:
+    """Return what a file's table [fit] asks for."""
+    if "fit" not in file._options:
+        raise PlantFileError(
+            f"{file._path}: a fit needs format = 2, and the table [fit] with the keys parameters, "
+            "inputs and outputs."
+        )
+    return cast(FitRequest, file._options["fit"])
 
 
 def design_halves(file: PlantFile) -> tuple[StateFeedback, Observer]:

@@ -3,9 +3,15 @@
 from dataclasses import replace
 
 from ..blocks.distributed.derived.dead_time import transport_for
+from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.timing import Delay
 from .graph import CouplingGraph, blocks_of, graph_of
 from .structure import loops_of
+
+
+def is_linear(graph: CouplingGraph) -> bool:
+    """Say whether a graph is linear, but for dead times and constants."""
+    return all(b.is_linear or isinstance(b, Delay | Constant) for b in graph.blocks.values())
 
 
 def with_transports(graph: CouplingGraph) -> CouplingGraph:

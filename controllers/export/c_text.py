@@ -23,21 +23,31 @@ _LONGEST_TITLE = 200
 _NUMBERS_PER_LINE = 3
 
 
-def common_fields(control: Compensator, path: Path, title: str) -> dict[str, Any]:
-    """Return what the templates of every controller need."""
+def fields_of_file(path: Path, title: str, period: float) -> dict[str, Any]:
+    """Return what every template needs."""
     name = choose_name(path)
-    fields = {
-        "title": _comment(title)[:_LONGEST_TITLE] or "An output-feedback controller",
-        "order": order_of(dict(zip("uy", control.signals or (), strict=False))),
+    return {
+        "title": _comment(title)[:_LONGEST_TITLE],
         "signature": SIGNATURE,
         "name": name,
         "NAME": name.upper(),
+        "period": repr(float(period)),
+        "numbers": filled("numbers.c.in", {}),
+    }
+
+
+def common_fields(control: Compensator, path: Path, title: str) -> dict[str, Any]:
+    """Return what the templates of every controller need."""
+    fields = fields_of_file(
+        path, title or "An output-feedback controller", control.sample_time or 0
+    )
+    return fields | {
+        "order": order_of(dict(zip("uy", control.signals or (), strict=False))),
         "inputs": control.sizes[0],
         "outputs": control.sizes[1],
-        "period": repr(float(control.sample_time or 0)),
         "delay": repr(float(control.delay)),
+        "numbers": f"{fields['numbers']}\n{filled('limits.c.in', fields)}",
     }
-    return fields | {"numbers": filled("numbers.c.in", fields)}
 
 
 def filled(template: str, fields: Mapping[str, Any]) -> str:

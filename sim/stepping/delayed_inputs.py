@@ -12,7 +12,8 @@ import numpy as np
 
 from ...blocks.block import Signal
 from ...blocks.lumped.gain import Constant
-from ...blocks.lumped.timing import Delay
+from ...blocks.lumped.timing import Delay, Sampled
+from ...graph.dead_times import is_linear
 from ...graph.graph import blocks_of
 from ...numerics.arrays import Array
 from ..instants import distinct
@@ -35,8 +36,14 @@ def delays_known_ahead(model: Model, may_run_ahead: bool) -> tuple[str, ...]:
     groups = [loops.nodes[group]["members"] for group in nx.topological_sort(loops)]
     alone = [name for name, *others in groups if not others and not network.has_edge(name, name)]
     in_order = [name for name in alone if name in delays]
-    is_linear = all(b.is_linear or isinstance(b, Delay | Constant) for b in graph.blocks.values())
-    if may_run_ahead and is_linear and len(in_order) == len(delays):
+    # Sampled blocks may watch such a graph, as an estimator does.
+    feeding = set(delays).union(*(nx.ancestors(network, name) for name in delays))
+    watching = [b.name for b in blocks_of(graph, Sampled) if b.name not in feeding]
+    if (
+        may_run_ahead
+        and is_linear(graph.without(*watching) if watching else graph)
+        and len(in_order) == len(delays)
+    ):
         return tuple(in_order)
 
     is_unknown = np.ones(model.n_free, dtype=bool)
@@ -117,13 +124,5 @@ def _entering(
         return forcing.combination(D)
     grid = forcing.refine(np.union1d(span, forcing.breaks))[0]
     stepper = ExactStepper(dynamics, forcing, grid, lambda t: forcing(np.array([t]))[0])
-
-    def values(t: Array) -> Array:
-        needed = grid[: max(grid.searchsorted(t.max(initial=span[0])), 1) + 1]
-        times = distinct(np.union1d(needed, t))[0]
-        stepper.use_times(times)
-        batches = [batch.states for batch in stepper.advance(X, times[0], times[-1])]
-        states = np.vstack([X, *batches])
-        return np.asarray((states @ C.T)[times.searchsorted(t, "right") - 1] + forcing(t) @ D.T)
-
-    return Piecewise(values, forcing.breaks, None, forcing.shortest)
+    read = stepper.reader(X, C)
+    return Piecewise(lambda t: read(t) + forcing(t) @ D.T, forcing.breaks, None, forcing.shortest)

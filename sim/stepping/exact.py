@@ -20,6 +20,7 @@ _SHORTEST_BLOCKED_RUN = 32
 _ROUNDING_UNITS = 4
 # Interpolated matrices are made in lots of about this many numbers, which fit into the cache.
 _NUMBERS_PER_LOT = 100_000
+_NO_WAY = 1e-9  # within this fraction of a step, the state is that at its start
 
 
 def recurrence(Phi: Array, X: Array, added: Array) -> Array:
@@ -98,10 +99,6 @@ class ExactStepper(Stepper):
         self._held = model.places(block.name for block in [*dynamics.static, *dynamics.delays])
         B = model.B[:, np.append(forcing.columns, self._held)]
         self._transitions = Transitions(dense(model.A), B, forcing.terms)
-        self.use_times(times)
-
-    def use_times(self, times: Array) -> None:
-        """Take other times, and keep the matrices that were found for those before."""
         self._times = times
         self._series = self._series_on(times)
 
@@ -133,6 +130,28 @@ class ExactStepper(Stepper):
         """Return the state at the end."""
         *_, last = self.advance(X, start, end)
         return np.asarray(last.states[-1])
+
+    def reader(self, X: Array, C: Array) -> Callable[[Array], Array]:
+        """Run from X over all times. Return the function that gives C X at any, as rows."""
+        grid = self._times
+        states = np.vstack([X, *(batch.states for batch in self.advance(X, grid[0], grid[-1]))])
+
+        def read(t: Array) -> Array:
+            before = (grid.searchsorted(t, "right") - 1).clip(0, len(grid) - 2)
+            found, widths = states[before] @ C.T, t - grid[before]
+            moved = np.flatnonzero(widths > _NO_WAY * (grid[before + 1] - grid[before]))
+            inputs = self._forcing.series(grid[before[moved]], t[moved]).reshape(
+                len(moved), -1 if len(moved) else 0
+            )
+            for span, members in self._transitions.grouped(widths[moved]):
+                known = np.hstack([states[before[moved[members]]], inputs[members]])
+                terms = np.tensordot(known, C @ span.series, (1, 2))
+                found[moved[members]] = np.einsum(
+                    "pk,pki->pi", span.weights(widths[moved[members]]), terms
+                )
+            return np.asarray(found)
+
+        return read
 
     def _states(self, X: Array, times: Array, inputs: Array) -> Array:
         """Return a row of states for each time but the first."""

@@ -123,7 +123,8 @@ class Run:
             conserves,
         )
         # A user's function of time may act only now and then, which only the solver notices.
-        is_short = len(samples) > _MANY_SAMPLES and not forcing.has_functions
+        stops = samples if forcing.varying else jumps  # the rows of a log count as samples
+        is_short = len(stops) > _MANY_SAMPLES and not forcing.has_functions
         is_small = 0 < model.size <= _LARGEST_FOR_SHORT_STEPS
         is_suited = may_use_exponential and is_short and is_small
         is_suited = is_suited and not conserves and not options.bands

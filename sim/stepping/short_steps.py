@@ -13,12 +13,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ...numerics.arrays import Array
-from ...numerics.functions import legendre
 from ...numerics.linalg.assembly import dense
 from ..modelling.holding import Holding
 from .stepper import Batch, Batches, Stepper
 from .stiff import StiffStepper
-from .transitions import transition
+from .transitions import RAMP, Transitions, transition
 
 # An interval is cut into at most this many steps. If that is too few, the stiff solver takes it.
 _MOST_STEPS = 32
@@ -39,7 +38,6 @@ _OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
 # zero for the true Jacobian, and near one for a J that is far too stiff. Above this fraction, J is
 # refused.
 _MOST_REPEATED = 0.5
-_RAMP = legendre.projection(2) @ legendre.gauss(2)[0]  # the series of a rise from 0 to 1
 
 
 class _Step(NamedTuple):
@@ -95,6 +93,7 @@ class ShortStepper(Stepper):
             self._averaging[own, own] = np.kron(np.eye(part.block.size), mean)
         self._jacobian = np.zeros((0, 0))
         self._beside_jacobian = np.zeros((0, 0))  # A - J, on the states that move
+        self._transitions: Transitions
         self._matrices: dict[str, _Responses] = {}
         self._age = _STEPS_PER_JACOBIAN  # the steps since the Jacobian was made
         self._count = 1  # the steps for one interval
@@ -135,7 +134,7 @@ class ShortStepper(Stepper):
         B = np.column_stack([remainder, rise * time / width])[moving]
         flow, by_series = transition(self._jacobian[np.ix_(moving, moving)], B, time, 2)
         X = X.copy()
-        X[moving] = flow @ X[moving] + by_series @ [1, _RAMP[0], 0, _RAMP[1]]
+        X[moving] = flow @ X[moving] + by_series @ [1, RAMP[0], 0, RAMP[1]]
         return X
 
     def across(self, X: Array, start: float, end: float) -> Array | None:
@@ -177,7 +176,8 @@ class ShortStepper(Stepper):
         # Held states stay out of J, so that a sample changes the remainder only by a constant.
         self._jacobian = np.where(np.isfinite(matrix), matrix, 0) * self._holding.moving
         self._beside_jacobian = dynamics.model.A - self._by_held - self._jacobian
-        self._matrices = {}
+        J = self._jacobian[np.ix_(self._holding.moving, self._holding.moving)]
+        self._transitions, self._matrices = Transitions(J, np.eye(len(J)), 2), {}
         self._age = 0
         self._previous = _NO_STEP
         self._carried = None
@@ -189,12 +189,12 @@ class ShortStepper(Stepper):
             if len(self._matrices) > _MOST_WIDTHS_KEPT:
                 self._matrices.clear()
             moving = np.ix_(self._holding.moving, self._holding.moving)
-            J = self._jacobian[moving]
             flow = np.eye(len(self._jacobian))
             constant, linear = np.zeros((2, *flow.shape))
-            flow[moving], by_series = transition(J, np.eye(len(J)), width, 2)
-            constant[moving], linear[moving] = np.hsplit(by_series, 2)
-            ramp = _RAMP[0] * constant + _RAMP[1] * linear
+            flow[moving], constant[moving], linear[moving] = np.hsplit(
+                self._transitions.at(width), 3
+            )
+            ramp = RAMP[0] * constant + RAMP[1] * linear
             # The fraction that each state would repeat, if the nonlinear terms lost all their
             # slope.
             repeated = np.einsum("ij,ji->i", ramp, self._beside_jacobian)

@@ -23,6 +23,9 @@ _CONVERGED = 1e-9
 _BITS_OF_WIDTH = 32
 _MOST_NUMBERS_KEPT = 30_000_000  # in all matrices together: 240 MB
 
+RAMP = legendre.projection(2) @ legendre.gauss(2)[0]
+"""The Legendre series of an input that rises from zero to one."""
+
 
 class Span(NamedTuple):
     """[Phi, Gamma] for the widths from `low` to `high`, as a Chebyshev series in log(width)."""

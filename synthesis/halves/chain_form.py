@@ -5,9 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ...blocks.distributed.forms.distributed_block import terms_of_block
+from ...blocks.ports import Source
 from ...errors import DesignError
 from ...graph.collect import simplified
-from ...graph.coupling import couplings_into
+from ...graph.coupling import Coupling, couplings_into
+from ...graph.dead_times import with_transports
 from ...graph.dual import dual
 from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph, extended
@@ -19,6 +22,7 @@ from ...numerics.functions.profile import Profile
 from ...sim.modelling.model import Model
 from ...support.caches import remembered
 from ...transforms.backstepping.observer.gains import ObserverGains, observer_gains
+from ...transforms.backstepping.observer.injection import INNOVATION
 from ...transforms.backstepping.restating import restated
 from ...transforms.chain import Chain, after_restating, assigned_by, change_of
 from ...transforms.changes.modal_coordinates import ModalCoordinates
@@ -99,9 +103,11 @@ class ChainForm:
         """Return an observer's gains under the paper's names."""
         return observer_gains(injected)
 
-    def observed(self, plant: CouplingGraph) -> CouplingGraph:
-        """Return a plant in the coordinates that an observer's edges are written in."""
-        return restated(plant).graph
+    def observed(
+        self, plant: CouplingGraph, injected: CouplingGraph
+    ) -> tuple[CouplingGraph, CouplingGraph]:
+        """Return a plant and a graph with an observer's edges, in the same coordinates."""
+        return restated(plant).graph, injected
 
     def steps_of_observer(self, decay_rate: float) -> list[Step] | None:
         """Return the observer that belongs to this feedback, or None if the usual one does."""
@@ -151,20 +157,36 @@ class ModalForm(ChainForm):
             return super().gain(model)
         if not self.is_observer:
             return own.read(change_of(restated(self.start).steps).to_new(self.law))[0]
-        on_modes = Chain(self.start, self.steps)["K"].T
-        L = np.zeros((own.size, on_modes.shape[1]))
-        for name, shape in self.shapes.items():
-            gain = shape @ on_modes
-            L[own.states[name]] = own.fields[name].coordinates(gain) if name in own.fields else gain
+        gains = self._gains_by_block()
+        L = np.zeros((own.size, len(model.C)))
+        for name, gain in gains.items():
+            L[own.states[name]] = (
+                own.fields[name].coordinates(gain) if isinstance(gain, Profile) else gain
+            )
         return L
 
     def named_gains(self, injected: CouplingGraph) -> ObserverGains:
         """Refuse, since the paper's structure has no modes."""
         raise DesignError("A modal observer has only the gain `observer['K']`, on the slow modes.")
 
-    def observed(self, plant: CouplingGraph) -> CouplingGraph:
-        """Return the plant in modes."""
-        return self.split.after
+    def observed(
+        self, plant: CouplingGraph, injected: CouplingGraph
+    ) -> tuple[CouplingGraph, CouplingGraph]:
+        """Return the plant in its own blocks, and these with the edges into the modes."""
+        plant, innovation = with_transports(plant), injected[INNOVATION]
+        edges = []
+        for name, gain in self._gains_by_block().items():
+            block = plant[name]
+            if isinstance(gain, Profile):  # a source is divided by the capacity
+                source = Source(block, innovation.size, terms_of_block(block).mass @ gain)
+                edges.append(Coupling(innovation.output, source, np.eye(innovation.size)))
+            else:
+                edges.append(Coupling(innovation.output, block.rate, gain))
+        return plant, extended(plant, [innovation], edges)
+
+    def _gains_by_block(self) -> dict[str, Profile | Array]:
+        on_modes = Chain(self.start, self.steps)["K"].T
+        return {name: shape @ on_modes for name, shape in self.shapes.items()}
 
     def steps_of_observer(self, decay_rate: float) -> list[Step]:
         """Return the same split, and the dual placement."""

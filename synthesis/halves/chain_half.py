@@ -10,13 +10,15 @@ from ...errors import DesignError
 from ...graph.dead_times import with_transports
 from ...graph.graph import CouplingGraph
 from ...graph.readout import Readout
-from ...loops.plant_model import PlantModel
+from ...graph.signals import beside_loop, control_view
+from ...loops.plant_model import PlantModel, plant_model
 from ...loops.spectrum_check import TOO_SENSITIVE
 from ...numerics.arrays import Array
 from ...numerics.linalg.assembly import dense
 from ...support.breakdown import designing
 from ...transforms.backstepping.observer.gains import ObserverGains
 from ...transforms.backstepping.observer.injection import error_graph, estimator_graph, injection
+from ...transforms.backstepping.restating import restated
 from ...transforms.backstepping.roles import HIGHEST_SAFE_DEGREE, too_many_lags
 from ...transforms.chain import Chain, assigned_by, verdict_on
 from ...transforms.step import Step
@@ -126,6 +128,14 @@ class Observer(ChainHalf):
         with designing():
             return injection(self.form.restating.graph, self.form.traced_law(pointwise=True))
 
+    def model(self, resolution: int) -> PlantModel:  # noqa: D102
+        if self.form.shapes:
+            return super().model(resolution)
+        # The error's graph has no input, and a chain's gains belong to the restated plant.
+        beside = beside_loop(self.plant) - set(self.start)
+        view = control_view(self.plant, without=beside)
+        return plant_model(restated(view).graph, resolution, for_chains=True)
+
     @cached_property
     def gains(self) -> ObserverGains:
         """The gains of the observer in the paper's structure, in the plant's own coordinates.
@@ -144,7 +154,7 @@ class Observer(ChainHalf):
     @cached_property
     def with_plant(self) -> CouplingGraph:
         """The plant beside the observer, whose blocks and signals end in "_hat"."""
-        return estimator_graph(self.form.observed(self.plant), self._injection)
+        return estimator_graph(*self.form.observed(self.plant, self._injection))
 
     def __contains__(self, name: object) -> bool:
         return name in _GAIN_NAMES or super().__contains__(name)

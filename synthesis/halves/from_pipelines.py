@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Collection
 from functools import partial
-from typing import Any, TypeVar
+from numbers import Real
+from typing import Any, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
 from ...blocks.block import with_fields
-from ...errors import DesignError, ModelError, gathered_warnings
+from ...errors import ConvergenceError, DesignError, FixedModeError, ModelError, gathered_warnings
 from ...graph.dead_times import with_transports
 from ...graph.equations import require_linear
 from ...graph.graph import CouplingGraph, extended
@@ -18,6 +19,8 @@ from ...support.caches import remembered
 from ...support.trace import attempt
 from ...transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
 from ...transforms.chain import after_restating
+from ...transforms.dual_step import Dual
+from ...transforms.modal.modal_placement import ModalPlacement
 from ...transforms.modal.modal_split import ModalSplit
 from ...transforms.pipeline import Pipeline
 from ...transforms.poles.gain_rules import Poles
@@ -165,7 +168,7 @@ def design_observer(
     actuator_poles: Poles | None = None,
     tolerance: float | None = None,
 ) -> Observer:
-    """Return the observer alone.
+    """Return the observer alone. Given only a rate, it is modal where backstepping does not apply.
 
     Parameters
     ----------
@@ -190,7 +193,17 @@ def design_observer(
     2.0
     """
     poles = {"sensor_poles": sensor_poles, "actuator_poles": actuator_poles}
-    return observer_for(plant, goal, None, mu=mu, tolerance=tolerance, **poles)
+    options = {"mu": mu, "tolerance": tolerance, **poles}
+    try:
+        return observer_for(plant, goal, None, **options)
+    except (ConvergenceError, FixedModeError):
+        raise
+    except DesignError:
+        has_only_rate = isinstance(goal, Real) and all(own is None for own in options.values())
+        if not has_only_rate or not plant.inputs:
+            raise
+    rate = cast(float, goal)
+    return observer_for(plant, Pipeline(ModalSplit(rate), Dual(ModalPlacement(rate))), None)
 
 
 def feedback_for(
