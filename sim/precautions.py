@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..blocks.distributed.derived.summed_capacity import with_summed_capacity
-from ..blocks.distributed.nonlinear_pde import NonlinearPDE
+from ..blocks.distributed.nonlinear_pde import has_enthalpy
 from ..errors import ResolutionWarning, warn
-from ..graph.graph import CouplingGraph, blocks_of, extended
+from ..graph.graph import CouplingGraph, extended
 from ..numerics.arrays import Array
 from .accuracy.law_scan import Path, lies_between_nodes, narrow_bands
 from .modelling.bands import Band, has_crossed, variables_of
@@ -42,12 +42,14 @@ class Precautions:
     @classmethod
     def at_first(cls, graph: CouplingGraph) -> Precautions:
         """Return those that need no run: an enthalpy is there for a front."""
-        return cls(graph, frozenset(b.name for b in blocks_of(graph, NonlinearPDE) if b.enthalpy))
+        return cls(
+            graph, frozenset(name for name, block in graph.blocks.items() if has_enthalpy(block))
+        )
 
     @property
     def has_enthalpy(self) -> bool:
         """Whether any front is stepped with an enthalpy."""
-        return any(self.graph[name].enthalpy for name in self.fronts)
+        return any(has_enthalpy(self.graph[name]) for name in self.fronts)
 
     def with_front(
         self, dynamics: Dynamics, name: str, path: Path, bands: list[Band]

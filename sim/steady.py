@@ -209,7 +209,7 @@ def steady_state(
     for block in blocks_of(graph, Held):
         if not isinstance(block, Timed):
             raise ModelError(
-                f"A steady state cannot be solved for with block '{block.name}', a "
+                f"A steady state cannot be solved for with the sampled block '{block.name}', a "
                 f"{block.describe()}. Simulate the loop, or use `trim` on the plant alone."
             )
     for name in inputs if isinstance(inputs, Mapping) else ():

@@ -258,6 +258,11 @@ class NonlinearPDE(DiffusingBlock):
         return describe_pde(self)
 
 
+def has_enthalpy(block: object) -> bool:
+    """Say whether a block stores an enthalpy."""
+    return isinstance(block, NonlinearPDE) and block.enthalpy is not None
+
+
 def _constant_law(values: Array, z: Array, *_: object) -> Array:
     return np.repeat(values[:, None], len(z), axis=1)
 

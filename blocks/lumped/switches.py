@@ -1,9 +1,9 @@
 """Blocks whose output is either on or off."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import ModelError
 from ...numerics.arrays import Array, as_count, as_positive, as_real, as_vector
@@ -62,17 +62,17 @@ class Relay(Held):
     """
 
     # Until the block is built, these are as the user typed them. Then they are vectors.
-    hysteresis: Any
+    hysteresis: ArrayLike
     _: KW_ONLY
-    off: Any = 0.0
-    on: Any = 1.0
-    threshold: Any = 0.0
+    off: ArrayLike = 0.0
+    on: ArrayLike = 1.0
+    threshold: ArrayLike = 0.0
     size: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _store_components(self, "hysteresis", "off", "on", "threshold")
-        if (self.hysteresis < 0).any():
+        if (np.asarray(self.hysteresis) < 0).any():
             raise ModelError(f"{argument_of(self, 'hysteresis')} must not be negative.")
         store(self, n_states=self.size)
 
@@ -108,7 +108,7 @@ class Relay(Held):
 def past_threshold(relay: Relay, state: Array, u: Array) -> Array:
     """Return by how much each input has passed the level at which it switches next."""
     direction = np.where(state == relay.on, -1.0, 1.0)
-    return np.asarray(direction * (u - relay.threshold) - relay.hysteresis / 2)
+    return np.asarray(direction * (u - relay.threshold) - np.asarray(relay.hysteresis) / 2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,8 +146,8 @@ class PWM(Sampled):
     period: float
     _: KW_ONLY
     # Until the block is built, these are as the user typed them. Then they are vectors.
-    off: Any = 0.0
-    on: Any = 1.0
+    off: ArrayLike = 0.0
+    on: ArrayLike = 1.0
     size: int | None = None
 
     def __post_init__(self) -> None:
@@ -172,7 +172,7 @@ class PWM(Sampled):
         -------
         ndarray
         """
-        duty = np.minimum(np.maximum((u - self.off) / (self.on - self.off), 0.0), 1.0)
+        duty = np.minimum(np.maximum((u - self.off) / np.subtract(self.on, self.off), 0.0), 1.0)
         return np.concatenate([duty, np.where(duty > 0, self.on, self.off)])
 
     def describe(self) -> str:

@@ -8,6 +8,7 @@ fastest.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from timeit import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from ..modelling.dynamics import Dynamics
 _SAMPLES = 2**16
 _SAMPLES_BY_LAW = {"flux": _SAMPLES, "reaction": _SAMPLES, "capacity": 4 * _SAMPLES}
 _SAMPLES_ONE_BY_ONE = 2**14
+_SECONDS_ONE_BY_ONE = 2.0  # a slow function, such as a call into another simulator, gets fewer
 # A variable that varies by less than this fraction of its size gets fewer, in proportion.
 _FULL_RANGE = 0.2
 _ROUNDING = 1e-9  # one that varies by less than this fraction is at rest
@@ -165,10 +167,19 @@ def _bands_of_lumped(
             is_pole = np.diff(np.sign(found), append=np.sign(found[:, -1:])) != 0
             return np.concatenate([found, np.where(is_pole, np.nan, 1 / found)])
 
-        count = _SAMPLES if takes_columns else _SAMPLES_ONE_BY_ONE / len(moving)
+        count = _SAMPLES if takes_columns else _affordable_calls(law, base) / len(moving)
         peaks = _peaks_along(rows, base, i, low, high, count * fraction)
         bands |= {Band(block.name, "function", i, *peak) for peak in peaks}
     return sorted(bands)
+
+
+def _affordable_calls(law: Sampled, point: Array) -> float:
+    """Return how many samples a function gets that takes one point at a time."""
+    with suppress(Exception):  # the point may lie outside the function's domain
+        seconds = min(repeat(lambda: law(point.copy()), number=1, repeat=_TRIED_COLUMNS))
+        if seconds * _SAMPLES_ONE_BY_ONE > _SECONDS_ONE_BY_ONE:
+            return _SECONDS_ONE_BY_ONE / seconds
+    return _SAMPLES_ONE_BY_ONE
 
 
 def _one_by_one(law: Sampled, points: Array) -> Array:

@@ -36,7 +36,9 @@ class Interval:
         history: History,
         timeline: Timeline,
         span: tuple[float, float],
+        first_state: Array,
     ) -> None:
+        self._first_state = first_state
         self._known, self._forcing, self._history, self.span = known, forcing, history, span
         start, end = span
         # The inputs are read a margin away from both ends, but in at least half of the interval.
@@ -53,11 +55,22 @@ class Interval:
         self.longest_step = min((d.time for d in delays if d.name not in names), default=np.inf)
         self.first_step = min((delay.time for delay in self._piped), default=None)
 
-    def extended(self, X: Array) -> Array:
+    def extended_start(self) -> Array:
         """Return the first state, with what the pipes hold."""
         pasts = [self._history.pasts[delay.name] for delay in self._piped]
         held = [past.values(self.span[0] - AGES * past.delay.time).ravel() for past in pasts]
-        return np.concatenate([X, *held])
+        return np.concatenate([self._first_state, *held])
+
+    def exactly_held(self, X: Array) -> Array:
+        """Return a state, or rows of them, with no rounding in what blocks hold.
+
+        A solver's linear algebra may move a constant by a digit, but a relay is either on or off.
+        """
+        X = X.copy()
+        for block in self.dynamics.held:
+            own = self.dynamics.model.states[block.name]
+            X[..., own] = self._first_state[own]
+        return X
 
     def known(self, t: float, X: Array) -> Array:
         """Return the entries of w that inputs and dead times supply."""
@@ -99,7 +112,7 @@ class Interval:
         )
 
     def _past_threshold(self, t: float, X: Array) -> float:
-        return past_any_threshold(self.dynamics, t, X, self.known(t, X))
+        return past_any_threshold(self.dynamics, t, self.exactly_held(X), self.known(t, X))
 
     def has_to_switch(self, t: float, X: Array) -> bool:
         """Say whether the input of a relay has passed the level at which it switches."""

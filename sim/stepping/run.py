@@ -264,7 +264,7 @@ class Run:
                 raise ModelError(
                     f"The run lasts {duration / delay.time:.3g} times the dead time of block "
                     f"'{delay.name}', whose output reaches a dead time with no state in between. "
-                    f"The limit for that is {_MOST_DEAD_TIMES:,} times. Put a lag between them, or "
+                    f"The limit is {_MOST_DEAD_TIMES:,} times. Put a lag between them, or "
                     "simulate a shorter time."
                 )
 

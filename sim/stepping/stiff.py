@@ -18,12 +18,12 @@ from ..modelling.bands import Band
 from ..modelling.dynamics import Dynamics
 from . import lsoda
 from .band_guard import BandGuard, Detour
-from .conserving import ConservingSolver, Memory
+from .conserving.settling import settled
+from .conserving.solver import ConservingSolver, Memory
+from .conserving.step_error import Ranges
 from .forcing import Forcing
 from .history import History
 from .interval import Interval
-from .settling import settled
-from .step_error import Ranges
 from .stepper import Batch, Batches, Stepper
 
 _SOLVERS = ("LSODA", "BDF", "Radau")
@@ -103,7 +103,7 @@ class StiffStepper(Stepper):
         while True:
             span = start, min(detour.until, end) if detour else end
             interval = Interval(
-                self.dynamics, self.known, self.forcing, self.history, self.timeline, span
+                self.dynamics, self.known, self.forcing, self.history, self.timeline, span, X
             )
             interval.longest_step = min(
                 interval.longest_step, self.longest_step, detour.step if detour else np.inf
@@ -125,7 +125,7 @@ class StiffStepper(Stepper):
         """
         outputs, size = self.timeline.outputs, len(X)  # the solver may have further states
         done = outputs.searchsorted(interval.span[0], "right")
-        X = interval.extended(X)
+        X = interval.extended_start()
         guard = BandGuard(interval, self.options.bands, X) if self.options.bands else None
         make_solver = self._conserving_solver if self.conserves else self._scipy_solver
         with make_solver(interval, X) as solver:
@@ -153,9 +153,9 @@ class StiffStepper(Stepper):
                 wanted = outputs[done : outputs.searchsorted(now, "left" if is_last else "right")]
                 if len(wanted):
                     done += len(wanted)
-                    yield Batch(wanted, interpolant(wanted)[:size].T, False)
+                    yield Batch(wanted, interval.exactly_held(interpolant(wanted)[:size].T), False)
             final = solver.y.copy() if now == solver.t else interpolant(now)
-        return now, final[:size], detour
+        return now, interval.exactly_held(final[:size]), detour
 
     def settled(self, X: Array, t: float, later: float) -> Array:
         """Return X after what has no capacity has followed the inputs of a `later` time."""

@@ -33,6 +33,8 @@ k = {kind = "gain", matrix = 3}
 clip = {kind = "saturation", lower = -inf, upper = 2}
 square = {kind = "nonlinearity", function = "u^2"}
 hold = {kind = "SampleHold", period = 0.1}
+relay = {kind = "relay", hysteresis = 0.2, on = 3}
+pulses = {kind = "pwm", period = 2, off = -1}
 mean = {kind = "sampled_system", period = 0.1, A = 0.5, B = 0.5}
 lag = {kind = "ODE", A = -2, B = 2}
 tank = {kind = "nonlinear_ode", function = ["u - w1^3 - w1", "w[0] - w2"], measurement = "w2"}
@@ -80,7 +82,8 @@ def test_every_kind_of_block_does_its_part(read):
     }
     plant = read(EVERY_KIND).plant
     assert (plant["mean"].period, plant["mean"].A.item()) == (0.1, 0.5)
-    y = pb.steady_state(plant.without("mean"), {"u": 1 + 2**0.5 / 3})["y"][0]
+    assert (plant["relay"].on, plant["pulses"].off) == (3, -1)
+    y = pb.steady_state(plant.without("relay"), {"u": 1 + 2**0.5 / 3})["y"][0]
     assert y**3 + y == pytest.approx(1, rel=1e-5)
 
 
@@ -272,7 +275,8 @@ TOO_LARGE = {
     "limit of 4,000": f'blocks.a = {{kind = "ode", A = {[-1] * 60}}}\n'
     f'connect = [{{from = "s0", to = "a.input"}}, {SIGNALS}]',
     "limit is 10,000": f'blocks.a = {{kind = "sum", size = 60, signs = "{"+" * 200_000}"}}',
-    "limit is 500,000": 'blocks = {a = {kind = "ode", A = -1}, d = {kind = "delay", time = 1e-7}}\n'
+    "limit is 500,000": 'blocks.a = {kind = "gain", matrix = 0.5}\n'
+    'blocks.d = {kind = "delay", time = 1e-7}\n'
     'connect = [{from = "a.output", to = "d.input"}, {from = "d.output", to = "a.input"}]\n'
     "simulation.t_end = 10",
 }

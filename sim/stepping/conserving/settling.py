@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ...errors import ModelError, SimulationError
-from ...numerics.arrays import Array, Matrix
-from ..instants import Timeline
-from ..modelling.balance import Balance
-from ..modelling.dynamics import Dynamics
-from ..newton import find_root
+from ....errors import ModelError, SimulationError
+from ....numerics.arrays import Array, Matrix
+from ...instants import Timeline
+from ...modelling.balance import Balance
+from ...modelling.dynamics import Dynamics
+from ...newton import find_root
 
 _INSTANT = 1e-11  # an implicit step of this fraction of the run moves nothing that has a capacity
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...numerics.arrays import Array, Matrix
-from ...numerics.functions.bases import Basis
-from ...numerics.linalg.assembly import Assembly
-from ..modelling.model import Model
+from ....numerics.arrays import Array, Matrix
+from ....numerics.functions.bases import Basis
+from ....numerics.linalg.assembly import Assembly
+from ...modelling.model import Model
 
 # A range that is still nearly zero counts as this fraction of the values themselves.
 _LEAST_RANGE = 1e-3

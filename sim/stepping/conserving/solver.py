@@ -13,9 +13,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...numerics.arrays import Array
-from ..modelling.balance import Balance
-from ..modelling.dynamics import Dynamics
+from ....numerics.arrays import Array
+from ...modelling.balance import Balance
+from ...modelling.dynamics import Dynamics
 from .corrector import Corrector, Known
 from .step_error import Ranges
 

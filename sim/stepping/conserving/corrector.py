@@ -9,10 +9,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...blocks.distributed.forms.enthalpy import Amounts
-from ...numerics.arrays import Array
-from ...numerics.linalg.shifted_solves import ShiftedSolves, Solve
-from ..modelling.balance import Balance
+from ....blocks.distributed.forms.enthalpy import Amounts
+from ....numerics.arrays import Array
+from ....numerics.linalg.shifted_solves import ShiftedSolves, Solve
+from ...modelling.balance import Balance
 from .step_error import Ranges
 
 Known: TypeAlias = Callable[[float, Array], Array]
