@@ -7,6 +7,7 @@ from pathlib import Path
 import beside_release
 import cliffs
 import designing
+import fitting
 import following
 import nonlinear_loops
 import simulating
@@ -28,6 +29,7 @@ GROUPS = {
     "infiltration": cliffs.infiltration,
     "melting": cliffs.melting,
     "kiln": cliffs.kiln,
+    "fitting": fitting.fits,
     "choosing": simulating.choosing,
     "scaling": simulating.scaling,
     "start": simulating.starting,

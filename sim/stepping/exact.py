@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.blas import dtbsv
 
 from ...numerics.arrays import Array
 from ...numerics.linalg.assembly import dense
@@ -20,6 +21,7 @@ _SHORTEST_BLOCKED_RUN = 32
 _ROUNDING_UNITS = 4
 # Interpolated matrices are made in lots of about this many numbers, which fit into the cache.
 _NUMBERS_PER_LOT = 100_000
+_LARGEST_IN_ONE_SOLVE = 12  # with no more states, a loop in Python costs more than its products
 _NO_WAY = 1e-9  # within this fraction of a step, the state is that at its start
 
 
@@ -62,6 +64,11 @@ def uneven_recurrence(transitions: Transitions, X: Array, widths: Array, inputs:
         weighted = weights[:, :, None] * inputs[members, None]
         states[members] = np.tensordot(weighted, series[:, :, n:], ([1, 2], [0, 2]))
     flows = [np.ascontiguousarray(series[:, :, :n]) for series, _, _ in groups]
+    if n <= _LARGEST_IN_ONE_SOLVE:
+        matrices = np.empty((len(widths), n, n))
+        for terms, (_, members, weights) in zip(flows, groups, strict=True):
+            matrices[members] = np.tensordot(weights, terms, 1)
+        return _solved_at_once(matrices, X, states)
 
     count = _NUMBERS_PER_LOT // n**2 + _SHORTEST_BLOCKED_RUN
     for first in range(0, len(widths), count):
@@ -78,6 +85,17 @@ def uneven_recurrence(transitions: Transitions, X: Array, widths: Array, inputs:
             row += lot[step].dot(X)
             X = row
     return states
+
+
+def _solved_at_once(Phi: Array, X: Array, added: Array) -> Array:
+    """Solve X[k + 1] - Phi[k] X[k] = added[k] for all k, as one triangular band matrix."""
+    count, n = added.shape
+    row, column = np.ogrid[:n, :n]
+    below_diagonal = np.zeros((count, n, 2 * n))  # for each step and state: its matrix column
+    below_diagonal[:-1, column, n + row - column] = -Phi[1:]
+    right = np.concatenate([added[0] + Phi[0] @ X, added[1:].ravel()])
+    solved = dtbsv(2 * n - 1, below_diagonal.reshape(count * n, -1).T, right, lower=1, diag=1)
+    return np.asarray(solved).reshape(count, n)
 
 
 class ExactStepper(Stepper):

@@ -1,10 +1,12 @@
 """The matrices that take a linear model across a step, for steps of any number of widths.
 
 They depend smoothly on the width. So where many widths lie close together, as a logger's do, a few
-exponentials are enough, and the others are interpolated between these.
+exponentials are enough, and the others are interpolated between these. Steps that are short beside
+every time constant need none, since the power series converges at once.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +23,18 @@ _MOST_POINTS = 33  # of one span. A wider one is cut in two.
 _CONVERGED = 1e-9
 # The intervals of an even grid differ by rounding. Widths that agree in this many bits are one.
 _BITS_OF_WIDTH = 32
+_POWERS = 19  # of a power series; 1 / 19! is below the rounding
 _MOST_NUMBERS_KEPT = 30_000_000  # in all matrices together: 240 MB
 
 RAMP = legendre.projection(2) @ legendre.gauss(2)[0]
 """The Legendre series of an input that rises from zero to one."""
+
+
+class _Balance(NamedTuple):
+    """The units of the states in which A is balanced, and a bound on its rates."""
+
+    units: Array
+    rate: float
 
 
 class Span(NamedTuple):
@@ -41,6 +51,14 @@ class Span(NamedTuple):
         return np.cos(angles[:, None] * np.arange(len(self.series)))
 
 
+class _PowerSpan(Span):
+    """The same as a power series in width / high."""
+
+    def weights(self, widths: Array) -> Array:
+        """Return the factor of each term, with a row for each width."""
+        return np.vander(widths / self.high, len(self.series), increasing=True)
+
+
 class Transitions:
     """Phi and Gamma in X(width) = Phi X(0) + Gamma c, where c is the inputs' Legendre series."""
 
@@ -49,7 +67,6 @@ class Transitions:
         self._exact: dict[float, Array] = {}
         self._spans: list[Span] = []
         self._missed: list[float] = []  # the widths that `at` was asked for, and no span holds
-        self._units: Array | None = None
         self._room = _MOST_NUMBERS_KEPT
 
     def at(self, width: float) -> Array:
@@ -78,8 +95,13 @@ class Transitions:
     def _new_spans(self, widths: Array, members: Array) -> Iterator[tuple[Span, Array]]:
         """Yield one span for some of the widths, or else those of their lower and upper half."""
         own = widths[members]
-        kinds, firsts, kind_of = np.unique(_rounded(own), return_index=True, return_inverse=True)
         low, high = float(own.min()), float(own.max())
+        if high * self._balance.rate <= 1:
+            series = self._power_series(high)
+            self._spans.append(series)
+            yield series, members
+            return
+        kinds, firsts, kind_of = np.unique(_rounded(own), return_index=True, return_inverse=True)
         count = _points_for(high / low)
         if len(kinds) <= min(count, _MOST_POINTS):  # a series would cost as many exponentials
             for kind, width in enumerate(own[firsts].tolist()):
@@ -92,6 +114,28 @@ class Transitions:
             yield from self._new_spans(widths, members[~is_short])
         else:
             yield span, members
+
+    @cached_property
+    def _balance(self) -> _Balance:
+        A, units = balanced(self._A)
+        return _Balance(units, float(abs(A).sum(axis=1).max()))
+
+    def _power_series(self, high: float) -> Span:
+        """Return the span of all widths up to one that is below every time constant."""
+        n, m = self._B.shape
+        powers = np.empty((_POWERS, n, n))  # (A high)^k / k!
+        powers[0] = np.eye(n)
+        for k in range(1, _POWERS):
+            powers[k] = powers[k - 1] @ self._A * (high / k)
+        # What an input adds at the fraction s of a step is carried on for the rest, 1 - s.
+        nodes, weights = legendre.gauss(_POWERS + self._terms)
+        inputs = weights[:, None] * legendre.values(nodes, self._terms)
+        moments = np.vander(1 - nodes, _POWERS - 1, increasing=True).T @ inputs
+        Gammas = np.zeros((_POWERS, n, self._terms, m))
+        Gammas[1:] = np.einsum("kj,kim->kijm", moments, powers[:-1] @ self._B * high)
+        series = np.concatenate([powers, Gammas.reshape(_POWERS, n, self._terms * m)], axis=2)
+        self._make_room(series.size)
+        return _PowerSpan(0.0, high, series)
 
     def _fitted(self, low: float, high: float, count: int) -> Span | None:
         """Return the series for a span of widths, or None if it needs too many points."""
@@ -109,11 +153,9 @@ class Transitions:
 
     def _size(self, term: Array, first: Array) -> float:
         """Return the size of a term beside the first one, whatever the units are."""
-        n = len(self._A)
-        if self._units is None:
-            self._units = balanced(self._A)[1]
-        term, first = (abs(matrix) / self._units[:, None] for matrix in (term, first))
-        of_states = (term[:, :n] * self._units).max() / max((first[:, :n] * self._units).max(), 1)
+        n, units = len(self._A), self._balance.units
+        term, first = (abs(matrix) / units[:, None] for matrix in (term, first))
+        of_states = (term[:, :n] * units).max() / max((first[:, :n] * units).max(), 1)
         of_inputs = term[:, n:].max(axis=0).reshape(self._terms, -1)
         constant = np.maximum(first[:, n:].max(axis=0).reshape(self._terms, -1)[0], TINY)
         return float(max(of_states, (of_inputs / constant).max(initial=0)))

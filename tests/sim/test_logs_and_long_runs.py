@@ -91,3 +91,13 @@ def test_a_sampled_controller_has_a_steady_state_from_which_nothing_moves():
     response = pb.simulate(graph, [0.05, 3.0], initial=point, inputs={"r": 9.0})
     assert response["tank"] == pytest.approx(9.0)
     assert pb.steady_state(graph, {"r": 4.0}, guess=response)["tank"] == pytest.approx(4.0)
+
+
+@pytest.mark.parametrize("count", [3, 14])
+def test_uneven_steps_below_every_time_constant_follow_a_ramp_through_integrators(count):
+    chain = pb.ODE("chain", np.eye(count, k=-1), np.eye(count, 1), np.eye(count))
+    times = np.cumsum(np.append(0, np.random.default_rng(0).uniform(0.01, 0.9, 60)))
+    graph = pb.CouplingGraph().connect("u", chain.input)
+    found = pb.simulate(graph, times, inputs={"u": pb.table([0, 100], [0, 100])})["chain"]
+    powers = np.arange(2, count + 2)
+    assert found == pytest.approx(times ** powers[:, None] / np.cumprod(powers)[:, None], rel=1e-10)
