@@ -95,7 +95,8 @@ class Estimator:
         ----------
         point : SteadyState or dict
             The state at which the plant was linearised. A dict has the values there by the names of
-            `inputs`, `known` and `outputs`; what it leaves out is zero.
+            `inputs`, `known` and `outputs`; it needs each of the `outputs`, and any signal that it
+            leaves out is zero.
 
         Returns
         -------
@@ -107,8 +108,11 @@ class Estimator:
             signals = [point[name] for name in sizes]
             estimates = [point[readout] for readout in self._readouts.values()]
         else:
+            point = {key if isinstance(key, str) else repr(key): point[key] for key in point}
             for name in point.keys() - {*sizes, *self.outputs}:
                 raise ModelError(unknown_name("signal or estimate", name, [*sizes, *self.outputs]))
+            for name in self.outputs.keys() - point.keys():
+                raise ModelError(f"The operating point needs the value of '{name}' too.")
             signals, estimates = (
                 [as_vector(point.get(name, 0.0), f"'{name}'", size) for name, size in own.items()]
                 for own in (sizes, self.outputs)
@@ -175,7 +179,8 @@ class Estimator:
         Returns
         -------
         dict
-            For each estimate, a row for each component and a column for each row of the log.
+            For the name of each of the `outputs`, a row for each component and a column for each
+            row of the log.
         """
         expect(columns, Mapping | None, '`columns` as a dict, such as {"y": "T1"}')
         given = dict(columns or {})
@@ -259,6 +264,16 @@ def _means(rows: Array, values: Array, samples: Array) -> Array:
     return np.asarray(np.diff(np.interp(np.append(samples, times[-1]), times, integral)))
 
 
+def _as_samples(values: ArrayLike, what: str, size: int) -> Array:
+    """Return a vector, which may hold NaN."""
+    try:
+        return np.full(size, values, float)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"{what} must be a number or a list of {size}, but is {values!r}."
+        ) from None
+
+
 class RunningEstimator:
     """An estimator with its state. It is made by `Estimator.running`, and does what its C does.
 
@@ -276,13 +291,16 @@ class RunningEstimator:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator = estimator
         self.state = np.zeros(estimator.order)
+        self._last_known = estimator.operating_point[1]
 
     def _known(self, known: ArrayLike | None) -> Array:
         names = self._estimator.known
         if known is None and names:
             raise ModelError(f"This estimator knows {', '.join(names)}. Give `known` after y.")
         size = sum(names.values())
-        return as_vector(np.zeros(0) if known is None else known, "known", size)
+        values = _as_samples(np.zeros(0) if known is None else known, "known", size)
+        self._last_known = np.where(np.isfinite(values), values, self._last_known)
+        return self._last_known
 
     def start(self, y: ArrayLike, known: ArrayLike | None = None) -> None:
         """Begin with a plant that is at rest.
@@ -304,18 +322,14 @@ class RunningEstimator:
         y : array_like
             The measurement. For an entry that is NaN, the model's own value stands in.
         known : array_like, optional
-            The known inputs, from now until the next sample.
+            The known inputs, from now until the next sample. For a NaN, the last one stands in.
 
         Returns
         -------
         ndarray
             All `outputs`, one after the other.
         """
-        size = len(self._estimator.C_expected)
-        try:
-            measured = np.full(size, y, float)
-        except (TypeError, ValueError):
-            raise ModelError(f"y must be a number or a list of {size}, but is {y!r}.") from None
+        measured = _as_samples(y, "y", len(self._estimator.C_expected))
         v = np.append(measured, self._known(known))
         self.state, estimates = _advance(self._estimator, 0.0, self.state, v)
         return estimates

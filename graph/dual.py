@@ -7,30 +7,37 @@ from typing import Any
 import numpy as np
 
 from ..blocks.block import Block
-from ..blocks.distributed.derived.adjoint import Adjoint
-from ..blocks.distributed.forms.diffusing import ends_of
+from ..blocks.distributed.derived.adjoint import Adjoint, adjoint_of
+from ..blocks.distributed.derived.form_adjoint import FormAdjoint
 from ..blocks.distributed.forms.distributed_block import DistributedBlock
+from ..blocks.distributed.transport import TransportPDE
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.ode import ODE
-from ..blocks.ports import Input, Output, Port, Rate, Slope, State
+from ..blocks.ports import Input, Output, Port, Rate, Slope, State, Value
+from ..errors import expect
 from ..numerics.arrays import Array
 from .coupling import Coupling
-from .equations import Equations, require_linear
+from .dead_times import with_transports
+from .equations import Equations, is_prescribed, require_linear
 from .graph import CouplingGraph, blocks_of, graph_of, known_dual, remember_duals
+from .rings import with_closed_rings
 
 _LUMPED_ADJOINT = {Input: Output, Output: Input, State: Rate, Rate: State}
 
 
 def dual(graph: CouplingGraph) -> CouplingGraph:
-    """Return the adjoint in the inner product int p' Lambda^-1 x, with z reflected.
+    """Return the adjoint, with z reflected. Its transfer matrix is the transpose.
 
     The dual of an ODE-PDE-ODE plant is such a plant again, with the actuator and the sensor in
-    each other's places. Names stay, so that "y" is its input and "u" its output.
+    each other's places. Names stay, so that "y" is its input and "u" its output. The inner
+    product is that of each block's weak form: int p' Lambda^-1 x for the paper's PDE, and int p' x
+    for transport. A dead time becomes transport. A cylinder, a sphere and a block of your own
+    become blocks that have only a weak form.
 
     Parameters
     ----------
     graph : CouplingGraph
-        A graph of linear ODEs, parabolic PDEs and gains.
+        A graph of linear blocks and dead times.
 
     Returns
     -------
@@ -41,6 +48,8 @@ def dual(graph: CouplingGraph) -> CouplingGraph:
     DesignError
         If the graph has another kind of block.
     """
+    expect(graph, CouplingGraph, "a CouplingGraph")
+    graph = with_transports(graph)
     require_linear(graph)
     found = known_dual(graph)
     if found is None:
@@ -50,9 +59,10 @@ def dual(graph: CouplingGraph) -> CouplingGraph:
 
 
 def _dual(graph: CouplingGraph) -> CouplingGraph:
-    if any(_reads_robin_slope(coupling) for coupling in graph.couplings):
+    graph = with_closed_rings(graph)
+    if any(_reads_what_is_given(coupling) for coupling in graph.couplings):
         graph = Equations.of(graph).to_graph()
-    adjoints = {block.name: Adjoint(block) for block in blocks_of(graph, DistributedBlock)}
+    adjoints = {block.name: adjoint_of(block) for block in blocks_of(graph, DistributedBlock)}
 
     def ports(port: Port) -> list[tuple[Any, Array]]:
         if port.block.name in adjoints:
@@ -71,15 +81,19 @@ def _dual(graph: CouplingGraph) -> CouplingGraph:
     return graph_of(blocks, (c for c in couplings if c.gain.any()))
 
 
-def _reads_robin_slope(coupling: Coupling) -> bool:
+def _reads_what_is_given(coupling: Coupling) -> bool:
+    """Say whether an edge reads a slope or an inflow that a boundary condition gives."""
     port = coupling.source
-    if not isinstance(port, Slope):
-        return False
-    end = ends_of(port.block).get(port.z)
-    return end is not None and bool(coupling.gain[:, ~end.dirichlet].any())
+    if isinstance(port, Slope) or (
+        isinstance(port, Value) and isinstance(port.block, TransportPDE)
+    ):
+        return bool(coupling.gain[:, is_prescribed(port.block, port)].any())
+    return False
 
 
-def _advected_flux(graph: CouplingGraph, adjoints: Mapping[str, Adjoint]) -> Iterator[Coupling]:
+def _advected_flux(
+    graph: CouplingGraph, adjoints: Mapping[str, Adjoint | FormAdjoint]
+) -> Iterator[Coupling]:
     """Yield the path from a Dirichlet end's value to its slope that advection adds."""
     for name, adjoint in adjoints.items():
         for z, path in adjoint.advected_slopes().items():

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from ..blocks.block import Block, with_fields
 from ..blocks.distributed.forms.diffusing import DiffusingBlock, ends_of
+from ..blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ..blocks.distributed.forms.ends import End
+from ..blocks.distributed.forms.terms import Factor
+from ..blocks.distributed.transport import TransportPDE, enters_at
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.nonlinear import Saturation
 from ..blocks.lumped.ode import ODE
@@ -20,6 +23,7 @@ from ..blocks.ports import (
     Boundary,
     Field,
     InputPort,
+    NamedOutput,
     Output,
     OutputPort,
     PointSource,
@@ -35,6 +39,7 @@ from .collect import collect, simplified
 from .coupling import Coupling, readout_of
 from .graph import CouplingGraph, blocks_of, graph_of, unread_outputs
 from .readout import Readout, substituted, sum_of
+from .rings import with_closed_rings
 
 Write: TypeAlias = tuple[InputPort, Readout]
 """An input port, and something that is added to it."""
@@ -90,6 +95,39 @@ def _select(mask: Array) -> Array:
     return np.diag(mask.astype(float))
 
 
+def is_prescribed(pde: Any, port: Value | Slope) -> Array:
+    """Say for each component whether a boundary condition gives what a port reads."""
+    none = np.zeros(port.size, dtype=bool)
+    if isinstance(pde, TransportPDE):
+        return enters_at(pde, port.z) if isinstance(port, Value) else none
+    is_ours = isinstance(pde, DiffusingBlock)  # which spares making its weak form
+    end = (ends_of(pde) if is_ours else terms_of_block(pde).ends).get(port.z)
+    if end is None:
+        return none
+    diffuses = (
+        pde.diffuses if is_ours else np.isin(np.arange(pde.size), terms_of_block(pde).diffusing)
+    )
+    return np.asarray(end.dirichlet if isinstance(port, Value) else ~end.dirichlet & diffuses)
+
+
+def in_point_values(readout: Readout) -> Readout:
+    """Return a readout with each output that a weak form names written as values and slopes."""
+
+    def meaning(port: Any) -> Readout | None:
+        if not isinstance(port, NamedOutput):
+            return None
+        terms = terms_of_block(cast(DistributedBlock, port.block)).outputs[port.label]
+        parts = (term.matrix @ point_value(port.block, term.z, term.trial) for term in terms)
+        return sum_of(port.size, parts)
+
+    return substituted(readout, meaning)
+
+
+def point_value(pde: Any, z: float, factor: Factor) -> Readout:
+    """Return the value or the slope at a point."""
+    return Readout.of(pde.at(z) if factor == "value" else pde.slope(z))
+
+
 def _own_terms(graph: CouplingGraph) -> list[Write]:
     """Return each ODE's A w and each PDE's Robin terms, as if they were couplings."""
     writes: list[Write] = []
@@ -124,7 +162,7 @@ def _in_states(graph: CouplingGraph, readout: Readout, path: tuple[str, ...] = (
             output = fed
         return _in_states(graph, output, (*path, block.name))
 
-    return substituted(readout, meaning)
+    return substituted(in_point_values(readout), meaning)
 
 
 def _written_by(graph: CouplingGraph, coupling: Coupling) -> Write:
@@ -152,7 +190,7 @@ def _take_end(couplings: list[Coupling], pde: DiffusingBlock, boundary: Boundary
     """Return a PDE's end with the Robin coefficients that are taken out of the couplings."""
     dirichlet = ends_of(pde)[boundary.z].dirichlet
     robin = _take_gain(couplings, pde.at(boundary.z), boundary, _select(~dirichlet))
-    return End(robin.diagonal(), dirichlet, periodic=ends_of(pde)[boundary.z].periodic)
+    return End(robin.diagonal(), dirichlet)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +222,7 @@ class Equations:
         key = port.key
         return sum_of(port.size, (fed for target, fed in self.writes if target.key == key))
 
-    def sources(self, pde: DiffusingBlock) -> list[tuple[Source, Readout]]:
+    def sources(self, pde: DistributedBlock) -> list[tuple[Source, Readout]]:
         """Return the terms that are written into a PDE along its domain."""
         own = [(port, fed) for port, fed in self.writes if port.block.name == pde.name]
         for port, _ in own:
@@ -194,16 +232,32 @@ class Equations:
                 )
         return [(port, fed) for port, fed in own if isinstance(port, Source)]
 
-    def constrained(self, pde: DiffusingBlock, z: float) -> Readout:
+    def constrained(self, pde: DistributedBlock, z: float) -> Readout:
         """Return what the boundary condition at z prescribes: the value or else the slope."""
-        dirichlet = ends_of(pde)[z].dirichlet
-        value, slope = Readout.of(pde.at(z)), Readout.of(pde.slope(z))
-        return _select(dirichlet) @ value + _select(~dirichlet) @ slope
+        value, slope = (
+            _select(is_prescribed(pde, port)) @ Readout.of(port)
+            for port in (pde.at(z), pde.slope(z))
+        )
+        return value + slope
 
-    def trace(self, pde: DiffusingBlock, z: float) -> Readout:
-        """Return what the boundary condition at z leaves free: the slope or else the value."""
-        both = Readout.of(pde.at(z)) + Readout.of(pde.slope(z))
+    def trace(self, pde: DistributedBlock, z: float) -> Readout:
+        """Return what the boundary condition at z leaves free.
+
+        That is the slope or else the value; for transport, the components that leave there.
+        """
+        both = Readout.of(pde.at(z))
+        if not isinstance(pde, TransportPDE):
+            both += Readout.of(pde.slope(z))
         return simplified(both - self.constrained(pde, z))
+
+    def condition(self, pde: DistributedBlock, z: float) -> Readout:
+        """Return the right side of the boundary condition at z."""
+        if isinstance(pde, TransportPDE):
+            return _select(enters_at(pde, z)) @ self.into(pde.inlet)
+        fed = self.into(Boundary(pde, pde.size, z))
+        if isinstance(pde, DiffusingBlock):
+            return fed
+        return fed + np.diag(terms_of_block(pde).ends[z].robin) @ Readout.of(pde.at(z))
 
     def resolve(self, readout: Readout, depth: int = 0) -> Readout:
         """Take each value or slope that a boundary condition fixes from that condition.
@@ -213,18 +267,17 @@ class Equations:
         longest_chain = 2 * len(self.blocks) + 2  # more than there are ends, so it must be a loop
 
         def meaning(port: OutputPort) -> Readout | None:
-            pde = self.block(port.block.name)
-            end = ends_of(pde).get(port.z) if isinstance(port, Value | Slope) else None
-            if end is None:
+            if not isinstance(port, Value | Slope):
                 return None
-            fixed = end.dirichlet if isinstance(port, Value) else ~end.dirichlet
+            pde = self.block(port.block.name)
+            fixed = is_prescribed(pde, port)
             if not np.count_nonzero(fixed):
                 return None
             if depth > longest_chain:
                 raise DesignError(
                     f"The boundary conditions of '{pde.name}' form an algebraic loop."
                 )
-            given = _select(fixed) @ self.into(Boundary(pde, pde.size, port.z))
+            given = _select(fixed) @ self.condition(pde, port.z)
             return self.resolve(given, depth + 1) + _select(~fixed) @ Readout.of(port)
 
         return substituted(readout, meaning)
@@ -269,6 +322,7 @@ class Equations:
 @remembered(16)  # a step asks for its graph's equations several times
 def _equations_of(graph: CouplingGraph) -> Equations:
     require_linear(graph)
+    graph = with_closed_rings(graph)
     gains = {gain.name for gain in blocks_of(graph, Gain)}
     inner_signals = set(graph.outputs).difference(unread_outputs(graph))
     multiplied_out = gains | inner_signals

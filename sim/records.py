@@ -1,6 +1,5 @@
 """The columns of a log, a data frame or a dict of arrays, as the values of signals."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
@@ -9,16 +8,13 @@ import numpy as np
 
 from ..errors import ModelError, expect
 from ..numerics.arrays import Array
+from ..support.headings import SECONDS_IN, is_time, name_and_unit
 from ..support.names import unknown_name
 from .waveforms import Waveform, table
 
 Column: TypeAlias = str | int
 Columns: TypeAlias = Mapping[str, Column | Sequence[Column]]
 """For the name of each signal, its column, or a list with a column for each component."""
-
-_HEADING_OF_TIME = re.compile(
-    r"(t|(?i:time|times|timepts|seconds))($|[\s(\[/])"
-)  # T is a temperature
 
 
 class Table(Protocol):
@@ -90,11 +86,15 @@ def _column(log: Any, key: Column) -> Any:
     raise ModelError(unknown_name("column", str(key), map(str, headings)))
 
 
+def _unmasked(column: Any) -> Any:
+    return np.ma.filled(column.astype(float), np.nan) if np.ma.isMaskedArray(column) else column
+
+
 def _numbers(log: Table, key: Column, length: int) -> Array:
     expect(key, str | int, "a column's heading or its place")
     column = _column(log, key)
     try:
-        values = np.array(column, dtype=float)
+        values = np.array(_unmasked(column), dtype=float)
     except (TypeError, ValueError):
         raise ModelError(f"The column {key!r} of the log does not hold numbers.") from None
     if values.shape != (length,):
@@ -105,20 +105,22 @@ def _numbers(log: Table, key: Column, length: int) -> Array:
 
 
 def _times(log: Any, key: Column | None) -> Array:
-    """Return a log's times. Dates are turned into seconds from the first."""
+    """Return a log's times. Dates, and a unit in the heading, are turned into seconds."""
     if key is None and hasattr(log, "lines"):
         return np.asarray(log.time)
     if key is None:
-        key = next((h for h in _headings(log) if _HEADING_OF_TIME.match(str(h).strip())), None)
+        key = next((h for h in _headings(log) if is_time(str(h).strip()) or h == "timepts"), None)
     # A data frame's index is its time, unless it only counts the rows.
     has_index = hasattr(log, "index") and type(log.index).__name__ != "RangeIndex"
     if key is None and not has_index:
         raise ModelError('The log has no column "time". Say which one it is, with `time`.')
-    values = np.asarray(log.index if key is None else _column(log, key))
+    values = np.asarray(log.index if key is None else _unmasked(_column(log, key)))
+    heading = getattr(log.index, "name", "") if key is None else key
+    seconds = SECONDS_IN.get(name_and_unit(str(heading).strip())[1].lower(), 1.0)
     try:
         if values.dtype.kind in "mMO" and not isinstance(values[0], int | float):
             return np.array([(own - values[0]) / np.timedelta64(1, "s") for own in values], float)
-        return np.array(values, dtype=float).reshape(len(values))
+        return seconds * np.array(values, dtype=float).reshape(len(values))
     except (TypeError, ValueError, IndexError):
         raise ModelError("The time of a log must be a list of numbers or of dates.") from None
 

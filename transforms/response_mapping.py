@@ -50,7 +50,7 @@ def _coordinates(model: Model, read: Callable[[Readout], Array]) -> Array:
     """Return X of a model, given a way to evaluate readouts of its graph."""
     rows = []
     for name, part in model.parts.items():
-        if isinstance(part, FieldPart) and has_centre(part.block):
+        if isinstance(part, FieldPart) and (has_centre(part.block) or part.block.start):
             weights = part.weight(np.eye(part.size))  # these vanish at the centre, as they must
             rows.append(read(Readout.of(Integral(part.block, part.size, weights))))
         elif isinstance(part, FieldPart):

@@ -1,17 +1,20 @@
 """Check a step from its two graphs and its change of coordinates alone."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..blocks.distributed.forms.distributed_block import DistributedBlock
+from ..blocks.distributed.derived.recorded import RecordedBlock
+from ..blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ..blocks.lumped.ode import ODE
+from ..blocks.ports import PointSource
 from ..errors import ModelError, expect
 from ..graph.dual import dual
 from ..graph.graph import CouplingGraph, blocks_of, extended, unread_outputs
 from ..graph.readout import Readout, terms_of_order
 from ..numerics.arrays import TINY, Array
-from ..numerics.functions.profile import from_series
+from ..numerics.functions.profile import first_jump, from_series, tail_from
 from ..numerics.systems.transfer_matrix import solve_shifted
 from ..sim.accuracy.first_bases import first_bases, typical_rates
 from ..sim.accuracy.search import search
@@ -19,6 +22,7 @@ from ..sim.analysis import StateTransferProblem
 from ..sim.modelling.model import Model
 from ..support.breakdown import designing
 from .changes.change import Change
+from .changes.field_terms import plain_integral
 from .changes.modal_coordinates import ModalCoordinates
 from .changes.restating import PdeRestatement
 from .polynomial_model import polynomial_model
@@ -43,6 +47,9 @@ _SLOW_MODES = 5
 # At a high frequency, a model in modes gives a small response as a sum of large terms. So an error
 # is taken relative to at least this fraction of those terms.
 _FAINT = 1e-6
+
+# A smaller relative jump of a coefficient is the error of a fit to a steep function.
+_VISIBLE_JUMP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -93,9 +100,17 @@ def _with_test_input(step: Step, change: PdeRestatement) -> tuple[CouplingGraph,
     return before, extended(step.after, [driven[name]], added)
 
 
+def _weighted_moments(pde: DistributedBlock) -> Readout:
+    """Return moments that fade toward a centre, where a state may be infinite."""
+    plain = moments(pde, _MOMENTS)
+    if not isinstance(pde, RecordedBlock):  # `integral` has the area of any other
+        return plain
+    return plain_integral(pde, plain.terms[0].port.profile @ pde.terms.weight)
+
+
 def _probes(graph: CouplingGraph) -> list[Readout]:
     """Return a readout of each block's state, and of each output that no block reads."""
-    probes = [moments(pde, _MOMENTS) for pde in blocks_of(graph, DistributedBlock)]
+    probes = [_weighted_moments(pde) for pde in blocks_of(graph, DistributedBlock)]
     probes += [Readout.of(ode.state) for ode in blocks_of(graph, ODE)]
     probes += [Readout.of(graph[name].output) for name in unread_outputs(graph)]
     return probes
@@ -146,9 +161,20 @@ def _typical_rate(model: Model) -> float:
     return 1.0 if median == 0 else median
 
 
+def _has_corners(graph: CouplingGraph) -> bool:
+    """Say whether a coefficient jumps, or a point source acts inside a domain."""
+    for pde in blocks_of(graph, DistributedBlock):
+        terms = terms_of_block(pde)
+        inner = (tail_from(profile, pde.start) for profile in terms.profiles)
+        if any(first_jump(profile, _VISIBLE_JUMP) is not None for profile in inner):
+            return True
+    targets: list[Any] = [c.target for c in graph.couplings if isinstance(c.target, PointSource)]
+    return any(port.block.start < port.z < port.block.length for port in targets)
+
+
 def _model_of(graph: CouplingGraph, change: Change) -> Model:
-    """Return a fine model. The plants of the modal method may have layers and corners."""
-    if not isinstance(change, ModalCoordinates):
+    """Return a fine model, which is refined for the modal method, and for layers and corners."""
+    if not isinstance(change, ModalCoordinates) and not _has_corners(graph):
         return polynomial_model(graph, _RESOLUTION)
     names = sorted(graph.inputs)
     rate = min(typical_rates(graph).values(), default=0)

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ...errors import ModelError
+from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from ..ports import InputPort, OutputPort
 from .forms.coefficients import Coefficient
@@ -55,19 +56,15 @@ class TransportPDE(DistributedBlock):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.store_coefficients(velocity=self.velocity, reaction=self.reaction)
-        if not self._velocity.is_diagonal:
+        if not velocity_of(self).is_diagonal:
             raise ModelError(f"velocity of block '{self.name}' must be diagonal.")
-        signs = np.sign(self._velocity.diagonal(np.linspace(0, self.length, _CHECKED_POINTS)))
+        signs = np.sign(velocity_of(self).diagonal(np.linspace(0, self.length, _CHECKED_POINTS)))
         turning = np.flatnonzero(np.ptp(signs, axis=0))
         if len(turning):
             raise ModelError(
                 f"velocity of block '{self.name}' must keep its sign, but that of component "
                 f"{turning[0] + 1} stops or turns. Make a block for each direction."
             )
-
-    @property
-    def _velocity(self) -> Profile:
-        return cast(Profile, self.velocity)
 
     @property
     def inlet(self) -> InputPort:
@@ -87,11 +84,11 @@ class TransportPDE(DistributedBlock):
         WeakForm
         """
         form = WeakForm(self)
-        form.add(-self._velocity, trial="slope")
+        form.add(-velocity_of(self), trial="slope")
         form.add(self.reaction)
-        forward = self._velocity.diagonal(0.0) >= 0
+        forward = velocity_of(self).diagonal(0.0) >= 0
         for z, enters in [(0.0, forward), (self.length, ~forward)]:
-            inflow = abs(self._velocity.diagonal(z)) * enters
+            inflow = abs(velocity_of(self).diagonal(z)) * enters
             form.add_at(z, -inflow)
             form.add_input(self.inlet, z, inflow)
             form.add_output(self.outlet, z, np.where(enters, 0.0, 1.0))
@@ -105,3 +102,19 @@ class TransportPDE(DistributedBlock):
         str
         """
         return f"transport of {self.size} component(s) on [0, {self.length:g}]"
+
+
+def pipe_with(pipe: TransportPDE, velocity: Profile, reaction: Profile) -> TransportPDE:
+    """Return a plain block with the name and the symbol of another, and new coefficients."""
+    return TransportPDE(pipe.name, velocity, reaction, length=velocity.length, symbol=pipe.symbol)
+
+
+def velocity_of(pipe: TransportPDE) -> Profile:
+    """Return the velocity, which is a profile once the block is built."""
+    return cast(Profile, pipe.velocity)
+
+
+def enters_at(pipe: TransportPDE, z: float) -> Array:
+    """Say for each component whether it has its inlet at a point."""
+    inward = {0.0: 1, pipe.length: -1}.get(z, 0)
+    return np.asarray(inward * velocity_of(pipe).diagonal(z) > 0)

@@ -120,7 +120,7 @@ class PWM(Sampled):
         duty = (input - off) / (on - off), limited to 0 and 1
 
     It switches off after the time ``duty * period``. With the default levels, the input is the duty
-    itself. The block's state is the duty, followed by the output.
+    itself. The block's state is the duty, followed by the output; a response has the output.
 
     Parameters
     ----------

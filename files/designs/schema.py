@@ -57,7 +57,7 @@ from ...synthesis.tuning.wish import Wish
 from ...transforms.changes.change import Composition
 from ...transforms.changes.lumped import Feedback, Similarity
 from ...transforms.changes.modal_coordinates import ModalCoordinates
-from ...transforms.changes.pointwise import Remap, Scaling
+from ...transforms.changes.pointwise import Mixing, Remap, Scaling
 from ...transforms.changes.restating import Division, Unrolling
 from ...transforms.changes.shift import Shift
 from ...transforms.changes.volterra import Volterra
@@ -224,9 +224,10 @@ RECORDS = {
     "axis map": Record(AxisMap, "old length reflect order"),
     "remap": Record(Remap, "forward"),
     "scaling": Record(Scaling, "pde exponent symbol", "symbol"),
+    "mixing": Record(Mixing, "pde T"),
     "similarity": Record(Similarity, "old T new.symbol", "symbol"),
     "shift": Record(Shift, "place amount expand tolerance symbol", "expand tolerance symbol"),
-    "volterra": Record(Volterra, "pde kernel pde.reaction tolerance", "tolerance"),
+    "volterra": Record(Volterra, "pde kernel reaction tolerance", "tolerance"),
     "feedback": Record(Feedback, "signal law traced_law", build=_feedback),
     "composition": Record(Composition, "changes"),
     "condition": Record(Condition, "name statement holds notable"),

@@ -5,8 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from ...errors import LogFileError
+from ...support.headings import are_units, is_index, is_time
 from .cells import is_gap, is_number, is_value
-from .headings import are_units, is_index, is_time
 from .rows import Row
 
 # The shape of the table is judged on about this many rows, which are spread over the whole file.

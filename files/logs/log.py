@@ -12,8 +12,8 @@ import numpy as np
 
 from ...errors import LogFileError, expect
 from ...numerics.arrays import Array, frozen
+from ...support.headings import SECONDS_IN
 from ...support.optional import require
-from .headings import SECONDS_IN
 from .sheet import Sheet, naming_the_file, place_of
 
 # These bound the time and the memory that a file can ask for. The manual lists them.

@@ -13,10 +13,10 @@ import numpy as np
 
 from ...errors import LogFileError, ModelError
 from ...numerics.arrays import Array
+from ...support.headings import SECONDS_IN, is_date, is_index, is_time, mentions_time, name_and_unit
 from ...support.names import unknown_name
 from ..decoding import LONGEST_VALUE
 from .cells import DECIMAL_MARKS, as_number, date_and_clock, is_gap, is_number, marks_of
-from .headings import SECONDS_IN, is_date, is_index, is_time, mentions_time, name_and_unit
 from .layout import table_in
 from .rows import rows_of, text_of, too_many_rows
 from .time_stamps import DATE_ORDERS, seconds_of

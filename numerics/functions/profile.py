@@ -371,6 +371,22 @@ def constant(matrix: Array, length: float) -> Profile:
     return from_series(np.asarray(matrix, dtype=float)[None], length)
 
 
+def tail_from(profile: Profile, start: float) -> Profile:
+    """Return f(start + z), on the interval that is left."""
+    if not start:
+        return profile
+    breaks = merge_breaks(np.zeros(1), np.maximum(profile.breaks - start, 0))
+    return interpolate(lambda z: profile(start + z), breaks, profile.terms)
+
+
+def starting_at(tail: Profile, start: float, length: float) -> Profile:
+    """Undo `tail_from`, with zero before the start."""
+    if not start:
+        return tail
+    coefficients = np.concatenate([np.zeros_like(tail.coefficients[:1]), tail.coefficients])
+    return Profile(np.concatenate([[0], start + tail.breaks[:-1], [length]]), coefficients)
+
+
 def merge_breaks(*lists: Array) -> Array:
     """Return the sorted union, with breaks that differ by rounding taken as one."""
     if all(breaks.tolist() == lists[0].tolist() for breaks in lists[1:]):

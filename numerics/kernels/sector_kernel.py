@@ -13,7 +13,6 @@ from ..functions import legendre
 from ..functions.profile import Profile, interpolate, merge_breaks
 from .characteristics import Sector, whole_triangle
 from .kernel import Kernel
-from .triangle_basis import triangle_basis
 
 # Along a line, a kernel is no polynomial: the sectors are curved, and G is divided by Lambda.
 # A profile along it gets this many terms beyond the kernel's degree.
@@ -23,9 +22,10 @@ _POINTS_ON_KINK = 65  # enough for a curve that looks smooth in a plot
 # above this multiple of the residual, and above the fraction of the row that rounding can explain.
 _JUMP_OVER_RESIDUAL = 1e3
 _LEAST_JUMP = 1e-10
-# The degrees tried on a user's formula, and the relative error that counts as exact.
+# The degrees tried on a user's formula, the relative error that counts as exact, and that which
+# the last degree may leave.
 _FORMULA_DEGREES = (16, 26, 40)
-_FORMULA_ACCURACY = 1e-10
+_FORMULA_ACCURACY, _LEAST_ACCURACY = 1e-12, 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,13 +154,15 @@ def smooth_kernel(function: Callable[[float, float], Any], diffusion: Profile) -
     """Return a kernel that has no kinks, and is given by a formula, as polynomials."""
     whole = whole_triangle(diffusion.length)
     for degree in _FORMULA_DEGREES:
-        basis = triangle_basis(degree)
-        G = _weighted_samples(function, diffusion, basis.nodes)
-        coefficients = basis.projection @ G
-        fitted = basis.gauss_table @ coefficients
+        # With two points more than the polynomials need, what they miss is seen.
+        nodes, terms = legendre.gauss(degree + 3)[0], degree + 1
+        G = _weighted_samples(function, diffusion, nodes)
+        projection, table = legendre.projection(len(nodes))[:terms], legendre.values(nodes, terms)
+        tensors = np.einsum("az,ms,izsj->iamj", projection, projection, G, optimize=True)
+        fitted = np.einsum("za,sm,iamj->izsj", table, table, tensors, optimize=True)
         residual = abs(fitted - G).max() / (abs(G).max() or 1)
-        if residual < _FORMULA_ACCURACY:
-            rows = tuple((Patch(whole, basis.to_tensor(row.T)),) for row in coefficients)
+        if residual < (_LEAST_ACCURACY if degree == _FORMULA_DEGREES[-1] else _FORMULA_ACCURACY):
+            rows = tuple((Patch(whole, tensor),) for tensor in tensors)
             return SectorKernel(diffusion, rows, float(residual))
     raise ModelError(
         f"The kernel is not smooth: polynomials of degree {degree} miss it by {residual:.1e}."
@@ -170,10 +172,11 @@ def smooth_kernel(function: Callable[[float, float], Any], diffusion: Profile) -
 def _weighted_samples(
     function: Callable[[float, float], Any], diffusion: Profile, nodes: Array
 ) -> Array:
-    """Return G = K Lambda(s) on the triangle's Gauss grid, indexed by row, point and column."""
+    """Return G = K Lambda(s) on the triangle's Gauss grid, indexed by row, z, s / z and column."""
     size = diffusion.shape[0]
     z = np.repeat(nodes, len(nodes)) * diffusion.length
     s = np.outer(nodes, nodes).ravel() * diffusion.length
     points = zip(z.tolist(), s.tolist(), strict=True)
     K = [as_matrix(function(*point), "The kernel's value", size, size) for point in points]
-    return (np.array(K) * diffusion.diagonal(s)[:, None, :]).swapaxes(0, 1)
+    G = (np.array(K) * diffusion.diagonal(s)[:, None, :]).swapaxes(0, 1)
+    return G.reshape(size, len(nodes), len(nodes), size)

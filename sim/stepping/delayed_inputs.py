@@ -20,7 +20,7 @@ from ..instants import distinct
 from ..modelling.dynamics import Dynamics
 from ..modelling.model import Model
 from ..waveforms import Piecewise
-from .exact import ExactStepper
+from .exponential.exact import ExactStepper
 from .forcing import Forcing
 from .history import TERMS, Past
 

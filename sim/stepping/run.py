@@ -3,6 +3,7 @@
 from bisect import insort
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from ..modelling.dynamics import dynamics_of
 from ..modelling.holding import Holding
 from ..modelling.model import Model
 from .delayed_inputs import DelayedInputs, delays_known_ahead
-from .exact import ExactStepper
+from .exponential.exact import ExactStepper
+from .exponential.exact_relays import RelayStepper, times_to_look
+from .exponential.short_steps import ShortStepper
 from .forcing import Forcing
 from .history import History, Past
+from .interval import Interval
 from .sampling import Sampler
-from .short_steps import ShortStepper
 from .stepper import Stepper
 from .stiff import SolverOptions, StiffStepper
 from .switching import Switching
@@ -103,12 +106,16 @@ class Run:
         ends_with_sample = any(timeline.end in ticks[-1:] for ticks in self._ticks.values())
         self.jumps = jumps if ends_with_sample else jumps[:-1]
 
-        # Only the solver finds the instants of a relay whose input changes between the stops.
-        may_use_exponential = is_plain and self._history.is_held and holding.has_held_relays
+        may_use_exponential = is_plain and self._history.is_held
         self.conserves = False
         if may_use_exponential and holding.is_linear:
-            self.stepper, self._stops = self._exact_stepper(grid, samples, jumps)
-            return
+            if holding.has_held_relays:
+                self.stepper, self._stops = self._exact_stepper(grid, samples, jumps)
+                return
+            looks = times_to_look(dynamics, timeline.start, timeline.end)
+            if looks is not None:
+                self.stepper, self._stops = self._relay_stepper(grid, looks, jumps)
+                return
         longest = self._longest_step(spacing)
         self.conserves = conserves = self._has_to_conserve(options)
         stiff = StiffStepper(
@@ -127,7 +134,7 @@ class Run:
         is_short = len(stops) > _MANY_SAMPLES and not forcing.has_functions
         is_small = 0 < model.size <= _LARGEST_FOR_SHORT_STEPS
         is_suited = may_use_exponential and is_short and is_small
-        is_suited = is_suited and not conserves and not options.bands
+        is_suited = is_suited and holding.has_held_relays and not conserves and not options.bands
         self.stepper, self._stops = ShortStepper(stiff, holding) if is_suited else stiff, jumps
 
     def _has_to_conserve(self, options: SolverOptions) -> bool:
@@ -152,6 +159,14 @@ class Run:
             grid = self.timeline.including(grid, jumps)
             stops = np.unique(nearest(grid, jumps))
         return ExactStepper(dynamics, self.forcing, grid, self.known), stops
+
+    def _relay_stepper(self, grid: Array, looks: Array, jumps: Array) -> tuple[Stepper, Array]:
+        """Return the same for one in which a relay may switch between the stops."""
+        dynamics, forcing, timeline = self.dynamics, self.forcing, self.timeline
+        grid = timeline.including(timeline.including(grid, jumps), looks)
+        interval = partial(Interval, dynamics, self.known, forcing, self._history, timeline)
+        stepper = RelayStepper(dynamics, forcing, grid, self.known, interval)
+        return stepper, np.unique(nearest(grid, jumps))
 
     def known(self, t: float) -> Array:
         """Return the entries of w that inputs and dead times supply."""

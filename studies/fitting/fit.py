@@ -64,8 +64,8 @@ def fit(
     hold : bool
         Whether an input is held until the next row. Otherwise straight lines join the rows.
     time : str or int, optional
-        The column of the time. By default it is a log's own, the one that is headed "time" or "t",
-        or a data frame's index.
+        The column of the time. By default it is the one that `read_log` would take by its heading,
+        or a data frame's index. A unit in the heading, such as "min", is turned into seconds.
 
     Returns
     -------
@@ -170,7 +170,8 @@ def _tried_on_guess(search: Search, choices: list[list[Test]]) -> tuple[Search, 
                 failure = error
         if failure and not working:
             add_advice(
-                failure, "That is for the `guess`. Give another one, or the `initial` state."
+                failure,
+                "If the plant is right for these parameters, give `fit` its `initial` state.",
             )
             raise failure
         kept.append(working)

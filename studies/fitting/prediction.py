@@ -78,7 +78,10 @@ class Test(HoldsFunctions):
     def _given_start(self, values: Mapping[str, float]) -> Any:
         if not callable(self.start):
             return self.start
-        return self.start(**{name: values[name] for name in taken_by(self.start, list(values))})
+        try:
+            return self.start(**{name: values[name] for name in taken_by(self.start, list(values))})
+        except TypeError as error:
+            raise ModelError(f"`initial` cannot be called with `guess`: {error}") from error
 
     def predicted(self, plant: CouplingGraph, values: Mapping[str, float]) -> Predicted:
         """Return the outputs at the record's times, at the frozen resolution."""

@@ -167,7 +167,7 @@ class Fit:
         Parameters
         ----------
         log, initial
-            As for `fit`.
+            As for `fit`. The fit's own `initial` belongs to its own log, and is not used.
 
         Returns
         -------
@@ -190,9 +190,11 @@ class Fit:
         other.doubts = ()
         floor = _NEGLIGIBLE * max(np.ptp(own) for own in predictions)
         if other.rms > max(_WORSE * self.rms, floor):
+            lacks_start = initial is None and "given" in self.starts
+            advice = " Or the plant is not at rest there, and needs `initial`." * lacks_start
             other.doubts = (
                 f"On this log the residuals are {other.rms:.3g}, and in the fit they were "
-                f"{self.rms:.3g}. So the model does not carry over to it.",
+                f"{self.rms:.3g}. So the model does not carry over to it.{advice}",
             )
             warn(other.doubts[0], FitWarning)
         return other

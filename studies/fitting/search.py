@@ -24,7 +24,31 @@ _TOLERANCE_OF_COST, _TOLERANCE_OF_STEP = 1e-7, 1e-8
 _STILL_FALLING = 1e-3
 # Residuals below these fractions of the outputs are none.
 _ROUNDING_IF_EXACT, _ROUNDING_WITH_SOLVER = 1e-9, 1e-6
+# A combination has no effect if that is below this multiple of the error of the slopes.
+_MARGIN = 10
 _ON_BOUND = 1e-3  # a coordinate this near to its bound is on it
+
+
+class Directions(NamedTuple):
+    """Directions of the coordinates as columns, their relative effects, and which have any."""
+
+    columns: Array
+    effects: Array
+    acts: Array
+
+    @classmethod
+    def of(cls, slopes: Array, noise: float) -> "Directions":
+        """Return those of some slopes, which are off by the fraction `noise`."""
+        sizes = np.linalg.norm(slopes, axis=0)
+        # A slope that is rounding beside the others must not be scaled up to their size.
+        sizes = np.maximum(sizes, noise * (sizes.max() or 1.0))
+        _, values, rows = np.linalg.svd(slopes / sizes, full_matrices=False)
+        return cls(rows.T / sizes[:, None], values, values > _MARGIN * noise)
+
+    @property
+    def idle(self) -> Array:
+        """An orthonormal basis of the directions that have no effect."""
+        return np.linalg.qr(self.columns[:, ~self.acts])[0]
 
 
 class Optimum(NamedTuple):
@@ -113,21 +137,27 @@ class Search(HoldsFunctions):
         def slopes(point: Array) -> Array:
             here = last[point.tobytes()] if point.tobytes() in last else residuals(point)
             on_step(float(np.sqrt(np.mean(here**2))))
-            return self.slopes(origin + point, here)
+            J = self.slopes(origin + point, here) / unit
+            # The slopes' noise would drive the search far along what has no effect. Further
+            # residuals, which are always zero, keep it from moving there.
+            idle = Directions.of(J, self.noise_of_slopes).idle
+            return np.vstack([J, idle @ idle.T])
 
         bounds = limits.lower - origin, limits.upper - origin
         found = least_squares(
-            lambda point: residuals(point) / unit,
+            lambda point: np.pad(residuals(point) / unit, (0, len(first))),
             (first - origin).clip(*bounds),
-            lambda point: slopes(point) / unit,
+            slopes,
             bounds=bounds,
             ftol=_TOLERANCE_OF_COST,
             xtol=_TOLERANCE_OF_STEP,
             gtol=np.finfo(float).eps,
             max_nfev=_MOST_STEPS,
         )
-        coordinates, left = origin + found.x, unit * found.fun
-        J = unit * found.jac if self.is_exact else self.slopes(coordinates, left, is_central=True)
+        coordinates, left = origin + found.x, unit * found.fun[: len(outputs)]
+        J = unit * found.jac[: len(outputs)]
+        if not self.is_exact:
+            J = self.slopes(coordinates, left, is_central=True)
         optimum = Optimum(coordinates, left, J, True)
         floor = unit * (_ROUNDING_IF_EXACT if self.is_exact else _ROUNDING_WITH_SOLVER)
         is_done = optimum.cost <= floor**2 or self._is_level(optimum)

@@ -9,10 +9,8 @@ from scipy.linalg import qr
 
 from ...numerics.arrays import Array
 from .noise import variance_of_gradient
-from .search import Optimum, Search
+from .search import Directions, Optimum, Search
 
-# A combination has no effect if that is below this multiple of the error of the slopes.
-_MARGIN = 10
 # One is as good as unknown if its effect is below this fraction of its parameters' own, and its
 # logarithm is uncertain by more than this.
 _CANCELLING, _UNKNOWN = 0.02, 0.5
@@ -42,16 +40,12 @@ class Uncertainty(NamedTuple):
     @classmethod
     def of(cls, search: Search, optimum: Optimum) -> "Uncertainty":
         """Return that of an optimum."""
-        sizes = np.linalg.norm(optimum.slopes, axis=0)
-        # A slope that is rounding beside the others must not be scaled up to their size.
-        sizes = np.maximum(sizes, search.noise_of_slopes * (sizes.max() or 1.0))
-        _, values, rows = np.linalg.svd(optimum.slopes / sizes, full_matrices=False)
-        acts = values > _MARGIN * search.noise_of_slopes
-        directions = rows.T / sizes[:, None]
+        found = Directions.of(optimum.slopes, search.noise_of_slopes)
+        directions, values, acts = found
         inverse = (directions[:, acts] / values[acts] ** 2) @ directions[:, acts].T
         variance = sum(map(variance_of_gradient, columns_of(search, optimum)))
-        idle = np.linalg.qr(directions[:, ~acts])[0]
-        beside = np.eye(len(sizes)) - idle @ idle.T
+        idle = found.idle
+        beside = np.eye(len(values)) - idle @ idle.T
         covariance = beside @ inverse @ variance @ inverse @ beside
         units = directions / np.linalg.norm(directions, axis=0)
         is_unknown = (units * (covariance @ units)).sum(axis=0) > _UNKNOWN**2

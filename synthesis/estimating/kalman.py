@@ -8,7 +8,7 @@ from ...errors import DesignError
 from ...numerics.arrays import TINY, Array
 from ...numerics.linalg.assembly import dense
 from ...sim.modelling.model import Model
-from ...sim.stepping.transitions import transition
+from ...sim.stepping.exponential.transitions import transition
 from .filters import MOST_DOUBLINGS, Filter
 from .request import Request
 
@@ -89,5 +89,6 @@ def _settled_covariance(
         f"'{(growing if len(growing) else labels)[0]}' cannot be seen in "
         f"{', '.join(map(repr, request.measured))}: its error grows without end. Each input that "
         "drifts needs a measurement that tells it from the others, and so does what integrates "
-        "or is unstable. Measure more, or let less drift."
+        "or is unstable. Measure more. Or a `drift` is so small that the error would take more "
+        f"than {2.0**MOST_DOUBLINGS:.0e} samples to settle."
     )

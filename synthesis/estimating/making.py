@@ -60,7 +60,8 @@ def estimator(
     period : float
         The time between two samples.
     estimate : str, port or list
-        Signals, ODEs or ports, or the name of a PDE for 21 even points of it.
+        Signals, ODEs or ports, or the name of a PDE for 21 even points of it. Of two with
+        one name, such as two integrals of a PDE, the later is numbered.
     known : str or list of str, optional
         The inputs that the estimator is told; by default all, or for a design those that it drives.
     measured : str or list of str, optional

@@ -9,7 +9,7 @@ from ...numerics.functions.legendre_basis import LegendreBasis
 from ...numerics.linalg.assembly import dense
 from ...sim.accuracy.first_bases import fitted_basis
 from ...sim.modelling.model import Model
-from ...sim.stepping.transitions import RAMP, transition
+from ...sim.stepping.exponential.transitions import RAMP, transition
 from ...transforms.backstepping.restating import restated
 from ...transforms.polynomial_model import polynomial_model
 from ..halves.chain_half import Observer

@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ...blocks.block import Signal
+from ...blocks.distributed.forms.diffusing import ends_of
+from ...blocks.ports import OutputPort, Value
 from ...errors import ModelError
 from ...graph.coupling import couplings_into
 from ...graph.dead_times import is_linear, with_transports
 from ...graph.graph import CouplingGraph, extended
-from ...graph.readout import Readout, sum_of
+from ...graph.readout import Readout, substituted, sum_of
 from ...numerics.arrays import Array
 from ...support.names import unknown_name
 from ..following.watched import watched
@@ -49,13 +52,17 @@ class Request:
                 "An estimator needs a linear plant. Make it for steady_state(plant).linearise(), "
                 "and give that steady state to its method `about`."
             )
-        readouts, points = {}, {}
+        readouts: dict[str, Readout] = {}
+        points = {}
         for key in estimate if isinstance(estimate, list | tuple) else [estimate]:
             item = watched(plant, key, "estimate")
             if item.readout is None:
                 block = plant[item.label]
                 points[item.label] = np.linspace(block.start, block.length, _POINTS)
-            readouts[item.label] = item.readout or _at_points(plant[item.label], points[item.label])
+            readout = item.readout or _at_points(plant[item.label], points[item.label])
+            labels = (item.label, *(f"{item.label} {k + 2}" for k in range(len(readouts))))
+            label = next(own for own in labels if own not in readouts)
+            readouts[label] = substituted(readout, partial(_given_value, plant))
         measured = signal_names(plant, measured, "measured", plant.outputs)
         if not readouts or not measured:
             raise ModelError("`measured` and `estimate` must each name at least one signal.")
@@ -85,6 +92,18 @@ def upstream(graph: CouplingGraph, names: Sequence[str]) -> set[str]:
     """Return some blocks, with all that act on them."""
     network = graph.to_networkx()
     return set(names).union(*(nx.ancestors(network, name) for name in names))
+
+
+def _given_value(plant: CouplingGraph, port: OutputPort) -> Readout | None:
+    """Return what is fed to an end whose value is given. A model has that only roughly."""
+    block = plant[port.block.name]
+    end = ends_of(block).get(port.z) if isinstance(port, Value) else None
+    if end is None or not end.dirichlet.any():
+        return None
+    given = np.diag(end.dirichlet).astype(float)
+    return given @ plant.into(block.boundary(port.z)) + (np.eye(port.size) - given) @ Readout.of(
+        port
+    )
 
 
 def _at_points(block: Any, z: Array) -> Readout:

@@ -266,3 +266,25 @@ def test_the_command_writes_the_file_anew_with_its_comments(tmp_path, capsys):
     assert pb.spectrum(fitted, 2) == pytest.approx(pb.spectrum(wall(0.6, 25.0), 2), rel=0.01)
     assert "standard error" in (tmp_path / "out" / "fit.html").read_text()
     assert main([*arguments, str(tmp_path)]) == 1 and (tmp_path / "plant.toml").read_text() == FILE
+
+
+def test_masked_values_are_gaps_and_a_headings_unit_counts():
+    log = log_of()
+    masked = np.ma.masked_equal(np.where(T % 7 == 3, -999, log["T"]), -999)
+    other = {"Time (min)": T / 60, "power": POWER, "T": masked}
+    assert pb.fit(heater, other, GUESS, **COLUMNS).values == pytest.approx(TRUE, rel=0.02)
+
+
+def test_what_the_log_does_not_fix_stays_near_its_guess():
+    def with_spare(gain, twin, lag, dead, room, spare):
+        return heater(gain * twin, lag, dead, room + spare - spare)
+
+    with pytest.warns(pb.FitWarning):
+        found = pb.fit(with_spare, log_of(), GUESS | {"twin": 2.0, "spare": 0.3}, **COLUMNS)
+    nearest = {"gain": 0.5, "twin": 1.0, "spare": 0.3}
+    assert {name: found.values[name] for name in nearest} == pytest.approx(nearest, rel=0.02)
+
+
+def test_an_initial_state_that_needs_an_unknown_parameter_is_refused():
+    with pytest.raises(pb.ModelError, match="`initial` cannot be called"):
+        pb.fit(heater, log_of(), GUESS, initial=lambda first: {"mass": first}, **COLUMNS)

@@ -222,3 +222,23 @@ def test_a_designs_observer_reads_the_signals_of_the_design():
     response = pb.simulate(own.with_plant(plant), 6.0, initial={"body": 1.0})
     assert own.inputs == {"inside": 1} and own.deviations is None
     assert response["y_hat"][0, -1] == pytest.approx(response["y"][0, -1], rel=5e-3)
+
+
+def test_two_integrals_of_one_block_are_both_estimated():
+    plant = cell()
+    ports = [plant["cell"].average(), plant["cell"].integral()]
+    running = pb.estimator(plant, 1.0, estimate=ports, **OPTIONS).running()
+    running.start(y=13.0, known=6e4)
+    mean = 13 + 6e4 * 0.013**2 / (8 * 0.5)
+    assert running.step(13.0, np.nan) == pytest.approx([mean, mean * 0.013**2 / 2], rel=1e-4)
+
+
+def test_a_whole_wall_is_estimated_up_to_an_end_whose_value_is_given():
+    wall = pb.ParabolicPDE("wall", 1.0, capacity=1e6, length=0.02, right_bc="dirichlet")
+    plant = EMPTY.connect("heat", wall.flux_in(0)).connect(wall.at(0.01), "y")
+    sensor = pb.estimator(plant, 1.0, estimate="wall", noise=0.05, drift={"heat": 10})
+    running = sensor.running()
+    running.start(y=5.0, known=0.0)
+    assert running.step(5.0, 0.0) == pytest.approx(np.linspace(10, 0, 21), abs=1e-3)
+    with pytest.raises(pb.ModelError, match="needs the value of 'wall'"):
+        sensor.about({"y": 20.0})

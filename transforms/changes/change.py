@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...blocks.block import Signal
-from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.lumped.ode import ODE
-from ...blocks.ports import Boundary, Output, OutputPort
+from ...blocks.ports import Output, OutputPort
 from ...errors import ModelError
-from ...graph.equations import Equations
+from ...graph.equations import Equations, in_point_values
 from ...graph.graph import CouplingGraph
 from ...graph.readout import Readout, multiplied, substituted
 from ...numerics.arrays import Array
@@ -89,7 +88,7 @@ class Change(ABC):
         -------
         Readout
         """
-        return substituted(readout, lambda port: self.port_to_old(port, pointwise))
+        return substituted(in_point_values(readout), lambda port: self.port_to_old(port, pointwise))
 
     def to_new(self, readout: Readout) -> Readout:
         """Express a readout of the old coordinates in the new ones.
@@ -103,7 +102,7 @@ class Change(ABC):
         -------
         Readout
         """
-        return substituted(readout, self.port_to_new)
+        return substituted(in_point_values(readout), self.port_to_new)
 
     def rewrite(self, graph: CouplingGraph) -> CouplingGraph:
         """Return a graph in the new coordinates. A coupling disappears if its terms cancel.
@@ -169,18 +168,6 @@ def rewrite_equations(change: Change, equations: Equations) -> Equations:
     return change.carry_equations(equations).mapped(change.to_new).resolved()
 
 
-def carry_boundaries(change: Change, equations: Equations, pde: ParabolicPDE) -> Equations:
-    """Replace a PDE's boundary conditions by those that its new state satisfies."""
-    conditions = []
-    for end in (pde.left, pde.right):
-        prescribed = change.to_old(equations.constrained(pde, end.z))
-        conditions.append((end, equations.resolve(prescribed)))
-    return equations.edited(
-        remove=lambda port: isinstance(port, Boundary) and port.block.name == pde.name,
-        add=conditions,
-    )
-
-
 def noise_only(readout: Readout, noise: Array) -> Readout:
     """Return zero times a readout, with the error bound `noise`.
 
@@ -204,4 +191,4 @@ def on_states(readout: Readout | OutputPort) -> Readout:
 
     if not isinstance(readout, Readout):
         readout = Readout.of(readout)
-    return substituted(readout, meaning)
+    return substituted(in_point_values(readout), meaning)

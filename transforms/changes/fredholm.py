@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.distributed.parabolic import ParabolicPDE, require_plain
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...errors import ModelError, expect
 from ...numerics.arrays import Array, as_matrix
 from ...numerics.functions import legendre
@@ -28,12 +28,12 @@ class Fredholm(Shift):
         x_new(z) = x(z) - int_0^length K(z, s) x(s) ds
 
     The kernel need not solve any equation. Every term that it makes shows as a coupling, and terms
-    that cancel are dropped.
+    that cancel are dropped. In a cylinder or a sphere, ds stands for s^m ds, as in `integral`.
 
     Parameters
     ----------
-    pde : ParabolicPDE
-        The block.
+    pde : DistributedBlock
+        Any linear block.
     kernel : callable
         A smooth function of two numbers z and s, which gives a number or a square matrix.
     tolerance : float
@@ -56,14 +56,13 @@ class Fredholm(Shift):
 
     def __init__(
         self,
-        pde: ParabolicPDE,
+        pde: DistributedBlock,
         kernel: Callable[[float, float], ArrayLike],
         *,
         tolerance: float = 1e-8,
         symbol: str = "",
     ) -> None:
-        expect(pde, ParabolicPDE, "a PDE block")
-        require_plain(pde, "a Fredholm change")
+        expect(pde, DistributedBlock, "a PDE block")
         shapes, weights = _as_products(kernel, pde.size, pde.length)
         super().__init__(
             pde.source(shapes), pde.integral(weights), tolerance=tolerance, symbol=symbol

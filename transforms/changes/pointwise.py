@@ -1,22 +1,23 @@
 """Changes of a PDE's state that act point by point."""
 
+from typing import cast
+
 import numpy as np
 
 from ...blocks.block import with_fields
 from ...blocks.distributed.derived.axis_map import AxisMap
+from ...blocks.distributed.derived.scaled import factor_at, left_over, scaled_block
 from ...blocks.distributed.forms.coefficients import Coefficient, as_coefficient
-from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
-from ...blocks.ports import Integral, OutputPort, Slope, Source
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
+from ...blocks.distributed.transport import TransportPDE, pipe_with
+from ...blocks.ports import Integral, OutputPort, PointSource, Slope
 from ...errors import ModelError, expect
-from ...graph.equations import Equations
+from ...graph.equations import Equations, Write
 from ...graph.readout import Readout
-from ...numerics.arrays import Array
 from ...numerics.functions.fitting import fit
-from ...numerics.functions.profile import Profile, first_jump
-from .change import Change, carry_boundaries
-
-# Advection below this fraction of the old one is what rounding leaves of a cancellation.
-_CANCELLED = 1e-9
+from ...numerics.functions.profile import Profile, first_jump, tail_from
+from .change import Change
+from .field_terms import carry_boundaries, plain_integral, with_sources, without_writes, writes_into
 
 
 class Scaling(Change):
@@ -28,44 +29,42 @@ class Scaling(Change):
 
     Parameters
     ----------
-    pde : ParabolicPDE
-        The block.
+    pde : DistributedBlock
+        Any linear block. Transport and a slab of one material keep their classes. Any other
+        becomes a block that has only a weak form.
     exponent : Coefficient
-        A function of z, or one for each component. Neither it nor its slope may jump.
+        A function of z, or one for each component. It may not jump, nor may its slope where
+        anything diffuses.
     symbol : str
         The new state's symbol in drawings. By default, the old one.
     """
 
-    def __init__(self, pde: ParabolicPDE, exponent: Coefficient, *, symbol: str = "") -> None:
-        expect(pde, ParabolicPDE, "a PDE block")
+    def __init__(self, pde: DistributedBlock, exponent: Coefficient, *, symbol: str = "") -> None:
+        expect(pde, DistributedBlock, "a PDE block")
         self.pde = pde
         self.symbol = symbol or pde.symbol
         self.exponent = as_coefficient(pde, exponent, "The exponent", pde.size)
         if not self.exponent.is_diagonal:
             raise ModelError("The exponent must be diagonal.")
-        for derivative in (0, 1):
-            z = first_jump(self.exponent, derivative=derivative)
+        for derivative in (0,) if isinstance(pde, TransportPDE) else (0, 1):
+            z = first_jump(tail_from(self.exponent, pde.start), derivative=derivative)
             if z is not None:
-                raise ModelError(f"The exponent, or its slope, jumps at z = {z:.4g}.")
-
-    def _factor(self, z: float | Array, sign: int) -> Array:
-        """Return the diagonal matrix exp(sign exponent(z))."""
-        return np.exp(sign * self.exponent.diagonal(z))[..., None] * np.eye(self.pde.size)
+                raise ModelError(f"The exponent, or its slope, jumps at z = {pde.start + z:.4g}.")
 
     def _factor_profile(self, sign: int) -> Profile:
-        return fit(lambda z: self._factor(z, sign), self.exponent.breaks)
+        return fit(lambda z: factor_at(self.exponent, z, sign), self.exponent.breaks)
 
     def _scaled(self, port: OutputPort, sign: int) -> Readout | None:
         """Return what a port reads of exp(sign exponent) x."""
         if port.block.name != self.pde.name:
             return None
         if isinstance(port, Integral):
-            return Readout.of(self.pde.integral(port.profile @ self._factor_profile(sign)))
+            return plain_integral(self.pde, port.profile @ self._factor_profile(sign))
         z: float = port.z
         unscaled = Readout.of(port)
         if isinstance(port, Slope):  # by the product rule
             unscaled += sign * self.exponent.derivative()(z) @ Readout.of(self.pde.at(z))
-        return self._factor(z, sign) @ unscaled
+        return factor_at(self.exponent, z, sign) @ unscaled
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         """Return what a port reads of exp(exponent) x.
@@ -97,27 +96,6 @@ class Scaling(Change):
         """
         return self._scaled(port, -1)
 
-    def _conjugated(self, matrix: Profile) -> Profile:
-        """Return exp(exponent) matrix exp(-exponent)."""
-        if matrix.is_diagonal:
-            return matrix
-        return fit(lambda z: self._factor(z, 1) @ matrix(z) @ self._factor(z, -1), matrix.breaks)
-
-    def _scaled_pde(self, pde: ParabolicPDE) -> ParabolicPDE:
-        """Return the block with the coefficients of the new state."""
-        slope = self.exponent.derivative()
-        drift = self._conjugated(drift_of(pde))
-        advection = drift - 2 * pde.diffusion @ slope
-        is_left_over = advection.magnitude > _CANCELLED * drift.magnitude
-        added_reaction = pde.diffusion @ (slope @ slope - slope.derivative()) - drift @ slope
-        return with_fields(
-            pde,
-            advection=advection * np.where(is_left_over, 1.0, 0.0),
-            reaction=self._conjugated(pde.reaction) + added_reaction,
-            divergence=False,
-            symbol=self.symbol,
-        )
-
     def carry_equations(self, equations: Equations) -> Equations:
         """Give the PDE its new coefficients and boundary conditions, and scale its sources.
 
@@ -130,18 +108,54 @@ class Scaling(Change):
         -------
         Equations
         """
-        pde = equations.block(self.pde.name)
-        new_pde = self._scaled_pde(pde)
-        carried = carry_boundaries(self, equations, pde)
-        sources = [
-            (new_pde.source(self._factor_profile(1) @ port.profile), fed)
-            for port, fed in equations.sources(pde)
-        ]
-        return carried.edited(
-            block=new_pde,
-            remove=lambda port: isinstance(port, Source) and port.block.name == pde.name,
-            add=sources,
-        )
+        old = equations.block(self.pde.name)
+        new = with_fields(scaled_block(old, self.exponent), symbol=self.symbol)
+        points: list[Write] = []
+        for port, fed in writes_into(equations, old, PointSource):
+            scaled = factor_at(self.exponent, port.z) @ fed
+            points.append((port, scaled))
+            if cast(PointSource, port).order:  # by the product rule
+                points.append(
+                    (new.point_source(port.z), -self.exponent.derivative()(port.z) @ scaled)
+                )
+        carried = without_writes(carry_boundaries(self, equations, new), old, PointSource)
+        factor = self._factor_profile(1)
+        return with_sources(carried, new, lambda profile: factor @ profile).edited(add=points)
+
+
+class Mixing(Change):
+    """x_new(z) = T(z) x(z) for transport, where T mixes only components of equal velocity."""
+
+    def __init__(self, pde: TransportPDE, T: Profile) -> None:
+        self.pde, self.T = pde, T
+        self._inverse = fit(lambda z: np.linalg.inv(T(z)), T.breaks) * (T.magnitude != 0)
+
+    def _mixed(self, port: OutputPort, matrix: Profile) -> Readout | None:
+        if port.block.name != self.pde.name:
+            return None
+        if isinstance(port, Integral):
+            return plain_integral(self.pde, port.profile @ matrix)
+        mixed = matrix(port.z) @ Readout.of(port)
+        if isinstance(port, Slope):
+            mixed += matrix.derivative()(port.z) @ Readout.of(self.pde.at(port.z))
+        return mixed
+
+    def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
+        """Return what a port reads of T x."""
+        return self._mixed(port, self.T)
+
+    def port_to_new(self, port: OutputPort) -> Readout | None:
+        """Return what a port reads of T^-1 times the new state."""
+        return self._mixed(port, self._inverse)
+
+    def carry_equations(self, equations: Equations) -> Equations:
+        """Give the PDE its new reaction and inlet, and mix its sources."""
+        old = equations.block(self.pde.name)
+        equations.sources(old)  # refuses a point source
+        mixed = self.T @ old.reaction @ self._inverse
+        reaction = left_over(mixed + old.velocity @ self.T.derivative() @ self._inverse, mixed)
+        new = pipe_with(old, old.velocity, reaction)
+        return with_sources(carry_boundaries(self, equations, new), new, lambda p: self.T @ p)
 
 
 class Remap(Change):

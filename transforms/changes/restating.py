@@ -7,7 +7,7 @@ import numpy as np
 from ...blocks.block import with_fields
 from ...blocks.distributed.forms.ends import End
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
-from ...blocks.ports import Boundary, InputPort, Integral, OutputPort, Slope, Source
+from ...blocks.ports import Boundary, Integral, OutputPort, Slope
 from ...errors import DesignError
 from ...graph.equations import Equations
 from ...graph.readout import Readout
@@ -15,6 +15,7 @@ from ...numerics.arrays import Array
 from ...numerics.functions.fitting import diagonal_power
 from ...numerics.functions.profile import Profile, constant, interpolate, is_constant, trimmed
 from .change import Change
+from .field_terms import with_sources
 
 # A profile vanishes at the centre if its value there is below this fraction of its size.
 _ZERO_AT_CENTRE = 1e-8
@@ -33,18 +34,6 @@ class PdeRestatement(Restatement):
 
     def __init__(self, pde: ParabolicPDE) -> None:
         self.pde = pde
-
-
-def _with_sources(equations: Equations, new: ParabolicPDE, factor: Profile) -> Equations:
-    """Return the equations with a new block, whose sources are multiplied by a factor."""
-
-    def is_own_source(port: InputPort) -> bool:
-        return isinstance(port, Source) and port.block.name == new.name
-
-    sources = [
-        (new.source(factor @ p.profile), fed) for p, fed in equations.writes if is_own_source(p)
-    ]
-    return equations.edited(block=new, remove=is_own_source, add=sources)
 
 
 class Division(PdeRestatement):
@@ -70,7 +59,7 @@ class Division(PdeRestatement):
             capacity=constant(np.eye(pde.size), pde.length),
             divergence=keeps_divergence,
         )
-        return _with_sources(equations, new, inverse)
+        return with_sources(equations, new, lambda profile: inverse @ profile)
 
 
 class Unrolling(PdeRestatement):
@@ -129,7 +118,7 @@ class Unrolling(PdeRestatement):
         held = End(np.zeros(pde.size), np.ones(pde.size, dtype=bool))
         new = with_fields(pde, geometry="slab", reaction=reaction, left_bc=held, symbol="v")
         surface = equations.resolve(self.to_old(equations.constrained(pde, pde.length)))
-        return _with_sources(equations, new, self._radius).edited(
+        return with_sources(equations, new, lambda profile: self._radius @ profile).edited(
             remove=lambda port: isinstance(port, Boundary) and port.block.name == pde.name,
             add=[(new.right, surface)],
         )

@@ -1,17 +1,28 @@
 """Subtract from one block's state something that is read from the graph."""
 
+from typing import cast
+
 import numpy as np
 
 from ...blocks.block import with_fields
-from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
+from ...blocks.distributed.derived.strong_form import StrongForm
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.ode import ODE
-from ...blocks.ports import Integral, OutputPort, PointSource, Rate, Slope, Source, State
+from ...blocks.ports import Integral, OutputPort, Rate, Slope, Source, State
 from ...errors import ModelError
 from ...graph.equations import Equations, Write
 from ...graph.readout import Readout, multiplied, substituted, sum_of
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
-from .change import Change, carry_boundaries, noise_only, on_states
+from .change import Change, noise_only, on_states
+from .field_terms import (
+    all_loads,
+    as_writes,
+    carried_loads,
+    carry_boundaries,
+    plain_integral,
+    writes_into,
+)
 
 # A change that shrinks some state to below this fraction is refused: its inverse loses ten digits.
 _SINGULAR = 1e-10
@@ -29,7 +40,7 @@ class Shift(Change):
     Parameters
     ----------
     place : input port
-        ``ode.rate`` or ``pde.source(N)``.
+        ``ode.rate``, or ``pde.source(N)`` of any linear block.
     amount : Readout or output port
         What is subtracted. It has the size of `place`. For an ODE, it reads only other blocks.
     expand : bool
@@ -72,12 +83,16 @@ class Shift(Change):
                 f"A shift of '{self.place.block.name}' can only read other blocks, and integrals "
                 "of its own state. For an ODE's own state, use Similarity."
             )
-        N = self.place.profile
-        loop = np.sum([term.gain @ (term.port.profile @ N).integral() for term in own], axis=0)
+        loop = np.sum([term.gain @ self._on_shape(term.port) for term in own], axis=0)
         matrix = np.eye(self.amount.size) - loop
         if np.linalg.svd(matrix, compute_uv=False)[-1] < _SINGULAR * max(1, abs(loop).max()):
             raise ModelError("This change maps some state to zero, so it cannot be undone.")
         return np.linalg.inv(matrix) @ self.amount
+
+    def _on_shape(self, integral: OutputPort) -> Array:
+        """Return what an integral gives for the state N."""
+        start = cast(DistributedBlock, self.place.block).start
+        return _over_domain(integral.profile @ self.place.profile, start)
 
     def _offset(self, port: OutputPort, amount: Readout) -> Readout | None:
         """Return what the subtracted term contributes to a port."""
@@ -87,7 +102,7 @@ class Shift(Change):
             return amount
         N = self.place.profile
         if isinstance(port, Integral):
-            return (port.profile @ N).integral() @ amount
+            return self._on_shape(port) @ amount
         z: float = port.z
         noise = self.tolerance * N.magnitude
         if isinstance(port, Slope):
@@ -139,40 +154,43 @@ class Shift(Change):
         Equations
         """
         amount_rate = substituted(self.amount, lambda port: self._rate(port, equations))
-        writes: list[Write] = [(self.place, -equations.resolve(amount_rate))]
+        rate = -equations.resolve(amount_rate)
         block = equations.block(self.place.block.name)
-        if isinstance(block, ParabolicPDE) and isinstance(self.place, Source):
-            writes += self._operator_terms(block, self.place.profile)
-            writes += self._jump_terms(block, self.place.profile)
+        writes: list[Write] = [(self.place, rate)]
+        if isinstance(self.place, Source):
+            form, N = StrongForm(block), self.place.profile
+            writes = [(block.source(form.mass @ N), rate), *self._operator_terms(form, N)]
+            writes += self._jump_terms(form, N) + carried_loads(self, form)
             equations = carry_boundaries(self, equations, block)
         relabelled = with_fields(block, symbol=self.symbol or block.symbol)
         return equations.edited(block=relabelled, add=writes)
 
-    def _operator_terms(self, pde: ParabolicPDE, N: Profile) -> list[Write]:
-        """Return the sources (Lambda N'' + Phi N' + A N) amount."""
-        identity = np.eye(self.amount.size)
+    def _operator_terms(self, form: StrongForm, N: Profile) -> list[Write]:
+        """Return the sources that the block's equation makes of N amount."""
+        pde, identity = form.block, np.eye(self.amount.size)
         noise = self.tolerance * identity
         slope = N.derivative()
-        transport = pde.diffusion @ slope.derivative() + drift_of(pde) @ slope
-        # Even where Lambda N'' is about zero, it has an error in proportion to N.
-        curvature_noise = noise * pde.diffusion.magnitude.max() / pde.length**2
+        flux = form.spread @ slope + form.carried @ N
+        transport = form.per_weight(flux.derivative()) + form.drift @ slope
         return [
             (pde.source(transport), multiplied(self.amount, identity, noise=noise)),
-            (pde.source(pde.reaction @ N), self.amount),
-            (pde.source(N), noise_only(self.amount, curvature_noise)),
+            (pde.source(form.reaction @ N), self.amount),
+            # Even where the derivatives of N are about zero, they have an error in proportion to N.
+            (pde.source(N), noise_only(self.amount, noise * form.rate)),
         ]
 
-    def _jump_terms(self, pde: ParabolicPDE, N: Profile) -> list[Write]:
-        """Return the point sources that the operator makes of jumps in N and in N'."""
-        noise = self.tolerance * N.magnitude
+    def _jump_terms(self, form: StrongForm, N: Profile) -> list[Write]:
+        """Return the point sources that it makes of jumps in N and in the flux."""
+        pde, steps = form.block, dict(N.jumps())
+        flux_jumps = dict((form.spread @ N.derivative() + form.carried @ N).jumps())
+        noise = self.tolerance * form.weight.magnitude @ N.magnitude * form.rate * pde.length
         writes: list[Write] = []
-        for (z, jump), (_, kink) in zip(N.jumps(), N.derivative().jumps(), strict=True):
-            drift = drift_of(pde)
-            strength = kink + np.linalg.solve(pde.diffusion(z), drift(z) @ jump)
-            delta = pde.point_source(z)
-            delta_slope = PointSource(pde, pde.size, z, order=1)
-            writes.append((delta, multiplied(self.amount, strength, noise=noise / pde.length)))
-            writes.append((delta_slope, multiplied(self.amount, jump, noise=noise)))
+        for z in sorted(z for z in steps | flux_jumps if z > pde.start):
+            step = steps.get(z, np.zeros(N.shape))
+            load = flux_jumps.get(z, 0) + form.weight(z) @ form.drift(z) @ step
+            dipole = multiplied(self.amount, -form.spread(z) @ step, noise=noise * pde.length)
+            writes += as_writes(form, z, "value", multiplied(self.amount, load, noise=noise))
+            writes += as_writes(form, z, "slope", dipole)
         return writes
 
     def _rate(self, port: OutputPort, equations: Equations) -> Readout:
@@ -180,39 +198,55 @@ class Shift(Change):
         block = equations.block(port.block.name)
         if self.expand and isinstance(port, State) and isinstance(block, ODE):
             return equations.into(block.rate)
-        if self.expand and isinstance(port, Integral) and isinstance(block, ParabolicPDE):
-            return self._integral_rate(block, port.profile, equations)
+        if self.expand and isinstance(port, Integral):
+            return self._integral_rate(StrongForm(block), port.profile, equations)
         return Readout.of(port, derivative=1)
 
-    def _integral_rate(self, pde: ParabolicPDE, weight: Profile, equations: Equations) -> Readout:
-        """Return d/dt int W x, by parts, so that x is differentiated only at the ends.
+    def _integral_rate(self, form: StrongForm, weight: Profile, equations: Equations) -> Readout:
+        """Return d/dt int weight x, by parts, so that x is differentiated only at the ends.
 
-        With P = W Lambda and R = W Phi - P', it is::
+        The test function is p = weight / (mass W). With P = p spread and R = p W drift - p' spread,
+        the rate is::
 
-            int (W A - R') x + [P x_z + R x] + int W sources
+            int (p W reaction - p' carried - R') x + [P x_z + (R + p carried) x] + sources + loads
         """
-        P = weight @ pde.diffusion
-        R = weight @ drift_of(pde) - P.derivative()
+        pde = form.block
+        per_mass = form.per_mass(weight.T).T
+        p = form.per_weight(per_mass.T).T
+        P = p @ form.spread
+        R = per_mass @ form.drift - p.derivative() @ form.spread
         identity = np.eye(weight.shape[0])
         noise = self.tolerance * identity
-        edge_noise = self.tolerance * P.magnitude
+        value_noise = self.tolerance * per_mass.magnitude * form.rate * pde.length
 
         parts = [
-            multiplied(Readout.of(pde.integral(R.derivative())), -identity, noise=noise),
-            Readout.of(pde.integral(weight @ pde.reaction)),
-            # Even where P'' is about zero, it has an error in proportion to P.
-            noise_only(Readout.of(pde.integral(P)), noise / pde.length**2),
+            multiplied(plain_integral(pde, R.derivative()), -identity, noise=noise),
+            plain_integral(pde, per_mass @ form.reaction - p.derivative() @ form.carried),
+            # Even where the derivatives of p are about zero, they have an error in proportion to p.
+            noise_only(plain_integral(pde, per_mass), noise * form.rate),
         ]
-        for z, gain in _edge_gains(P, pde.length):
-            parts.append(multiplied(Readout.of(pde.slope(z)), gain, noise=edge_noise))
-        for z, gain in _edge_gains(R, pde.length):
-            parts.append(multiplied(Readout.of(pde.at(z)), gain, noise=edge_noise / pde.length))
-        for port, fed in equations.sources(pde):
-            parts.append((weight @ port.profile).integral() @ fed)
+        for z, gain in _edge_gains(p, pde) if P.magnitude.any() else ():
+            slope = Readout.of(pde.slope(z))
+            parts.append(
+                multiplied(slope, gain @ form.spread(z), noise=self.tolerance * P.magnitude)
+            )
+        for z, gain in _edge_gains(p, pde) if form.carried.magnitude.any() else ():
+            parts.append(gain @ form.carried(z) @ Readout.of(pde.at(z)))
+        for z, gain in _edge_gains(R, pde):
+            parts.append(multiplied(Readout.of(pde.at(z)), gain, noise=value_noise))
+        for port, fed in writes_into(equations, pde, Source):
+            parts.append(_over_domain(per_mass @ port.profile, pde.start) @ fed)
+        for load, value in all_loads(equations, form):
+            parts.append((p if load.test == "value" else p.derivative())(load.z) @ value)
         return sum_of(len(identity), parts)
 
 
-def _edge_gains(profile: Profile, length: float) -> list[tuple[float, Array]]:
+def _over_domain(profile: Profile, start: float) -> Array:
+    """Return the integral from a block's left end on."""
+    return profile.integral() - profile.antiderivative()(start) if start else profile.integral()
+
+
+def _edge_gains(profile: Profile, pde: DistributedBlock) -> list[tuple[float, Array]]:
     """Return the points and gains of the bracket [profile f], summed over the profile's pieces."""
-    inner = [(z, -jump) for z, jump in profile.jumps()]
-    return [(0.0, -profile(0.0)), *inner, (length, profile(length))]
+    inner = [(z, -jump) for z, jump in profile.jumps() if z > pde.start]
+    return [(pde.start, -profile(pde.start)), *inner, (pde.length, profile(pde.length))]

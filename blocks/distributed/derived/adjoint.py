@@ -1,4 +1,4 @@
-"""A distributed block's adjoint, in the inner product int p' Lambda^-1 x and with z reflected."""
+"""A slab's adjoint, in the inner product int p' Lambda^-1 capacity x and with z reflected."""
 
 from typing import Any
 
@@ -13,8 +13,9 @@ from ...ports import Boundary, Integral, PointSource, Port, Slope, Source
 from ..forms.diffusing import ends_of, outward
 from ..forms.distributed_block import DistributedBlock
 from ..forms.ends import End
-from ..parabolic import ParabolicPDE, drift_of, require_plain
+from ..parabolic import ParabolicPDE, drift_of, has_interfaces
 from .axis_map import AxisMap
+from .form_adjoint import FormAdjoint
 
 
 def peclet(pde: ParabolicPDE) -> Profile:
@@ -27,13 +28,18 @@ def peclet(pde: ParabolicPDE) -> Profile:
     return diagonal_power(pde.diffusion, -1) @ drift_of(pde)
 
 
-class Adjoint:
-    """The adjoint `block` of a distributed one, and the ports that take the place of its own."""
+def adjoint_of(block: DistributedBlock) -> "Adjoint | FormAdjoint":
+    """Return a block's adjoint, which is a ParabolicPDE again wherever that class can hold it."""
+    if not isinstance(block, ParabolicPDE) or block.geometry != "slab":
+        return FormAdjoint(block)
+    is_plain = block.diffuses.all() and not has_interfaces(block) and block.advection.is_diagonal
+    return Adjoint(block) if is_plain else FormAdjoint(block)
 
-    def __init__(self, block: DistributedBlock) -> None:
-        if not isinstance(block, ParabolicPDE):
-            raise DesignError(f"Block '{block.name}' ({block.describe()}) has no dual.")
-        require_plain(block, "the dual")
+
+class Adjoint:
+    """The adjoint `block` of a slab, and the ports that take the place of its own."""
+
+    def __init__(self, block: ParabolicPDE) -> None:
         self._pde = block
         self._mirror = AxisMap(
             self._unreflected(), block.length, reflect=True, order=np.arange(block.size)

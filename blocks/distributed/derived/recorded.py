@@ -1,4 +1,4 @@
-"""What a saved design keeps of a linear distributed block whose class is the user's own."""
+"""A linear block as data: for a saved design, and where a change of coordinates has no class."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,11 @@ class RecordedBlock(DistributedBlock):
 
     def __post_init__(self) -> None:
         store(self, size=self.terms.mass.shape[0], length=self.terms.mass.length)
+
+    @property
+    def start(self) -> float:
+        """The left end of the domain."""
+        return self.terms.start
 
     def weak_form(self) -> WeakForm:
         """Return the recorded terms."""

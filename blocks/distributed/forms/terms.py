@@ -111,6 +111,12 @@ class Terms:
             spreads = spreads + self.conductivity.magnitude.diagonal()
         return np.flatnonzero((flows != 0) & (spreads == 0))
 
+    @property
+    def diffusing(self) -> Array:
+        """The components that have the conditions in `ends`."""
+        conductivity = self._zero if self.conductivity is None else self.conductivity
+        return np.flatnonzero(conductivity.magnitude.diagonal())
+
     def coupling_pattern(self) -> Array:
         """Return which components, the columns, appear in the equations of others, the rows."""
         pattern = np.zeros(self.mass.shape, dtype=bool)

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.blas import dtbsv
 
-from ...numerics.arrays import Array
-from ...numerics.linalg.assembly import dense
-from ..modelling.dynamics import Dynamics
-from .forcing import Forcing
-from .stepper import Batch, Batches, Stepper
+from ....numerics.arrays import Array
+from ....numerics.linalg.assembly import dense
+from ...modelling.dynamics import Dynamics
+from ..forcing import Forcing
+from ..stepper import Batch, Batches, Stepper
 from .transitions import Transitions
 
 # The most steps that are taken at once. It bounds the memory, and lets the progress be reported.
@@ -134,15 +134,24 @@ class ExactStepper(Stepper):
             inner = self._times[first:last]
             times = np.concatenate([[start], inner[inner > start], [end]])
             series = self._series_on(times)
-        if len(self._held):
-            w = self._dynamics.complete(start, X, self._known_at((start + end) / 2))
-            series[:, 0, -len(self._held) :] = w[self._held]
-        inputs = series.reshape(len(series), -1)
+        inputs = self._with_held(series, X, start, end)
         for k in range(0, len(inputs), _LONGEST_RUN):
             own = times[k : k + _LONGEST_RUN + 1]
             states = self._states(X, own, inputs[k : k + _LONGEST_RUN])
             yield Batch(own[1:], states, k + _LONGEST_RUN >= len(inputs))
             X = states[-1]
+
+    def _with_held(self, series: Array, X: Array, start: float, end: float) -> Array:
+        """Return a row of inputs for each step, with those that are held filled in."""
+        if len(self._held):
+            w = self._dynamics.complete(start, X, self._known_at((start + end) / 2))
+            series[:, 0, -len(self._held) :] = w[self._held]
+        return series.reshape(len(series), -1)
+
+    def states_at(self, times: Array, X: Array) -> Array:
+        """Return a row of states for each time but the first. No stop may lie between them."""
+        inputs = self._with_held(self._series_on(times), X, times.item(0), times.item(-1))
+        return self._states(X, times, inputs)
 
     def across(self, X: Array, start: float, end: float) -> Array | None:
         """Return the state at the end."""

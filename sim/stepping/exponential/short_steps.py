@@ -12,11 +12,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...numerics.arrays import Array
-from ...numerics.linalg.assembly import dense
-from ..modelling.holding import Holding
-from .stepper import Batch, Batches, Stepper
-from .stiff import StiffStepper
+from ....numerics.arrays import Array
+from ....numerics.linalg.assembly import dense
+from ...modelling.holding import Holding
+from ..stepper import Batch, Batches, Stepper
+from ..stiff import StiffStepper
 from .transitions import RAMP, Transitions, transition
 
 # An interval is cut into at most this many steps. If that is too few, the stiff solver takes it.

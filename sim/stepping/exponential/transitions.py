@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...numerics.arrays import TINY, Array
-from ...numerics.functions import legendre
-from ...numerics.linalg.eigen import balanced
-from ...numerics.linalg.exponential import exponential
+from ....numerics.arrays import TINY, Array
+from ....numerics.functions import legendre
+from ....numerics.linalg.eigen import balanced
+from ....numerics.linalg.exponential import exponential
 
 _MOST_POINTS = 33  # of one span. A wider one is cut in two.
 # A series has converged if its last term is below this fraction of its first. That term belongs

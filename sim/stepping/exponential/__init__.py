@@ -1,0 +1,1 @@
+"""Step with matrix exponentials: exactly, or in short steps between samples."""
