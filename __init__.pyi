@@ -37,9 +37,9 @@ from .errors import (
 from .files.designs.loading import load
 from .files.logs.log import Log, read_log
 from .files.plant_file import PlantFile, read_plant_file
-from .graph.dual import dual
 from .graph.graph import CouplingGraph
 from .graph.readout import Readout
+from .graph.rewriting.dual import dual
 from .graph.standard_plant import standard_plant
 from .numerics.functions.profile import Profile
 from .numerics.functions.tables import fit_table
@@ -91,6 +91,7 @@ from .transforms.backstepping.preparation import (
 from .transforms.backstepping.restating import SphereToSlab, UnitCapacity
 from .transforms.backstepping.sensor_decoupling import SensorDecoupling
 from .transforms.backstepping.splitting import Omega1, Omega2, Theta1, Theta2
+from .transforms.backstepping.transport.scaling import DiagonalScaling as DiagonalScaling
 from .transforms.chain import Chain
 from .transforms.changes.fredholm import Fredholm
 from .transforms.changes.lumped import Feedback, Similarity
@@ -140,6 +141,7 @@ __all__ = [
     "GivenGain",
     "HalfDesign",
     "HopfCole",
+    "DiagonalScaling",
     "InputWarning",
     "Kernel",
     "LQR",

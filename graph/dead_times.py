@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ..blocks.distributed.derived.dead_time import transport_for
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.lumped.gain import Constant
 from ..blocks.lumped.timing import Delay
 from .graph import CouplingGraph, blocks_of, graph_of
@@ -28,6 +29,12 @@ def with_transports(graph: CouplingGraph) -> CouplingGraph:
             coupling = replace(coupling, target=pipes[target].inlet)
         couplings.append(coupling)
     return graph_of([*graph.blocks.values(), *pipes.values()], couplings)
+
+
+def with_lone_transport(graph: CouplingGraph) -> CouplingGraph:
+    """Return the same for a graph with no PDE, whose dead time is then the one to rewrite."""
+    is_graph = isinstance(graph, CouplingGraph)  # anything else is for the caller to refuse
+    return with_transports(graph) if is_graph and not blocks_of(graph, DistributedBlock) else graph
 
 
 def without_open_dead_times(graph: CouplingGraph) -> CouplingGraph:

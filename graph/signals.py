@@ -1,11 +1,14 @@
 """Pick out a plant's control input, its measured output, and the blocks that lie between them."""
 
 from collections.abc import Collection
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ..blocks.block import Signal
+from ..blocks.block import Block, Signal
+from ..blocks.distributed.derived.conditions import points_of
+from ..blocks.distributed.forms.diffusing import DiffusingBlock
 from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.lumped.gain import Gain
 from ..blocks.lumped.ode import ODE
@@ -87,7 +90,7 @@ def loop_view(plant: CouplingGraph) -> CouplingGraph:
     return control_view(plant, without=beside_loop(plant))
 
 
-def _meets_one_end(plant: CouplingGraph, group: set[str]) -> bool:
+def _meets_one_end(plant: CouplingGraph, group: set[str], by_any_port: bool) -> bool:
     """Say whether a group of blocks can be merged with the ODEs at one end of a PDE."""
     if not all(isinstance(plant[name], ODE | Gain | Signal) for name in group):
         return False
@@ -95,11 +98,12 @@ def _meets_one_end(plant: CouplingGraph, group: set[str]) -> bool:
     if _has_output(plant) and measured_output(plant) in sources:
         return False
     ends = set()
-    for port in _pde_ports_linked_to(plant, _lumped_cluster(plant, group)):
-        z = getattr(port, "z", None)
-        if z not in (plant[port.block.name].start, plant[port.block.name].length):
+    for port, used in _pde_ports_linked_to(plant, _lumped_cluster(plant, group)):
+        pde, points = plant[port.block.name], points_of(port, used)
+        is_named = not hasattr(port, "z")
+        if not points or points - {pde.start, pde.length} or (is_named and not by_any_port):
             return False
-        ends.add((port.block.name, z))
+        ends |= {(pde.name, z) for z in points}
     return len(ends) == 1
 
 
@@ -115,15 +119,15 @@ def _lumped_cluster(plant: CouplingGraph, group: set[str]) -> set[str]:
     return cluster
 
 
-def _pde_ports_linked_to(plant: CouplingGraph, names: set[str]) -> list[Port]:
-    """Return the ports of PDEs that some blocks read or write."""
-    ports: list[Port] = []
+def _pde_ports_linked_to(plant: CouplingGraph, names: set[str]) -> list[tuple[Port, Any]]:
+    """Return the ports of PDEs that some blocks read or write, with the components in use."""
+    ports: list[tuple[Port, Any]] = []
     for coupling in plant.couplings:
         if coupling.target.block.name in names:
-            ports.append(coupling.source)
+            ports.append((coupling.source, coupling.gain.any(axis=0)))
         if coupling.source.block.name in names:
-            ports.append(coupling.target)
-    return [port for port in ports if isinstance(port.block, DistributedBlock)]
+            ports.append((coupling.target, coupling.gain.any(axis=1)))
+    return [(port, used) for port, used in ports if isinstance(port.block, DistributedBlock)]
 
 
 def _own_growth(plant: CouplingGraph, group: set[str]) -> float:
@@ -139,8 +143,10 @@ def bystanders(plant: CouplingGraph, decay_rate: float) -> set[str]:
     whose own modes decay faster than `decay_rate`.
     """
     left_out: set[str] = set()
+    # At an inlet or an outlet, they are kept only for a feedback that is to move them.
+    keeps_all = decay_rate == -np.inf
     for group in side_groups(plant):
-        if not _meets_one_end(plant, group) or _own_growth(plant, group) >= -decay_rate:
+        if not _meets_one_end(plant, group, keeps_all) or _own_growth(plant, group) >= -decay_rate:
             left_out |= group
     return left_out
 
@@ -178,3 +184,13 @@ def _without_idle_signals(graph: CouplingGraph, kept: Collection[str]) -> Coupli
         if not idle:
             return graph
         graph = graph.without(*idle)
+
+
+def fades(view: CouplingGraph) -> bool:
+    """Say whether every path from u to y passes a lag or diffusion, and so fades with frequency."""
+
+    def smooths(block: Block) -> bool:
+        return isinstance(block, DiffusingBlock) or (isinstance(block, ODE) and not block.D.any())
+
+    direct = view.to_networkx().subgraph(name for name in view if not smooths(view[name]))
+    return not nx.has_path(direct, control_input(view), measured_output(view))

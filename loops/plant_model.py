@@ -8,9 +8,9 @@ from ..blocks.lumped.ode import ODE
 from ..blocks.ports import OutputPort, Selection
 from ..errors import DesignWarning, NeedsModalError, warn
 from ..graph.dead_times import with_transports
-from ..graph.equations import require_designable
 from ..graph.graph import CouplingGraph, blocks_of
 from ..graph.readout import Readout
+from ..graph.rewriting.equations import require_designable
 from ..graph.signals import control_input, measured_output
 from ..numerics.arrays import Array, as_count
 from ..numerics.functions.bases import Basis

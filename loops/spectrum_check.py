@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from math import inf
 
+import numpy as np
+
 from ..errors import ConvergenceError, DesignWarning, warn
 from ..numerics.arrays import Array, format_number
 from ..numerics.linalg.eigen import match
@@ -34,6 +36,9 @@ class SpectrumCheck:
         The eigenvalues, pair by pair.
     decay_rate : float
         That of the slowest of all eigenvalues of the model.
+    bounded : tuple of str
+        The blocks of transport. What they are assigned is only a bound, and beside it stands the
+        slowest eigenvalue that belongs to no other block.
     """
 
     blocks: tuple[str, ...]
@@ -41,6 +46,7 @@ class SpectrumCheck:
     achieved: Array
     decay_rate: float
     resolution: int = 0  # of the model, in the check of a half design
+    bounded: tuple[str, ...] = ()
 
     @property
     def promised_rate(self) -> float:
@@ -53,29 +59,43 @@ class SpectrumCheck:
 
         An error e splits a k-fold eigenvalue by e^(1/k), but moves the mean only by e.
         """
-        assigned = self.assigned
+        is_exact = ~np.isin(self.blocks, self.bounded)
+        assigned, achieved = self.assigned[is_exact], self.achieved[is_exact]
         near = abs(assigned[:, None] - assigned) <= _MULTIPLE * abs(assigned)[:, None]
-        mean_errors = near @ (self.achieved - assigned) / near.sum(axis=1)
-        return float(abs(mean_errors / assigned).max())
+        mean_errors = near @ (achieved - assigned) / near.sum(axis=1)
+        return float(abs(mean_errors / assigned).max(initial=0))
 
     def __repr__(self) -> str:
         width = max(map(len, ("block", *self.blocks)))
         rows = [("block", "assigned", "achieved")]
         for block, wanted, found in zip(self.blocks, self.assigned, self.achieved, strict=True):
-            rows.append((block, format_number(wanted, 6), format_number(found, 6)))
+            rows.append(
+                (
+                    block,
+                    "below " * (block in self.bounded) + format_number(wanted, 6),
+                    format_number(found, 6),
+                )
+            )
         return "\n".join(f"{a:{width}}  {b:>18}  {c:>20}" for a, b, c in rows)
 
 
-def compare_spectra(blocks: tuple[str, ...], assigned: Array, found: Array) -> SpectrumCheck:
+def compare_spectra(
+    blocks: tuple[str, ...], assigned: Array, found: Array, bounded: tuple[str, ...] = ()
+) -> SpectrumCheck:
     """Pair the assigned eigenvalues with some of those that were found."""
-    return SpectrumCheck(blocks, assigned, match(assigned, found), float(-found.real.max()))
+    is_exact, achieved = ~np.isin(blocks, bounded), np.zeros(len(blocks), complex)
+    achieved[is_exact] = match(assigned[is_exact], found)
+    if bounded:
+        achieved[~is_exact] = max(
+            found[~np.isin(found, achieved[is_exact])], key=np.real, default=-inf
+        )
+    return SpectrumCheck(blocks, assigned, achieved, float(-found.real.max()), bounded=bounded)
 
 
 def rows_of(check: SpectrumCheck, rows: slice) -> SpectrumCheck:
     """Return a check for some of its eigenvalues."""
-    return SpectrumCheck(
-        check.blocks[rows], check.assigned[rows], check.achieved[rows], check.decay_rate
-    )
+    own = check.blocks[rows], check.assigned[rows], check.achieved[rows]
+    return SpectrumCheck(*own, check.decay_rate, bounded=check.bounded)
 
 
 def badness(check: SpectrumCheck, allowed: float = ERROR_OF_HALF) -> float:

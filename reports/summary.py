@@ -83,7 +83,8 @@ def fragility(design: Design) -> str:
         )
     if not (design.wish.is_auto or design.wish.limits):
         sentences += _on_best_filter(design)
-    last = ADVICE_IF_FRAGILE.get(design.method, "more actuators or sensors")
+    method = "" if design.feedback.pipes else design.method  # transport has no mu
+    last = ADVICE_IF_FRAGILE.get(method, "more actuators or sensors")
     sentences.append(f"Try a higher max_noise_gain, a slower decay rate or observer, or {last}.")
     return " ".join(sentences)
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from ..errors import ModelError, PdeblocksError, add_advice, expect
-from ..graph.equations import require_designable
 from ..graph.graph import CouplingGraph
+from ..graph.rewriting.equations import require_designable
 from ..graph.signals import loop_view
 from ..sim.steady import SteadyState
 from .halves.pair import ControlledPlant

@@ -19,6 +19,7 @@ def meets_promise(design: Design) -> bool:
     # With more eigenvalues or larger terms in the loop, rounding alone scatters eigenvalues that
     # lie close together. The slowest is not affected.
     may_scatter = wish.filter_order or wish.use_derivative or wish.has_aims or design.sampling
+    may_scatter = may_scatter or not design.models.keeps_eigenvalues
     if may_scatter or inf in (design.feedback.tolerance, design.observer.tolerance):
         return badness_of_rate(spectrum) <= 1
     return badness(spectrum, ERROR_OF_LOOP) <= 1

@@ -65,7 +65,8 @@ def design(
         it may be left out. With integral action it is then a rate that costs at most a few percent
         of the goal, and otherwise the fastest within the limits.
     method : {"backstepping", "modal"} or Method, optional
-        By default backstepping wherever it applies and converges, and otherwise modal.
+        By default backstepping for diffusion wherever it applies and converges, and otherwise modal.
+        For transport or a dead time, backstepping must be asked for.
     inputs, outputs : str or list of str, optional
         The signals that the controller drives and reads, in order. By default "u" and "y", or else
         all inputs, and all outputs that nothing reads. Other inputs are disturbances.
@@ -175,11 +176,12 @@ def design(
     result.trace = Trace("", attempts=[trace])
     if decay_rate and promises_less(result.spectrum, decay_rate):
         slowest = result.spectrum.blocks[result.spectrum.assigned.real.argmax()]
-        warn(
-            f"The decay rate is {result.decay_rate:.4g}, not {decay_rate:g}: block '{slowest}' has "
-            "a fixed mode, or was given a pole or a mu, that is slower.",
-            DesignWarning,
-        )
+        if slowest not in result.spectrum.bounded or is_given:  # else its pipeline has said why
+            warn(
+                f"The decay rate is {result.decay_rate:.4g}, not {decay_rate:g}: block '{slowest}' "
+                "has a fixed mode, or was given a pole or a mu, that is slower.",
+                DesignWarning,
+            )
     return result
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
 from ..errors import DesignError, ModelError
 from ..graph.graph import CouplingGraph, blocks_of
@@ -95,7 +96,8 @@ class Chain:
 
     def _coordinates(self, count: int) -> Coordinates | None:
         """Return what the first this many steps made of the plant's PDE, if it has just one."""
-        pdes = blocks_of(self.start, ParabolicPDE)
+        pdes = blocks_of(self.start, DistributedBlock)
+        pdes = [pde for pde in pdes if isinstance(pde, ParabolicPDE)] or pdes
         return coordinates_after(pdes[0], self.steps[:count]) if len(pdes) == 1 else None
 
     def in_plant_coordinates(self, name: str) -> Any:
@@ -135,7 +137,11 @@ class Chain:
         if own is None or not own.is_changed or not isinstance(value, Kernel | Profile):
             return value
         if isinstance(value, Kernel):
-            return OwnKernel(value, own, blocks_of(self.start, ParabolicPDE)[0].diffusion)
+            rods, identity = (
+                blocks_of(self.start, ParabolicPDE),
+                value.diffusion.stretched(own.length),
+            )
+            return OwnKernel(value, own, rods[0].diffusion if rods else identity)
         if name not in (*WEIGHTS, *SHAPES):
             raise ModelError(
                 f"The result '{name}' is a coefficient of its step's graph, and has no meaning in "

@@ -5,8 +5,8 @@ from copy import copy
 from typing import Any
 
 from ..blocks.block import with_fields
-from ..graph.dual import dual
 from ..graph.graph import CouplingGraph, extended
+from ..graph.rewriting.dual import dual
 from ..support.breakdown import designing
 from .message_terms import OBSERVER
 from .step import Step, Transformation, with_message_terms

@@ -15,6 +15,8 @@ class MessageTerms:
     ----------
     signal : str
         The kind of signal that the step designs for.
+    enter : str
+        What the components of a transport PDE do that need one signal each.
     cannot_reach : str
         The start of a sentence on a mode that the signal does not reach.
     stabilisable : str
@@ -47,6 +49,7 @@ class MessageTerms:
     """
 
     signal: str
+    enter: str
     cannot_reach: str
     stabilisable: str
     row_or_column: str
@@ -71,6 +74,7 @@ class MessageTerms:
 
 FEEDBACK = MessageTerms(
     signal="input",
+    enter="enter",
     cannot_reach="The input cannot move",
     stabilisable="stabilisable",
     row_or_column="row",
@@ -95,6 +99,7 @@ FEEDBACK = MessageTerms(
 
 OBSERVER = MessageTerms(
     signal="output",
+    enter="leave",
     cannot_reach="The output cannot see",
     stabilisable="detectable",
     row_or_column="column",

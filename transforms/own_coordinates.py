@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import Profile, interpolate, trimmed
 from ..numerics.kernels.kernel import Kernel
 from ..numerics.kernels.kernel_plot import Curve
-from .changes.pointwise import Remap, Scaling
+from .changes.change import Change, Composition
+from .changes.pointwise import Mixing, Remap, Scaling
 from .changes.restating import Unrolling
 from .step import Step
 
@@ -59,13 +60,11 @@ class Coordinates:
         return replace(self, factor=factor, is_changed=True, **changes)
 
 
-def coordinates_after(pde: ParabolicPDE, steps: Sequence[Step]) -> Coordinates:
+def coordinates_after(pde: DistributedBlock, steps: Sequence[Step]) -> Coordinates:
     """Return what the steps that act point by point have made of a PDE's coordinates."""
     identity = np.eye(pde.size)
     found = Coordinates(pde.length, pde.length, False, lambda z: np.tile(identity, (len(z), 1, 1)))
-    for step in steps:
-        change = step.change
-        is_dual = step.dual is not None
+    for change, is_dual in _changes_of(steps):
         if isinstance(change, Unrolling):
             found = found.then(
                 lambda z: np.maximum(z, _INSIDE * pde.length)[:, None, None] * identity
@@ -81,7 +80,16 @@ def coordinates_after(pde: ParabolicPDE, steps: Sequence[Step]) -> Coordinates:
         elif isinstance(change, Scaling):
             exponent = -change.exponent.reflected() if is_dual else change.exponent
             found = found.then(partial(_exponential, exponent))
+        elif isinstance(change, Mixing):
+            found = found.then(change.inverse.T.reflected() if is_dual else change.T)
     return found
+
+
+def _changes_of(steps: Sequence[Step]) -> Iterator[tuple[Change, bool]]:
+    """Yield each change, and whether it belongs to the dual. A mixing follows a scaling in one step."""
+    for step in steps:
+        parts = cast(Composition, step.change).changes if "T_mixing" in step else (step.change,)
+        yield from ((part, step.dual is not None) for part in parts)
 
 
 def _fixed(matrix: Array, places: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..errors import ConvergenceError, DesignError, ModelError
+from ..graph.dead_times import with_lone_transport
 from ..graph.graph import CouplingGraph
 from ..support.breakdown import designing
 from ..support.names import unknown_name
@@ -173,7 +174,7 @@ class Pipeline:
         Parameters
         ----------
         graph : CouplingGraph
-            The graph for the first step.
+            The graph for the first step. If it has no PDE, its dead times become transport.
 
         Returns
         -------
@@ -187,7 +188,7 @@ class Pipeline:
             If that happens after a step that did not converge.
         """
         steps: list[Step] = []
-        current = graph
+        current = graph = with_lone_transport(graph)
         for name, item in zip(self.names, self._items, strict=True):
             try:
                 step = applied(item, name, current)

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..blocks.block import Signal
+from ..blocks.distributed.forms.distributed_block import DistributedBlock
 from ..blocks.distributed.parabolic import ParabolicPDE
+from ..blocks.distributed.transport import TransportPDE
 from ..errors import DesignError, LayoutError
 from ..graph.graph import CouplingGraph, blocks_of
 from .step import Transformation, message_terms_of
@@ -31,18 +33,22 @@ def only_block(
     return graph[names[0]]
 
 
-def only_pde(step: Transformation, graph: CouplingGraph) -> ParabolicPDE:
-    """Return the graph's one PDE."""
-    names = [pde.name for pde in blocks_of(graph, ParabolicPDE)]
-    return only_block(step, graph, "PDE block", names)
+def only_pde(step: Transformation, graph: CouplingGraph) -> ParabolicPDE | TransportPDE:
+    """Return the graph's one ParabolicPDE, or if it has none, its one TransportPDE."""
+    pdes = blocks_of(graph, DistributedBlock)
+    pdes = [pde for pde in pdes if isinstance(pde, ParabolicPDE)] or pdes
+    pde = only_block(step, graph, "PDE block", [pde.name for pde in pdes])
+    if not isinstance(pde, ParabolicPDE | TransportPDE):
+        raise unmet_need(step, "a ParabolicPDE or a TransportPDE", f"found {pde!r}")
+    return pde
 
 
 def only_input(step: Transformation, graph: CouplingGraph) -> Signal:
-    """Return the graph's one input, which must have as many components as its one PDE."""
+    """Return the graph's one input, which for diffusion has as many components as the PDE."""
     kind = message_terms_of(step).signal
     signal: Signal = only_block(step, graph, f"{kind} signal", list(graph.inputs))
     pde = only_pde(step, graph)
-    if signal.size != pde.size:
+    if isinstance(pde, ParabolicPDE) and signal.size != pde.size:
         raise unmet_need(
             step,
             f"one {kind} for each of the PDE's {pde.size} component(s)",

@@ -9,9 +9,9 @@ from ..blocks.distributed.forms.diffusing import has_centre
 from ..blocks.distributed.forms.galerkin import FieldPart
 from ..blocks.ports import Integral, Value
 from ..errors import DesignError
-from ..graph.dual import dual
 from ..graph.graph import CouplingGraph
 from ..graph.readout import Readout, terms_of_order, terms_where
+from ..graph.rewriting.dual import dual
 from ..numerics.arrays import Array
 from ..numerics.functions.profile import from_series
 from ..sim.modelling.dynamics import Dynamics

@@ -10,9 +10,9 @@ from ..blocks.distributed.forms.distributed_block import DistributedBlock, terms
 from ..blocks.lumped.ode import ODE
 from ..blocks.ports import PointSource
 from ..errors import ModelError, expect
-from ..graph.dual import dual
 from ..graph.graph import CouplingGraph, blocks_of, extended, unread_outputs
 from ..graph.readout import Readout, terms_of_order
+from ..graph.rewriting.dual import dual
 from ..numerics.arrays import TINY, Array
 from ..numerics.functions.profile import first_jump, from_series, tail_from
 from ..numerics.systems.transfer_matrix import solve_shifted

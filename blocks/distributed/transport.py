@@ -114,6 +114,11 @@ def velocity_of(pipe: TransportPDE) -> Profile:
     return cast(Profile, pipe.velocity)
 
 
+def reaction_of(pipe: TransportPDE) -> Profile:
+    """Return the reaction, likewise."""
+    return cast(Profile, pipe.reaction)
+
+
 def enters_at(pipe: TransportPDE, z: float) -> Array:
     """Say for each component whether it has its inlet at a point."""
     inward = {0.0: 1, pipe.length: -1}.get(z, 0)

@@ -248,7 +248,7 @@ RECORDS = {
     "delay": Record(Delay, "name time size symbol", "symbol"),
     "constant": Record(Constant, "name value symbol", "symbol"),
     "modal coordinates": Record(ModalCoordinates, "odes readouts shapes"),
-    "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate"),
+    "spectrum": Record(SpectrumCheck, "blocks assigned achieved decay_rate bounded", "bounded"),
     "outcome": Record(CheckedLoop, "size loop spectrum filter_order"),
     "synthesis": Record(ObserverModels, "", build=_models, split=_fields_of_models),
     "trace": Record(Trace, "what result attempts"),

@@ -56,7 +56,7 @@ class ChainLeastSquares:
             self._stages.append(_Stage(reflectors, blocks, right))
             carried = np.triu(reflectors[size : size + len(right), size:]) @ right
 
-    def solve(self, a: Array, b: Array, d: Array) -> Array:
+    def solve(self, a: Array, b: Array, d: Iterable[Array]) -> Array:
         """Return the c_k as rows."""
         size = self._size
         reduced = self._rotate(a, b, d)
@@ -68,7 +68,7 @@ class ChainLeastSquares:
             following = solution[k] = dtrtrs(reflectors[:, :size], known)[0]
         return solution
 
-    def _rotate(self, a: Array, b: Array, d: Array) -> list[Array]:
+    def _rotate(self, a: Array, b: Array, d: Iterable[Array]) -> list[Array]:
         """Apply Q' down the chain, and return the right side of each stage's triangle."""
         reduced = []
         carried = a

@@ -102,22 +102,28 @@ def whole_triangle(length: float) -> Sector:
 
 @remembered(64)  # both kernels of a half design have the same
 def row_sectors(diffusion: Profile, row: int) -> tuple[list[Sector], Array]:
+    """Cut the triangle for one row, along a curve for each component that diffuses more slowly."""
+    order = compare_diffusion(diffusion)
+    return sectors_between(travel_time(diffusion), row, (order < 0).sum(axis=1), order[row] > 0)
+
+
+def sectors_between(
+    times: Profile, row: int, ranks: Array, is_cut: Array
+) -> tuple[list[Sector], Array]:
     """Cut the triangle for one row of a kernel, from the diagonal down to s = 0.
 
-    The cuts are phi_j(s) = phi_row(z) for the components j that diffuse more slowly. The second
-    result gives, for each component, the sector whose lower edge is its cut, or -1.
+    The cuts are times_j(s) = times_row(z) for the components j in `is_cut`. A rank counts the
+    components that are faster, and those of equal rank share one cut. The second result gives, for
+    each component, the sector whose lower edge is its cut, or -1.
     """
-    times, order = travel_time(diffusion), compare_diffusion(diffusion)
-    # A rank counts the components that diffuse faster. Those of equal rank share one cut.
-    ranks = (order < 0).sum(axis=1)
-    slower = np.unique(ranks[order[row] > 0])
+    slower = np.unique(ranks[is_cut])
 
     def cut(j: int) -> Profile:
         own, other = times[row, row], times[j, j]
         return fit(lambda z: invert(other, own(z)[:, 0, 0])[:, None, None], times.breaks)
 
     whole = whole_triangle(times.length)
-    cuts = [cut(int(np.argmax(ranks == rank))) for rank in slower]
+    cuts = [cut(int(np.argmax(is_cut & (ranks == rank)))) for rank in slower]
     edges = [whole.upper, *cuts, whole.lower]
     sectors = [Sector(lower, upper) for upper, lower in pairwise(edges)]
-    return sectors, np.where(order[row] > 0, np.searchsorted(slower, ranks), -1)
+    return sectors, np.where(is_cut, np.searchsorted(slower, ranks), -1)

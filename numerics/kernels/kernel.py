@@ -38,7 +38,8 @@ class Kernel(ABC):
     axis_note : str
         Its plot says this of its axes.
     diffusion : Profile
-        The diffusion Lambda(z) of the PDE. It gives the kernel its size and its length.
+        The diffusion Lambda(z) of the PDE. It gives the kernel its size and its length. For
+        transport, it is the identity.
 
     Examples
     --------

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..functions.fitting import diagonal_power
 from ..functions.profile import Profile, constant
-from .characteristics import compare_diffusion, travel_time
+from .characteristics import Sector, compare_diffusion, row_sectors, travel_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,21 @@ class KernelProblem:
     def length(self) -> float:
         """The length of the domain."""
         return self.diffusion.length
+
+    @property
+    def size(self) -> int:
+        """The number of components."""
+        return len(self.mu)
+
+    def data(self) -> list[Array]:
+        """Return all that the solution depends on."""
+        arrays = [self.mu, self.robin, self.dirichlet, np.array(self.carried)]
+        profiles = self.diffusion, self.reaction, self.trace_term
+        return [*arrays, *(p.breaks for p in profiles), *(p.coefficients for p in profiles)]
+
+    def sectors(self, row: int) -> tuple[list[Sector], Array]:
+        """Return the parts of the triangle on which a row is smooth, as `sectors_between` does."""
+        return row_sectors(self.diffusion, row)
 
     @cached_property
     def order(self) -> Array:

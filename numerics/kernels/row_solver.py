@@ -3,16 +3,19 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from hashlib import blake2b
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...support.caches import Recent
 from ...support.progress import progress
 from ..arrays import Array, as_count
-from .characteristics import Sector, row_sectors
+from .characteristics import Sector
 from .kernel_problem import KernelProblem
 from .sector_kernel import Patch, SectorKernel
+from .transport.problem import TransportProblem
+
+Problem: TypeAlias = KernelProblem | TransportProblem
 
 # The degrees to try. Each is about a third above the last, since the cost grows steeply.
 _DEGREES = (14, 18, 24, 32, 40)
@@ -34,13 +37,10 @@ class Attempt(NamedTuple):
     patches: tuple[Patch, ...]
 
 
-def _fingerprint(problem: KernelProblem) -> bytes:
+def _fingerprint(problem: Problem) -> bytes:
     """Return a hash of all the data of a problem."""
-    arrays = [problem.mu, problem.robin, problem.dirichlet, np.array(problem.carried)]
-    for profile in (problem.diffusion, problem.reaction, problem.trace_term):
-        arrays += [profile.breaks, profile.coefficients]
     digest = blake2b()
-    for array in arrays:
+    for array in problem.data():
         digest.update(str(array.shape).encode())
         digest.update(array.tobytes())
     return digest.digest()
@@ -58,7 +58,7 @@ class RowSolver(ABC):
 
     @abstractmethod
     def solve_row(
-        self, problem: KernelProblem, row: int, sectors: list[Sector], kinks: Array, degree: int
+        self, problem: Problem, row: int, sectors: list[Sector], kinks: Array, degree: int
     ) -> Attempt:
         """Solve one row of the kernel equations at one degree.
 
@@ -82,13 +82,13 @@ class RowSolver(ABC):
         """
 
     def _raise_degree(
-        self, problem: KernelProblem, row: int, kinks: Array, degree: int, earlier: Attempt
+        self, problem: Problem, row: int, kinks: Array, degree: int, earlier: Attempt
     ) -> Attempt:
         """Solve a row again at a higher degree. A solver may start from the earlier attempt."""
         sectors = [patch.sector for patch in earlier.patches]
         return self.solve_row(problem, row, sectors, kinks, degree)
 
-    def __call__(self, problem: KernelProblem, tolerance: float) -> SectorKernel:
+    def __call__(self, problem: Problem, tolerance: float) -> SectorKernel:
         """Solve the kernel equations, or return a recent solution of the same ones.
 
         Parameters
@@ -106,12 +106,12 @@ class RowSolver(ABC):
         key = self, _fingerprint(problem), tolerance
         return _KERNELS.get(key, lambda: self._solve_anew(problem, tolerance))
 
-    def _solve_anew(self, problem: KernelProblem, tolerance: float) -> SectorKernel:
+    def _solve_anew(self, problem: Problem, tolerance: float) -> SectorKernel:
         best = []
         with progress("Solving for a kernel") as report:
-            for row in range(len(problem.mu)):
+            for row in range(problem.size):
                 best.append(self._best_attempt(problem, row, tolerance))
-                report(len(best) / len(problem.mu))
+                report(len(best) / problem.size)
         rows = tuple(attempt.patches for attempt in best)
         return SectorKernel(problem.diffusion, rows, max(attempt.residual for attempt in best))
 
@@ -125,9 +125,9 @@ class RowSolver(ABC):
         highest = max(int(np.sqrt(2 * most_unknowns) - 1.5), _DEGREES[0])
         return sorted({min(degree, highest) for degree in _DEGREES})
 
-    def _best_attempt(self, problem: KernelProblem, row: int, tolerance: float) -> Attempt:
-        sectors, kinks = row_sectors(problem.diffusion, row)
-        first, *higher = self._degrees(len(problem.mu), len(sectors))
+    def _best_attempt(self, problem: Problem, row: int, tolerance: float) -> Attempt:
+        sectors, kinks = problem.sectors(row)
+        first, *higher = self._degrees(problem.size, len(sectors))
         attempts = [self.solve_row(problem, row, sectors, kinks, first)]
         for degree in higher:
             if attempts[-1].residual <= tolerance:

@@ -8,10 +8,11 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from ...support.progress import pulse
 from ..arrays import Array
 from .characteristics import Sector
-from .kernel_problem import KernelProblem
 from .row_equations import RowEquations
-from .row_solver import Attempt, RowSolver
+from .row_solver import Attempt, Problem, RowSolver
 from .sector_kernel import Patch
+from .transport.problem import TransportProblem
+from .transport.row import TransportRow
 
 # GMRES goes on to near rounding. If its limit of two rounds stops it first, the row's residual
 # shows that.
@@ -41,7 +42,7 @@ class SpectralSolver(RowSolver):
     """
 
     def solve_row(
-        self, problem: KernelProblem, row: int, sectors: list[Sector], kinks: Array, degree: int
+        self, problem: Problem, row: int, sectors: list[Sector], kinks: Array, degree: int
     ) -> Attempt:
         """Solve one row by least squares, as `RowSolver.solve_row` describes.
 
@@ -54,13 +55,17 @@ class SpectralSolver(RowSolver):
         -------
         Attempt
         """
+        if isinstance(problem, TransportProblem):
+            return Attempt(*TransportRow(problem, row, sectors, kinks, degree).solution())
         equations = RowEquations(problem, row, sectors, kinks, degree)
         return _attempt(equations, np.zeros(equations.shape))
 
     def _raise_degree(
-        self, problem: KernelProblem, row: int, kinks: Array, degree: int, earlier: Attempt
+        self, problem: Problem, row: int, kinks: Array, degree: int, earlier: Attempt
     ) -> Attempt:
         sectors = [patch.sector for patch in earlier.patches]
+        if isinstance(problem, TransportProblem):
+            return self.solve_row(problem, row, sectors, kinks, degree)
         equations = RowEquations(problem, row, sectors, kinks, degree)
         basis = equations.basis
         values = [patch.on_grid(equations.z, basis.nodes) for patch in earlier.patches]

@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import ModelError
 from ..arrays import Array
 from ..functions import legendre
 from .characteristics import Sector, invert
 from .kernel_problem import KernelProblem
 from .row_grid import RowGrid
-from .row_solver import Attempt, RowSolver
+from .row_solver import Attempt, Problem, RowSolver
 from .sector_kernel import Patch
 
 # The passes converge like an exponential series. This limit ends the work on a huge kernel, whose
@@ -52,7 +53,7 @@ class SuccessiveApproximation(RowSolver):
     """
 
     def solve_row(
-        self, problem: KernelProblem, row: int, sectors: list[Sector], kinks: Array, degree: int
+        self, problem: Problem, row: int, sectors: list[Sector], kinks: Array, degree: int
     ) -> Attempt:
         """Solve one row by iteration, as `RowSolver.solve_row` describes.
 
@@ -65,6 +66,8 @@ class SuccessiveApproximation(RowSolver):
         -------
         Attempt
         """
+        if not isinstance(problem, KernelProblem):
+            raise ModelError("SuccessiveApproximation is for diffusion. Use a SpectralSolver.")
         grid = RowGrid(problem, row, sectors, degree)
         last = _iterate(grid)
         coefficients, missed = grid.fit(last.G)

@@ -1,5 +1,7 @@
 """Sylvester equations with one small matrix, and the initial value problem that leads to one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import schur
 
@@ -31,26 +33,32 @@ def solve_sylvester(P: Array, Q: Array, F: Array, R: Array) -> Array:
 
 
 def solve_initial_value_problem(
-    diffusion: Profile, reaction: Profile, F: Array, forcing: Profile, value: Array, slope: Array
+    leading: Profile, reaction: Profile, F: Array, forcing: Profile, initial: Sequence[Array]
 ) -> Profile:
-    """Solve Lambda N'' + A N - N F + forcing = 0 for N, given N(0) and N'(0).
+    """Solve leading N^(k) + A N - N F + forcing = 0 for N, given the k values N(0), N'(0), ...
 
-    The unknown is N'', so that the initial values hold exactly and nothing is differentiated.
+    The unknown is N^(k), so that the initial values hold exactly and nothing is differentiated.
     """
-    length = diffusion.length
-    size = len(value)
-    # N is this line plus the double integral of N''. The equation is imposed at Gauss points.
-    line = constant(value, length) + constant(slope, length).antiderivative()
-    rest = line @ F - reaction @ line - forcing
+    length, size = leading.length, len(initial[0])
+
+    def integrated(highest: Profile) -> Profile:
+        for value in reversed(initial):
+            highest = highest.antiderivative() + constant(value, length)
+        return highest
+
+    # N is this polynomial plus the k-fold integral of N^(k). The equation holds at Gauss points.
+    first = trimmed(integrated(constant(0 * initial[0], length)))
+    rest = first @ F - reaction @ first - forcing
     for terms in _TERMS:
-        t = legendre.gauss(terms)[0]
-        twice = legendre.integration(terms + 1) @ legendre.integration(terms) * length**2
-        integrated = legendre.values(t, terms + 2) @ twice
-        P = np.einsum("zij,zk->izjk", diffusion(t * length), legendre.values(t, terms))
-        P += np.einsum("zij,zk->izjk", reaction(t * length), integrated)
+        t, integration = legendre.gauss(terms)[0], np.eye(terms)
+        for _ in initial:
+            integration = legendre.integration(len(integration)) @ integration * length
+        values = legendre.values(t, len(integration)) @ integration
+        P = np.einsum("zij,zk->izjk", leading(t * length), legendre.values(t, terms))
+        P += np.einsum("zij,zk->izjk", reaction(t * length), values)
         R = rest(t * length).swapaxes(0, 1).reshape(size * terms, -1)
-        X = solve_sylvester(P.reshape(len(R), -1), np.kron(np.eye(size), integrated), F, R)
+        X = solve_sylvester(P.reshape(len(R), -1), np.kron(np.eye(size), values), F, R)
         series = X.reshape(size, terms, -1).swapaxes(0, 1)
         if abs(series[-_TAIL:]).max() <= _ACCURACY * abs(series).max():
             break
-    return trimmed(line + from_series(series, length).antiderivative().antiderivative())
+    return trimmed(integrated(from_series(series, length)))

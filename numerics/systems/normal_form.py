@@ -63,6 +63,15 @@ def normal_form(F: Array, B: Array, C: Array) -> NormalForm | None:
     return replace(form, T=T / scaling)
 
 
+def input_allocation(F: Array, B: Array, C: Array) -> Array:
+    """Return S for which B S has one input for each output: the least that act on these first."""
+    found = _relative_degrees(F, B, C) if B.shape[1] > len(C) else None
+    if found is None:
+        return np.eye(B.shape[1])
+    outputs, powers = found
+    return np.linalg.pinv(np.array([mix @ powers[degree - 1] for mix, degree in outputs]) @ B)
+
+
 def _in_these_units(F: Array, B: Array, C: Array) -> NormalForm | None:
     """Return the normal form without rescaling the states."""
     found = _relative_degrees(F, B, C)

@@ -60,3 +60,8 @@ def gain_through_hold(A: Array, B: Array, K: Array, period: float) -> Array:
     operator = np.tensordot(before, after, (0, 0)).transpose(0, 3, 1, 2).reshape(n * n, n * n)
     X = np.linalg.solve(operator, before.sum(axis=0).ravel()).reshape(n, n)
     return np.asarray(np.linalg.solve(X.T, K.T).T)
+
+
+def mean_gain(A: Array, B: Array, K: Array, period: float) -> Array:
+    """Return the gain whose held input is the mean of the continuous loop's over each period."""
+    return hold((A + B @ K).T, K.T, period)[1].T

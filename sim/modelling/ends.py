@@ -13,7 +13,7 @@ from ...blocks.distributed.nonlinear_pde import end_terms_port
 from ...graph.coupling import Coupling, couplings_into
 from ...graph.graph import CouplingGraph, blocks_of, extended
 from ...graph.readout import Readout
-from ...graph.rings import with_closed_rings
+from ...graph.rewriting.rings import with_closed_rings
 from ...numerics.functions.bases import Basis
 from ...numerics.functions.profile import constant
 

@@ -15,8 +15,8 @@ from ...controllers.compensator import rate_operator
 from ...controllers.following.model import SmallModel
 from ...errors import ModelError
 from ...graph.dead_times import with_transports
-from ...graph.equations import require_designable
 from ...graph.graph import CouplingGraph, blocks_of
+from ...graph.rewriting.equations import require_designable
 from ...loops.plant_model import behind_short_lag
 from ...numerics.arrays import Array
 from ...numerics.functions.bases import Basis

@@ -6,15 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from ...blocks.distributed.forms.distributed_block import terms_of_block
+from ...blocks.distributed.transport import TransportPDE
 from ...blocks.ports import Source
 from ...errors import DesignError
-from ...graph.collect import simplified
 from ...graph.coupling import Coupling, couplings_into
 from ...graph.dead_times import with_transports
-from ...graph.dual import dual
-from ...graph.equations import Equations
-from ...graph.graph import CouplingGraph, extended
+from ...graph.graph import CouplingGraph, blocks_of, extended
 from ...graph.readout import Readout
+from ...graph.rewriting.collect import simplified
+from ...graph.rewriting.dual import dual
+from ...graph.rewriting.equations import Equations
 from ...loops.plant_model import PlantModel
 from ...loops.spectrum_check import ERROR_OF_HALF
 from ...numerics.arrays import Array
@@ -39,6 +40,7 @@ class ChainForm:
     """The steps of a half, whose models have the plant restated as a plain slab."""
 
     tolerance = ERROR_OF_HALF  # the relative error that is accepted in an assigned eigenvalue
+    pipes: tuple[str, ...] = ()
 
     def __init__(self, start: CouplingGraph, steps: Sequence[Step], is_observer: bool) -> None:
         self.start, self.steps, self.is_observer = start, steps, is_observer
@@ -112,6 +114,22 @@ class ChainForm:
     def steps_of_observer(self, decay_rate: float) -> list[Step] | None:
         """Return the observer that belongs to this feedback, or None if the usual one does."""
         return None
+
+
+class TransportForm(ChainForm):
+    """Backstepping for a transport PDE."""
+
+    needs_cascade = False  # a reflection may stay, and so may a coupling with a fast mode
+
+    def __init__(self, start: CouplingGraph, steps: Sequence[Step], is_observer: bool) -> None:
+        super().__init__(start, steps, is_observer)
+        self.pipes = tuple(pipe.name for pipe in blocks_of(start, TransportPDE))
+        self.tolerance = ERROR_OF_HALF if steps[-1].after.is_cascade() else np.inf
+
+    @cached_property
+    def law(self) -> Readout:
+        """The law with the jumps of its weights, since the state may have jumps too."""
+        return self.traced_law(pointwise=True)
 
 
 class ModalForm(ChainForm):
@@ -196,7 +214,10 @@ class ModalForm(ChainForm):
 def form_of(start: CouplingGraph, steps: Sequence[Step], is_observer: bool) -> ChainForm:
     """Return the form that suits some steps."""
     is_split = steps and isinstance(steps[0].change, ModalCoordinates)
-    return (ModalForm if is_split else ChainForm)(start, steps, is_observer)
+    is_transport = any("round_trip" in step for step in steps)
+    return (ModalForm if is_split else TransportForm if is_transport else ChainForm)(
+        start, steps, is_observer
+    )
 
 
 def _traced(system: CouplingGraph, steps: Sequence[Step], pointwise: bool) -> Readout:

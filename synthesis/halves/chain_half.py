@@ -7,7 +7,7 @@ from typing import Any
 
 from ...blocks.lumped.ode import ODE
 from ...errors import DesignError
-from ...graph.dead_times import with_transports
+from ...graph.dead_times import with_lone_transport, with_transports
 from ...graph.graph import CouplingGraph
 from ...graph.readout import Readout
 from ...graph.signals import beside_loop, control_view
@@ -37,7 +37,7 @@ class ChainHalf(Chain, HalfDesign):
         super().__init__(start, steps)
         self.plant = plant
         self.form = form_of(start, self.steps, self.is_observer)
-        self.tolerance = self.form.tolerance
+        self.tolerance, self.pipes = self.form.tolerance, self.form.pipes
 
     @property
     def assigned(self) -> dict[str, Array]:
@@ -154,7 +154,9 @@ class Observer(ChainHalf):
     @cached_property
     def with_plant(self) -> CouplingGraph:
         """The plant beside the observer, whose blocks and signals end in "_hat"."""
-        return estimator_graph(*self.form.observed(self.plant, self._injection))
+        return estimator_graph(
+            *self.form.observed(with_lone_transport(self.plant), self._injection)
+        )
 
     def __contains__(self, name: object) -> bool:
         return name in _GAIN_NAMES or super().__contains__(name)

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from ...blocks.block import with_fields
 from ...errors import ConvergenceError, DesignError, FixedModeError, ModelError, gathered_warnings
-from ...graph.dead_times import with_transports
-from ...graph.equations import require_linear
+from ...graph.dead_times import with_lone_transport, with_transports
 from ...graph.graph import CouplingGraph, extended
+from ...graph.rewriting.equations import require_linear
 from ...graph.signals import control_view
 from ...loops.spectrum_check import badness, complain
 from ...support.breakdown import designing
 from ...support.caches import remembered
 from ...support.trace import attempt
+from ...transforms.backstepping.law.law_step import Reflect
 from ...transforms.backstepping.pipelines import feedback_pipeline, observer_pipeline
 from ...transforms.chain import after_restating
 from ...transforms.dual_step import Dual
@@ -45,12 +46,12 @@ def _half_of(kind: type[H], plant: CouplingGraph, start: CouplingGraph, steps: A
 
 @remembered(4)
 def _feedback_view(plant: CouplingGraph, left_out: frozenset[str] | None) -> CouplingGraph:
-    return control_view(plant, output=False, without=left_out)
+    return control_view(with_lone_transport(plant), output=False, without=left_out)
 
 
 @remembered(4)
 def _observer_view(plant: CouplingGraph, left_out: frozenset[str] | None) -> CouplingGraph:
-    view = control_view(plant, input=False, without=left_out)
+    view = control_view(with_lone_transport(plant), input=False, without=left_out)
     of_error = {"x": "e_x", "w_0": "e_0", "w_1": "e_1"}  # the symbols of the estimation errors
     blocks = [
         with_fields(block, symbol=of_error.get(block.symbol, block.symbol))
@@ -123,6 +124,7 @@ def design_feedback(
     sensor_poles: Poles | None = None,
     actuator_poles: Poles | None = None,
     tolerance: float | None = None,
+    reflection: Reflect = None,
 ) -> StateFeedback:
     """Return the state feedback alone.
 
@@ -138,6 +140,9 @@ def design_feedback(
         The eigenvalues of the ODEs at the two ends, or a rule for their gains.
     tolerance : float, optional
         The relative residual of the kernels. By default 1e-6, and less where that is needed.
+    reflection : {"cancel", "leave"}, optional
+        For transport, what the law does with the reflection at the input's end. By default it
+        cancels it, and the PDE comes to rest in a finite time.
 
     Returns
     -------
@@ -155,7 +160,9 @@ def design_feedback(
     2.0
     """
     poles = {"sensor_poles": sensor_poles, "actuator_poles": actuator_poles}
-    return feedback_for(plant, goal, None, mu=mu, tolerance=tolerance, **poles)
+    return feedback_for(
+        plant, goal, None, mu=mu, tolerance=tolerance, reflection=reflection, **poles
+    )
 
 
 @designing()
@@ -167,6 +174,7 @@ def design_observer(
     sensor_poles: Poles | None = None,
     actuator_poles: Poles | None = None,
     tolerance: float | None = None,
+    reflection: Reflect = None,
 ) -> Observer:
     """Return the observer alone. Given only a rate, it is modal where backstepping does not apply.
 
@@ -174,7 +182,7 @@ def design_observer(
     ----------
     plant : CouplingGraph
         A linear plant with the output "y".
-    goal, mu, sensor_poles, actuator_poles, tolerance
+    goal, mu, sensor_poles, actuator_poles, tolerance, reflection
         As for `design_feedback`.
 
     Returns
@@ -193,7 +201,7 @@ def design_observer(
     2.0
     """
     poles = {"sensor_poles": sensor_poles, "actuator_poles": actuator_poles}
-    options = {"mu": mu, "tolerance": tolerance, **poles}
+    options = {"mu": mu, "tolerance": tolerance, "reflection": reflection, **poles}
     try:
         return observer_for(plant, goal, None, **options)
     except (ConvergenceError, FixedModeError):

@@ -21,6 +21,7 @@ from ...transforms.step import Condition, Step
 
 # A half is checked on these models in turn, until its eigenvalues are this accurate.
 FINE_RESOLUTIONS = (24, 36, 54)
+_RESOLUTIONS_FOR_WAVES = (48, 72)  # since short waves do not fade
 _ACCURATE = 1e-5
 # Errors within this factor of each other count as equal, and the smaller model is then taken.
 SAME_ERROR = 2
@@ -74,6 +75,7 @@ class HalfDesign(ABC):
     is_observer: bool = False
     tolerance: float = ERROR_OF_HALF
     steps: tuple[Step, ...] = ()
+    pipes: tuple[str, ...] = ()  # the transport that backstepping has rewritten
 
     def __init__(self, plant: CouplingGraph) -> None:
         self.plant = plant
@@ -156,9 +158,12 @@ class HalfDesign(ABC):
         """The assigned eigenvalues, beside those that the gain gives a fine model of the plant."""
         blocks, assigned = _listed(self)
         checks = []
-        for resolution in FINE_RESOLUTIONS:
+        bounded = tuple(name for name in self.pipes if name in blocks)
+        for resolution in _RESOLUTIONS_FOR_WAVES if self.pipes else FINE_RESOLUTIONS:
             found = eigenvalues_near(self.closed_matrix(resolution), -assigned.real.max())
-            checks.append(replace(compare_spectra(blocks, assigned, found), resolution=resolution))
+            checks.append(
+                replace(compare_spectra(blocks, assigned, found, bounded), resolution=resolution)
+            )
             if checks[-1].error < _ACCURATE or self.tolerance == np.inf:
                 break
         allowed = SAME_ERROR * min(map(badness, checks))

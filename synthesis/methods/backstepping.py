@@ -3,14 +3,15 @@
 from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.distributed.parabolic import ParabolicPDE
 from ...blocks.lumped.timing import Delay
+from ...errors import DesignError
+from ...graph.dead_times import with_transports
 from ...graph.graph import CouplingGraph, blocks_of
 from ...graph.signals import control_input, loop_view, measured_output
 from ..halves.half_design import HalfDesign
 from ..halves.pair import ControlledPlant, Pair
-from ..halves.pairing import paired_halves
+from ..halves.pairing import has_only_transport, paired_halves
 from ..models.observer_models import ObserverModels
-from ..models.polynomial import PolynomialModels
-from .method import Method
+from .method import Method, models_of
 
 
 class BacksteppingMethod(Method):
@@ -21,11 +22,13 @@ class BacksteppingMethod(Method):
     def objection(self, plant: CouplingGraph) -> str:
         view = loop_view(plant)
         pdes, delays = blocks_of(view, DistributedBlock), blocks_of(view, Delay)
+        if has_only_transport(plant) and len(pdes) + len(delays) == 1:
+            return ""
         if delays:
-            return f"Backstepping takes no dead time, such as '{delays[0].name}'."
+            return f"Backstepping takes no dead time, such as '{delays[0].name}', beside another or a PDE."
         if len(pdes) != 1 or not isinstance(pdes[0], ParabolicPDE):
             return (
-                f"Backstepping needs one PDE block, with diffusion. The plant has {len(pdes)} PDE "
+                f"Backstepping needs one PDE block, with diffusion or transport. The plant has {len(pdes)} PDE "
                 "block(s)."
             )
         sizes = view[control_input(view)].size, view[measured_output(view)].size
@@ -40,7 +43,8 @@ class BacksteppingMethod(Method):
         return paired_halves(plant, decay_rate, None, None)  # by the usual pipelines
 
     def observer_models(self, plant: ControlledPlant, decay_rate: float) -> ObserverModels:
-        # The steps are run in spite of an objection, since their refusal says what to change.
-        return PolynomialModels(
-            Pair(plant, *self.halves(plant.graph, decay_rate), self.name, decay_rate)
-        )
+        view = with_transports(loop_view(plant.graph))
+        if len(blocks_of(view, DistributedBlock)) > 1:
+            raise DesignError(self.objection(plant.graph))
+        # The steps are run in spite of any other objection, since their refusal says what to change.
+        return models_of(Pair(plant, *self.halves(plant.graph, decay_rate), self.name, decay_rate))

@@ -16,8 +16,8 @@ from ...errors import (
     gathered_warnings,
     warn,
 )
-from ...graph.equations import require_designable
 from ...graph.graph import CouplingGraph, blocks_of
+from ...graph.rewriting.equations import require_designable
 from ...graph.signals import loop_view
 from ...numerics.kernels.kernel import Kernel
 from ...support.names import unknown_name
@@ -26,6 +26,7 @@ from ..design import Design
 from ..halves.chain_half import ChainHalf
 from ..halves.half_design import HalfDesign
 from ..halves.pair import ControlledPlant
+from ..halves.pairing import has_only_transport
 from ..models.observer_models import ObserverModels
 from ..promise import check_promise
 from ..tuning.wish import Wish
@@ -42,6 +43,9 @@ _OTHER_METHOD = {
     MODAL: 'method="backstepping" may do better for one PDE between its two ends.',
 }
 ADVICE_IF_FRAGILE = {BACKSTEPPING.name: "a mu nearer to the PDE's own rate"}
+_FOR_TRANSPORT = (
+    'It is the default for transport and dead times; method="backstepping" may apply too.'
+)
 _NO_CONVERGENCE = "Backstepping does not converge here."
 
 
@@ -84,6 +88,10 @@ def _by(method: Method, plant: ControlledPlant, rate: float) -> ObserverModels:
 
 def _first_that_works(plant: ControlledPlant, rate: float) -> Choice:
     """Take backstepping if it converges, else the modal method, else backstepping as it is."""
+    if has_only_transport(plant.graph):
+        return Choice(
+            _by(MODAL, plant, rate), BACKSTEPPING.objection(plant.graph) or _FOR_TRANSPORT
+        )
     try:
         with gathered_warnings() as messages:
             models = _by(BACKSTEPPING, plant, rate)
@@ -130,6 +138,8 @@ def method_behind(feedback: HalfDesign, observer: HalfDesign) -> str:
     """Name the method of halves that were given: a built-in one, "custom" or "mixed"."""
 
     def name_of(half: HalfDesign) -> str:
+        if half.pipes:
+            return BACKSTEPPING.name
         if isinstance(half, ChainHalf) and not half.form.needs_cascade:
             return MODAL.name
         results = (result for step in half.steps for result in step.results.values())

@@ -17,6 +17,7 @@ from ..halves.pair import ControlledPlant, Pair
 from ..halves.pairing import paired_halves
 from ..models.observer_models import ObserverModels
 from ..models.polynomial import PolynomialModels
+from ..models.transport import TransportModels
 from ..models.truncated import TruncatedModels
 
 Half: TypeAlias = Pipeline | HalfDesign | None
@@ -109,4 +110,6 @@ class Method(ABC):
 def models_of(pair: Pair, low_pass: float | None = None) -> ObserverModels:
     """Return the kind of models that the observer's gain is made for."""
     is_modal = isinstance(pair.observer, ChainHalf) and isinstance(pair.observer.form, ModalForm)
+    if not is_modal and (pair.feedback.pipes or pair.observer.pipes):
+        return TransportModels(pair, low_pass)
     return (TruncatedModels if is_modal else PolynomialModels)(pair, low_pass)

@@ -3,13 +3,10 @@
 import networkx as nx
 import numpy as np
 
-from ...blocks.block import Block
-from ...blocks.distributed.forms.diffusing import DiffusingBlock
-from ...blocks.lumped.ode import ODE
 from ...errors import ConvergenceError, DesignError, add_advice, gathered_warnings
 from ...graph.dead_times import with_transports, without_open_dead_times
 from ...graph.graph import CouplingGraph
-from ...graph.signals import control_input, loop_view, measured_output, side_groups
+from ...graph.signals import fades, loop_view, measured_output, side_groups
 from ...loops.frequencies import frequency_grid
 from ...loops.spectrum_check import badness_of_rate, promises_less
 from ...numerics.arrays import format_number
@@ -76,8 +73,8 @@ class ModalMethod(Method):
                     peaks[models] = _peak_sensitivity(models, decay_rate, trace)
                 if least() <= _GOOD_SENSITIVITY:
                     break
-            fades = _fades(view)
-            for multiple in () if fades else _LOW_PASSES:
+            is_fading = fades(view)
+            for multiple in () if is_fading else _LOW_PASSES:
                 if least() <= _HOPELESS_SENSITIVITY:
                     break
                 for rule, pair in pairs.items():
@@ -86,7 +83,7 @@ class ModalMethod(Method):
                         models = TruncatedModels(pair, multiple * float(abs(pair.assigned).max()))
                         peaks[models] = _peak_sensitivity(models, decay_rate, trace)
         if least() > _HOPELESS_SENSITIVITY:
-            raise ConvergenceError(_cause_of_failure(split, decay_rate, fades=fades))
+            raise ConvergenceError(_cause_of_failure(split, decay_rate, is_fading=is_fading))
         return min(peaks, key=peaks.__getitem__)
 
     def _placed(
@@ -97,16 +94,6 @@ class ModalMethod(Method):
         observer_steps = [split, *Pipeline(Dual(placement)).run(split.after).steps]
         feedback = StateFeedback(plant.graph, view, feedback_steps)
         return Pair(plant, feedback, Observer(plant.graph, view, observer_steps), self.name, rate)
-
-
-def _fades(view: CouplingGraph) -> bool:
-    """Say whether every path from u to y passes a lag or diffusion, and so fades with frequency."""
-
-    def smooths(block: Block) -> bool:
-        return isinstance(block, DiffusingBlock) or (isinstance(block, ODE) and not block.D.any())
-
-    direct = view.to_networkx().subgraph(name for name in view if not smooths(view[name]))
-    return not nx.has_path(direct, control_input(view), measured_output(view))
 
 
 def _peak_sensitivity(models: ObserverModels, rate: float, trace: Trace) -> float:
@@ -125,7 +112,7 @@ def _peak_sensitivity(models: ObserverModels, rate: float, trace: Trace) -> floa
     return np.inf if np.isnan(peak) else peak
 
 
-def _cause_of_failure(split: Step, rate: float, *, fades: bool) -> str:
+def _cause_of_failure(split: Step, rate: float, *, is_fading: bool) -> str:
     """Say why the slow modes cannot be moved, although the signals reach and see each."""
     graph = split.after
     modes = split["modes"]
@@ -141,7 +128,7 @@ def _cause_of_failure(split: Step, rate: float, *, fades: bool) -> str:
         if np.linalg.norm(residue, 2) < _FAINT * typical * 2 * modes[0].real:
             bound = least_noise_gain(A, B, C, rate)
             return too_fast(slow_model(split.before, rate)[0], rate, bound)
-    if not fades:
+    if not is_fading:
         return (
             "The output does not fade at high frequency, since the input reaches it with no lag "
             "in between. The modes that no model of finite order has then keep the loop from the "

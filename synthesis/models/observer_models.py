@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, TypeAlias
 
+import numpy as np
+
 from ...controllers.compensator import Compensator
 from ...graph.graph import CouplingGraph
 from ...loops.loop import CheckedLoop, Loop
@@ -21,7 +23,7 @@ from ..tuning.aims import Aims
 from ..tuning.ranges.true_plant import TruePlant
 from ..tuning.tuner import Tuner
 from ..tuning.wish import Wish
-from ..tuning.youla import Family
+from ..tuning.youla import Family, constant_filter
 
 # If a Q with aims needs a low pass, that lies at this multiple of the fastest pole, so as to change
 # Q little.
@@ -44,6 +46,7 @@ class ObserverModels(ABC):
 
     has_zero_filter: ClassVar[bool]  # whether the plain Q is 0, or brings S nearest to I
     keeps_size_when_sampled: ClassVar[bool]
+    keeps_eigenvalues: ClassVar[bool] = True  # or else the loop is promised only its decay rate
     plain_roll_off: ClassVar[float]  # stands for _ROLL_OFF in a Q without aims
 
     @abstractmethod
@@ -100,6 +103,12 @@ class ObserverModels(ABC):
         aims = Aims(wish, self.pair.assigned, -self.pair.assigned.real.max())
         return family.realise(self.tuner(family, aims).best, self.pair.plant.names)
 
+    def without_filter(self, family: Family, wish: Wish) -> Compensator | None:
+        """Return the compensator with Q = 0, unless the wish asks for a Q."""
+        if wish.shapes_filter or wish.roll_off:
+            return None
+        return family.realise(constant_filter(np.zeros(family.filter_shape)), self.pair.plant.names)
+
     def loop_for(self, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
         """Return the loop for a wish that has no aims."""
         if wish.resolution:
@@ -121,7 +130,8 @@ class ObserverModels(ABC):
         loop = Loop(model.A, model.B, model.C, compensator, delays)
         blocks = pair.feedback.spectrum.blocks + pair.observer.spectrum.blocks
         found = loop.eigenvalues(-pair.assigned.real.max())
-        return CheckedLoop(size, loop, compare_spectra(blocks, pair.assigned, found))
+        bounded = pair.feedback.spectrum.bounded + pair.observer.spectrum.bounded
+        return CheckedLoop(size, loop, compare_spectra(blocks, pair.assigned, found, bounded))
 
 
 @remembered(_PLANTS_KEPT)

@@ -65,18 +65,19 @@ class PolynomialModels(ObserverModels):
             self._fine_models[finer] = accurate_model(self.pair.view, finer, self.pair.assigned)
         return self._fine_models[finer]
 
-    def _model(self, size: int) -> PlantModel:
+    def model(self, size: int) -> PlantModel:
+        """Return the observer's model."""
         halves = self.pair.feedback, self.pair.observer
         return _model(self.pair.view, size, any(isinstance(half, ChainHalf) for half in halves))
 
-    def _whole_family(self, size: int) -> Family:
+    def whole_family(self, size: int) -> Family:
         """Return the family with the gains of the halves as they are."""
-        model = self._model(size)
+        model = self.model(size)
         K, L = checked_gain(self.pair.feedback, model), checked_gain(self.pair.observer, model)
         return Family(model.A, model.B, model.C, K, L)
 
     def family(self, size: int, sampling: Sampling | None, *, fewest: bool = False) -> Family:
-        family = self._whole_family(size).in_units(units_of(self._model(size)))
+        family = self.whole_family(size).in_units(units_of(self.model(size)))
         return on_slow_modes(family, self.pair, sampling, fewest=fewest)
 
     def needs_low_pass(self, tuner: Tuner) -> bool:
@@ -92,7 +93,7 @@ class PolynomialModels(ObserverModels):
 
     def loop_at(self, size: int, wish: Wish, sampling: Sampling | None) -> CheckedLoop:
         if wish.use_derivative:
-            return self.check(_paper_law(self._whole_family(size), self.pair, size), size)
+            return self.check(_paper_law(self.whole_family(size), self.pair, size), size)
         return self.check(self.realise(self.family(size, sampling), wish), size)
 
     def search(self, wish: Wish, sampling: Sampling | None) -> CheckedLoop:

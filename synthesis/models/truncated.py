@@ -27,7 +27,7 @@ from ..halves.chain_half import ChainHalf
 from ..sampling import Sampling, on_slow_modes, through_hold
 from ..tuning.tuner import Tuner
 from ..tuning.wish import Wish
-from ..tuning.youla import LOW_PASS_ORDER, Family, constant_filter
+from ..tuning.youla import LOW_PASS_ORDER, Family
 from .observer_models import ObserverModels, Realise
 
 # The orders that are tried for the fast modes grow by this factor, until the model's error changes
@@ -154,10 +154,7 @@ class TruncatedModels(ObserverModels):
     def realise(self, family: Family, wish: Wish) -> Compensator:
         if wish.use_derivative:
             raise DesignError('`use_derivative` belongs to method="backstepping".')
-        if not wish.shapes_filter and not wish.roll_off:  # Q = 0 suits any fast modes
-            Q = constant_filter(np.zeros((len(family.K), len(family.C))))
-            return family.realise(Q, self.pair.plant.names)
-        return super().realise(family, wish)
+        return self.without_filter(family, wish) or super().realise(family, wish)
 
     @cached_property
     def _fine_model(self) -> PlantModel:

@@ -7,21 +7,25 @@ from typing import TypeAlias
 import numpy as np
 
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
+from ...blocks.distributed.transport import TransportPDE, reaction_of, velocity_of
 from ...errors import DesignWarning, ModelError, warn
 from ...graph.graph import CouplingGraph
 from ...graph.readout import Readout
 from ...numerics.arrays import Array, as_positive
-from ...numerics.functions.profile import Profile, constant, trimmed
+from ...numerics.functions.profile import Profile
 from ...numerics.kernels.characteristics import compare_diffusion
 from ...numerics.kernels.kernel_problem import KernelProblem
+from ...numerics.kernels.row_solver import Problem
 from ...numerics.kernels.sector_kernel import SectorKernel
 from ...numerics.kernels.spectral_solver import SpectralSolver
+from ...numerics.kernels.transport.problem import TransportProblem
 from ..changes.volterra import Volterra
 from ..step import Condition, Transformation
 from .roles import Roles
 from .smoothness import remark_on_steepness, require_smooth
+from .transport.scaling import reaction_among_equals
 
-KernelSolver: TypeAlias = Callable[[KernelProblem, float], SectorKernel]
+KernelSolver: TypeAlias = Callable[[Problem, float], SectorKernel]
 """Solves kernel equations to a tolerance, as `SpectralSolver` and `SuccessiveApproximation` do."""
 
 DEFAULT_SOLVER = SpectralSolver()
@@ -57,27 +61,15 @@ class KernelStep(Transformation):
             raise ModelError(f"tolerance must lie between 1e-14 and 1e-2, but is {tolerance:g}.")
 
 
-def source_profile(roles: Roles, gain: Callable[[Readout], Array]) -> Profile:
-    """Return the profile with which one quantity acts along the PDE.
-
-    ``gain(readout)`` returns the matrix that multiplies this quantity in a readout.
-    """
-    pde = roles.pde
-    total = constant(gain(Readout(pde.size)), pde.length)  # zero, in the right shape
-    for port, fed in roles.equations.sources(pde):
-        total = total + port.profile @ gain(fed)
-    return trimmed(total)
-
-
 def trace_term(step: Transformation, graph: CouplingGraph) -> Profile:
     """Return the H(z) of a term -H(z) x(0) in the PDE's equation."""
     roles = Roles.find(step, graph)
-    return -source_profile(roles, roles.on_trace)
+    return -roles.source_profile(roles.on_trace)
 
 
 def kernel_problem(roles: Roles, mu: Array) -> KernelProblem:
     """Return the kernel equations for the graph's PDE, if they have a solution."""
-    pde = roles.pde
+    pde = roles.rod
     has_advection = drift_of(pde).magnitude.any()
     if has_advection:
         raise roles.missing(
@@ -85,22 +77,40 @@ def kernel_problem(roles: Roles, mu: Array) -> KernelProblem:
         )
     require_smooth(pde)
     robin = roles.equations.into(pde.left).gain(pde.at(0)).diagonal()
-    H = -source_profile(roles, roles.on_trace)
+    H = -roles.source_profile(roles.on_trace)
     return KernelProblem(pde.diffusion, pde.reaction, mu, robin, pde.left_bc.dirichlet, H)
 
 
+def transport_problem(roles: Roles) -> TransportProblem:
+    """Return the kernel equations for the graph's transport PDE, if they have a solution."""
+    pipe = roles.pipe
+    require_smooth(pipe)
+    if reaction_among_equals(pipe).magnitude.any():
+        raise roles.missing(
+            "a reaction with no diagonal",
+            f"'{pipe.name}' has one",
+            "Put DiagonalScaling before it.",
+        )
+    inflow = roles.on_trace(roles.equations.resolve(Readout.of(pipe.at(0))))
+    source = roles.source_profile(roles.on_trace)
+    return TransportProblem(velocity_of(pipe), reaction_of(pipe), inflow, source)
+
+
 def solve_kernel(
-    step: KernelStep, pde: ParabolicPDE, problem: KernelProblem, symbol: str = ""
+    step: KernelStep, pde: ParabolicPDE | TransportPDE, problem: Problem, symbol: str = ""
 ) -> Volterra:
     """Solve the kernel equations, and return the change of coordinates with that kernel."""
     kernel = step.solver(problem, step.tolerance)
     residual = min(kernel.residual, step.tolerance)
     # The residual divides the error of a slope by the degree.
     accuracy = _SAFETY_FACTOR * kernel.degree * residual + _ROUNDING
-    return Volterra(pde, kernel, -np.diag(problem.mu), tolerance=accuracy, symbol=symbol)
+    reaction = -np.diag(problem.mu) if isinstance(problem, KernelProblem) else 0.0
+    return Volterra(pde, kernel, reaction, tolerance=accuracy, symbol=symbol)
 
 
-def check_convergence(step: KernelStep, kernel: SectorKernel, pde: ParabolicPDE) -> Condition:
+def check_convergence(
+    step: KernelStep, kernel: SectorKernel, pde: ParabolicPDE | TransportPDE
+) -> Condition:
     """Say whether a kernel meets the step's tolerance, and warn if it does not."""
     converged = kernel.residual <= step.tolerance
     statement = (
@@ -108,7 +118,8 @@ def check_convergence(step: KernelStep, kernel: SectorKernel, pde: ParabolicPDE)
         f"{kernel.degree}, against a tolerance of {step.tolerance:.1e}."
     )
     if not converged:
-        statement += " Smoother coefficients, a smaller mu or slower poles make it easier."
+        smaller = "a weaker coupling" if isinstance(pde, TransportPDE) else "a smaller mu"
+        statement += f" Smoother coefficients, {smaller} or slower poles make it easier."
         remark = remark_on_steepness(pde)
         if remark:
             statement += f" {remark}"

@@ -1,13 +1,16 @@
 """The two Volterra steps: the kernels K and M."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...blocks.distributed.transport import TransportPDE
 from ...errors import ModelError
 from ...graph.graph import CouplingGraph
 from ...numerics.arrays import Array, as_positive, as_real, as_vector
+from ...numerics.kernels.row_solver import Problem
 from ...numerics.kernels.volterra_operator import InverseKernel
 from ...support.breakdown import designing
 from ..step import Step
@@ -18,6 +21,7 @@ from .kernel_equations import (
     kernel_problem,
     solve_kernel,
     trace_term,
+    transport_problem,
 )
 from .roles import Roles
 from .targets import choose_mu, current_mu, diffusion_modes, promised_part, target_spectrum
@@ -33,6 +37,9 @@ class Backstepping(KernelStep):
 
     The results are ``mu``, the kernel ``K``, the kernel ``K_I`` of the inverse, and ``A0`` of the
     term ``-A0(z) x~(0)`` that remains in the PDE.
+
+    For transport, the new reaction is zero, and x~(0) stands for the components that leave there.
+    That target comes to rest in a finite time, so it takes no mu.
 
     Parameters
     ----------
@@ -58,11 +65,11 @@ class Backstepping(KernelStep):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.mu is None) == (self.decay_rate is None):
+        if self.mu is not None and self.decay_rate is not None:
             raise ModelError("Give either mu or decay_rate.")
-        if self.mu is None:
+        if self.decay_rate is not None:
             as_positive(self.decay_rate, "decay_rate")
-        else:
+        if self.mu is not None:
             as_real(self.mu, "mu")
 
     @designing()
@@ -72,17 +79,23 @@ class Backstepping(KernelStep):
         Parameters
         ----------
         graph : CouplingGraph
-            A graph with one PDE, which has smooth coefficients and no advection.
+            A graph with one PDE, which has smooth coefficients and no advection. For transport, one
+            after `DiagonalScaling`.
 
         Returns
         -------
         Step
         """
         roles = Roles.find(self, graph)
-        pde = roles.pde
-        mu = target_mu(self, roles)
-        problem = kernel_problem(roles, mu)
-        spacing = check_spacing(pde)
+        pde, assigned, spacing = roles.pde, {}, []
+        if isinstance(pde, TransportPDE):
+            if np.any(self.mu):
+                raise ModelError("Transport comes to rest in a finite time, and takes no mu.")
+            mu, problem = np.zeros(pde.size), cast(Problem, transport_problem(roles))
+        else:
+            mu = target_mu(self, roles)
+            problem, spacing = kernel_problem(roles, mu), check_spacing(pde)
+            assigned = {pde.name: promised_part(target_spectrum(pde, mu), pde)}
         change = solve_kernel(self, pde, problem, symbol=r"\tilde{x}")
         after = change.rewrite(graph)
         results = {
@@ -96,7 +109,7 @@ class Backstepping(KernelStep):
             graph,
             change,
             results,
-            assigned={pde.name: promised_part(target_spectrum(pde, mu), pde)},
+            assigned=assigned,
             conditions=[check_convergence(self, change.kernel, pde), *spacing],
             after=after,
         )
@@ -104,9 +117,11 @@ class Backstepping(KernelStep):
 
 def target_mu(step: Backstepping, roles: Roles) -> Array:
     """Return mu for each component: the given one after a check, or one for the decay rate."""
-    pde = roles.pde
+    pde = roles.rod
     if step.decay_rate is not None:
         return choose_mu(pde, step.decay_rate, roles.zeros())
+    if step.mu is None:
+        raise ModelError("Give either mu or decay_rate.")
     mu = as_vector(step.mu, "mu", pde.size)
     least = diffusion_modes(pde)[:, 0]
     too_small = np.flatnonzero(mu <= least)
@@ -126,7 +141,7 @@ class Triangularisation(KernelStep):
         e~(z) = e(z) - int_0^z M(z, s) e(s) ds
 
     The results are the kernel ``M``, the kernel ``M_I`` of the inverse, and ``A0_tilde``, which
-    takes the place of H0.
+    takes the place of H0. For transport, that holds for the components that run toward z = 0.
 
     Parameters
     ----------
@@ -150,7 +165,8 @@ class Triangularisation(KernelStep):
         Step
         """
         roles = Roles.find(self, graph)
-        problem = kernel_problem(roles, current_mu(roles))
+        mu = current_mu(roles)
+        problem = transport_problem(roles) if roles.is_transport else kernel_problem(roles, mu)
         change = solve_kernel(self, roles.pde, problem, symbol=r"\tilde{\varepsilon}")
         after = change.rewrite(graph)
         results = {

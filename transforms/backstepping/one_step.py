@@ -75,7 +75,7 @@ class OneStep(Backstepping):
         Step
         """
         roles = Roles.find(self, graph)
-        pde, far = roles.pde, roles.far
+        pde, far = roles.rod, roles.far
         mu = target_mu(self, roles)
         system = stabilise_far(roles, self.poles, self.decay_rate, mu)
         volterra, N = self._solve_in_turn(roles, system, mu)
@@ -103,11 +103,11 @@ class OneStep(Backstepping):
         self, roles: Roles, system: FarSystem, mu: Array
     ) -> tuple[Volterra, Profile]:
         """Return the change with K, and the N that agrees with it."""
-        pde = roles.pde
+        pde = roles.rod
         problem = kernel_problem(roles, mu)
         if problem.trace_term.magnitude.any():
             raise roles.missing("the plant's own PDE", f"found a self-loop on '{pde.name}'")
-        N = constant(system.left_value, pde.length)
+        N = constant(system.initial[0], pde.length)
         for _ in range(_MOST_PASSES):
             problem = replace(problem, trace_term=N @ system.B, carried=False)
             volterra = solve_kernel(self, pde, problem)

@@ -1,14 +1,19 @@
 """The paper's two pipelines, fitted to a plant."""
 
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.distributed.parabolic import ParabolicPDE, require_plain
+from ...blocks.distributed.transport import TransportPDE, reaction_of
 from ...errors import ModelError
-from ...graph.dual import dual
+from ...graph.dead_times import with_lone_transport
 from ...graph.graph import CouplingGraph, blocks_of
+from ...graph.rewriting.dual import dual
 from ...graph.signals import control_view
+from ...numerics.arrays import as_positive
 from ...support.breakdown import designing
 from ..dual_step import Dual
 from ..message_terms import FEEDBACK, OBSERVER, MessageTerms
@@ -21,6 +26,7 @@ from .kernel_steps import Backstepping, Triangularisation
 from .law.actuator_decoupling import ActuatorDecoupling
 from .law.actuator_form import ActuatorNormalForm
 from .law.boundary_feedback import BoundaryFeedback
+from .law.law_step import LawStep, Reflect
 from .observer.steps import (
     BoundaryInjection,
     ObserverActuatorDecoupling,
@@ -34,6 +40,7 @@ from .restating import restated, restating
 from .roles import Roles
 from .sensor_decoupling import SensorDecoupling
 from .smoothness import require_smooth
+from .transport.reflections import rate_within_reflections
 
 
 class _PolesArgument(NamedTuple):
@@ -53,6 +60,7 @@ def feedback_pipeline(
     actuator_poles: Poles | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     solver: KernelSolver | None = None,
+    reflection: Reflect = None,
 ) -> Pipeline:
     """Return the steps that design a state feedback for a plant by backstepping.
 
@@ -61,7 +69,7 @@ def feedback_pipeline(
     Parameters
     ----------
     plant : CouplingGraph
-        A linear plant with one PDE, whose input acts at one end.
+        A linear plant with one PDE or one dead time, whose input acts at one end.
     decay_rate : float, optional
         The rate from which mu and the poles are chosen, where they are not given. Without it, the
         poles are chosen from mu.
@@ -74,6 +82,8 @@ def feedback_pipeline(
         The relative residual that the kernel equations are solved to.
     solver : KernelSolver, optional
         By default, a `SpectralSolver`.
+    reflection : {"cancel", "leave"}, optional
+        For transport, as in `BoundaryFeedback`.
 
     Returns
     -------
@@ -84,8 +94,8 @@ def feedback_pipeline(
     DesignError
         If the plant is outside the method.
     ModelError
-        If neither `decay_rate` nor `mu` is given, or if poles are given for an ODE that the plant
-        does not have.
+        If diffusion is given neither `decay_rate` nor `mu`, or if poles are given for an ODE that
+        the plant does not have.
 
     Examples
     --------
@@ -93,25 +103,27 @@ def feedback_pipeline(
     >>> pb.feedback_pipeline(plant, mu=2.0, actuator_poles=[-3.0]).names
     ('backstepping', 'actuator_normal_form', 'actuator_decoupling')
     """
-    view = control_view(plant, output=False)
-    _check_coefficients(view)
+    view = control_view(with_lone_transport(plant), output=False)
+    _check_coefficients(view, mu, decay_rate, reflection)
     far = _PolesArgument("sensor_poles", sensor_poles)
     near = _PolesArgument("actuator_poles", actuator_poles)
     preparing, roles = _prepare(restated(view).graph, FEEDBACK, far, near)
     steps = [*restating(view), *preparing]
     if solver is None:
         solver = DEFAULT_SOLVER
-    rate_for_mu = decay_rate if mu is None else None
+    decay_rate = _allowed_rate(roles, decay_rate, reflection)
+    rate_for_mu = decay_rate if mu is None and not roles.is_transport else None
 
-    steps.append(Backstepping(mu, decay_rate=rate_for_mu, tolerance=tolerance, solver=solver))
+    if _needs_kernel(roles):
+        steps.append(Backstepping(mu, decay_rate=rate_for_mu, tolerance=tolerance, solver=solver))
     if roles.has_far:
         steps.append(SensorDecoupling(far.poles, decay_rate=decay_rate))
         steps.append(Triangularisation(tolerance=tolerance, solver=solver))
     if roles.is_direct:
-        steps.append(BoundaryFeedback(near.poles, decay_rate=decay_rate))
+        steps.append(BoundaryFeedback(near.poles, decay_rate=decay_rate, reflection=reflection))
     else:
-        steps.append(ActuatorNormalForm())
-        steps.append(ActuatorDecoupling(near.poles, decay_rate=decay_rate))
+        steps += [] if roles.is_passive else [ActuatorNormalForm()]
+        steps.append(ActuatorDecoupling(near.poles, decay_rate=decay_rate, reflection=reflection))
     return Pipeline(*steps)
 
 
@@ -125,6 +137,7 @@ def observer_pipeline(
     actuator_poles: Poles | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     solver: KernelSolver | None = None,
+    reflection: Reflect = None,
 ) -> Pipeline:
     """Return the steps that design an observer for a plant by backstepping.
 
@@ -133,7 +146,7 @@ def observer_pipeline(
     Parameters
     ----------
     plant : CouplingGraph
-        A linear plant with one PDE, whose output is taken at one end.
+        A linear plant with one PDE or one dead time, whose output is taken at one end.
     decay_rate : float, optional
         The rate of the error, from which mu and the poles are chosen where they are not given.
         Without it, the poles are chosen from mu.
@@ -145,6 +158,8 @@ def observer_pipeline(
         The relative residual that the kernel equations are solved to.
     solver : KernelSolver, optional
         By default, a `SpectralSolver`.
+    reflection : {"cancel", "leave"}, optional
+        For transport, as in `BoundaryFeedback`.
 
     Returns
     -------
@@ -155,16 +170,17 @@ def observer_pipeline(
     DesignError
         If the plant is outside the method.
     ModelError
-        If neither `decay_rate` nor `mu` is given, or if poles are given for an ODE that the plant
-        does not have.
+        If diffusion is given neither `decay_rate` nor `mu`, or if poles are given for an ODE that
+        the plant does not have.
 
     Examples
     --------
     >>> pb.observer_pipeline(pb.standard_plant(Lambda=1, A=4), decay_rate=4.0).names
     ('observer_backstepping', 'boundary_injection')
     """
+    plant = with_lone_transport(plant)
     view = control_view(plant, input=False)
-    _check_coefficients(view)
+    _check_coefficients(view, mu, decay_rate, reflection)
     dual_view = dual(restated(view).graph)
     far = _PolesArgument("actuator_poles", actuator_poles)
     near = _PolesArgument("sensor_poles", sensor_poles)
@@ -173,30 +189,75 @@ def observer_pipeline(
     preparing, roles = _prepare(dual_view, OBSERVER, far, near)
     if solver is None:
         solver = DEFAULT_SOLVER
-    rate_for_mu = decay_rate if mu is None else None
+    decay_rate = _allowed_rate(roles, decay_rate, reflection)
+    rate_for_mu = decay_rate if mu is None and not roles.is_transport else None
 
-    steps: list[Transformation] = [
-        ObserverBackstepping(mu, decay_rate=rate_for_mu, tolerance=tolerance, solver=solver)
-    ]
+    steps: list[Transformation] = []
+    if _needs_kernel(roles):
+        steps.append(
+            ObserverBackstepping(mu, decay_rate=rate_for_mu, tolerance=tolerance, solver=solver)
+        )
     if roles.has_far:
         steps.append(ObserverActuatorDecoupling(far.poles, decay_rate=decay_rate))
         steps.append(ObserverTriangularisation(tolerance=tolerance, solver=solver))
     if roles.is_direct:
-        steps.append(BoundaryInjection(near.poles, decay_rate=decay_rate))
+        steps.append(BoundaryInjection(near.poles, decay_rate=decay_rate, reflection=reflection))
     else:
-        if roles.pde.right_bc.dirichlet.any():
-            # At a Dirichlet end the kernels change the sensor's matrix, and would undo its form.
-            steps.append(SensorNormalForm())
-        else:
-            steps.insert(0, SensorNormalForm())
-        steps.append(ObserverSensorDecoupling(near.poles, decay_rate=decay_rate))
+        if not roles.is_passive:
+            # Where a value is given, the kernels change the sensor's matrix, and would undo its form.
+            gives_value = roles.is_transport or roles.rod.right_bc.dirichlet.any()
+            steps.insert(len(steps) if gives_value else 0, SensorNormalForm())
+        steps.append(
+            ObserverSensorDecoupling(near.poles, decay_rate=decay_rate, reflection=reflection)
+        )
     return Pipeline(*restating(view), *(Dual(step) for step in preparing), *steps)
 
 
-def _check_coefficients(view: CouplingGraph) -> None:
-    """Refuse rough coefficients while z is still the user's, before any step has moved it."""
-    for pde in blocks_of(view, ParabolicPDE):
-        require_smooth(pde)
+def leaving_reflections(pipeline: Pipeline) -> Pipeline:
+    """Return the pipeline for a compensator: a law that was not told otherwise leaves them."""
+
+    def leaving(step: Transformation) -> Transformation:
+        if isinstance(step, Dual):
+            step = copy(step)
+            step.transformation = leaving(step.transformation)
+        elif isinstance(step, LawStep) and step.reflection is None:
+            step = replace(step, reflection="leave")
+        return step
+
+    return Pipeline(*map(leaving, pipeline))
+
+
+def _check_coefficients(
+    view: CouplingGraph, mu: ArrayLike | None, decay_rate: float | None, reflection: Reflect
+) -> None:
+    """Refuse what the steps cannot take while z is still the user's, and what means nothing."""
+    rods = blocks_of(view, ParabolicPDE)
+    for rod in rods:
+        require_smooth(rod)
+    for rod in blocks_of(restated(view).graph, ParabolicPDE):
+        require_plain(rod, "backstepping")
+    if rods and reflection is not None:
+        raise ModelError("`reflection` is for transport. Leave it out.")
+    if rods and mu is None and decay_rate is None:
+        raise ModelError("Give either mu or decay_rate.")
+    for pipe in [] if rods else blocks_of(view, TransportPDE):
+        require_smooth(pipe)
+        if mu is not None:
+            raise ModelError("Transport comes to rest in a finite time, and takes no mu.")
+
+
+def _needs_kernel(roles: Roles) -> bool:
+    """Say whether the PDE has a term to remove, which a plain pipe or a dead time has not."""
+    if not roles.is_transport:
+        return True
+    has_terms = reaction_of(roles.pipe).magnitude.any() or roles.equations.sources(roles.pde)
+    return bool(has_terms) and not roles.is_passive
+
+
+def _allowed_rate(roles: Roles, decay_rate: float | None, reflection: Reflect) -> float | None:
+    if reflection != "leave" or decay_rate is None:
+        return decay_rate
+    return rate_within_reflections(roles, as_positive(decay_rate, "decay_rate"))
 
 
 def _prepare(
@@ -207,6 +268,8 @@ def _prepare(
     prepared = Pipeline(*(with_message_terms(step, terms) for step in steps)).run(graph).graph
     next_step = with_message_terms(Backstepping(mu=1.0), terms)  # only named in errors, never run
     roles = Roles.find(next_step, prepared)
+    if roles.is_transport and not roles.is_passive:
+        roles.require_enough_signals()
     _check_argument(far, has_ode=roles.has_far)
     _check_argument(near, has_ode=roles.has_near)
     return steps, roles

@@ -1,15 +1,17 @@
 """Steps that bring a plant into the paper's form. The default pipelines insert those it needs."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ...blocks.distributed.derived.adjoint import peclet
 from ...blocks.distributed.derived.axis_map import AxisMap
+from ...blocks.distributed.derived.conditions import points_of
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...blocks.lumped.ode import ODE
-from ...blocks.ports import Boundary
+from ...blocks.ports import Boundary, NamedInput
 from ...errors import DesignError
 from ...graph.graph import CouplingGraph
 from ...numerics.arrays import Array
@@ -23,17 +25,21 @@ from ..message_terms import MessageTerms
 from ..step import Step, Transformation, with_message_terms
 from .roles import Roles, ode_groups
 from .smoothness import JUMP_OF_DERIVED, not_smooth, require_smooth
+from .transport.scaling import DiagonalScaling
 
 _OUTSIDE = "Such a plant can be simulated, but is outside the method."
 
 
 def input_end(graph: CouplingGraph, signal: str) -> float | None:
     """Return the end of the PDE that a signal drives through lumped blocks, if just one."""
-    into_ends = [coupling for coupling in graph.couplings if isinstance(coupling.target, Boundary)]
+    into_ends = [c for c in graph.couplings if isinstance(c.target, Boundary | NamedInput)]
     lumped = graph.to_networkx()
     lumped.remove_nodes_from({coupling.target.block.name for coupling in into_ends})
     reached = {signal, *nx.descendants(lumped, signal)}
-    ends = {coupling.target.z for coupling in into_ends if coupling.source.block.name in reached}
+    ends = set()
+    for coupling in into_ends:
+        if coupling.source.block.name in reached:
+            ends |= points_of(coupling.target, coupling.gain.any(axis=1))
     return ends.pop() if len(ends) == 1 else None
 
 
@@ -96,7 +102,7 @@ class Reflection(Transformation):
         """Say whether the input acts at z = 0."""
         roles = Roles.find(self, graph)
         name = roles.signal.name
-        end = input_end(graph, name)
+        end = input_end(roles.equations.to_graph() if roles.is_transport else graph, name)
         if end is None:
             terms = roles.terms
             raise roles.missing(
@@ -159,7 +165,7 @@ class SortDiffusion(Transformation):
 
     def _is_needed(self, graph: CouplingGraph) -> bool:
         """Say whether the components are out of order."""
-        pde = Roles.find(self, graph).pde
+        pde = Roles.find(self, graph).rod
         return not np.array_equal(_fastest_first(pde), np.arange(pde.size))
 
     @designing()
@@ -175,7 +181,7 @@ class SortDiffusion(Transformation):
         -------
         Step
         """
-        pde = Roles.find(self, graph).pde
+        pde = Roles.find(self, graph).rod
         order = _fastest_first(pde)
         axis = AxisMap(pde, pde.length, reflect=False, order=order)
         return Step(self.name, graph, Remap(axis), {"order": order})
@@ -201,7 +207,7 @@ class HopfCole(Transformation):
 
     def _is_needed(self, graph: CouplingGraph) -> bool:
         """Say whether the PDE has a term in x_z."""
-        pde = Roles.find(self, graph).pde
+        pde = Roles.find(self, graph).rod
         return bool(drift_of(pde).magnitude.any())
 
     @designing()
@@ -217,7 +223,7 @@ class HopfCole(Transformation):
         -------
         Step
         """
-        pde = Roles.find(self, graph).pde
+        pde = Roles.find(self, graph).rod
         advection_over_diffusion = peclet(pde)
         require_smooth(pde)
         exponent = advection_over_diffusion.antiderivative() * 0.5
@@ -231,5 +237,7 @@ class HopfCole(Transformation):
 
 def preparation(graph: CouplingGraph, terms: MessageTerms) -> list[Transformation]:
     """Return the steps that a graph needs before backstepping."""
-    steps = (MergeODEs(), Reflection(), UnitLength(), HopfCole(), SortDiffusion())
+    steps: list[Any] = [MergeODEs(), Reflection(), UnitLength(), HopfCole(), SortDiffusion()]
+    if Roles.find(with_message_terms(steps[0], terms), graph).is_transport:
+        steps[2:] = [DiagonalScaling()]
     return [step for step in steps if with_message_terms(step, terms)._is_needed(graph)]

@@ -13,7 +13,7 @@ from ...support.breakdown import designing
 from ..chain import Chain
 from ..changes.restating import Division, Unrolling
 from ..pipeline import Pipeline
-from ..requirements import only_pde
+from ..requirements import only_pde, unmet_need
 from ..step import Step, Transformation
 
 
@@ -37,7 +37,7 @@ class UnitCapacity(Transformation):
         -------
         Step
         """
-        pde = only_pde(self, graph)
+        pde = _diffusing(self, graph)
         change = Division(pde)
         after = change.rewrite(graph)
         return Step(self.name, graph, change, {"diffusion": after[pde.name].diffusion}, after=after)
@@ -63,10 +63,17 @@ class SphereToSlab(Transformation):
         -------
         Step
         """
-        pde = only_pde(self, graph)
+        pde = _diffusing(self, graph)
         if pde.geometry != "sphere" or pde.start:
             raise LayoutError(f"The step '{self.name}' needs a solid sphere, but got {pde!r}.")
         return Step(self.name, graph, Unrolling(pde))
+
+
+def _diffusing(step: Transformation, graph: CouplingGraph) -> ParabolicPDE:
+    pde = only_pde(step, graph)
+    if not isinstance(pde, ParabolicPDE):
+        raise unmet_need(step, "a ParabolicPDE", f"found {pde!r}")
+    return pde
 
 
 def restating(graph: CouplingGraph) -> list[Transformation]:

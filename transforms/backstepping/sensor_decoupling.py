@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...blocks.distributed.parabolic import ParabolicPDE
+from ...blocks.distributed.transport import TransportPDE, reaction_of, velocity_of
 from ...errors import DesignWarning, warn
 from ...graph.graph import CouplingGraph
 from ...graph.readout import Readout
@@ -15,9 +17,10 @@ from ..changes.shift import Shift
 from ..poles.assignment import PoleStep, assign
 from ..poles.gain_rules import Poles
 from ..step import Condition, Step
-from .kernel_equations import source_profile, trace_term
+from .kernel_equations import trace_term
 from .roles import Roles
-from .targets import check_theorem, current_mu, pole_rate, promised_part, target_spectrum
+from .targets import check_theorem, current_mu, target_of
+from .transport.reflections import MOST_GROWTH, crossing_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,8 @@ class FarSystem:
     ----------
     B, gain, closed : ndarray
         B, K0 and F - B K0.
-    left_value, left_slope : ndarray
-        N(0) and N'(0), before a Robin term is added to the slope.
+    initial : list of ndarray
+        N(0), and for diffusion N'(0).
     promised : ndarray
         The eigenvalues of `closed` that a design is checked against.
     conditions : list of Condition
@@ -39,8 +42,7 @@ class FarSystem:
     B: Array
     gain: Array
     closed: Array
-    left_value: Array
-    left_slope: Array
+    initial: list[Array]
     promised: Array
     conditions: list[Condition]
 
@@ -59,8 +61,7 @@ def stabilise_far(
     )
     F = roles.matrix(far)
     B = roles.on_trace(rate)
-    C = roles.equations.into(pde.left).gain(far.state)
-    target = target_spectrum(pde, mu)
+    target = target_of(roles, mu, decay_rate)
 
     def explain(mode: complex, state: int) -> str:
         return (
@@ -74,27 +75,37 @@ def stabilise_far(
         B,
         poles,
         name=far.name,
-        rate=pole_rate(decay_rate, mu, target),
-        avoid=np.concatenate([target, roles.zeros()]),
+        rate=target.rate,
+        avoid=np.concatenate([target.spectrum, roles.zeros()]),
         explain=explain,
         terms=terms,
     )
     K0 = assignment.gain
     remark = assignment.remark()
     statement = f"{terms.far_pair} of '{far.name}' is {terms.stabilisable}.{remark}"
-    is_dirichlet = pde.left_bc.dirichlet[:, None]
     return FarSystem(
         B=B,
         gain=K0,
         closed=F - B @ K0,
-        left_value=np.where(is_dirichlet, C, -K0),
-        left_slope=np.where(is_dirichlet, -K0, C),
-        promised=assignment.promised(horizon=promised_part(target, pde)[-1]),
+        initial=_initial_values(roles, K0),
+        promised=assignment.promised(target.horizon),
         conditions=[
             Condition(terms.far_assumption, statement, notable=bool(remark)),
-            check_theorem(roles, far.name, assignment.eigenvalues, target),
+            check_theorem(roles, far.name, assignment.eigenvalues, target.spectrum),
         ],
     )
+
+
+def _initial_values(roles: Roles, K0: Array) -> list[Array]:
+    """Return the values at z = 0 that are -K0 where the end is free, and fit its condition."""
+    pde = roles.pde
+    condition = roles.equations.condition(pde, 0.0)
+    C = condition.gain(roles.far.state)
+    if isinstance(pde, TransportPDE):
+        return [C - (roles.at_right.T + roles.on_trace(condition)) @ K0]
+    is_dirichlet = pde.left_bc.dirichlet[:, None]
+    value = np.where(is_dirichlet, C, -K0)
+    return [value, np.where(is_dirichlet, -K0, C) + condition.gain(pde.at(0)) @ value]
 
 
 def decoupling_profile(roles: Roles, system: FarSystem) -> Profile:
@@ -105,11 +116,17 @@ def decoupling_profile(roles: Roles, system: FarSystem) -> Profile:
         """Return the gain on w0, with -K0 w0 in the place of x(0)."""
         return fed.gain(far.state) - roles.on_trace(fed) @ system.gain
 
-    forcing = source_profile(roles, gain_on_far)
-    robin = roles.equations.into(pde.left).gain(pde.at(0))
-    slope = system.left_slope + robin @ system.left_value
-    return solve_initial_value_problem(
-        pde.diffusion, pde.reaction, system.closed, forcing, system.left_value, slope
+    forcing, F = roles.source_profile(gain_on_far), system.closed
+    if isinstance(pde, ParabolicPDE):
+        return solve_initial_value_problem(pde.diffusion, pde.reaction, F, forcing, system.initial)
+    # Downstream of the ODE, N undoes its decay. For a fast mode that would cost all digits. So the
+    # ODE then goes on driving those components, which is a cascade too.
+    leaves = ~roles.entering
+    growth = -np.linalg.eigvals(F).real.min() * crossing_times(roles)[leaves].max(initial=0)
+    rows = np.diag(roles.entering | (growth <= MOST_GROWTH)).astype(float)
+    initial = [rows @ system.initial[0]]
+    return rows @ solve_initial_value_problem(
+        -velocity_of(pde), reaction_of(pde), F, rows @ forcing, initial
     )
 
 
@@ -122,6 +139,9 @@ class SensorDecoupling(PoleStep):
         e(z) = x~(z) - N(z) w0
         Lambda N'' - mu N - N F0~ = -A0 K0 - K(z, 0) Lambda(0) C0,   N(0) = -K0,   N'(0) = C0
 
+    For transport, -V N' takes the place of Lambda N'' - mu N. N(0) is -K0 for the components that
+    leave at z = 0, and C0 - Q0 K0 for the others.
+
     The results are ``K0``, ``F0_tilde = F0 - B0 K0``, ``N``, and ``H0`` of the term
     ``-H0(z) e(0)`` that the PDE gains.
 
@@ -131,7 +151,7 @@ class SensorDecoupling(PoleStep):
         The eigenvalues of ``F0_tilde``, an `LQR`, or K0 as a `GivenGain`. By default they are
         chosen.
     decay_rate : float, optional
-        The rate that chosen poles are to beat. By default, mu.
+        The rate that chosen poles are to beat. By default, mu, or one over a round trip.
     """
 
     @designing()
@@ -173,7 +193,7 @@ class SensorDecoupling(PoleStep):
 def _check_decoupled(roles: Roles) -> list[Condition]:
     """Return a failed condition if the far ODE still drives the PDE, except at z = length."""
     pde, far = roles.pde, roles.far
-    if not any(fed.gain(far.state).any() for fed in roles.left_and_inner_inputs()):
+    if not roles.is_driven_by_far:
         return []
     statement = (
         f"Rounding keeps '{far.name}' from being decoupled from '{pde.name}'. Try slower poles "

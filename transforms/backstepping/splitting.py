@@ -42,7 +42,7 @@ def _pde_alone(cascade: CouplingGraph, pde: ParabolicPDE) -> CouplingGraph:
 
 def _ode_to_split(roles: Roles, names: set[str]) -> ODE:
     """Return the one ODE of `names`, if it shares no eigenvalue with the PDE."""
-    pde = roles.pde
+    pde = roles.rod
     what = f"ODE next to '{pde.name}' on that side"
     ode: ODE = only_block(roles.step, roles.graph, what, sorted(names))
     poles = np.linalg.eigvals(roles.matrix(ode))
@@ -80,7 +80,7 @@ class Omega1(Transformation):
         Step
         """
         roles = Roles.find(self, graph)
-        pde = roles.pde
+        pde = roles.rod
         cascade = _cascade(roles)
         edges = [
             edge
@@ -124,7 +124,7 @@ class Omega2(Transformation):
         Step
         """
         roles = Roles.find(self, graph)
-        pde = roles.pde
+        pde = roles.rod
         cascade = _cascade(roles)
         driven = {
             edge.target.block.name
@@ -165,8 +165,8 @@ class Theta1(ObserverStep):
         -------
         Translation
         """
-        results = {"Theta1": -source_from_dual(found["Omega2"], roles.pde)}
-        return Translation(results, {roles.pde.name: r"\Delta\varepsilon_x"})
+        results = {"Theta1": -source_from_dual(found["Omega2"], roles.rod)}
+        return Translation(results, {roles.rod.name: r"\Delta\varepsilon_x"})
 
 
 class Theta2(ObserverStep):
@@ -194,5 +194,5 @@ class Theta2(ObserverStep):
         -------
         Translation
         """
-        results = {"Theta2": -weight_from_dual(found["Omega1"], roles.pde)}
+        results = {"Theta2": -weight_from_dual(found["Omega1"], roles.rod)}
         return Translation(results, symbols={})

@@ -1,10 +1,13 @@
-"""The target PDE, x_t = Lambda x_zz - mu x: its eigenvalues, and the choice of mu."""
+"""The target PDE, x_t = Lambda x_zz - mu x or x_t = -V x_z: its eigenvalues, and the choice of mu."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...blocks.distributed.forms.diffusing import ends_of
 from ...blocks.distributed.forms.galerkin import FieldPart
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
+from ...blocks.distributed.transport import TransportPDE, reaction_of
 from ...errors import DesignWarning, warn
 from ...numerics.arrays import Array, format_number, frozen
 from ...numerics.functions.legendre_basis import LegendreBasis
@@ -13,6 +16,7 @@ from ...support.caches import remembered
 from ..poles.pole_choice import relative_gap
 from ..step import Condition
 from .roles import Roles
+from .transport.reflections import round_trip
 
 # Polynomials for each component. Only the slower half of the eigenvalues is used, since the
 # faster ones of such a model are inaccurate.
@@ -37,6 +41,8 @@ _SAME_EIGENVALUE = 1e-6
 # A design promises one eigenvalue of the target for each component, and this many more. It need not
 # reproduce the faster ones.
 _FURTHER_PROMISED = 2
+# Transport has none. There, an ODE's own modes are promised up to this multiple of the rate.
+_HORIZON_OF_TRANSPORT = 3
 
 
 def _component_matrices(pde: ParabolicPDE) -> Array:
@@ -94,10 +100,15 @@ def promised_part(target: Array, pde: ParabolicPDE) -> Array:
 def current_mu(roles: Roles) -> Array:
     """Return mu of a PDE whose reaction is already -diag(mu), as it is after backstepping."""
     pde = roles.pde
-    mu = -pde.reaction.diagonal(0.0)
-    if not _is_stable_target(pde, mu):
+    if isinstance(pde, TransportPDE):
+        mu, wanted = np.zeros(pde.size), "zero"
+        is_target = not reaction_of(pde).magnitude.any() or roles.is_passive
+    else:
+        mu, wanted = -pde.reaction.diagonal(0.0), "a constant -mu"
+        is_target = _is_stable_target(pde, mu)
+    if not is_target:
         raise roles.missing(
-            f"the reaction of '{pde.name}' to be a constant -mu",
+            f"the reaction of '{pde.name}' to be {wanted}",
             "found the plant's own",
             f"Put {roles.terms.kernel_step} before it.",
         )
@@ -139,13 +150,24 @@ def _distance(eigenvalues: Array, zeros: Array) -> float:
     return float(abs(eigenvalues[:, None] - zeros).min(initial=np.inf))
 
 
-def pole_rate(decay_rate: float | None, mu: Array, target: Array) -> float:
-    """Return the rate that chosen poles are to beat: the one asked for, or else mu."""
-    if decay_rate is not None:
-        return decay_rate
-    if mu.min() > 0:
-        return float(mu.min())
-    return float(-target[0])  # with a Dirichlet end, mu need not be positive
+class Target(NamedTuple):
+    """The PDE's eigenvalues, the `rate` for chosen poles to beat, and the `horizon` of a promise."""
+
+    spectrum: Array
+    rate: float
+    horizon: float
+
+
+def target_of(roles: Roles, mu: Array, decay_rate: float | None) -> Target:
+    """Return the target. With no `decay_rate`, the rate is mu, or one over a round trip."""
+    pde = roles.pde
+    if isinstance(pde, TransportPDE):
+        rate = decay_rate or 1 / round_trip(roles)
+        return Target(np.zeros(0), rate, -_HORIZON_OF_TRANSPORT * rate)
+    spectrum = target_spectrum(pde, mu)
+    # With a Dirichlet end, mu need not be positive.
+    rate = decay_rate or float(mu.min() if mu.min() > 0 else -spectrum[0])
+    return Target(spectrum, rate, promised_part(spectrum, pde)[-1])
 
 
 def check_theorem(roles: Roles, name: str, poles: Array, target: Array) -> Condition:

@@ -11,9 +11,9 @@ from ...blocks.block import Signal
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Output, OutputPort
 from ...errors import ModelError
-from ...graph.equations import Equations, in_point_values
 from ...graph.graph import CouplingGraph
 from ...graph.readout import Readout, multiplied, substituted
+from ...graph.rewriting.equations import Equations, in_point_values
 from ...numerics.arrays import Array
 
 

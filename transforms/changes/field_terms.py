@@ -10,8 +10,8 @@ from ...blocks.distributed.forms.distributed_block import DistributedBlock, term
 from ...blocks.distributed.forms.terms import Factor, PointTerm
 from ...blocks.distributed.transport import TransportPDE
 from ...blocks.ports import Boundary, InputPort, Integral, Source
-from ...graph.equations import Equations, Write, point_value
 from ...graph.readout import Readout, sum_of
+from ...graph.rewriting.equations import Equations, Write, point_value
 from ...numerics.functions.profile import Profile
 from .change import Change
 

@@ -10,9 +10,9 @@ from ...blocks.block import Signal
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import OutputPort
 from ...errors import ModelError, expect
-from ...graph.collect import simplified
-from ...graph.equations import Equations
 from ...graph.readout import Readout, multiplied, sum_of
+from ...graph.rewriting.collect import simplified
+from ...graph.rewriting.equations import Equations
 from ...numerics.arrays import TINY, Array, as_matrix
 from ...numerics.linalg.eigen import balanced
 from .change import Change, on_states

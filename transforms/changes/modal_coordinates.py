@@ -7,8 +7,8 @@ import numpy as np
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Integral, OutputPort, Slope, Value
 from ...errors import DesignError
-from ...graph.equations import Equations
 from ...graph.readout import Readout, sum_of
+from ...graph.rewriting.equations import Equations
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from .restating import Restatement

@@ -12,8 +12,8 @@ from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.distributed.transport import TransportPDE, pipe_with
 from ...blocks.ports import Integral, OutputPort, PointSource, Slope
 from ...errors import ModelError, expect
-from ...graph.equations import Equations, Write
 from ...graph.readout import Readout
+from ...graph.rewriting.equations import Equations, Write
 from ...numerics.functions.fitting import fit
 from ...numerics.functions.profile import Profile, first_jump, tail_from
 from .change import Change
@@ -128,7 +128,7 @@ class Mixing(Change):
 
     def __init__(self, pde: TransportPDE, T: Profile) -> None:
         self.pde, self.T = pde, T
-        self._inverse = fit(lambda z: np.linalg.inv(T(z)), T.breaks) * (T.magnitude != 0)
+        self.inverse = fit(lambda z: np.linalg.inv(T(z)), T.breaks) * (T.magnitude != 0)
 
     def _mixed(self, port: OutputPort, matrix: Profile) -> Readout | None:
         if port.block.name != self.pde.name:
@@ -146,14 +146,14 @@ class Mixing(Change):
 
     def port_to_new(self, port: OutputPort) -> Readout | None:
         """Return what a port reads of T^-1 times the new state."""
-        return self._mixed(port, self._inverse)
+        return self._mixed(port, self.inverse)
 
     def carry_equations(self, equations: Equations) -> Equations:
         """Give the PDE its new reaction and inlet, and mix its sources."""
         old = equations.block(self.pde.name)
         equations.sources(old)  # refuses a point source
-        mixed = self.T @ old.reaction @ self._inverse
-        reaction = left_over(mixed + old.velocity @ self.T.derivative() @ self._inverse, mixed)
+        mixed = self.T @ old.reaction @ self.inverse
+        reaction = left_over(mixed + old.velocity @ self.T.derivative() @ self.inverse, mixed)
         new = pipe_with(old, old.velocity, reaction)
         return with_sources(carry_boundaries(self, equations, new), new, lambda p: self.T @ p)
 

@@ -9,8 +9,8 @@ from ...blocks.distributed.forms.ends import End
 from ...blocks.distributed.parabolic import ParabolicPDE, drift_of
 from ...blocks.ports import Boundary, Integral, OutputPort, Slope
 from ...errors import DesignError
-from ...graph.equations import Equations
 from ...graph.readout import Readout
+from ...graph.rewriting.equations import Equations
 from ...numerics.arrays import Array
 from ...numerics.functions.fitting import diagonal_power
 from ...numerics.functions.profile import Profile, constant, interpolate, is_constant, trimmed

@@ -10,8 +10,8 @@ from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.ode import ODE
 from ...blocks.ports import Integral, OutputPort, Rate, Slope, Source, State
 from ...errors import ModelError
-from ...graph.equations import Equations, Write
 from ...graph.readout import Readout, multiplied, substituted, sum_of
+from ...graph.rewriting.equations import Equations, Write
 from ...numerics.arrays import Array
 from ...numerics.functions.profile import Profile
 from .change import Change, noise_only, on_states

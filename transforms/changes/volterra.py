@@ -17,8 +17,8 @@ from ...blocks.distributed.parabolic import ParabolicPDE, has_interfaces, has_un
 from ...blocks.distributed.transport import TransportPDE, pipe_with, velocity_of
 from ...blocks.ports import OutputPort, Slope, Value
 from ...errors import DesignError, expect
-from ...graph.equations import Equations, Write
 from ...graph.readout import Readout, multiplied, sum_of, terms_where
+from ...graph.rewriting.equations import Equations, Write
 from ...numerics.functions import legendre
 from ...numerics.functions.profile import Profile, constant, from_series, starting_at, tail_from
 from ...numerics.kernels.sector_kernel import SectorKernel, smooth_kernel

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ...errors import ModelError
-from ...graph.equations import Equations
 from ...graph.graph import CouplingGraph
+from ...graph.rewriting.equations import Equations
 from ...numerics.arrays import Array, as_positive, format_number
 from ...numerics.linalg.slow_modes import SlowModes, shift_for
 from ...support.breakdown import designing

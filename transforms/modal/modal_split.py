@@ -10,8 +10,8 @@ from ...blocks.lumped.ode import ODE
 from ...errors import DesignError
 from ...graph.coupling import Coupling
 from ...graph.dead_times import with_transports
-from ...graph.equations import require_designable
 from ...graph.graph import CouplingGraph, graph_of, unread_outputs
+from ...graph.rewriting.equations import require_designable
 from ...numerics.arrays import Array, as_positive
 from ...numerics.functions.profile import Profile
 from ...numerics.linalg.slow_part import SlowPart, remainder, slow_part, tamed

@@ -112,10 +112,10 @@ class Terms:
         return np.flatnonzero((flows != 0) & (spreads == 0))
 
     @property
-    def diffusing(self) -> Array:
-        """The components that have the conditions in `ends`."""
+    def diffuses(self) -> Array:
+        """Which components have the conditions in `ends`."""
         conductivity = self._zero if self.conductivity is None else self.conductivity
-        return np.flatnonzero(conductivity.magnitude.diagonal())
+        return conductivity.magnitude.diagonal() != 0
 
     def coupling_pattern(self) -> Array:
         """Return which components, the columns, appear in the equations of others, the rows."""

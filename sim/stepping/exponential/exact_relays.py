@@ -42,7 +42,7 @@ class RelayStepper(ExactStepper):
         interval: Callable[[tuple[float, float], Array], Interval],
     ) -> None:
         super().__init__(dynamics, forcing, times, known)
-        self._interval = interval
+        self._looks, self._interval = times, interval
         self._early = _EARLY_LOOKS * np.diff(times).max()
 
     def across(self, X: Array, start: float, end: float) -> None:
@@ -51,7 +51,7 @@ class RelayStepper(ExactStepper):
     def advance(self, X: Array, start: float, end: float) -> Batches:
         """Yield the times after the start, until the end or a switch, with their states."""
         interval, early = self._interval((start, end), X), start + self._early
-        inner = self._times[self._times.searchsorted(start) : self._times.searchsorted(end)]
+        inner = self._looks[self._looks.searchsorted(start) : self._looks.searchsorted(end)]
         times = np.unique(np.concatenate([[start, end], early[early < end], inner]))
         for first in range(0, len(times) - 1, _LOOKS_AT_ONCE):
             own = times[first : first + _LOOKS_AT_ONCE + 1]

@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 
 from ....blocks.ports import Integral
-from ....graph.collect import simplified
-from ....graph.equations import Equations
 from ....graph.graph import CouplingGraph
 from ....graph.readout import Readout, differentiated, terms_where
+from ....graph.rewriting.collect import simplified
+from ....graph.rewriting.equations import Equations
 from ....numerics.arrays import Array
 from ....numerics.functions.profile import constant
 from ....support.breakdown import designing
 from ...changes.change import Change, Composition, rewrite_equations
-from ...changes.lumped import feedback_from_boundary
+from ...changes.lumped import Feedback, feedback_from_boundary
 from ...changes.shift import Shift
-from ...poles.assignment import Assignment, PoleStep
+from ...poles.assignment import Assignment
 from ...poles.gain_rules import GainRule
 from ...step import Condition, Step
 from ..roles import Roles
-from .law_step import roles_for_law, stabilise_near, without_blocks
+from ..transport.inflow import Inflow
+from .law_step import LawStep, inflow_for, roles_for_law, stabilise_near, without_blocks
 from .zero_dynamics import ACCURACY, InternalShift, check_zeros, decouple_internal
 
 # In its decoupling form, an ODE's outputs are states. Their rows may miss unit rows by this much,
@@ -61,7 +62,7 @@ class _Layout:
 
 
 @dataclass(frozen=True)
-class ActuatorDecoupling(PoleStep):
+class ActuatorDecoupling(LawStep):
     """Give the ODE at the input's end its poles, and cut every coupling into it.
 
     This step yields the control law. The change of coordinates, and the equation that the law
@@ -72,7 +73,8 @@ class ActuatorDecoupling(PoleStep):
         w~11' = -K11 w~11 - K12 w~12
 
     The results are those of these seven gains that the plant has a use for, ``F21_tilde``, and the
-    ODE's new matrix ``F1_tilde``.
+    ODE's new matrix ``F1_tilde``. An ODE that only feeds transport, from which nothing returns, needs
+    no normal form and no decoupling. Its law is u = -``K1`` w1.
 
     Parameters
     ----------
@@ -80,7 +82,11 @@ class ActuatorDecoupling(PoleStep):
         The eigenvalues of ``F1_tilde``, an `LQR`, or ``[K11, K12]`` as a `GivenGain`. By default
         they are chosen.
     decay_rate : float, optional
-        The rate that chosen poles are to beat. By default, mu.
+        The rate that chosen poles are to beat. By default, mu, or one over a round trip.
+    reflection : {"cancel", "leave"}, optional
+        For transport, what the law does with the reflection at the input's end. By default it
+        cancels it, but `design` leaves it. The results then hold ``round_trip``, and the
+        ``reflection_rate`` that bounds a law which leaves it.
     """
 
     @designing()
@@ -98,20 +104,22 @@ class ActuatorDecoupling(PoleStep):
         """
         roles = roles_for_law(self, graph)
         _require_ode_before_boundary(roles)
-        near = roles.near
+        near, inflow = roles.near, inflow_for(self, roles)
+        if roles.is_passive:
+            return self._without_decoupling(roles, inflow)
         layout = _layout_of(roles)
         F, B, _ = roles.near_system()
         zero_conditions = check_zeros(roles)
 
         # What the PDE and the far ODE add to the boundary condition becomes a part of w~11.
-        boundary_terms = roles.equations.into(roles.pde.right)
+        boundary_terms = roles.fed_right - inflow.readout
         foreign = layout.mixing @ without_blocks(boundary_terms, near.name)
         results = _boundary_gains(roles, -foreign)
 
         changes: list[Change] = []
         equations = roles.equations
         if layout.internal:
-            internal = _decouple_internal_states(roles, layout, F, foreign)
+            internal = _decouple_internal_states(roles, layout, F, foreign, inflow.readout)
             results["Sigma2"] = internal.Sigma2
             results["Gamma2"] = internal.Gamma2
             amount = layout.rows(layout.internal).T @ internal.readout
@@ -124,7 +132,7 @@ class ActuatorDecoupling(PoleStep):
         own_terms = terms_where(rate, lambda term: term.port.key == near.state.key)
         F = simplified(own_terms).gain(near.state)
         assignment, pole_conditions = self._assign(roles, F, B, layout)
-        changes += _law_and_shift(roles, equations, layout, F, B, assignment.gain)
+        changes += _law_and_shift(roles, equations, layout, (F, B, assignment.gain), inflow.readout)
 
         closed = F - B @ assignment.gain
         results["K11"] = -closed[np.ix_(layout.last, layout.chained)]
@@ -135,9 +143,23 @@ class ActuatorDecoupling(PoleStep):
             self.name,
             graph,
             Composition(tuple(changes)),
-            results,
-            assigned={near.name: assignment.eigenvalues},
-            conditions=zero_conditions + pole_conditions,
+            results | inflow.results,
+            assigned={near.name: assignment.eigenvalues} | inflow.assigned,
+            conditions=zero_conditions + pole_conditions + inflow.conditions,
+        )
+
+    def _without_decoupling(self, roles: Roles, inflow: Inflow) -> Step:
+        """Return the step for an ODE that only feeds transport. It needs nothing but its poles."""
+        near, signal = roles.near, roles.signal
+        F, B = roles.matrix(near), roles.equations.into(near.rate).gain(signal.output)
+        assignment, conditions = stabilise_near(self, roles, F, B)
+        return Step(
+            self.name,
+            roles.graph,
+            Feedback(signal, -assignment.gain @ Readout.of(near.state)),
+            {"K1": assignment.gain, "F1_tilde": F - B @ assignment.gain} | inflow.results,
+            assigned={near.name: assignment.eigenvalues} | inflow.assigned,
+            conditions=conditions,
         )
 
     def _assign(
@@ -188,7 +210,7 @@ def _layout_of(roles: Roles) -> _Layout:
 def _boundary_gains(roles: Roles, subtracted: Readout) -> dict[str, Any]:
     """Return the gains in ``subtracted = Gamma1 w0 + int Sigma1 e + Sigma0 e(1)``, by name."""
     pde = roles.pde
-    Sigma1 = constant(np.zeros((pde.size, pde.size)), pde.length)
+    Sigma1 = constant(np.zeros((subtracted.size, pde.size)), pde.length)
     for term in subtracted:
         if isinstance(term.port, Integral):
             Sigma1 = Sigma1 + term.gain @ term.port.profile
@@ -199,7 +221,7 @@ def _boundary_gains(roles: Roles, subtracted: Readout) -> dict[str, Any]:
 
 
 def _decouple_internal_states(
-    roles: Roles, layout: _Layout, F: Array, foreign: Readout
+    roles: Roles, layout: _Layout, F: Array, foreign: Readout, inflow: Readout
 ) -> InternalShift:
     """Return Sigma2 and Gamma2, given that the first states are w11 = w~11 - foreign."""
     near = roles.near
@@ -207,21 +229,24 @@ def _decouple_internal_states(
     F22 = F[np.ix_(layout.internal, layout.internal)]
     couplings = without_blocks(roles.equations.into(near.rate), near.name, roles.signal.name)
     drive = layout.rows(layout.internal) @ couplings - F21 @ foreign
-    return decouple_internal(roles, roles.equations, F22, drive)
+    return decouple_internal(roles, roles.equations, F22, drive, inflow)
 
 
 def _law_and_shift(
-    roles: Roles, equations: Equations, layout: _Layout, F: Array, B: Array, gain: Array
+    roles: Roles,
+    equations: Equations,
+    layout: _Layout,
+    system: tuple[Array, Array, Array],
+    inflow: Readout,
 ) -> list[Change]:
     """Return the two changes after which w~ = w + added obeys w~' = (F - B gain) w~.
 
     Before them, w' = F w + B u + couplings. The law cancels, in the rows that u enters, the terms
     couplings + added' - F added. In the other rows they cancel by the choice of `added`.
     """
-    pde, near, signal = roles.pde, roles.near, roles.signal
+    (F, B, gain), near, signal = system, roles.near, roles.signal
     state = Readout.of(near.state)
-    boundary = equations.constrained(pde, pde.length)
-    foreign = layout.mixing @ boundary - layout.rows(layout.first) @ state
+    foreign = layout.mixing @ (roles.boundary - inflow) - layout.rows(layout.first) @ state
     couplings = without_blocks(equations.into(near.rate), near.name, signal.name)
     added = _added_along_chains(layout, foreign, couplings)
 
@@ -229,7 +254,7 @@ def _law_and_shift(
     stabilising = -gain @ (state + added)
     cancelled = np.linalg.solve(B[last], layout.rows(last)) @ (couplings + differentiated(added))
     restored = np.linalg.solve(B[last], F[last]) @ added
-    law = stabilising - cancelled + restored
+    law = roles.allocation @ (stabilising - cancelled + restored)
     amount = without_blocks(equations.resolve(-added), near.name)
     return [
         feedback_from_boundary(signal, law, equations),

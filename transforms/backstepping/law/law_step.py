@@ -1,16 +1,50 @@
 """What the steps that yield a control law have in common."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ....blocks.ports import OutputPort
+from ....errors import ModelError
 from ....graph.graph import CouplingGraph
 from ....graph.readout import Readout, terms_where
 from ....numerics.arrays import Array, format_number
 from ...poles.assignment import Assignment, PoleStep, assign
 from ...step import Condition
 from ..roles import Roles
-from ..targets import check_theorem, current_mu, pole_rate, promised_part, target_spectrum
+from ..targets import check_theorem, current_mu, target_of
+from ..transport.inflow import Inflow, inflow_of_target
+
+Reflect: TypeAlias = Literal["cancel", "leave"] | None
+"""What a law for transport does with the reflection at the input's end."""
+
+
+@dataclass(frozen=True)
+class LawStep(PoleStep):
+    """A step that yields the law."""
+
+    _: KW_ONLY
+    reflection: Reflect = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reflection not in ("cancel", "leave", None):
+            raise ModelError(f'reflection must be "cancel" or "leave", but is {self.reflection!r}.')
+
+
+def inflow_for(step: LawStep, roles: Roles) -> Inflow:
+    """Return what the law is to leave in the boundary condition: for diffusion, nothing."""
+    if not roles.is_transport:
+        return Inflow(Readout(roles.pde.size), {}, {}, [])
+    rate = target_of(roles, current_mu(roles), step.decay_rate).rate
+    leaves = step.reflection == "leave"
+    inflow = inflow_of_target(roles, rate, leaves_reflection=leaves)
+    # Unless a rate is asked for, the poles of the ODEs are promise enough.
+    is_promised = (
+        step.decay_rate or (leaves and inflow.conditions) or not (roles.has_far or roles.has_near)
+    )
+    return inflow if is_promised else inflow._replace(assigned={})
 
 
 def without_blocks(readout: Readout, *names: str) -> Readout:
@@ -25,8 +59,11 @@ def roles_for_law(step: PoleStep, graph: CouplingGraph) -> Roles:
     current_mu(roles)  # refuses a PDE that is not yet the target
     advice = f"Put {roles.terms.far_decoupling_step} before it." if roles.has_far else ""
     needed = f"'{pde.name}' to be coupled both ways only at its {roles.terms.near_end} end"
+    allowed: list[OutputPort] = [pde.at(0), pde.slope(0)]
+    if roles.has_far and not roles.is_driven_by_far:
+        allowed.append(roles.far.state)
     for fed in roles.left_and_inner_inputs():
-        roles.require_only(fed, [pde.at(0), pde.slope(0)], needed, advice)
+        roles.require_only(fed, allowed, needed, advice)
     return roles
 
 
@@ -39,7 +76,6 @@ def stabilise_near(
     """
     terms = roles.terms
     name = roles.near.name
-    mu = current_mu(roles)
 
     def explain(mode: complex, state: int) -> str:
         return (
@@ -48,15 +84,15 @@ def stabilise_near(
             f"That mode is also a zero of the block; check {terms.near_matrices}."
         )
 
-    target = target_spectrum(roles.pde, mu)
+    target = target_of(roles, current_mu(roles), step.decay_rate)
     far_poles = np.linalg.eigvals(roles.matrix(roles.far)) if roles.has_far else np.zeros(0)
     assignment = assign(
         F,
         B,
         step.poles,
         name=name,
-        rate=pole_rate(step.decay_rate, mu, target),
-        avoid=np.concatenate([target, far_poles]),
+        rate=target.rate,
+        avoid=np.concatenate([target.spectrum, far_poles]),
         explain=explain,
         terms=terms,
     )
@@ -64,7 +100,7 @@ def stabilise_near(
     statement = f"'{name}' is {terms.stabilisable} once it is decoupled.{remark}"
     conditions = [
         Condition(terms.lemma_on_near_modes, statement, notable=bool(remark)),
-        check_theorem(roles, name, assignment.eigenvalues, target),
+        check_theorem(roles, name, assignment.eigenvalues, target.spectrum),
     ]
-    promised = assignment.promised(horizon=promised_part(target, roles.pde)[-1])
+    promised = assignment.promised(target.horizon)
     return replace(assignment, eigenvalues=promised), conditions

@@ -5,24 +5,27 @@ from typing import cast
 
 import numpy as np
 
+from ....blocks.distributed.forms.distributed_block import DistributedBlock
 from ....blocks.distributed.forms.galerkin import FieldPart
-from ....blocks.distributed.parabolic import ParabolicPDE
 from ....blocks.lumped.ode import ODE
 from ....blocks.ports import Integral, Source
 from ....errors import DesignError
-from ....graph.equations import Equations
 from ....graph.graph import CouplingGraph, blocks_of
 from ....graph.readout import Readout, multiplied
+from ....graph.rewriting.equations import Equations
 from ....numerics.arrays import Array, format_number
 from ....numerics.functions.profile import Profile
 from ....numerics.linalg.assembly import dense
+from ....numerics.linalg.slow_part import slow_part
 from ....numerics.linalg.sylvester import solve_sylvester
 from ....sim.modelling.model import Model
 from ...poles.pole_choice import relative_gap
 from ...polynomial_model import polynomial_model
 from ...step import Condition
 from ..roles import Roles
-from ..targets import current_mu, target_spectrum
+from ..targets import current_mu, target_of
+from ..transport.inflow import target_graph
+from ..transport.reflections import MOST_GROWTH, round_trip
 
 ACCURACY = 1e-6
 """The relative accuracy of Sigma2'', which the substitution takes from the series of Sigma2."""
@@ -58,7 +61,7 @@ def check_zeros(roles: Roles) -> list[Condition]:
     """Raise if a zero of the near ODE is an eigenvalue of the target PDE or of the far ODE."""
     terms = roles.terms
     zeros = roles.zeros()
-    target = target_spectrum(roles.pde, current_mu(roles))
+    target = target_of(roles, current_mu(roles), None).spectrum
     near_name = roles.near.name
 
     def check(eigenvalues: Array, owner: str, lemma: str, advice: str) -> Condition:
@@ -102,7 +105,7 @@ def decouple(graph: CouplingGraph, F: Array, drive: Readout) -> InternalShift:
     drive_matrix, _ = model.read(drive)
     S = solve_sylvester(A.T, np.eye(len(A)), F.T, drive_matrix.T).T
 
-    (pde,) = blocks_of(graph, ParabolicPDE)
+    (pde,) = blocks_of(graph, DistributedBlock)
     part = cast(FieldPart, model.parts[pde.name])
     Sigma2 = part.weight(S[:, model.states[pde.name]])
     readout = Readout.of(pde.integral(Sigma2))
@@ -115,12 +118,26 @@ def decouple(graph: CouplingGraph, F: Array, drive: Readout) -> InternalShift:
 
 
 def decouple_internal(
-    roles: Roles, equations: Equations, F22: Array, drive: Readout
+    roles: Roles, equations: Equations, F22: Array, drive: Readout, inflow: Readout
 ) -> InternalShift:
-    """Decouple the near ODE from the far one and from the PDE, whose right end is at rest."""
-    right = roles.pde.right
+    """Decouple the near ODE from the far one and from the PDE, which is fed only its `inflow`."""
+    if roles.is_transport:
+        # Sigma2 undoes the decay of each mode. For a fast one that would cost all digits, so the
+        # PDE goes on driving it.
+        drive = _slow_projector(F22, -MOST_GROWTH / round_trip(roles)) @ drive
+        return decouple(target_graph(roles, equations, inflow), F22, drive)
+    right = roles.rod.right
     near_name = roles.near.name
     at_rest = equations.edited(
         remove=lambda port: port.key == right.key or port.block.name == near_name
     )
     return decouple(at_rest.to_graph().without(near_name), F22, drive)
+
+
+def _slow_projector(F: Array, cut: float) -> Array:
+    """Return the projector on the modes of F that lie right of `cut`, along the others."""
+    values = np.linalg.eigvals(F)
+    if (values.real > cut).all() or (values.real <= cut).all():
+        return np.eye(len(F)) * (values[0].real > cut)
+    slow = slow_part(F, values, cut)
+    return np.asarray(slow.right @ slow.left)

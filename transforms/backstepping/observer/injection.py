@@ -9,9 +9,9 @@ from ....blocks.block import Block, Signal, with_fields
 from ....blocks.ports import Rate, Source
 from ....errors import ModelError
 from ....graph.coupling import Coupling, couplings_into
-from ....graph.dual import dual
 from ....graph.graph import CouplingGraph, extended
 from ....graph.readout import Readout
+from ....graph.rewriting.dual import dual
 from ....graph.signals import measured_output
 from ...changes.change import Composition
 from ...changes.shift import Shift

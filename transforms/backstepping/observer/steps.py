@@ -12,6 +12,7 @@ from ..kernel_steps import Backstepping, Triangularisation
 from ..law.actuator_decoupling import ActuatorDecoupling
 from ..law.actuator_form import InternalStatesFirst
 from ..law.boundary_feedback import BoundaryFeedback
+from ..law.law_step import Reflect
 from ..roles import Roles
 from ..sensor_decoupling import SensorDecoupling
 from .translation import ObserverStep, Translation, source_from_dual, weight_from_dual
@@ -217,10 +218,18 @@ class ObserverSensorDecoupling(ObserverStep):
         The eigenvalues of ``F0_tilde``, an `LQR` or a `GivenGain`. By default they are chosen.
     decay_rate : float, optional
         The rate that chosen poles are to beat. By default, mu.
+    reflection : {"cancel", "leave"}, optional
+        For transport, what becomes of the reflection at the output's end, as in `BoundaryFeedback`.
     """
 
-    def __init__(self, poles: Poles | None = None, *, decay_rate: float | None = None) -> None:
-        super().__init__(ActuatorDecoupling(poles, decay_rate=decay_rate))
+    def __init__(
+        self,
+        poles: Poles | None = None,
+        *,
+        decay_rate: float | None = None,
+        reflection: Reflect = None,
+    ) -> None:
+        super().__init__(ActuatorDecoupling(poles, decay_rate=decay_rate, reflection=reflection))
 
     def translate(self, found: Mapping[str, Any], roles: Roles) -> Translation:
         """Transpose the gains, and turn Sigma2 into a source profile.
@@ -236,12 +245,15 @@ class ObserverSensorDecoupling(ObserverStep):
         -------
         Translation
         """
-        results = {
-            "M12_tilde": found["K12"].T,
-            "M22_tilde": found["K11"].T,
-            "F21_tilde": found["F21_tilde"].T,
-            "F0_tilde": found["F1_tilde"].T,
+        names = {
+            "K1": "M0_tilde",
+            "K12": "M12_tilde",
+            "K11": "M22_tilde",
+            "F21_tilde": "F21_tilde",
+            "F1_tilde": "F0_tilde",
         }
+        results = {own: found[name].T for name, own in names.items() if name in found}
+        results |= {name: value for name, value in found.items() if isinstance(value, float)}
         if "Sigma2" in found:
             results["Gamma1"] = -source_from_dual(found["Sigma2"], roles.pde)
             results["Pi1"] = -found["Gamma2"].T
@@ -260,7 +272,15 @@ class BoundaryInjection(Dual):
         they are chosen.
     decay_rate : float, optional
         The rate that chosen poles are to beat. By default, mu.
+    reflection : {"cancel", "leave"}, optional
+        For transport, what becomes of the reflection at the output's end, as in `BoundaryFeedback`.
     """
 
-    def __init__(self, poles: Poles | None = None, *, decay_rate: float | None = None) -> None:
-        super().__init__(BoundaryFeedback(poles, decay_rate=decay_rate))
+    def __init__(
+        self,
+        poles: Poles | None = None,
+        *,
+        decay_rate: float | None = None,
+        reflection: Reflect = None,
+    ) -> None:
+        super().__init__(BoundaryFeedback(poles, decay_rate=decay_rate, reflection=reflection))

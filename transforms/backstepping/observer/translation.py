@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ....blocks.distributed.parabolic import ParabolicPDE
+from ....blocks.distributed.transport import TransportPDE
 from ....graph.graph import CouplingGraph
 from ....numerics.functions.fitting import diagonal_power
 from ....numerics.functions.profile import Profile
@@ -68,11 +69,15 @@ class ObserverStep(Dual):
         return as_observer_step(self.name, graph, feedback_step, shown.results, shown.symbols)
 
 
-def weight_from_dual(source_profile: Profile, dual_pde: ParabolicPDE) -> Profile:
+def weight_from_dual(source_profile: Profile, dual_pde: ParabolicPDE | TransportPDE) -> Profile:
     """Return the weight of an integral that a source profile on the dual graph stands for."""
+    if isinstance(dual_pde, TransportPDE):
+        return source_profile.T.reflected()
     return (source_profile.T @ diagonal_power(dual_pde.diffusion, -1)).reflected()
 
 
-def source_from_dual(weight: Profile, dual_pde: ParabolicPDE) -> Profile:
+def source_from_dual(weight: Profile, dual_pde: ParabolicPDE | TransportPDE) -> Profile:
     """Return the source profile that the weight of an integral on the dual graph stands for."""
+    if isinstance(dual_pde, TransportPDE):
+        return weight.T.reflected()
     return (dual_pde.diffusion @ weight.T).reflected()

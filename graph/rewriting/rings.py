@@ -4,12 +4,12 @@ from typing import cast
 
 import numpy as np
 
-from ..blocks.block import with_fields
-from ..blocks.distributed.forms.diffusing import DiffusingBlock
-from ..blocks.distributed.forms.ends import End
-from ..blocks.ports import OutputPort
-from .coupling import Coupling
-from .graph import CouplingGraph, blocks_of, extended
+from ...blocks.block import with_fields
+from ...blocks.distributed.forms.diffusing import DiffusingBlock
+from ...blocks.distributed.forms.ends import End
+from ...blocks.ports import OutputPort
+from ..coupling import Coupling
+from ..graph import CouplingGraph, blocks_of, extended
 
 
 def with_closed_rings(graph: CouplingGraph) -> CouplingGraph:

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..blocks.block import Signal
-from ..blocks.ports import InputPort, Integral, OutputPort, Source, State
-from ..numerics.arrays import Array
-from ..numerics.functions import legendre
-from ..numerics.functions.profile import Profile
-from .coupling import Coupling, readout_of
-from .readout import Readout, Term, sum_of
+from ...blocks.block import Signal
+from ...blocks.ports import InputPort, Integral, OutputPort, Source, State
+from ...numerics.arrays import Array
+from ...numerics.functions import legendre
+from ...numerics.functions.profile import Profile
+from ..coupling import Coupling, readout_of
+from ..readout import Readout, Term, sum_of
 
 # An entry below this fraction of the largest one is rounding: a few dozen units in the last place.
 _NEGLIGIBLE = 1e-14
@@ -97,6 +97,9 @@ def _gain_and_noise(target: InputPort, term: Term) -> tuple[Any, Array]:
         return target.profile @ term.gain, target.profile.magnitude @ term.noise
     if isinstance(source, Integral) and not isinstance(target, Source):
         return term.gain @ source.profile, term.noise @ source.profile.magnitude
+    if isinstance(source, Integral):  # the entries for the profiles' zeros have no effect
+        acts = np.outer(target.profile.magnitude.any(axis=0), source.profile.magnitude.any(axis=1))
+        return term.gain * acts, term.noise
     return term.gain, term.noise
 
 

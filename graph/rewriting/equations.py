@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from ..blocks.block import Block, with_fields
-from ..blocks.distributed.forms.diffusing import DiffusingBlock, ends_of
-from ..blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
-from ..blocks.distributed.forms.ends import End
-from ..blocks.distributed.forms.terms import Factor
-from ..blocks.distributed.transport import TransportPDE, enters_at
-from ..blocks.lumped.gain import Gain
-from ..blocks.lumped.nonlinear import Saturation
-from ..blocks.lumped.ode import ODE
-from ..blocks.lumped.switches import PWM, Relay
-from ..blocks.lumped.timing import Delay, SampledSystem, SampleHold
-from ..blocks.ports import (
+from ...blocks.block import Block, with_fields
+from ...blocks.distributed.derived.conditions import is_first_order, is_prescribed, outlet_at, right_side
+from ...blocks.distributed.forms.diffusing import DiffusingBlock, ends_of
+from ...blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
+from ...blocks.distributed.forms.ends import End
+from ...blocks.distributed.forms.terms import Factor
+from ...blocks.lumped.gain import Gain
+from ...blocks.lumped.nonlinear import Saturation
+from ...blocks.lumped.ode import ODE
+from ...blocks.lumped.switches import PWM, Relay
+from ...blocks.lumped.timing import Delay, SampledSystem, SampleHold
+from ...blocks.ports import (
     Boundary,
     Field,
     InputPort,
@@ -31,14 +32,14 @@ from ..blocks.ports import (
     Source,
     Value,
 )
-from ..errors import DesignError, ModelError, NeedsModalError, expect
-from ..numerics.arrays import Array
-from ..support.caches import remembered
-from ..support.names import unknown_name
+from ...errors import DesignError, ModelError, NeedsModalError, expect
+from ...numerics.arrays import Array
+from ...support.caches import remembered
+from ...support.names import unknown_name
+from ..coupling import Coupling, readout_of
+from ..graph import CouplingGraph, blocks_of, graph_of, unread_outputs
+from ..readout import Readout, Term, substituted, sum_of
 from .collect import collect, simplified
-from .coupling import Coupling, readout_of
-from .graph import CouplingGraph, blocks_of, graph_of, unread_outputs
-from .readout import Readout, substituted, sum_of
 from .rings import with_closed_rings
 
 Write: TypeAlias = tuple[InputPort, Readout]
@@ -93,21 +94,6 @@ def require_linear(graph: CouplingGraph) -> None:
 def _select(mask: Array) -> Array:
     """Return the diagonal matrix that keeps the marked components, and makes the others zero."""
     return np.diag(mask.astype(float))
-
-
-def is_prescribed(pde: Any, port: Value | Slope) -> Array:
-    """Say for each component whether a boundary condition gives what a port reads."""
-    none = np.zeros(port.size, dtype=bool)
-    if isinstance(pde, TransportPDE):
-        return enters_at(pde, port.z) if isinstance(port, Value) else none
-    is_ours = isinstance(pde, DiffusingBlock)  # which spares making its weak form
-    end = (ends_of(pde) if is_ours else terms_of_block(pde).ends).get(port.z)
-    if end is None:
-        return none
-    diffuses = (
-        pde.diffuses if is_ours else np.isin(np.arange(pde.size), terms_of_block(pde).diffusing)
-    )
-    return np.asarray(end.dirichlet if isinstance(port, Value) else ~end.dirichlet & diffuses)
 
 
 def in_point_values(readout: Readout) -> Readout:
@@ -171,6 +157,8 @@ def _written_by(graph: CouplingGraph, coupling: Coupling) -> Write:
     block = coupling.target.block
     if isinstance(block, ODE) and coupling.target.key == block.input.key:
         return block.rate, block.B @ readout
+    if isinstance(coupling.target, Source):  # what meets a zero column of the profile is not read
+        readout = _select(coupling.target.profile.magnitude.any(axis=0)) @ readout
     return coupling.target, readout
 
 
@@ -246,18 +234,14 @@ class Equations:
         That is the slope or else the value; for transport, the components that leave there.
         """
         both = Readout.of(pde.at(z))
-        if not isinstance(pde, TransportPDE):
+        if not is_first_order(pde):
             both += Readout.of(pde.slope(z))
         return simplified(both - self.constrained(pde, z))
 
     def condition(self, pde: DistributedBlock, z: float) -> Readout:
         """Return the right side of the boundary condition at z."""
-        if isinstance(pde, TransportPDE):
-            return _select(enters_at(pde, z)) @ self.into(pde.inlet)
-        fed = self.into(Boundary(pde, pde.size, z))
-        if isinstance(pde, DiffusingBlock):
-            return fed
-        return fed + np.diag(terms_of_block(pde).ends[z].robin) @ Readout.of(pde.at(z))
+        port, on_input, on_value = right_side(pde, z)
+        return on_input @ self.into(port) + on_value @ Readout.of(pde.at(z))
 
     def resolve(self, readout: Readout, depth: int = 0) -> Readout:
         """Take each value or slope that a boundary condition fixes from that condition.
@@ -266,11 +250,11 @@ class Equations:
         """
         longest_chain = 2 * len(self.blocks) + 2  # more than there are ends, so it must be a loop
 
-        def meaning(port: OutputPort) -> Readout | None:
+        def meaning(term: Term, port: OutputPort) -> Readout | None:
             if not isinstance(port, Value | Slope):
                 return None
             pde = self.block(port.block.name)
-            fixed = is_prescribed(pde, port)
+            fixed = is_prescribed(pde, port) & (abs(term.gain) + term.noise).any(axis=0)
             if not np.count_nonzero(fixed):
                 return None
             if depth > longest_chain:
@@ -280,7 +264,8 @@ class Equations:
             given = _select(fixed) @ self.condition(pde, port.z)
             return self.resolve(given, depth + 1) + _select(~fixed) @ Readout.of(port)
 
-        return substituted(readout, meaning)
+        parts = (substituted(Readout(readout.size, (t,)), partial(meaning, t)) for t in readout)
+        return sum_of(readout.size, parts)
 
     def resolved(self) -> Equations:
         """Apply `resolve` throughout."""
@@ -304,10 +289,22 @@ class Equations:
         kept = [(port, fed) for port, fed in self.writes if not remove(port)]
         return Equations(blocks, (*kept, *add))
 
+    def _with_outlets(self, readout: Readout) -> Readout:
+        """Read what leaves a transport PDE from its outlet again, as its user did."""
+
+        def meaning(port: OutputPort) -> Readout | None:
+            pde = self.blocks.get(port.block.name)
+            if not is_first_order(pde) or not isinstance(port, Value):
+                return None
+            outlet, leaves = outlet_at(pde, port.z)
+            return _select(leaves) @ Readout.of(outlet) + _select(~leaves) @ Readout.of(port)
+
+        return substituted(readout, meaning)
+
     def to_graph(self) -> CouplingGraph:
         """Collect like terms, drop those that cancel, and fold each block's own terms into it."""
         blocks = dict(self.blocks)
-        couplings = collect(self.writes)
+        couplings = collect(self.mapped(self._with_outlets).writes)
         for name, block in self.blocks.items():
             if isinstance(block, ODE):
                 A = _take_gain(couplings, block.state, block.rate, np.ones(block.A.shape))

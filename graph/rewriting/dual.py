@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.block import Block
-from ..blocks.distributed.derived.adjoint import Adjoint, adjoint_of
-from ..blocks.distributed.derived.form_adjoint import FormAdjoint
-from ..blocks.distributed.forms.distributed_block import DistributedBlock
-from ..blocks.distributed.transport import TransportPDE
-from ..blocks.lumped.gain import Gain
-from ..blocks.lumped.ode import ODE
-from ..blocks.ports import Input, Output, Port, Rate, Slope, State, Value
-from ..errors import expect
-from ..numerics.arrays import Array
-from .coupling import Coupling
-from .dead_times import with_transports
-from .equations import Equations, is_prescribed, require_linear
-from .graph import CouplingGraph, blocks_of, graph_of, known_dual, remember_duals
+from ...blocks.block import Block
+from ...blocks.distributed.derived.adjoint import Adjoint, adjoint_of
+from ...blocks.distributed.derived.conditions import is_first_order, is_prescribed
+from ...blocks.distributed.derived.form_adjoint import FormAdjoint
+from ...blocks.distributed.forms.distributed_block import DistributedBlock
+from ...blocks.lumped.gain import Gain
+from ...blocks.lumped.ode import ODE
+from ...blocks.ports import Input, Output, Port, Rate, Slope, State, Value
+from ...errors import expect
+from ...numerics.arrays import Array
+from ..coupling import Coupling
+from ..dead_times import with_transports
+from ..graph import CouplingGraph, blocks_of, graph_of, known_dual, remember_duals
+from .equations import Equations, require_linear
 from .rings import with_closed_rings
 
 _LUMPED_ADJOINT = {Input: Output, Output: Input, State: Rate, Rate: State}
@@ -84,9 +84,7 @@ def _dual(graph: CouplingGraph) -> CouplingGraph:
 def _reads_what_is_given(coupling: Coupling) -> bool:
     """Say whether an edge reads a slope or an inflow that a boundary condition gives."""
     port = coupling.source
-    if isinstance(port, Slope) or (
-        isinstance(port, Value) and isinstance(port.block, TransportPDE)
-    ):
+    if isinstance(port, Slope) or (isinstance(port, Value) and is_first_order(port.block)):
         return bool(coupling.gain[:, is_prescribed(port.block, port)].any())
     return False
 

@@ -1,0 +1,1 @@
+"""A linear graph written out term by term, and its dual."""

@@ -1,0 +1,1 @@
+"""The kernel equations of transport, and their solution."""

@@ -1,0 +1,1 @@
+"""What backstepping does otherwise for transport than for diffusion."""
