@@ -65,8 +65,8 @@ def design(
         it may be left out. With integral action it is then a rate that costs at most a few percent
         of the goal, and otherwise the fastest within the limits.
     method : {"backstepping", "modal"} or Method, optional
-        By default backstepping for diffusion wherever it applies and converges, and otherwise modal.
-        For transport or a dead time, backstepping must be asked for.
+        By default backstepping for diffusion wherever it applies and converges, and otherwise
+        modal. For transport or a dead time, backstepping must be asked for.
     inputs, outputs : str or list of str, optional
         The signals that the controller drives and reads, in order. By default "u" and "y", or else
         all inputs, and all outputs that nothing reads. Other inputs are disturbances.

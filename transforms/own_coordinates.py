@@ -86,7 +86,7 @@ def coordinates_after(pde: DistributedBlock, steps: Sequence[Step]) -> Coordinat
 
 
 def _changes_of(steps: Sequence[Step]) -> Iterator[tuple[Change, bool]]:
-    """Yield each change, and whether it belongs to the dual. A mixing follows a scaling in one step."""
+    """Yield each change, also those within one step, and whether it belongs to the dual."""
     for step in steps:
         parts = cast(Composition, step.change).changes if "T_mixing" in step else (step.change,)
         yield from ((part, step.dual is not None) for part in parts)

@@ -10,7 +10,12 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 
 from ...blocks.block import Block, with_fields
-from ...blocks.distributed.derived.conditions import is_first_order, is_prescribed, outlet_at, right_side
+from ...blocks.distributed.derived.conditions import (
+    is_first_order,
+    is_prescribed,
+    outlet_at,
+    right_side,
+)
 from ...blocks.distributed.forms.diffusing import DiffusingBlock, ends_of
 from ...blocks.distributed.forms.distributed_block import DistributedBlock, terms_of_block
 from ...blocks.distributed.forms.ends import End
@@ -49,7 +54,7 @@ Write: TypeAlias = tuple[InputPort, Readout]
 def _advice_for(block: Block) -> str:
     """Say how to get a design for a plant with a block that is not linear."""
     if isinstance(block, Delay):
-        return 'Use method="modal".'
+        return 'Use method="modal", or put a TransportPDE in its place.'
     if isinstance(block, SampleHold):
         return "Design for the plant without the hold, and then call design.sampled(period)."
     if isinstance(block, Relay):
@@ -158,7 +163,7 @@ def _written_by(graph: CouplingGraph, coupling: Coupling) -> Write:
     if isinstance(block, ODE) and coupling.target.key == block.input.key:
         return block.rate, block.B @ readout
     if isinstance(coupling.target, Source):  # what meets a zero column of the profile is not read
-        readout = _select(coupling.target.profile.magnitude.any(axis=0)) @ readout
+        readout = _select(np.array(coupling.target.profile.magnitude.any(axis=0))) @ readout
     return coupling.target, readout
 
 

@@ -80,14 +80,15 @@ class VolterraOperator:
         cuts = [cut for row in range(len(kernel.rows)) for cut in kernel.cuts(row)]
         points = (weight.terms + kernel.degree) // 2 + _SPARE_POINTS
 
-        def value(s: float, crossings: Array) -> Array:
-            breaks = np.unique(np.maximum([*weight.breaks, *crossings], s))
-            z, dz = legendre.composite_gauss(breaks, points)
-            return weight(s) - np.tensordot(dz, weight(z) @ kernel(z, s), 1)
-
         def values(s: Array) -> Array:
-            crossings = np.reshape([invert(cut, s) for cut in cuts], (len(cuts), len(s)))
-            return np.array([value(*pair) for pair in zip(s, crossings.T, strict=True)])
+            known = np.repeat(weight.breaks[:, None], len(s), axis=1)
+            breaks = np.sort(np.maximum([*known, *(invert(cut, s) for cut in cuts)], s), axis=0)
+            z, dz = legendre.composite_gauss(breaks.T, points)
+            is_used = dz > 0
+            products = np.zeros((*z.shape, *weight.shape))
+            own_s = np.broadcast_to(s[:, None], z.shape)[is_used]
+            products[is_used] = weight(z[is_used]) @ kernel(z[is_used], own_s)
+            return np.asarray(weight(s) - np.einsum("sz,szij->sij", dz, products))
 
         terms = max(weight.terms, kernel.degree + EXTRA_TERMS)
         return interpolate(values, kernel.crossings(weight.breaks), terms)

@@ -40,6 +40,9 @@ MakePart: TypeAlias = Callable[[DistributedBlock, Basis], FieldPart]
 # Work on dense matrices grows with the cube of the size, so a model with more states is sparse.
 # So is any with laws on finite elements, whose Jacobian is made and factorised again and again.
 _LARGEST_DENSE = 600
+# A solver must follow each wave that a pipe carries, however short, and the exponential of a dense
+# matrix need not. So a linear model with transport on polynomials stays dense up to this size.
+_LARGEST_DENSE_WITH_WAVES = 2400
 # Only a few models are kept for another run, since a model can be large.
 _MODELS_KEPT = 8
 
@@ -109,7 +112,11 @@ class Model:
         self.states = _slices({name: part.size for name, part in self.parts.items()})
         self.size = sum(part.size for part in self.parts.values())
         has_nodal_laws = any(p.basis.is_sparse and p.terms.laws for p in self.fields.values())
-        self.is_sparse = self.size > _LARGEST_DENSE or has_nodal_laws
+        has_waves = all(block.is_linear for block in graph.blocks.values()) and any(
+            not (p.basis.is_sparse or p.terms.diffuses.any()) for p in self.fields.values()
+        )
+        largest_dense = _LARGEST_DENSE_WITH_WAVES if has_waves else _LARGEST_DENSE
+        self.is_sparse = self.size > largest_dense or has_nodal_laws
 
         lumped = blocks_of(wired, LumpedBlock)
         free = {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Held)}

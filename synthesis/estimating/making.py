@@ -204,7 +204,8 @@ def _finished(request: Request, period: float, made: Callable[[int], Made]) -> E
     if change > _POOR:
         warn(
             f"The estimator's response to a step is uncertain by {change:.0%}, since no model "
-            "of the plant was fine enough. That happens at the very end of a dead time or a pipe.",
+            "of the plant was fine enough. That happens where a dead time or a pipe carries a "
+            "jump to the estimate.",
             DesignWarning,
         )
     A, B, C, D = reduced(whole, _doublings(whole), _TOLERANCE)

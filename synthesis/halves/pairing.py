@@ -81,8 +81,8 @@ def _refuse_cancelled_reflection(half: HalfDesign) -> None:
     is_left = any("corner" in step for step in half.steps)
     if has_reflection and not is_left and _reflection_rate(half) < inf:
         raise DesignError(
-            f"No compensator of finite order can follow {role_of(half)}, which cancels a reflection "
-            f"of '{half.pipes[0]}'. Design it with reflection=\"leave\"."
+            f"No compensator of finite order can follow {role_of(half)}, which cancels a "
+            f"reflection of '{half.pipes[0]}'. Design it with reflection=\"leave\"."
         )
 
 

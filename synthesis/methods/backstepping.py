@@ -25,11 +25,12 @@ class BacksteppingMethod(Method):
         if has_only_transport(plant) and len(pdes) + len(delays) == 1:
             return ""
         if delays:
-            return f"Backstepping takes no dead time, such as '{delays[0].name}', beside another or a PDE."
+            name = delays[0].name
+            return f"Backstepping takes no dead time, such as '{name}', beside another or a PDE."
         if len(pdes) != 1 or not isinstance(pdes[0], ParabolicPDE):
             return (
-                f"Backstepping needs one PDE block, with diffusion or transport. The plant has {len(pdes)} PDE "
-                "block(s)."
+                "Backstepping needs one PDE block, with diffusion or transport. The plant has "
+                f"{len(pdes)} PDE block(s)."
             )
         sizes = view[control_input(view)].size, view[measured_output(view)].size
         if sizes != (pdes[0].size, pdes[0].size):
@@ -46,5 +47,5 @@ class BacksteppingMethod(Method):
         view = with_transports(loop_view(plant.graph))
         if len(blocks_of(view, DistributedBlock)) > 1:
             raise DesignError(self.objection(plant.graph))
-        # The steps are run in spite of any other objection, since their refusal says what to change.
+        # The steps are run despite any other objection, since their refusal says what to change.
         return models_of(Pair(plant, *self.halves(plant.graph, decay_rate), self.name, decay_rate))

@@ -204,7 +204,7 @@ def observer_pipeline(
         steps.append(BoundaryInjection(near.poles, decay_rate=decay_rate, reflection=reflection))
     else:
         if not roles.is_passive:
-            # Where a value is given, the kernels change the sensor's matrix, and would undo its form.
+            # Where a value is given, the kernels change the sensor's matrix, and undo its form.
             gives_value = roles.is_transport or roles.rod.right_bc.dirichlet.any()
             steps.insert(len(steps) if gives_value else 0, SensorNormalForm())
         steps.append(

@@ -149,7 +149,7 @@ class Roles:
 
     @cached_property
     def is_passive(self) -> bool:
-        """Whether the PDE is transport that acts on nothing, not even itself, and so needs no law."""
+        """Whether the PDE is transport that acts on nothing, not even itself. It needs no law."""
         if not self.is_transport:
             return False
         network = self.equations.to_graph().to_networkx(expand=True)
@@ -263,7 +263,7 @@ class Roles:
 
     @cached_property
     def allocation(self) -> Array:
-        """The map from an input for each boundary condition to all inputs, of which there may be more."""
+        """The map from an input for each boundary condition to all inputs, which may be more."""
         F, B, C = self._whole_near_system()
         return np.eye(B.shape[1]) if self.is_direct else input_allocation(F, B, C)
 

@@ -1,4 +1,4 @@
-"""The target PDE, x_t = Lambda x_zz - mu x or x_t = -V x_z: its eigenvalues, and the choice of mu."""
+"""The target PDE, x_t = Lambda x_zz - mu x or x_t = -V x_z: its eigenvalues, and its mu."""
 
 from typing import NamedTuple
 
@@ -151,7 +151,7 @@ def _distance(eigenvalues: Array, zeros: Array) -> float:
 
 
 class Target(NamedTuple):
-    """The PDE's eigenvalues, the `rate` for chosen poles to beat, and the `horizon` of a promise."""
+    """The PDE's eigenvalues, the `rate` for chosen poles to beat, and a promise's `horizon`."""
 
     spectrum: Array
     rate: float

@@ -15,9 +15,10 @@ from ...blocks.distributed.forms.distributed_block import DistributedBlock, term
 from ...blocks.distributed.forms.terms import IntegralTerm
 from ...blocks.distributed.parabolic import ParabolicPDE, has_interfaces, has_unit_capacity
 from ...blocks.distributed.transport import TransportPDE, pipe_with, velocity_of
-from ...blocks.ports import OutputPort, Slope, Value
+from ...blocks.ports import Integral, OutputPort, Slope, Value
 from ...errors import DesignError, expect
 from ...graph.readout import Readout, multiplied, sum_of, terms_where
+from ...graph.rewriting.collect import simplified
 from ...graph.rewriting.equations import Equations, Write
 from ...numerics.functions import legendre
 from ...numerics.functions.profile import Profile, constant, from_series, starting_at, tail_from
@@ -114,6 +115,13 @@ class Volterra(Change):
             value = Readout.of(pde.at(pde.start + s)) if pointwise else self._value_by_moments(s)
             parts.append(gain @ value)
         return sum_of(pde.size, parts)
+
+    def to_old(self, readout: Readout, *, pointwise: bool = False) -> Readout:  # noqa: D102
+        if pointwise:  # which is slow for each integral, so these are added up first
+            integrals = terms_where(readout, lambda term: isinstance(term.port, Integral))
+            others = terms_where(readout, lambda term: not isinstance(term.port, Integral))
+            readout = simplified(integrals) + others
+        return super().to_old(readout, pointwise=pointwise)
 
     def port_to_old(self, port: OutputPort, pointwise: bool) -> Readout | None:
         """Return what a port reads of x - int K x.

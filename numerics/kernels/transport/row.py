@@ -13,9 +13,9 @@ from ..sector_kernel import Patch
 from ..triangle_basis import triangle_basis
 from .problem import TransportProblem, compare_speeds
 
-# An entry that lacks a condition is made small and smooth. Its equation has a derivative less than
-# that for diffusion, and so takes this fraction of the penalty.
-_OF_PENALTY = 0.01
+# An entry that lacks a condition is made small and smooth, by this multiple of the usual penalty.
+# With a weaker one it tends to its analytic continuation, which can be a thousand times as large.
+_OF_PENALTY = 30
 _GMRES_TOLERANCE, _GMRES_STEPS = 1e-13, 120
 
 

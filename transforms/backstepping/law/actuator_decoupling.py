@@ -73,8 +73,8 @@ class ActuatorDecoupling(LawStep):
         w~11' = -K11 w~11 - K12 w~12
 
     The results are those of these seven gains that the plant has a use for, ``F21_tilde``, and the
-    ODE's new matrix ``F1_tilde``. An ODE that only feeds transport, from which nothing returns, needs
-    no normal form and no decoupling. Its law is u = -``K1`` w1.
+    ODE's new matrix ``F1_tilde``. An ODE that only feeds transport, from which nothing returns,
+    needs no normal form and no decoupling. Its law is u = -``K1`` w1.
 
     Parameters
     ----------

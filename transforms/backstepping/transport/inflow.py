@@ -52,8 +52,8 @@ def inflow_of_target(roles: Roles, rate: float, *, leaves_reflection: bool) -> I
         return Inflow(quickest, {pipe.name: np.array([-rate])}, results, [])
     if not leaves_reflection:
         statement = (
-            f"The law cancels the reflection at the {roles.terms.signal}'s end of '{pipe.name}'. It "
-            "has to be exact at all frequencies, so any delay may destroy that."
+            f"The law cancels the reflection at the {roles.terms.signal}'s end of '{pipe.name}'. "
+            "It has to be exact at all frequencies, so any delay may destroy that."
         )
         return Inflow(
             quickest,

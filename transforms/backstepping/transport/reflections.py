@@ -21,7 +21,7 @@ MOST_GROWTH = 8.0
 # gain grows without bound.
 _USABLE = 0.9
 # At high frequencies, waves of unequal speeds meet with any phases. This many are tried.
-_PHASES = 1024
+_PHASES = 200
 _NO_LOOP = 1e-12  # reflections that return less than this fraction close no loop
 _NEUTRAL = 1e-6  # waves that lose less than this fraction in a crossing do not fade
 
@@ -56,7 +56,7 @@ def _gain_of_crossing(roles: Roles) -> Callable[[float], float]:
 
 
 def reflection_rate(roles: Roles) -> float:
-    """Return the decay rate of short waves, on a graph after `DiagonalScaling`; perhaps infinity."""
+    """Return the decay rate of short waves, after `DiagonalScaling`. It may be infinite."""
     from scipy.optimize import brentq  # slow to import
 
     gain, times = _gain_of_crossing(roles), crossing_times(roles)
@@ -89,8 +89,8 @@ def rate_within_reflections(roles: Roles, rate: float) -> float:
         )
     if rate > usable_rate(bound):
         warn(
-            f"The decay rate is {usable_rate(bound):.4g}, not {rate:g}: the reflections at the ends "
-            f"of '{name}' allow at most {bound:.4g}, unless a law cancels them.",
+            f"The decay rate is {usable_rate(bound):.4g}, not {rate:g}: the reflections at the "
+            f"ends of '{name}' allow at most {bound:.4g}, unless a law cancels them.",
             DesignWarning,
         )
     return min(rate, usable_rate(bound))
