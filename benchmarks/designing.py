@@ -69,6 +69,22 @@ def kernels(picture: Path) -> Iterator[Row]:
     yield pair("The paper's four kernels, beside successive approximation", *best)
 
 
+def transport() -> Iterator[Row]:
+    """Time the kernel of a counterflow, and its whole design."""
+    for count in (1, 2):
+        velocity = [*(1.5, 2.2)[:count], *(-1.0, -1.7)[:count]]
+        reaction = np.random.default_rng(0).uniform(-1, 1, (2 * count, 2 * count))
+        x = pb.TransportPDE("x", velocity, reaction - np.diag(reaction.diagonal()))
+        plant = pb.CouplingGraph().connect("u", x.inlet[count:]).connect(x.outlet[count:], "y")
+        plant = plant.connect(x.outlet[count:], x.inlet[:count], 0.6)
+        kernel = seconds(lambda p=plant: (forget_recent_work(), pb.Backstepping().apply(p)), 3)
+        whole = seconds(
+            lambda p=plant: (forget_recent_work(), pb.design(p, 0.5, method="backstepping")), 3
+        )
+        work = f"Transport with {count} and {count} components: the kernel's step, and the design"
+        yield Row(work, f"{show(kernel)} and {show(whole)}")
+
+
 def redesigning() -> Iterator[Row]:
     """Time a design for the same plant with other poles."""
     first = seconds(paper_design)

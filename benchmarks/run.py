@@ -15,6 +15,7 @@ import simulating
 GROUPS = {
     "kernels": lambda: designing.kernels(Path(__file__).parents[1] / "docs/pictures/kernels.png"),
     "release": beside_release.beside_release,
+    "transport": designing.transport,
     "largest": beside_release.largest,
     "redesign": designing.redesigning,
     "tuning": designing.tuning,

@@ -56,7 +56,10 @@ class ColdStart:
 
     def is_matched_by(self, other: Loop) -> bool:
         """Say whether another controller's u stays near this one's, from every start."""
-        errors = abs(self._inputs_of(other) - self._inputs).max(axis=(0, 1))
+        inputs = self._inputs_of(other)
+        if inputs.shape != self._inputs.shape:  # only one of them takes set-points
+            return False
+        errors = abs(inputs - self._inputs).max(axis=(0, 1))
         peaks = abs(self._inputs).max(axis=(0, 1))
         allowed = _ALLOWED * peaks + _UNSEEN * peaks.max()
         return bool((errors <= allowed).all())

@@ -63,7 +63,7 @@ def _bars(ax: Any, labels: Sequence[str], values: Array) -> None:
     """Draw a bar for each case, the first at the top."""
     lengths = np.where(np.isfinite(values), values, 0)
     bars = ax.barh(range(len(values)), lengths, tick_label=[wrapped(label) for label in labels])
-    texts = [f"{value:.4g}" if np.isfinite(value) else "failed" for value in values]
+    texts = [f"{value:.4g}" if np.isfinite(value) else "no value" for value in values]
     ax.bar_label(bars, texts, padding=3)
     ax.set_ylim(len(values) - 0.4, -0.6)
     ax.margins(x=0.25)

@@ -68,6 +68,11 @@ class Cutting:
         A, B, C = W @ control.A @ V, W @ control.B, control.C @ V
         return replace(control, A=A, B=B, C=C)
 
+    def loss(self, control: Compensator) -> float:
+        """Return the fraction by which the load peak is above the full compensator's."""
+        small, full = _Loops(control, self._plants).after_load, self._full.after_load
+        return float(largest_gains(small).max() / largest_gains(full).max() - 1)
+
     def completed(self, control: Compensator) -> Compensator:
         """Return a small compensator with the paths beside its loop fitted to the full one's."""
         return _with_side_paths(_Loops(control, self._plants), self._full)

@@ -20,10 +20,11 @@ from ..tuning.tuner import Tuner
 from ..tuning.wish import Wish
 from .cutting import Cutting
 from .refitting import refitted, with_idle_states
-from .smaller_models import reduced_families
+from .smaller_models import reduced_families, truncated_families
 
 # A state for each loop is worth this fraction of the goal: a compensator with five may have a goal
-# that is 6% worse. None with more than so many is tried.
+# that is 6% worse. One with more than so many is near enough to the full one as it is cut, and
+# is not tuned again.
 _WORTH_OF_STATE = 0.012
 _MOST_STATES = 14
 # A compensator that starts too slow keeps this fraction of its rate while it is tuned again.
@@ -51,9 +52,11 @@ def _on_smaller_model(
     )
     # Gains on fewer modes make the smallest controller, but seldom one that acts alike. So of
     # these, only the first that keeps the rate is tried, and none with a Q that was fitted to aims.
-    for fewest in [False] if wish.has_aims else [True, False]:
+    has_waves = bool(models.pair.feedback.pipes)
+    smaller_families = truncated_families if has_waves else reduced_families
+    for fewest in [False] if wish.has_aims or has_waves else [True, False]:
         family = models.family(size, sampling, fewest=fewest)
-        for smaller in reduced_families(family, models.pair.assigned):
+        for smaller in smaller_families(family, models.pair.assigned):
             if len(smaller.A) >= len(family.A):
                 break
             with attempt(f"a model of order {len(smaller.A)}", np.linalg.LinAlgError) as trace:
@@ -85,8 +88,7 @@ class _Refitting:
 
     def smallest(self) -> CheckedLoop:
         """Return the first loop that will do, or else the full one."""
-        most = min(self._cutting.most_order, _MOST_STATES * self._loops)
-        for order in range(self._cutting.least_order, most + 1, self._loops):
+        for order in range(self._cutting.least_order, self._cutting.most_order + 1, self._loops):
             with attempt(
                 f"a compensator of order {order}", DesignError, np.linalg.LinAlgError
             ) as trace:
@@ -128,16 +130,29 @@ class _Refitting:
 
     def _of_order(self, order: int) -> CheckedLoop:
         """Return the best loop of an order, or raise an error that says why it will not do."""
+        if order > _MOST_STATES * self._loops:
+            cut = self._cutting.cut(order)
+            self._rate_of(cut)
+            return self._completed(cut, self._cutting.loss(cut))
         start, kept_rate = self._start(order)
         control, found = refitted(start, kept_rate, self._tuner, fills_gaps=self._best.fills_gaps)
         loss = found.peak / max(self._best.optimum.peak, TINY) - 1
-        rate = self._check(control).spectrum.decay_rate
-        if rate < self._least_rate:
-            raise DesignError(f"The decay rate is only {rate:.4g}.")
+        rate = self._rate_of(control)
         self._last = control if rate > self._kept_rate else self._last
         if found.excess > 1:
             raise DesignError(f"It misses the limits by the factor {found.excess:.3g}.")
-        if loss > _WORTH_OF_STATE * order / self._loops:
+        return self._completed(control, loss)
+
+    def _rate_of(self, control: Compensator) -> float:
+        """Return the decay rate of a loop, or raise an error if too much of it is lost."""
+        rate = self._check(control).spectrum.decay_rate
+        if rate < self._least_rate:
+            raise DesignError(f"The decay rate is only {rate:.4g}.")
+        return rate
+
+    def _completed(self, control: Compensator, loss: float) -> CheckedLoop:
+        """Return the loop with all its paths, or raise an error that says why it will not do."""
+        if loss > _WORTH_OF_STATE * control.order / self._loops:
             raise DesignError(f"Its goal is {loss:.1%} worse.")
         checked = self._check(self._cutting.completed(control))
         if not settles_while_watching(checked.loop.compensator):

@@ -1,18 +1,22 @@
-"""Smaller models for the observer: the slow modes exactly, and a few states for all the others."""
+"""Smaller models for the observer, which keep what its gains act on."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from ...controllers.compensator import rate_operator
 from ...numerics.arrays import Array
 from ...numerics.linalg.slow_modes import SlowModes, shift_for
+from ...numerics.systems.truncation import balancing
 from ..tuning.youla import Family
 
 # A gain is taken not to act on some modes if its fraction on them is below this: rounding, made
 # larger by the change to the modes' coordinates.
 _NEGLIGIBLE = 1e-7
+_FREQUENCIES = 60  # at which a truncation weighs the states
 
 
 class _Modes(NamedTuple):
@@ -58,6 +62,24 @@ def reduced_families(family: Family, assigned: Array) -> Iterator[Family]:
             family.delay,
             family.low_pass,
         )
+
+
+def truncated_families(family: Family, assigned: Array) -> Iterator[Family]:
+    """Yield families of growing order, for gains that act on all modes, as they do on waves.
+
+    The observer is a stable system from u and y to the law and the expected y. It is truncated in
+    balanced states.
+    """
+    A, B, C, K, L = family.A, family.B, family.C, family.K, family.L
+    highest = np.pi / family.sample_time if family.sample_time else abs(np.linalg.eigvals(A)).max()
+    omega = np.append(0, np.geomspace(-assigned.real.max(), highest, _FREQUENCIES))
+    s = rate_operator(1j * omega, family.sample_time)
+    # The loop gain falls with the frequency, so each decade counts alike.
+    widths = np.ones(len(s))
+    left, right = balancing(A - L @ C, np.hstack([B, L]), np.vstack([K, C]), s, widths)
+    for order in range(1, len(left) + 1):
+        W, V = left[:order], right[:, :order]
+        yield replace(family, A=W @ A @ V, B=W @ B, C=C @ V, K=K @ V, L=W @ L)
 
 
 def _slow_and_fast(family: Family, rate: float) -> tuple[_Modes, _Modes] | None:

@@ -213,7 +213,9 @@ def test_it_is_tuned_sampled_reduced_and_follows(design):
     tuned = design.retuned(integral=True, max_sensitivity=3.0, max_noise_gain=30)
     assert tuned.robustness.peak_sensitivity < 3.03
     small = tuned.reduced()
-    assert small.compensator.order < tuned.compensator.order and small.converged
+    assert small.compensator.order < tuned.compensator.order / 2 and small.converged
+    assert small.robustness.peak_sensitivity <= 3 and small.robustness.noise_gain <= 30
+    assert design.reduced().compensator.order < design.compensator.order
     follower = design.retuned(integral=True).sampled(0.05).following(limits=(-3, 3))
     loop = follower.close_loop(design.plant, reference=True)
     response = pb.simulate(loop, 25.0, inputs={"r": 1.0}, tolerance=0.05)

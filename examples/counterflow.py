@@ -1,0 +1,37 @@
+"""An unstable counterflow between a valve and a tank: backstepping beside the modal design.
+
+A stream runs down a column into a tank, whose overflow runs back. Each stream heats the other, and
+the tank reacts. The valve feeds the top, and only the tank has a sensor.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pdeblocks as pb
+
+RATE = 0.4  # 1/s
+
+up, down = 0, 1
+column = pb.TransportPDE("column", velocity=[1.5, -1.0], reaction=[[0, 0.8], [1.0, 0]])  # m/s, 1/s
+valve = pb.ODE("valve", A=-4.0, B=4.0)
+tank = pb.ODE("tank", A=-0.5)
+plant = (
+    pb.CouplingGraph()
+    .connect("u", valve.input)
+    .connect(valve.output, column.inlet[down])
+    .connect(column.outlet[down], tank.input)
+    .connect(column.outlet[down], column.inlet[up], 0.4)
+    .connect(tank.output, column.inlet[up], 0.8)
+    .connect(tank.output, "y")
+)
+assert pb.spectrum(plant, 1).real > 0
+
+design = pb.design(plant, RATE, method="backstepping")
+print(design)
+assert design.feedback.graph.is_cascade() and all(check.passed for check in design.verify())
+design.plot_steps()
+
+table = pb.compare(plant, ["backstepping", "modal"], decay_rate=RATE)
+print(table)
+assert np.min(table["decay_rate"]) > 0.98 * RATE
+table.plot()
+plt.show()
