@@ -1,16 +1,18 @@
 """How long a design takes."""
 
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pdeblocks as pb
-from common import FEEDBACK, OBSERVER, PAPER, Row, pair, paper_design, seconds, show
+from common import FEEDBACK, OBSERVER, PAPER, Row, pair, paper_design, process, seconds, show
 from matplotlib.figure import Figure
 from pdeblocks.support.caches import forget_recent_work
 from threadpoolctl import threadpool_limits
@@ -67,6 +69,25 @@ def kernels(picture: Path) -> Iterator[Row]:
     ax.legend()
     figure.savefig(picture, dpi=110)
     yield pair("The paper's four kernels, beside successive approximation", *best)
+
+
+def paper() -> Iterator[Row]:
+    """Time the paper's design, and the commands on its plant file."""
+    yield Row("The paper's design, warm", show(seconds(paper_design)))
+    with tempfile.TemporaryDirectory() as folder:
+        file = str(Path(folder, "plant.toml"))
+        process("-m", "pdeblocks", "init", file)
+        for command in ("design", "run"):
+            run = partial(process, "-m", "pdeblocks", command, file, "-o", folder)
+            yield Row(f"`pdeblocks {command}` on its plant file", show(seconds(run, 3)))
+
+
+def largest() -> Iterator[Row]:
+    """Design for many components, up to the most that a plant file takes."""
+    program = str(Path(__file__).with_name("one_design.py"))
+    for work, arguments in [("Design", ["8"]), ("Design", ["12"]), ("Modal design", ["12", "modal"])]:
+        duration, megabytes = map(float, process(program, *arguments).split())
+        yield Row(f"{work} for n = {arguments[0]}", f"{show(duration)}, {megabytes:.0f} MB")
 
 
 def transport() -> Iterator[Row]:

@@ -1,12 +1,11 @@
 """Print the table of docs/performance.md, and draw its picture. Arguments pick groups by name."""
 
-import os
 import sys
 from pathlib import Path
 
-import beside_release
 import cliffs
 import designing
+import firmware
 import fitting
 import following
 import nonlinear_loops
@@ -14,13 +13,14 @@ import simulating
 
 GROUPS = {
     "kernels": lambda: designing.kernels(Path(__file__).parents[1] / "docs/pictures/kernels.png"),
-    "release": beside_release.beside_release,
+    "paper": designing.paper,
     "transport": designing.transport,
-    "largest": beside_release.largest,
+    "largest": designing.largest,
     "redesign": designing.redesigning,
     "tuning": designing.tuning,
     "modal": designing.modal,
     "following": following.steps,
+    "firmware": firmware.sizes,
     "sampled": nonlinear_loops.sampled,
     "diffusivity": nonlinear_loops.diffusivity,
     "linear": simulating.linear,
@@ -35,9 +35,6 @@ GROUPS = {
     "scaling": simulating.scaling,
     "start": simulating.starting,
 }
-
-if "RELEASE_PYTHON" not in os.environ:
-    del GROUPS["release"]
 
 print("| work | measured |\n|---|---|")
 for name in sys.argv[1:] or GROUPS:

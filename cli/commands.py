@@ -159,10 +159,11 @@ def export(options: Namespace) -> int:
     folder = options.output or source.parent
     if options.sample_time is not None:
         as_positive(options.sample_time, "--sample-time")
-    if follower and options.format == "c" and not options.plain:
+    is_code = options.format in ("c", "fmu")
+    if follower and is_code and not options.plain:
         return _export_follower(follower, options, folder)
-    if options.format == "c" and options.sample_time is None:
-        raise ModelError("C code needs --sample-time.")
+    if is_code and options.sample_time is None:
+        raise ModelError(f"{'C code' if options.format == 'c' else 'An FMU'} needs --sample-time.")
     if options.delay and options.sample_time is None:
         raise ModelError("--delay needs --sample-time.")
     with gathered_warnings():
@@ -178,7 +179,9 @@ def export(options: Namespace) -> int:
         result = result.reduced()
         if result.compensator.order == order:
             print("No smaller controller keeps the rate and the response, so this is the full one.")
-    written = result.compensator.export(folder / f"controller.{options.format}", title=result.name)
+    written = result.compensator.export(
+        folder / f"controller.{options.format}", title=result.name, precision=options.precision
+    )
     print(*headline(result), *remarks(result), sep="\n")
     print(f"Wrote {' and '.join(map(str, written))}")
     return _status_of(result)
@@ -194,7 +197,9 @@ def _export_follower(follower: Follower, options: Namespace, folder: Path) -> in
         result = result.reduced()
     if result is not follower.design:
         follower = made_again(follower, result)
-    written = follower.export(folder / "controller.c", title=result.name)
+    written = follower.export(
+        folder / f"controller.{options.format}", title=result.name, precision=options.precision
+    )
     print(repr(follower), *indented([], remarks(result, has_follower=True)), sep="\n")
     print(f"Wrote {' and '.join(map(str, written))}")
     return _status_of(result)

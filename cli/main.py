@@ -89,14 +89,22 @@ def _parser() -> argparse.ArgumentParser:
     export = command("export", "write the controller of a design, sampled or not")
     export.add_argument("folder", type=Path, metavar="DIR", help="what `design` or `run` wrote")
     export.add_argument(
-        "--sample-time", type=float, metavar="T", help="for C, unless [following] has it"
+        "--sample-time", type=float, metavar="T", help="for C or an FMU, unless [following] has it"
     )
     export.add_argument("--delay", type=float, help="from reading y to applying u; default: 0")
-    export.add_argument("--format", choices=["c", "mat", "npz"], default="npz", help="default: npz")
+    export.add_argument(
+        "--format", choices=["c", "fmu", "mat", "npz"], default="npz", help="default: npz"
+    )
+    export.add_argument(
+        "--precision",
+        choices=["double", "single"],
+        default="double",
+        help="of C and an FMU; default: double",
+    )
     export.add_argument(
         "--reduce", action="store_true", help="the lowest order that keeps 95%% of the rate"
     )
-    export.add_argument("--plain", action="store_true", help="C with no follower")
+    export.add_argument("--plain", action="store_true", help="leave the follower out")
     export.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: the same DIR")
     return parser
 

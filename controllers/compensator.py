@@ -23,6 +23,8 @@ from ..sim.waveforms import Waveform
 from ..support.breakdown import analysing
 from .controller import Controller
 from .export.matrices import export
+from .export.precision import precision_named
+from .export.rounding import Origin
 from .running import Sample
 from .starting import Start, start_of
 from .wiring import COMPENSATOR, Limits, wire_linear_loop
@@ -70,6 +72,8 @@ class Compensator(Controller):
         The time from reading y to applying u, which a sampled controller was designed for.
     u_operating, y_operating : ndarray, optional
         The operating point, which `about` sets. The matrices act on deviations from it.
+    origin : optional
+        A design puts its plant here, on which `export` judges the rounded controller.
 
     Examples
     --------
@@ -97,6 +101,7 @@ class Compensator(Controller):
     delay: float = 0.0
     u_operating: Array | None = None
     y_operating: Array | None = None
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -189,15 +194,19 @@ class Compensator(Controller):
         matrices = self.A, self.B, self.C, self.D
         return to_state_space(matrices, self.sample_time, inputs=inputs, outputs=dict(self.outputs))
 
-    def export(self, path: str | PathLike[str], *, title: str = "") -> list[Path]:
-        """Write the matrices for numpy or MATLAB, or a sampled compensator as C with its header.
+    def export(
+        self, path: str | PathLike[str], *, title: str = "", precision: str = "double"
+    ) -> list[Path]:
+        """Write the matrices for numpy or MATLAB, or a sampled compensator as C or as an FMU.
 
         Parameters
         ----------
         path : str or path
-            The file. Its ending chooses the kind: ".npz", ".mat" or ".c".
+            The file. Its ending chooses the kind: ".npz", ".mat", ".c" or ".fmu".
         title : str
             The comment at the top of the C code.
+        precision : {"double", "single"}
+            The numbers that the code computes with. In "single" it has floats alone.
 
         Returns
         -------
@@ -208,8 +217,11 @@ class Compensator(Controller):
         ------
         ModelError
             For another ending, or for C from a compensator that is not sampled.
+        DesignError
+            If in single precision the loop would miss its limits, or y would be off by 1e-5 of the
+            set-point.
         """
-        return export(self, Path(path), title)
+        return export(self, Path(path), title, precision_named(precision))
 
     def about(
         self, point: States | None = None, *, u: ArrayLike = 0.0, y: ArrayLike = 0.0

@@ -22,6 +22,7 @@ from ..sim.results.states import States
 from ..support.breakdown import analysing
 from ..support.names import unknown_name
 from .export.c_estimator import export_estimator
+from .export.precision import precision_named
 from .wiring import places_of
 
 _NAME = "estimator"
@@ -205,25 +206,32 @@ class Estimator:
         at_rows = found[np.rint(rows).astype(int)].T
         return {name: at_rows[own] for name, own in places_of(self.outputs)}
 
-    def export(self, path: str | PathLike[str], *, title: str = "") -> list[Path]:
-        """Write the estimator as C99 with its header, with no dependencies and no allocation.
+    def export(
+        self, path: str | PathLike[str], *, title: str = "", precision: str = "double"
+    ) -> list[Path]:
+        """Write the estimator as C99 with its header, or as an FMU for co-simulation.
 
         Parameters
         ----------
         path : str or path
-            The file, which ends in ".c".
+            The file, which ends in ".c" or ".fmu".
         title : str
             The comment at the top of the code.
+        precision : {"double", "single"}
+            The numbers that the code computes with. In "single" it has floats alone.
 
         Returns
         -------
         list of Path
             The files that were written.
+
+        Raises
+        ------
+        DesignError
+            If rounding to single precision would move the estimates by 1e-5 of their size.
         """
         expect(path, str | PathLike, "the path of a file")
-        if Path(path).suffix.lower() != ".c":
-            raise ModelError(f"The file's name must end in .c, but is {Path(path).name}.")
-        return export_estimator(self, Path(path), title)
+        return export_estimator(self, Path(path), title, precision_named(precision))
 
     def __repr__(self) -> str:
         read = ", ".join([*self.inputs, *self.known])

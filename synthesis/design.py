@@ -22,6 +22,7 @@ from ..support.breakdown import designing
 from ..support.figures import Panels
 from ..support.trace import Trace, attempt
 from ..transforms.verify import Verification, verify
+from .designed_loop import DesignedLoop
 from .filter_search import FRACTION_TO_REDUCE, USUAL_FRACTION, FilterSearch, Found
 from .following.follower import Follower
 from .following.making import follower_for
@@ -95,7 +96,8 @@ class Design:
         # Most designs have chains, whose steps and results a user's type checker should allow.
         self.feedback = cast(StateFeedback, synthesis.pair.feedback)
         self.observer = cast(Observer, synthesis.pair.observer)
-        self.compensator = outcome.loop.compensator
+        origin = DesignedLoop(synthesis, outcome, tuning)
+        self.compensator = replace(outcome.loop.compensator, origin=origin)
         if operating_point is not None:
             self.compensator = self.compensator.about(u=operating_point[0], y=operating_point[1])
 

@@ -3,12 +3,15 @@
 import ctypes
 import shutil
 import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 COMPILER = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Werror"]
+STRICT += ["-Wdouble-promotion"]
 
 needs_c = pytest.mark.skipif(not COMPILER, reason="there is no C compiler")
 
@@ -82,3 +85,57 @@ class CompiledFollower:
 
     def resume(self, y, u, known=None):
         self._call("resume", y, known, u)
+
+
+# Runs a controller on a plant x = A x + B u, y = C x + offset, which computes with doubles.
+LOOP = """
+#include "k.c"
+k_state k;
+int run(const double *F, const double *G, const double *H, int n, double *x, double *spare,
+        const double *offset, const double *reference, const double *limits, int count, double *ys);
+int run(const double *F, const double *G, const double *H, int n, double *x, double *spare,
+        const double *offset, const double *reference, const double *limits, int count, double *ys)
+{
+    int flags = 0;
+    real y[K_OUTPUTS], u[K_INPUTS];
+    k_init(&k);
+    for (int i = 0; i < K_INPUTS && limits; ++i) {
+        k.lower[i] = (real)limits[0], k.upper[i] = (real)limits[1];
+    }
+    for (int i = 0; i < K_REFERENCES; ++i) k.reference[i] = (real)reference[i];
+    for (int s = 0; s < count; ++s, ys += K_OUTPUTS) {
+        for (int i = 0; i < K_OUTPUTS; ++i) {
+            ys[i] = offset[i];
+            for (int j = 0; j < n; ++j) ys[i] += H[i * n + j] * x[j];
+            y[i] = (real)ys[i];
+        }
+        flags |= k_step(&k, y, u);
+        for (int i = 0; i < n; ++i) {
+            spare[i] = 0;
+            for (int j = 0; j < n; ++j) spare[i] += F[i * n + j] * x[j];
+            for (int j = 0; j < K_INPUTS; ++j) spare[i] += G[i * K_INPUTS + j] * (double)u[j];
+        }
+        for (int i = 0; i < n; ++i) x[i] = spare[i];
+    }
+    return flags;
+}
+"""
+
+
+def loop_in_c(controller, precision, system, reference, samples, folder, limits=None, offset=0.0):
+    """Return y at each sample, and all flags that were raised, for a sampled plant (A, B, C)."""
+    folder = Path(tempfile.mkdtemp(dir=folder))  # a library is loaded once for each path
+    controller.export(folder / "k.c", precision=precision)
+    (folder / "loop.c").write_text(LOOP)
+    command = [COMPILER, *STRICT, "-O2", "-ffast-math", "-fPIC", "-c", "loop.c"]
+    subprocess.run(command, check=True, cwd=folder)
+    subprocess.run([COMPILER, "-shared", "loop.o", "-o", "loop.so"], check=True, cwd=folder)
+
+    def given(values):
+        return np.ascontiguousarray(values, float).ctypes
+
+    (p, n), run = system[2].shape, ctypes.CDLL(str(folder / "loop.so")).run
+    ys, vectors = np.zeros((samples, p)), [np.zeros(n), np.zeros(n), np.full(p, offset), reference]
+    ends = limits and given(limits)
+    flags = run(*map(given, system), n, *map(given, vectors), ends, samples, ys.ctypes)
+    return ys, flags

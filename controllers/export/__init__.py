@@ -1,1 +1,1 @@
-"""Write a compensator as matrices or as C."""
+"""Write controllers and estimators as matrices, as C or as an FMU."""

@@ -5,14 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ...numerics.arrays import Array
 from ..starting import start_of
-from .c_text import common_fields, definition, write_c
+from .c_text import common_fields, definitions
+from .fmu_variables import controller_interface
+from .precision import SINGLE, Precision
+from .rounding import terms_for
+from .terms import Terms
+from .writing import write_code
 
 if TYPE_CHECKING:
     from ..compensator import Compensator
@@ -20,28 +25,30 @@ if TYPE_CHECKING:
 # The lines that only a controller with a set-point has.
 _REFERENCE = {
     "reference_field": (
-        "    double reference[${NAME}_REFERENCES]; /* set-point; y_operating after init */\n"
+        "    $real reference[${NAME}_REFERENCES]; /* set-point; y_operating after init */\n"
     ),
     "reference_init": (
         "    for (int i = 0; i < ${NAME}_REFERENCES; ++i) {\n"
         "        state->reference[i] = y_operating[held[i]];\n"
         "    }\n"
     ),
-    "reference_terms": (
+    "reference_reading": (
         "    for (int k = 0; k < ${NAME}_REFERENCES; ++k) {\n"
-        "        double reference = state->reference[k] - y_operating[held[k]];\n"
+        "        v[OUTPUTS + k] = state->reference[k] - y_operating[held[k]];\n"
         "        if (!is_usable(state->reference[k])) {\n"
-        "            reference = sample[held[k]];\n"
+        "            v[OUTPUTS + k] = v[held[k]];\n"
         "            status |= ${NAME}_BAD_REFERENCE;\n"
         "        }\n"
-        "        for (int i = 0; i < INPUTS; ++i) {\n"
-        "            demand[i] += D_reference[i][k] * reference;\n"
-        "        }\n"
-        "        for (int i = 0; i < STATES; ++i) {\n"
-        "            next[i] += B_reference[i][k] * reference;\n"
-        "        }\n"
+        "        v[held[k]] -= v[OUTPUTS + k];\n"
         "    }\n"
     ),
+}
+# Doubles need no carry, and the layout of their state is a released format.
+_WITHOUT_CARRY = {"carry": "0", "and_carry": "", "carry_field": ""}
+_WITH_CARRY = {
+    "carry": "state->carry",
+    "and_carry": "state->carry[i] = ",
+    "carry_field": "    float carry[${NAME}_STATES]; /* what was rounded off xi */\n",
 }
 
 
@@ -60,30 +67,36 @@ def _holding_last_sample(control: Compensator) -> Compensator:
     )
 
 
-def _constants(control: Compensator) -> dict[str, Array]:
+def _constants(control: Compensator, terms: Terms) -> dict[str, Array]:
     """Return all the arrays that the C code reads."""
     constants = dict(zip(("u_operating", "y_operating"), control.operating_point, strict=True))
-    for name in ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected"):
-        if getattr(control, name) is not None:
-            constants[name] = getattr(control, name)
+    constants |= {name: getattr(terms, name) for name in ("A_change", "B", "C", "D")}
+    constants["B_applied"] = terms.to_states @ control.B_applied
+    constants["C_expected"] = cast(Array, control.C_expected) @ terms.from_states
     if control.B_reference is not None:
         constants["held"] = np.array(control.held or range(control.sizes[1]))
-    return constants | {f"start_{key}": value for key, value in start_of(control)._asdict().items()}
+    start = start_of(control)._asdict()
+    return constants | {f"start_{key}": terms.to_states @ value for key, value in start.items()}
 
 
-def export_compensator(control: Compensator, path: Path, title: str) -> list[Path]:
-    """Write the source file `path` and its header."""
-    predicts = control.C_expected is not None
-    matrices = _constants(control if predicts else _holding_last_sample(control))
-    fields = common_fields(control, path, title)
+def export_compensator(
+    control: Compensator, path: Path, title: str, precision: Precision
+) -> list[Path]:
+    """Write the source file `path` and its header, or an FMU of them."""
+    whole = _holding_last_sample(control) if control.C_expected is None else control
+    terms = terms_for(whole, precision, control.origin)
+    constants = _constants(whole, terms)
+    fields = common_fields(control, path, title, precision)
     inputs, outputs = control.sizes
     fields |= {
-        "states": len(matrices["A"]),
+        "states": len(terms.A_change),
+        "copies": terms.copies,
         "signals": f"#define {fields['NAME']}_SIGNALS {inputs}\n" if inputs == outputs else "",
-        "references": len(matrices.get("held", ())),
-        "replaced": "predicted" if predicts else "held",
-        "matrices": "\n".join(definition(key, values) for key, values in matrices.items()),
+        "references": len(constants.get("held", ())),
+        "replaced": "held" if control.C_expected is None else "predicted",
+        "matrices": definitions(constants, precision),
     }
-    for key, lines in _REFERENCE.items():
-        fields[key] = Template(lines).substitute(fields) if "B_reference" in matrices else ""
-    return write_c("controller", fields, path)
+    lines = _REFERENCE if "held" in constants else dict.fromkeys(_REFERENCE, "")
+    for key, own in (lines | (_WITH_CARRY if precision == SINGLE else _WITHOUT_CARRY)).items():
+        fields[key] = Template(own).substitute(fields)
+    return write_code("controller", fields, path, controller_interface(control, control.origin))

@@ -22,6 +22,8 @@ def choose_name(path: Path) -> str:
     """
     whole = re.sub(r"[^A-Za-z0-9]+", "_", path.stem).strip("_")
     short = _identifier(whole[:_LONGEST])
+    if path.suffix.lower() != ".c":  # its sources have a folder of their own
+        return short
     digest = sha256(ascii(path.stem).encode()).hexdigest()
     candidates = [short, _identifier(whole), f"{short[:_BEFORE_DIGEST]}_{digest[:_DIGEST]}"]
     present = _defined_name(path)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ...numerics.arrays import Array
-from ...support.atomic_files import staged
 from .c_names import SIGNATURE, choose_name
+from .precision import Precision
 
 if TYPE_CHECKING:
     from ..compensator import Compensator
@@ -23,45 +25,37 @@ _LONGEST_TITLE = 200
 _NUMBERS_PER_LINE = 3
 
 
-def fields_of_file(path: Path, title: str, period: float) -> dict[str, Any]:
+def fields_of_file(path: Path, title: str, period: float, precision: Precision) -> dict[str, Any]:
     """Return what every template needs."""
     name = choose_name(path)
-    return {
+    return precision.fields() | {
         "title": _comment(title)[:_LONGEST_TITLE],
         "signature": SIGNATURE,
         "name": name,
         "NAME": name.upper(),
-        "period": repr(float(period)),
-        "numbers": filled("numbers.c.in", {}),
+        "period": precision.literal(period),
+        "numbers": filled("numbers.c.in", precision.fields()),
     }
 
 
-def common_fields(control: Compensator, path: Path, title: str) -> dict[str, Any]:
+def common_fields(
+    control: Compensator, path: Path, title: str, precision: Precision
+) -> dict[str, Any]:
     """Return what the templates of every controller need."""
-    fields = fields_of_file(
-        path, title or "An output-feedback controller", control.sample_time or 0
-    )
+    title = title or "An output-feedback controller"
+    fields = fields_of_file(path, title, control.sample_time or 0, precision)
     return fields | {
         "order": order_of(dict(zip("uy", control.signals or (), strict=False))),
         "inputs": control.sizes[0],
         "outputs": control.sizes[1],
-        "delay": repr(float(control.delay)),
-        "numbers": f"{fields['numbers']}\n{filled('limits.c.in', fields)}",
+        "delay": precision.literal(control.delay),
+        "numbers": f"{fields['numbers']}\n{filled('feedback.c.in', fields)}",
     }
 
 
 def filled(template: str, fields: Mapping[str, Any]) -> str:
     """Return the text of a template in this folder."""
     return Template((files(__package__) / template).read_text("ascii")).substitute(fields)
-
-
-def write_c(template: str, fields: Mapping[str, Any], path: Path) -> list[Path]:
-    """Write the source file `path` and its header, both or neither."""
-    names = {"c": path.name, "h": f"{fields['name']}.h"}
-    with staged(path.parent) as folder:
-        for kind, name in names.items():
-            (folder / name).write_text(filled(f"{template}.{kind}.in", fields), encoding="ascii")
-    return [path.with_name(name) for name in names.values()]
 
 
 def _comment(text: str) -> str:
@@ -77,18 +71,29 @@ def order_of(vectors: Mapping[str, Sequence[str]]) -> str:
     return "".join(f" * {line}".rstrip() + "\n" for line in lines)
 
 
-def definition(name: str, values: Array) -> str:
-    """Return a matrix as a constant array of C, with every digit."""
-    if values.ndim == 1:
-        kind = "int" if values.dtype.kind == "i" else "double"
-        return f"static const {kind} {name}[{len(values)}] =\n{_row(values.tolist())};\n"
-    rows, columns = values.shape
-    body = "".join(f"{_row(row.tolist())},\n" for row in values)
-    return f"static const double {name}[{rows}][{columns}] = {{\n{body}}};\n"
+def definitions(
+    constants: Mapping[str, Array], precision: Precision, wide: Collection[str] = ()
+) -> str:
+    """Return vectors and matrices as constant arrays of C. Those in `wide` keep more digits."""
+    texts = []
+    literal: Callable[[float], str]
+    for name, values in constants.items():
+        if values.dtype.kind == "i":
+            kind, literal = "int", str
+        elif name in wide:
+            kind, literal = "wide", precision.wide_literal
+        else:
+            kind, literal = "real", precision.literal
+        precision.require_in_range(values)
+        rows = [_row(row, literal) for row in np.atleast_2d(values)]
+        shape = "".join(f"[{size}]" for size in values.shape)
+        body = f"\n{rows[0]}" if values.ndim == 1 else " {\n" + ",\n".join(rows) + ",\n}"
+        texts.append(f"static const {kind} {name}{shape} ={body};\n")
+    return "\n".join(texts)
 
 
-def _row(numbers: list[float]) -> str:
+def _row(numbers: Array, literal: Callable[[float], str]) -> str:
     lines = []
     for start in range(0, len(numbers), _NUMBERS_PER_LINE):
-        lines.append(", ".join(map(repr, numbers[start : start + _NUMBERS_PER_LINE])))
+        lines.append(", ".join(map(literal, numbers[start : start + _NUMBERS_PER_LINE].tolist())))
     return "    {" + ",\n     ".join(lines) + "}"

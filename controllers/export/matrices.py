@@ -1,4 +1,4 @@
-"""Write a compensator's matrices as numpy arrays, for MATLAB, or as C."""
+"""Write a compensator's matrices as numpy arrays, for MATLAB, or as code."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import numpy as np
 from ...errors import ModelError
 from ...support.atomic_files import staged
 from .c_compensator import export_compensator
+from .precision import DOUBLE, Precision
+from .writing import CODE_ENDINGS
 
 if TYPE_CHECKING:
     from ..compensator import Compensator
@@ -17,15 +19,17 @@ if TYPE_CHECKING:
 _OF_FORMAT_1 = ("A", "B", "C", "D", "B_applied", "B_reference", "D_reference", "C_expected")
 
 
-def export(control: Compensator, path: Path, title: str) -> list[Path]:
+def export(control: Compensator, path: Path, title: str, precision: Precision) -> list[Path]:
     """Write the kind of file that the path's ending names, and return all that was written."""
     kind = path.suffix.lower()
-    if kind not in (".npz", ".mat", ".c"):
-        raise ModelError(f"The file's name must end in .npz, .mat or .c, but is {path.name}.")
-    if kind == ".c":
+    if kind in CODE_ENDINGS:
         if not control.sample_time:
             raise ModelError("C code needs a sampled compensator. Use design.sampled(sample_time).")
-        return export_compensator(control, path, title)
+        return export_compensator(control, path, title, precision)
+    if kind not in (".npz", ".mat"):
+        raise ModelError(f"The file's name must end in .npz, .mat, .c or .fmu, but is {path.name}.")
+    if precision != DOUBLE:
+        raise ModelError(f"Single precision is for C and FMUs. A {kind} file holds doubles.")
 
     arrays = _entries(control)
     with staged(path.parent) as folder, (folder / path.name).open("wb") as stream:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ...blocks.lumped.gain import Constant
 from ...controllers.compensator import signals_of
 from ...controllers.export.c_follower import export_follower
+from ...controllers.export.precision import precision_named
 from ...controllers.following.steering import RunningFollower, Steering
 from ...controllers.wiring import CONTROLLER, wire_sampled_loop
 from ...graph.graph import CouplingGraph
@@ -142,23 +143,35 @@ class Follower(Steering):
         steady = Constant("r_steady", named.default_reference)
         return loop.connect(steady.output, loop[CONTROLLER].input[-steady.n_outputs :])
 
-    def export(self, path: str | PathLike[str], *, title: str = "") -> list[Path]:
-        """Write the follower as C99 with its header. It needs no library, and allocates nothing.
+    def export(
+        self, path: str | PathLike[str], *, title: str = "", precision: str = "double"
+    ) -> list[Path]:
+        """Write the follower as C99 with its header, or as an FMU for co-simulation.
 
         Parameters
         ----------
         path : str or path
-            The file, whose name ends in ".c".
+            The file, whose name ends in ".c" or ".fmu".
         title : str
             The comment at the top of the code.
+        precision : {"double", "single"}
+            The numbers that the code computes with. In "single" it has floats alone.
 
         Returns
         -------
         list of Path
             The files that were written.
+
+        Raises
+        ------
+        DesignError
+            If the feedback or the plan does not bear single precision.
         """
         controlled = [item.label for item in self.request.controlled]
-        return export_follower(self, Path(path), title, controlled)
+        origin = self.design.compensator.origin
+        return export_follower(
+            self, Path(path), title, precision_named(precision), controlled, origin
+        )
 
     # The methods below hand the follower to `files` and `reports`, as those of a design do.
 

@@ -6,6 +6,7 @@ from ...blocks.lumped.timing import Delay
 from ...errors import DesignError
 from ...graph.dead_times import with_transports
 from ...graph.graph import CouplingGraph, blocks_of
+from ...graph.rewriting.equations import require_linear
 from ...graph.signals import control_input, loop_view, measured_output
 from ..halves.half_design import HalfDesign
 from ..halves.pair import ControlledPlant, Pair
@@ -45,6 +46,7 @@ class BacksteppingMethod(Method):
 
     def observer_models(self, plant: ControlledPlant, decay_rate: float) -> ObserverModels:
         view = with_transports(loop_view(plant.graph))
+        require_linear(view)
         if len(blocks_of(view, DistributedBlock)) > 1:
             raise DesignError(self.objection(plant.graph))
         # The steps are run despite any other objection, since their refusal says what to change.

@@ -77,7 +77,6 @@ def test_it_draws_and_prints():
 @pytest.mark.parametrize(
     ("attempt", "error", "cause"),
     [
-        (lambda: pb.dual(line(Pipe("p", 1.0))), pb.DesignError, "'p'.* has no dual"),
         (lambda: pb.steady_state(EMPTY.add(Bratu("b"))).linearise(), pb.ModelError, "linearised"),
         (
             lambda: pb.spectrum(EMPTY.connect("u", Pipe("p", 1.0).input_port("intel"))),

@@ -227,8 +227,10 @@ CASES = [
     ),
     (
         "give it a profile",
-        lambda: pb.Scaling(ROD, 0.0).rewrite(BARE.connect("d", ROD.point_source(0.5))),
-        lambda: pb.Scaling(ROD, 0.0).rewrite(BARE.connect("d", ROD.source(np.sin))),
+        lambda: pb.Volterra(ROD, np.multiply, 0.0).rewrite(
+            BARE.connect("d", ROD.point_source(0.5))
+        ),
+        lambda: pb.Volterra(ROD, np.multiply, 0.0).rewrite(BARE.connect("d", ROD.source(np.sin))),
     ),
     (
         "Let it read the PDE at one end",
@@ -288,7 +290,11 @@ CASES = [
     ),
     # Goals and settings
     ("Give a decay_rate", lambda: pb.design(BARE), lambda: pb.design(BARE, 1.0)),
-    ("Give either mu or decay_rate", pb.Backstepping, lambda: pb.Backstepping(1.0)),
+    (
+        "Give either mu or decay_rate",
+        lambda: pb.Backstepping().apply(BARE),
+        lambda: pb.Backstepping(1.0).apply(BARE),
+    ),
     (
         "Try a slower decay rate",
         lambda: backstepping(steel_rod(), 0.1),

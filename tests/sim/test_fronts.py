@@ -69,6 +69,16 @@ def test_a_slab_does_not_skip_a_peak_in_its_capacity():
     assert found[1] - found[0] == pytest.approx(1.5e6, rel=1e-4)
 
 
+@pytest.mark.parametrize("heat", [430.0, 470.0, 530.0, 570.0])
+def test_a_peak_is_kept_wherever_it_lies_in_the_range(heat):
+    slab = pb.NonlinearPDE(
+        "slab", conduction, capacity=lambda z, t, x, x_z, v: wax(x, 6e-4), length=0.01
+    )
+    options = {"initial": {"slab": 20.0}, "inputs": {"q": 100 * heat}, "tolerance": 0.01}
+    response = pb.simulate(EMPTY.connect("q", slab.source()), [0, 3000], **options)
+    assert response["slab"][0, :, -1] == pytest.approx(28.0, abs=0.01)
+
+
 def test_a_layer_with_latent_heat_may_lie_inside_a_wall_or_be_joined_to_one():
     def layered(z, t, x, x_z, v):
         return np.where(z > 0.004, wax(x, 0.01), 1.6e6)

@@ -32,7 +32,7 @@ class FarSystem:
     B, gain, closed : ndarray
         B, K0 and F - B K0.
     initial : list of ndarray
-        N(0), and for diffusion N'(0).
+        N(0), and for diffusion N'(0) before a Robin term is added.
     promised : ndarray
         The eigenvalues of `closed` that a design is checked against.
     conditions : list of Condition
@@ -104,8 +104,7 @@ def _initial_values(roles: Roles, K0: Array) -> list[Array]:
     if isinstance(pde, TransportPDE):
         return [C - (roles.at_right.T + roles.on_trace(condition)) @ K0]
     is_dirichlet = pde.left_bc.dirichlet[:, None]
-    value = np.where(is_dirichlet, C, -K0)
-    return [value, np.where(is_dirichlet, -K0, C) + condition.gain(pde.at(0)) @ value]
+    return [np.where(is_dirichlet, C, -K0), np.where(is_dirichlet, -K0, C)]
 
 
 def decoupling_profile(roles: Roles, system: FarSystem) -> Profile:
@@ -118,7 +117,9 @@ def decoupling_profile(roles: Roles, system: FarSystem) -> Profile:
 
     forcing, F = roles.source_profile(gain_on_far), system.closed
     if isinstance(pde, ParabolicPDE):
-        return solve_initial_value_problem(pde.diffusion, pde.reaction, F, forcing, system.initial)
+        value, slope = system.initial
+        slope = slope + roles.equations.condition(pde, 0.0).gain(pde.at(0)) @ value
+        return solve_initial_value_problem(pde.diffusion, pde.reaction, F, forcing, [value, slope])
     # Downstream of the ODE, N undoes its decay. For a fast mode that would cost all digits. So the
     # ODE then goes on driving those components, which is a cascade too.
     leaves = ~roles.entering

@@ -29,11 +29,17 @@ _HALVINGS = 40  # to find where two layers meet
 
 
 class _Table:
-    """The integral of a function from the middle of a range. It grows as it is asked for more."""
+    """The integral of a function. It grows as it is asked for more.
 
-    def __init__(self, function: Callable[[Array], Array], low: float, high: float) -> None:
+    At first it spans the `known` values. They are among its points, so it has any peak between two.
+    """
+
+    def __init__(self, function: Callable[[Array], Array], known: Array) -> None:
         self._function, self._doublings = function, 0
-        self._x, self._sums = self._summed(np.linspace(low, high, _CELLS + 1))
+        low, high = known.min(), known.max()
+        spare = (high - low or max(abs(low), 1)) / 8
+        even = np.linspace(low - spare, high + spare, _CELLS + 1)
+        self._x, self._sums = self._summed(np.union1d(even, known))
 
     def _summed(self, x: Array) -> tuple[Array, Array]:
         """Return more points where the function is steep, and the integral up to each."""
@@ -132,13 +138,9 @@ def with_summed_capacity(block: NonlinearPDE, states: Array, end: float) -> Nonl
         is_before = (signature(middle) == plain[:, changes]).all(axis=(0, 2))
         before, after = np.where(is_before, middle, before), np.where(is_before, after, middle)
     edges = np.concatenate([[block.start], before, [block.length]])
-    low, high = states.min(axis=1), states.max(axis=1)
-    spare = np.where(high > low, high - low, np.maximum(abs(low), 1)) / 8
+    base = states.min(axis=1)
     tables = [
-        [
-            _Table(partial(_of_component, block, z, low, i), low[i] - spare[i], high[i] + spare[i])
-            for i in range(block.size)
-        ]
+        [_Table(partial(_of_component, block, z, base, i), own) for i, own in enumerate(states)]
         for z in (edges[:-1] + edges[1:]) / 2
     ]
     return with_fields(block, capacity=None, enthalpy=SummedCapacity(before, tables))
