@@ -138,9 +138,8 @@ def melting() -> Iterator[Row]:
 
     for allowed in (1e-3, 2e-4):
         other = fastest(theirs, [(35, 50, 70, 100, 140, 200, 280, 400, 560, 800)], allowed, 1)[0]
-        ladder = [
-            {"resolution": n, "tolerance": allowed} for n in (50, 70, 100, 140, 200, 280, 400)
-        ]
+        nodes = (50, 70, 100, 140, 200, 280, 400, 560, 800, 1100, 1600)
+        ladder = [{"resolution": n, "tolerance": allowed} for n in nodes]
         given = fastest(lambda options: ours(**options), [ladder], allowed, 3)[0]
         yield pair(
             f"Melting to {allowed:.0e}, on given nodes, beside explicit volumes", given, other

@@ -130,7 +130,8 @@ def steps() -> Iterator[Row]:
     yield _in_c("One step in C: a single loop within limits", design.following(LIMITS))
     bounded = design.following(LIMITS, controlled="top", keep={"steel": (None, 130)})
     yield _in_c("The same for the top, with a bound on the steel", bounded)
-    runs = _in_python(bounded), _by_do_mpc(bounded)
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # CasADi's, of numpy
+        runs = _in_python(bounded), _by_do_mpc(bounded)
     settled = [
         np.flatnonzero(abs(states @ bounded.model.C_controlled[0] / SET_POINT - 1) > 0.02)[-1] + 1
         for states, _ in runs

@@ -1,7 +1,4 @@
-"""Design for n species, or with 0 for the paper's plant. Print the seconds and the megabytes.
-
-This uses only public names, so it also runs on an earlier release.
-"""
+"""Design for n species, or with 0 for the paper's plant. Print the seconds and the megabytes."""
 
 import resource
 import sys

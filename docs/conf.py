@@ -24,13 +24,16 @@ napoleon_use_rtype = False
 
 
 def _readme_as_front_page(app: Any, name: str, source: list[str]) -> None:
-    """Show the README as the front page, and its table of pages as the site's contents."""
+    """Show the README as the front page, and its tables of pages as the site's contents."""
     if name != "index":
         return
     text = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
     text = re.sub(r"\]\((?!docs/)", "](../", text).replace("](docs/", "](")
-    pages = re.findall(r"^\| \[.*?\]\((.*?)\)", text, re.MULTILINE)
-    source[0] = "\n".join([text, "```{toctree}", ":hidden:", *pages, "```"])
+    for caption, rows in re.findall(r"^\| (.*) \| \|\n\|---\|---\|\n((?:\|.*\n)+)", text, re.M):
+        pages = re.findall(r"^\| \[(.*?)\]\((.*?)\)", rows, re.M)
+        entries = "".join(f"{title} <{page}>\n" for title, page in pages)
+        text += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
+    source[0] = text
 
 
 def setup(app: Any) -> None:

@@ -20,9 +20,9 @@ design = pb.design(plant, decay_rate=1 / 300).sampled(2.0)
 print(design)
 assert abs(300 * design.spectrum.decay_rate - 1) < 1e-3
 
-loop = design.compensator.close_loop(plant, limits=(-1500, 1500))
+loop = design.compensator.close_loop(plant, reference=True, limits=(-1500, 1500))
 response = pb.simulate(loop, 3600.0, initial={"pde": 5.0, "sensor": 5.0})
 assert abs(response["y"][0, -1]) < 1e-2
 
-response.plot("pde", "y", "u")
+response.plot("pde", "y", "r", "u", units={"t": "s", "z": "m", "pde": "K", "y": "K", "u": "(W/m²)"})
 plt.show()

@@ -42,6 +42,7 @@ for name, loop in loops.items():
     plt.plot(times, y, label=f"{name}: the integral of |y| is {errors[name]:.2f}")
 assert errors["pdeblocks"] < 0.2 < 0.3 < errors["PID"]
 
-plt.gca().set(xlabel="time", ylabel="y", title="After a unit step that adds to u")
+plt.axhline(0, color="k", linestyle="--", linewidth=0.8, label="set-point")
+plt.gca().set(xlabel="time / diffusion time", ylabel="y / height of the step", title="After a unit step that adds to u")
 plt.legend()
 plt.show()

@@ -23,6 +23,7 @@ root = (1 + 1j) * brentq(lambda a: np.tan(a) + np.tanh(a), 2, 3)
 print(f"The critical gain is {critical:.6f}; the formula gives {-(root * np.sinh(root)).real:.6f}.")
 assert abs(critical + root * np.sinh(root)) < 1e-8
 
-looped(critical).draw()
-pb.simulate(looped(critical), 2.0, initial={"rod": 1.0}).plot_surface("rod")
+loop = looped(critical)
+loop.draw()
+pb.simulate(loop, 2.0, initial={"rod": 1.0}).plot_surface("rod")
 plt.show()

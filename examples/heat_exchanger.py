@@ -33,5 +33,7 @@ print(f"The streams leave at {rest['hot out'][0]:.2f} C and at {rest['cold out']
 assert abs(rest["hot out"][0] - (80 - 65 * effectiveness)) < 0.01
 
 hotter = {"hot in": lambda t: 90 - 10 * np.exp(-((t / 5) ** 3)), "cold in": 15.0}
-pb.simulate(exchanger, 60.0, initial=rest, inputs=hotter).plot("hot", "cold", "hot out", "cold out")
+shown = ["hot", "cold", "hot out", "cold out"]
+response = pb.simulate(exchanger, 60.0, initial=rest, inputs=hotter)
+response.plot(*shown, units={"t": "s", "z": "m"} | dict.fromkeys(shown, "°C"))
 plt.show()

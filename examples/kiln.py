@@ -73,12 +73,14 @@ for name, controller in {"PID": PID(), "follower": follower}.items():
     response = pb.simulate(loop, times, initial=start, resolution=16)
     error = (response["y"] - response["r"])[0]
     errors[name] = abs(error).max()
+    top.plot(times / 3600, response["y"][0], label=name)
     middle.plot(times / 3600, error, label=f"{name}: within {errors[name]:.1f} K")
     bottom.plot(times / 3600, response["u"][0])
 assert errors["follower"] < 3 < errors["PID"]
 
-top.plot(times / 3600, response["r"][0], "k")
-top.set(ylabel="programme / °C")
+top.plot(times / 3600, response["r"][0], "k--", linewidth=1, label="programme")
+top.set(ylabel="temperature / °C")
+top.legend()
 middle.set(ylabel="error / K")
 middle.legend()
 bottom.set(xlabel="time / h", ylabel="power / W")

@@ -42,5 +42,7 @@ assert abs(runaway["y"][0, -1] - point["y"][0]) > 1
 assert abs(held["y"][0, -1] - point["y"][0]) < 1e-4
 
 loop.draw()
-held.plot("tube", "y", "u")
+figure = held.plot("tube", "y", "u")
+figure.axes[1].axhline(point["y"][0], color="C1", linestyle="--", label="set-point")
+figure.axes[1].legend()
 plt.show()

@@ -44,5 +44,5 @@ print(f"With the wall at {critical - 2:.1f} K, the core settles at {safe['core']
 print(f"With the wall at {critical + 2:.1f} K, it runs away after {seconds / 60:.0f} minutes.")
 assert runaway["core"][0, -1] > critical + 2 * THETA
 
-runaway.plot("cell", "core")
+runaway.plot("cell", "core", units={"t": "s", "z": "m", "cell": "K", "core": "K"})
 plt.show()

@@ -48,9 +48,13 @@ print(found)
 assert abs(found.values["k"] - 0.8) < 3 * found.standard_errors["k"] < 0.02
 assert abs(found.values["loss"] - 14.0) < 3 * found.standard_errors["loss"] < 0.5
 
-design = pb.design(found.plant, integral=True, max_sensitivity=1.4, max_noise_gain=2000)
+plant = found.plant
+design = pb.design(plant, integral=True, max_sensitivity=1.4, max_noise_gain=2000)
 print(design.robustness_on(found.plants(3)))
 assert design.robustness_on(oven(0.8, 14.0, 21.0)).peak_sensitivity < 1.42
 
-found.plot()
+labels = ["steel / °C", "outside / °C", "log less model / K", "power / W"]
+for panel, label in zip(found.plot().axes, labels, strict=True):
+    panel.set_ylabel(label)
+panel.set_xlabel("$t$ / s")
 plt.show()

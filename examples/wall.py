@@ -24,5 +24,5 @@ print(
 assert abs(response["loss"][0, -1] * resistance / 20 - 1) < 1e-4
 
 wall.draw()
-response.plot("brick", "wool", "loss")
+response.plot("brick", "wool", "loss", units={"t": "s", "z": "m", "brick": "K", "loss": "(W/m²)"})
 plt.show()

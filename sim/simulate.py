@@ -107,6 +107,15 @@ def simulate(
     InputWarning
         If the run lies outside the times of a table.
 
+    Notes
+    -----
+    Times that differ only by rounding, such as ``3 * 0.1`` and ``0.3``, are one instant. That holds
+    for samples, dead times, the corners of inputs and output times, up to 1e-12 of their size.
+
+    At an instant, inputs jump first, and then each sampled block reads the fresh outputs of those
+    that feed it. On a loop of sampled blocks, a `SampledSystem` with D = 0 gives its output first;
+    if there is none, all read the held values. A response shows the values after the instant.
+
     Examples
     --------
     An insulated rod takes in a unit flux at its right end, so its mean rises with slope one.

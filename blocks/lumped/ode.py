@@ -87,6 +87,10 @@ class ODE(LumpedBlock):
     def from_transfer_function(cls, name: str, numerator: ArrayLike, denominator: ArrayLike) -> ODE:
         """Return the ODE, in controller form, of a transfer function.
 
+        Its state is not its output: for 1 / (15 s + 1), it is 15 times that. `initial`, a response
+        by name and the plots mean the state. To have the output as the state of a lag, write
+        ``ODE("name", A=-1 / 15, B=1 / 15)``.
+
         Parameters
         ----------
         name : str
@@ -115,6 +119,9 @@ class ODE(LumpedBlock):
     @classmethod
     def from_system(cls, name: str, system: LinearSystem) -> ODE:
         """Return the ODE of a linear system from python-control or scipy.
+
+        The entries of a matrix of transfer functions share their common poles. The result depends
+        neither on the unit of time nor on python-control's global defaults.
 
         Parameters
         ----------

@@ -13,6 +13,7 @@ class LineData(NamedTuple):
     values: Array
     limits: tuple[float, ...] = ()
     is_set_point: bool = False
+    unit: str = ""
 
 
 class FieldData(NamedTuple):
@@ -23,3 +24,8 @@ class FieldData(NamedTuple):
     z: Array
     values: Array
     joints: tuple[float, ...] = ()  # where its layers meet
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    """Return the label of an axis."""
+    return f"{label} / {unit}" if unit else label

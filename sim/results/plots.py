@@ -1,7 +1,7 @@
 """Plots of values over time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from ...support.figures import (
     wrapped,
 )
 from ...support.names import component_labels
-from .plot_data import FieldData, LineData
+from .plot_data import FieldData, LineData, with_unit
 
 _LINES_IN_LEGEND_COLUMN = 5
 _MOST_PANELS_IN_ONE_COLUMN = 3
@@ -33,14 +33,14 @@ _LARGEST_EXPONENT = 690  # exp overflows from 710 on
 
 
 def _draw_lines(items: Sequence[LineData], ax: Axes) -> None:
-    for name, time, values, _, is_set_point in items:
+    for name, time, values, _, is_set_point, _ in items:
         style: dict[str, Any] = {"linestyle": "--"} if is_set_point and len(items) > 1 else {}
         for label, row in zip(component_labels(name, len(values)), values, strict=True):
             ax.plot(time, row, label=wrapped(label), **style)
     limits = sorted({limit for item in items for limit in item.limits})
     for number, limit in enumerate(limits):
         ax.axhline(limit, color="C3", linestyle=":", linewidth=1, label=None if number else "limit")
-    ax.set_ylabel(wrapped(", ".join(item.name for item in items)))
+    ax.set_ylabel(wrapped(with_unit(", ".join(item.name for item in items), items[0].unit)))
     label_time(ax)
     ax.margins(x=0)
     ax.grid(alpha=0.3)
@@ -48,11 +48,12 @@ def _draw_lines(items: Sequence[LineData], ax: Axes) -> None:
         legend(ax, ncols=1 + len(ax.get_lines()) // _LINES_IN_LEGEND_COLUMN)
 
 
-def plot_panels(items: Sequence[LineData | FieldData], ax: Any, *, joins_set_point: bool) -> Figure:
+def plot_panels(items: Sequence[LineData | FieldData], ax: Any, units: Mapping[str, str], *, joins_set_point: bool) -> Figure:
     """Draw a panel for each item, or all lines into the one axes that is given."""
     lines = [item for item in items if isinstance(item, LineData)]
     if isinstance(ax, Axes) and len(lines) == len(items):
         _draw_lines(lines, ax)
+        ax.set_xlabel(with_unit("$t$", units.get("t")))
         return shown_once(ax.figure)
     groups: list[list[Any]] = []
     for item in items:
@@ -66,8 +67,10 @@ def plot_panels(items: Sequence[LineData | FieldData], ax: Any, *, joins_set_poi
     for group, panel in zip(groups, axes.flat, strict=False):
         if isinstance(group[0], FieldData):
             plot_heatmap(group[0], panel)
+            panel.set_ylabel(with_unit("$z$", units.get("z")))
         else:
             _draw_lines(group, panel)
+        panel.set_xlabel(with_unit("$t$", units.get("t")))
     for spare in axes.flat[len(groups) :]:
         spare.remove()
     return figure

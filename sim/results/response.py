@@ -12,7 +12,7 @@ from ...blocks.distributed.forms.distributed_block import DistributedBlock
 from ...blocks.lumped.conversions import labels
 from ...blocks.lumped.nonlinear import Saturation
 from ...blocks.lumped.timing import SampledLaw
-from ...errors import ModelError
+from ...errors import ModelError, expect
 from ...graph.graph import blocks_of
 from ...graph.stacks import stacks_of
 from ...numerics.arrays import Array, as_count
@@ -22,7 +22,7 @@ from ...support.names import component_labels
 from ...support.optional import require
 from ..modelling.model import Model
 from ..stepping.history import Past
-from .plot_data import FieldData, LineData
+from .plot_data import FieldData, LineData, with_unit
 from .states import States, contents_of, names_with_state
 
 if TYPE_CHECKING:
@@ -141,7 +141,9 @@ class Response(States):
         return pandas.DataFrame(columns, index=pandas.Index(self.time, name="t"))
 
     @analysing()
-    def plot(self, *names: str, ax: Panels | None = None) -> Figure:
+    def plot(
+        self, *names: str, ax: Panels | None = None, units: Mapping[str, str] | None = None
+    ) -> Figure:
         """Draw lumped blocks and signals as lines, and PDEs as heat maps.
 
         Joined PDEs are drawn as one field. The set-point "r" is drawn into the panel of the signal
@@ -153,6 +155,8 @@ class Response(States):
             What to draw; by default the signals, and the blocks that have a state.
         ax : Panels, optional
             One axes for lines alone, or a list with one for each panel.
+        units : dict, optional
+            The units to show on the axes: of "t", of "z", and of each name.
 
         Returns
         -------
@@ -169,13 +173,18 @@ class Response(States):
         apart = sum(self.graph[name].size if self._is_field(name) else 1 for name in chosen)
         is_apart = ax is not None and np.size(cast(Any, ax)) == apart
         walls = {} if is_apart else self._walls(chosen, _MOST_COLUMNS)
+        expect(units, Mapping | None, '`units` as a dict, such as {"t": "s", "y": "K"}')
+        units = units or {}
         items: list[LineData | FieldData] = []
         for name in chosen:
+            unit = str(units.get(name, ""))
             if self._is_field(name):
-                items += self._fields(name, _MOST_COLUMNS) if is_apart else walls.get(name, [])
+                fields = self._fields(name, _MOST_COLUMNS) if is_apart else walls.get(name, [])
+                items += [own._replace(label=with_unit(own.label, unit)) for own in fields]
             else:
-                items.append(LineData(name, self.time, self[name], self._limits(name), name == "r"))
-        return plot_panels(items, ax, joins_set_point=bool(names) and not is_apart)
+                limits = self._limits(name)
+                items.append(LineData(name, self.time, self[name], limits, name == "r", unit))
+        return plot_panels(items, ax, units, joins_set_point=bool(names) and not is_apart)
 
     @analysing()
     def plot_heatmap(self, name: str, component: int = 0, *, ax: Axes | None = None) -> Figure:
