@@ -85,7 +85,11 @@ def paper() -> Iterator[Row]:
 def largest() -> Iterator[Row]:
     """Design for many components, up to the most that a plant file takes."""
     program = str(Path(__file__).with_name("one_design.py"))
-    for work, arguments in [("Design", ["8"]), ("Design", ["12"]), ("Modal design", ["12", "modal"])]:
+    for work, arguments in [
+        ("Design", ["8"]),
+        ("Design", ["12"]),
+        ("Modal design", ["12", "modal"]),
+    ]:
         duration, megabytes = map(float, process(program, *arguments).split())
         yield Row(f"{work} for n = {arguments[0]}", f"{show(duration)}, {megabytes:.0f} MB")
 

@@ -32,5 +32,7 @@ response = pb.simulate(loop, 3 * 3600.0, inputs={"r": wanted, "feed": -300.0})
 assert np.allclose(response["y"][:, -1], wanted, atol=0.01)
 
 plant.draw()
-response.plot("barrel", "y", "r", "u", units={"t": "s", "z": "m", "barrel": "K", "y": "K", "u": "W"})
+response.plot(
+    "barrel", "y", "r", "u", units={"t": "s", "z": "m", "barrel": "K", "y": "K", "u": "W"}
+)
 plt.show()

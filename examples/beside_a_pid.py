@@ -43,6 +43,10 @@ for name, loop in loops.items():
 assert errors["pdeblocks"] < 0.2 < 0.3 < errors["PID"]
 
 plt.axhline(0, color="k", linestyle="--", linewidth=0.8, label="set-point")
-plt.gca().set(xlabel="time / diffusion time", ylabel="y / height of the step", title="After a unit step that adds to u")
+plt.gca().set(
+    xlabel="time / diffusion time",
+    ylabel="y / height of the step",
+    title="After a unit step that adds to u",
+)
 plt.legend()
 plt.show()

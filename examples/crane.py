@@ -36,6 +36,8 @@ design.plot_steps()
 loop = design.compensator.close_loop(plant, reference=True)
 move = {"r": lambda t: 1 - np.exp(-((t / 1.5) ** 3))}  # the load is to go one metre
 response = pb.simulate(loop, 10.0, inputs=move, tolerance=1e-2)
-response.plot("string", "y", "r", "u", units={"t": "s", "z": "m", "string": "(m/s)", "y": "m", "u": "N"})
+response.plot(
+    "string", "y", "r", "u", units={"t": "s", "z": "m", "string": "(m/s)", "y": "m", "u": "N"}
+)
 assert abs(response["y"][0, -1] - 1) < 0.01
 plt.show()

@@ -25,5 +25,12 @@ response = pb.simulate(loop, 7200.0, inputs={"r": 50.0})
 assert abs(response["y"][0, -1] - 50) < 0.1
 
 design.plot_steps()
-response.plot("lining", "wool", "y", "r", "u", units={"t": "s", "z": "m", "lining": "K", "y": "K", "u": "(W/m²)"})
+response.plot(
+    "lining",
+    "wool",
+    "y",
+    "r",
+    "u",
+    units={"t": "s", "z": "m", "lining": "K", "y": "K", "u": "(W/m²)"},
+)
 plt.show()

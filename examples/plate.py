@@ -32,5 +32,12 @@ response = pb.simulate(loop, np.arange(401.0), inputs={"r": 110.0})
 assert response["steel"].max() < 131
 assert abs(response["top"][0, 250:] - 110).max() < 2.2
 
-response.plot("top", "r", "steel", "glass", "u", units={"t": "s", "z": "m", "top": "K", "steel": "K", "u": "W"})
+response.plot(
+    "top",
+    "r",
+    "steel",
+    "glass",
+    "u",
+    units={"t": "s", "z": "m", "top": "K", "steel": "K", "u": "W"},
+)
 plt.show()

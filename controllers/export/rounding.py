@@ -94,6 +94,6 @@ def refuse_if(fault: str) -> None:
     """Raise the error for a fault that rounding has caused, if there is one."""
     if fault:
         raise DesignError(
-            f'Single precision will not do here: {fault}. Nothing was written. '
+            f"Single precision will not do here: {fault}. Nothing was written. "
             'Use precision="double".'
         )

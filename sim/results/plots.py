@@ -48,7 +48,13 @@ def _draw_lines(items: Sequence[LineData], ax: Axes) -> None:
         legend(ax, ncols=1 + len(ax.get_lines()) // _LINES_IN_LEGEND_COLUMN)
 
 
-def plot_panels(items: Sequence[LineData | FieldData], ax: Any, units: Mapping[str, str], *, joins_set_point: bool) -> Figure:
+def plot_panels(
+    items: Sequence[LineData | FieldData],
+    ax: Any,
+    units: Mapping[str, str],
+    *,
+    joins_set_point: bool,
+) -> Figure:
     """Draw a panel for each item, or all lines into the one axes that is given."""
     lines = [item for item in items if isinstance(item, LineData)]
     if isinstance(ax, Axes) and len(lines) == len(items):

@@ -246,3 +246,13 @@ def test_a_name_stays_text_in_dot(name):
     svg = subprocess.run(["dot", "-Tsvg"], input=text.encode(), capture_output=True, check=True)
     shown = ElementTree.fromstring(svg.stdout).iter("{http://www.w3.org/2000/svg}text")
     assert {element.text for element in shown} == {name, "y"}
+
+
+def test_a_responses_axes_take_units():
+    rod = pb.ParabolicPDE("rod", 1.0)
+    graph = pb.CouplingGraph().connect("r", rod.right).connect(rod.at(0), "y")
+    response = pb.simulate(graph, 1.0, inputs={"r": np.sin})
+    units = {"t": "s", "z": "m", "rod": "K", "y": "K"}
+    field, lines, colours = response.plot("rod", "y", "r", units=units).axes
+    assert (field.get_ylabel(), colours.get_ylabel()) == ("$z$ / m", "rod / K")
+    assert (lines.get_xlabel(), lines.get_ylabel()) == ("$t$ / s", "y, r / K")
