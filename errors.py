@@ -86,6 +86,10 @@ class NeedsModalError(DesignError):
     """Only the modal method takes this plant, and the message says so."""
 
 
+class NoMethodError(DesignError):
+    """No compensator does what is asked, so another method would not help."""
+
+
 class ConvergenceError(DesignError):
     """The computed design does not have the eigenvalues that it was meant to have."""
 

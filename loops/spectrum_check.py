@@ -10,8 +10,9 @@ from ..numerics.arrays import Array, format_number
 from ..numerics.linalg.eigen import match
 
 TOO_SENSITIVE = (
-    "The loop is too sensitive for the accuracy reached. Try a slower decay rate; or a smaller mu "
-    "and slower poles that lie further apart, with a different mu for each component."
+    "The loop is too sensitive for the accuracy reached. Try a slower decay rate, or slower poles "
+    "that lie further apart. For diffusion, try a smaller mu, with a different mu for each "
+    "component."
 )
 # The relative errors that are accepted: in an eigenvalue of one half of a design, in one of the
 # whole loop, which is far more sensitive, and in the decay rate of either.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...numerics.arrays import Array
-from ..following.planner import ITERATIONS_PER_UNKNOWN, MISS, RESERVE, TOLERANCE
+from ..following.planner import ITERATIONS_PER_UNKNOWN, MISS, NEAR, RESERVE, TOLERANCE
 from .c_text import common_fields, definitions, filled, order_of
 from .fmu_variables import follower_interface
 from .precision import DOUBLE, SINGLE, Precision
@@ -59,6 +59,7 @@ def export_follower(
         "later": planner.later,
         "reserve": RESERVE if planner.is_unstable else 0.0,
         "miss": MISS,
+        "near": NEAR,
     }
     narrow_bytes = np.dtype(precision.numpy_type).itemsize
     size = sum(
@@ -70,6 +71,7 @@ def export_follower(
     fields = common_fields(
         follower.compensator, path, title or "A follower of set-points", precision
     )
+    known_array = f"const {precision.c_type} known[{fields['NAME']}_KNOWN]"
     fields |= {key: precision.literal(value) for key, value in numbers.items()}
     fields |= {
         "order": fields["order"] + order_of(vectors),
@@ -89,7 +91,7 @@ def export_follower(
         "matrices": definitions(constants, precision, _WIDE),
         "wide_type": _WIDE_TYPES[precision],
         "wide_numbers": filled(f"wide_{precision.c_type}.c.in", {}),
-        "known_parameter": f",\n        const double known[{fields['NAME']}_KNOWN]" * bool(n_known),
+        "known_parameter": f",\n        {known_array}" if n_known else "",
         "known_argument": "known" if n_known else "state->known",
     }
     fields["solver"] = filled("solver.c.in", fields)

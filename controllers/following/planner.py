@@ -13,6 +13,9 @@ from ...numerics.arrays import Array
 
 # A plan misses a set-point or a bound if it is off by more than this fraction of the signals' size.
 MISS = 5e-3
+# A signal is on its goal, and on neither side of it, within this fraction of their size. Otherwise
+# rounding would choose the side.
+NEAR = 1e-4
 # The solver meets each row to this fraction of the programme's size. A bold plan needs all these
 # digits, since a small change of its unknowns is a large one of u.
 TOLERANCE = 1e-11
@@ -69,11 +72,11 @@ class Approach(NamedTuple):
 
     def toward(self, goal: Array, now: Array, patience: float) -> Approach:
         """Return the approach one sample later. It begins anew after `patience` samples."""
-        gap = goal - now
-        direction = np.where(self.direction * gap > 0, self.direction, 0.0)
-        waited = np.where(direction == 0, self.waited + 1, 0.0)
+        gap, band = goal - now, NEAR * np.maximum(abs(goal), abs(now))
+        direction = np.where(self.direction * gap > -band, self.direction, 0.0)
+        waited = np.where(direction == 0, np.minimum(self.waited, patience) + 1, 0.0)
         is_new_goal = 2 * (goal - self.goal) * gap >= gap**2  # which makes half the gap or more
-        begins = is_new_goal | (waited > patience)
+        begins = (is_new_goal | (waited > patience)) & (abs(gap) > band)
         return Approach(goal, np.where(begins, np.sign(gap), direction), waited * ~begins)
 
 

@@ -11,6 +11,7 @@ from ...errors import (
     LayoutError,
     ModelError,
     NeedsModalError,
+    NoMethodError,
     add_advice,
     expect,
     gathered_warnings,
@@ -75,8 +76,11 @@ def choose(plant: ControlledPlant, rate: float, method: Method | None) -> Choice
     try:
         return Choice(_by(method, plant, rate), "It was asked for.")
     except DesignError as error:
+        # Where the modal method fails on transport, the waves are at fault.
+        is_hopeless = method is MODAL and has_only_transport(plant.graph)
+        is_told = isinstance(error, NeedsModalError | NoMethodError)
         for own, advice in _OTHER_METHOD.items():
-            if method is own and not isinstance(error, NeedsModalError):
+            if method is own and not (is_hopeless or is_told):
                 add_advice(error, advice)
         raise
 

@@ -100,6 +100,45 @@ def test_a_follower_plans_as_in_doubles(plate, tmp_path, settling_time):
     assert abs(y - exact).max() < 1e-5 * 130 and flags == exact_flags == 0
 
 
+WITH_KNOWN = """
+#include <stdio.h>
+#include "k.h"
+int main(void)
+{
+    static k_state k;
+    REAL y[1], known[1], u[1];
+    double x = 0, lagged = 0;
+    k_init(&k);
+    k.reference[0] = 130;
+    for (int i = 0; i < 1500; ++i) {
+        y[0] = (REAL)x, known[0] = i > 1200 ? 60 : 0;
+        k_step(&k, y, known, u);
+        x += 0.02 * (lagged + (double)known[0] - x);
+        lagged += 0.1 * ((double)u[0] - lagged);
+        printf("%.12g\\n", x);
+    }
+    return 0;
+}
+"""
+
+
+def test_rounding_does_not_choose_the_side_from_which_a_known_load_is_met(tmp_path):
+    w = pb.ODE("w", [[-0.02, 0.02], [0, -0.1]], [[0, 0.02], [0.1, 0]], [[1, 0]])
+    plant = pb.CouplingGraph().connect("u", w.input[0]).connect("d", w.input[1])
+    design = pb.design(plant.connect(w.output, "y"), 0.03, integral=True, inputs="u")
+    follower = design.sampled(1.0).following((0, 200), rate_limits=(-1, 0.5), known="d")
+    exact, y = (
+        run_c(
+            tmp_path,
+            WITH_KNOWN.replace("REAL", kind),
+            follower.export(tmp_path / "k.c", precision=precision)[0],
+            flags=["-O2"],
+        )
+        for precision, kind in [("double", "double"), ("single", "float")]
+    )
+    assert abs(y - exact).max() < 1e-5 * 130 and abs(y[1200:] - 130).max() > 1
+
+
 ESTIMATING = """
 #include <stdio.h>
 #include "core.h"

@@ -190,6 +190,13 @@ def test_a_refusal_names_its_cause(plant, cause):
         pb.design(plant(), 1.0, method="backstepping")
 
 
+@pytest.mark.parametrize("method", ["backstepping", "modal"])
+def test_growing_reflections_send_nobody_to_the_other_method(method):
+    with pytest.raises(pb.DesignError) as refusal:
+        pb.design(counterflow(Q1=2.0), 1.0, method=method)
+    assert "method=" not in str(refusal.value)
+
+
 def test_a_kernel_that_misses_its_tolerance_says_so():
     step = pb.Backstepping(solver=pb.SpectralSolver(4))
     with pytest.warns(pb.DesignWarning, match="Not converged"):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....blocks.distributed.transport import velocity_of
-from ....errors import DesignError, DesignWarning, warn
+from ....errors import DesignWarning, NoMethodError, warn
 from ....numerics.arrays import Array
 from ....numerics.kernels.transport.problem import compare_speeds, crossing_time
 from ..roles import Roles
@@ -82,7 +82,7 @@ def rate_within_reflections(roles: Roles, rate: float) -> float:
     bound, name = reflection_rate(roles), roles.pipe.name
     if bound <= 0:
         how = f"grow at the rate {-bound:.4g}" if bound else "do not fade"
-        raise DesignError(
+        raise NoMethodError(
             f"The reflections at the ends of '{name}' {how}, however short the waves are. No "
             "compensator of finite order changes that, nor any law that bears a small delay. Damp "
             'an end. A state feedback alone can do it on paper, with reflection="cancel".'
