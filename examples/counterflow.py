@@ -30,13 +30,13 @@ print(design)
 assert design.feedback.graph.is_cascade() and all(check.passed for check in design.verify())
 design.plot_steps()
 
-table = pb.compare(plant, ["backstepping", "modal"], decay_rate=RATE)
+start = {"column": lambda z: np.sin(np.pi * z) ** 4}
+table = pb.compare(plant, ["backstepping", "modal"], decay_rate=RATE, initial=start)
 print(table)
 assert np.min(table["decay_rate"]) > 0.98 * RATE
 
 figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(6, 4.5), layout="constrained")
 for name, own in {"backstepping": design, "modal": pb.design(plant, RATE)}.items():
-    start = {"column": lambda z: np.sin(np.pi * z) ** 4}
     response = pb.simulate(own.closed_loop, 15.0, initial=start, tolerance=1e-2)
     top.plot(response.time, response["y"][0], label=name)
     bottom.plot(response.time, response["u"][0])

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.distributed.parabolic import ParabolicPDE
-from ..blocks.distributed.transport import TransportPDE
 from ..blocks.lumped.ode import ODE
 from ..blocks.lumped.switches import Relay
 from ..controllers.compensator import signals_of
@@ -44,8 +43,6 @@ arguments of `design` by name."""
 
 # The peaks are read from the samples, so these lie closer than `simulate` puts them by default.
 _POINTS = 2001
-# Transport keeps each kink of its start, which no resolution gets to the usual tolerance.
-_TOLERANCE_FOR_WAVES = 1e-2
 
 
 def compare(
@@ -203,8 +200,7 @@ class _Trial:
     def _run(self, loop: CouplingGraph, duration: Callable[[], float]) -> Response:
         timepts = np.linspace(0, duration(), _POINTS) if self.timepts is None else self.timepts
         inputs = None if self.reference is None else {"r": self.reference}
-        tolerance = _TOLERANCE_FOR_WAVES if blocks_of(self.plant, TransportPDE) else None
-        return simulate(loop, timepts, initial=self.initial, inputs=inputs, tolerance=tolerance)
+        return simulate(loop, timepts, initial=self.initial, inputs=inputs)
 
     def _peaks(self, response: Response, u: Array, y: Array) -> dict[str, Any]:
         states = [name for name in self.plant.blocks if name in names_with_state(response)]

@@ -165,7 +165,8 @@ class Follower(Steering):
         Raises
         ------
         DesignError
-            If the feedback or the plan does not bear single precision.
+            If in single precision the feedback would miss its limits, or move y by 1e-5 of the
+            set-point.
         """
         controlled = [item.label for item in self.request.controlled]
         origin = self.design.compensator.origin

@@ -46,6 +46,11 @@ class _Loops:
         """The transform of y after a step of the load."""
         return np.asarray(self.S @ np.array(self._loads) / self.omega[:, None, None])
 
+    @property
+    def load_peak(self) -> float:
+        """Its peak, in the outputs that are held."""
+        return float(largest_gains(self.after_load[..., held_places(self.control), :]).max())
+
     def after_cut(self) -> Array:
         """Return the first loop's transfer matrices to u, from what a saturation adds to u."""
         rates = self.control.B_applied / (self.control.sample_time or 1)
@@ -70,8 +75,7 @@ class Cutting:
 
     def loss(self, control: Compensator) -> float:
         """Return the fraction by which the load peak is above the full compensator's."""
-        small, full = _Loops(control, self._plants).after_load, self._full.after_load
-        return float(largest_gains(small).max() / largest_gains(full).max() - 1)
+        return _Loops(control, self._plants).load_peak / self._full.load_peak - 1
 
     def completed(self, control: Compensator) -> Compensator:
         """Return a small compensator with the paths beside its loop fitted to the full one's."""
@@ -86,12 +90,11 @@ def _by_importance(full: _Loops, wish: Wish) -> tuple[Array, Array]:
     """Return the maps to and from states of which the most important come first."""
     control = full.control
     noise_peak = largest_gains(full.C @ full.S).max()
-    load_peak = largest_gains(full.after_load[..., held_places(control), :]).max()
     exact_left, exact_right = _undamped_modes(control, wish)
     others = np.eye(control.order) - exact_right @ exact_left
     # An error E of the controller changes S by S G E S, and C S by S_at_u E S. Each change counts
     # against its peak.
-    entering = [full.S, full.after_load / load_peak] if wish.integral else [full.S]
+    entering = [full.S, full.after_load / full.load_peak] if wish.integral else [full.S]
     leaving = [full.G @ full.to_u, full.to_u / (noise_peak or 1)]
     roots = np.sqrt(np.gradient(full.omega))[:, None, None]
     reached = [others @ _side_by_side(roots * full.from_y @ way) for way in entering]

@@ -88,7 +88,10 @@ class _Refitting:
 
     def smallest(self) -> CheckedLoop:
         """Return the first loop that will do, or else the full one."""
-        for order in range(self._cutting.least_order, self._cutting.most_order + 1, self._loops):
+        most = self._cutting.most_order
+        if not self._wish.integral:  # the only goal that is known of a truncation is the load peak
+            most = min(most, _MOST_STATES * self._loops)
+        for order in range(self._cutting.least_order, most + 1, self._loops):
             with attempt(
                 f"a compensator of order {order}", DesignError, np.linalg.LinAlgError
             ) as trace:

@@ -84,6 +84,34 @@ def test_the_integral_holds_still_at_the_set_point_and_sees_the_least_error(plat
     assert u[3] - u[2] == pytest.approx(integral_gain * 2.0**-16 * 3e4, rel=1e-3)
 
 
+RESTART = """
+#include <stdio.h>
+#include "k.h"
+int main(void)
+{
+    static k_state k;
+    for (int wild = 0; wild < 2; ++wild) {
+        float y[1] = {1e12f}, u[1];
+        k_init(&k);
+        k.reference[0] = 100;
+        for (int i = 0; i < 9 * wild; ++i) k_step(&k, y, u);
+        y[0] = 99, u[0] = 1000;
+        k_start(&k, y, u);
+        for (int i = 0; i < 5; ++i) k_step(&k, y, u);
+        printf("%.9g\\n", (double)u[0]);
+    }
+    return 0;
+}
+"""
+
+
+def test_a_start_forgets_what_was_rounded_off_a_wild_state(plate, tmp_path):
+    design = plate[1].sampled(1.0)
+    for own in (design.compensator, design.following((0, 3e4))):
+        fresh, again = run_c(tmp_path, RESTART, own.export(tmp_path / "k.c", precision="single")[0])
+        assert again == pytest.approx(fresh, rel=1e-6)
+
+
 def test_it_winds_up_no_more_than_in_doubles(plate, tmp_path):
     control = plate[1].sampled(0.5).compensator
     (exact, _), (y, _) = both(control, plate[0], [110.0], 2000, tmp_path, limits=(0, 4e3))
