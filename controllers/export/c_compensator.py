@@ -16,7 +16,7 @@ from .c_text import common_fields, definitions
 from .fmu_variables import controller_interface
 from .precision import SINGLE, Precision
 from .rounding import terms_for
-from .terms import Terms
+from .terms import Terms, set_point_places
 from .writing import write_code
 
 if TYPE_CHECKING:
@@ -73,8 +73,8 @@ def _constants(control: Compensator, terms: Terms) -> dict[str, Array]:
     constants |= {name: getattr(terms, name) for name in ("A_change", "B", "C", "D")}
     constants["B_applied"] = terms.to_states @ control.B_applied
     constants["C_expected"] = cast(Array, control.C_expected) @ terms.from_states
-    if control.B_reference is not None:
-        constants["held"] = np.array(control.held or range(control.sizes[1]))
+    if held := set_point_places(control):
+        constants["held"] = np.array(held)
     start = start_of(control)._asdict()
     return constants | {f"start_{key}": terms.to_states @ value for key, value in start.items()}
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -76,24 +76,22 @@ def definitions(
 ) -> str:
     """Return vectors and matrices as constant arrays of C. Those in `wide` keep more digits."""
     texts = []
-    literal: Callable[[float], str]
     for name, values in constants.items():
-        if values.dtype.kind == "i":
-            kind, literal = "int", str
-        elif name in wide:
-            kind, literal = "wide", precision.wide_literal
-        else:
-            kind, literal = "real", precision.literal
         precision.require_in_range(values)
-        rows = [_row(row, literal) for row in np.atleast_2d(values)]
+        table = np.atleast_2d(values)
+        if values.dtype.kind == "i":
+            kind, rows = "int", [_row(list(map(str, row))) for row in table]
+        elif name in wide:
+            kind, rows = "wide", [_row(precision.wide_literals(row)) for row in table]
+        else:
+            kind, rows = "real", [_row(precision.literals(row)) for row in table]
         shape = "".join(f"[{size}]" for size in values.shape)
         body = f"\n{rows[0]}" if values.ndim == 1 else " {\n" + ",\n".join(rows) + ",\n}"
         texts.append(f"static const {kind} {name}{shape} ={body};\n")
     return "\n".join(texts)
 
 
-def _row(numbers: Array, literal: Callable[[float], str]) -> str:
-    lines = []
-    for start in range(0, len(numbers), _NUMBERS_PER_LINE):
-        lines.append(", ".join(map(literal, numbers[start : start + _NUMBERS_PER_LINE].tolist())))
+def _row(numbers: list[str]) -> str:
+    starts = range(0, len(numbers), _NUMBERS_PER_LINE)
+    lines = [", ".join(numbers[start : start + _NUMBERS_PER_LINE]) for start in starts]
     return "    {" + ",\n     ".join(lines) + "}"

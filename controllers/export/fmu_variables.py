@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .rounding import Origin
+from .terms import set_point_places
 
 if TYPE_CHECKING:
     from ..compensator import Compensator
@@ -66,7 +67,7 @@ def _set_points(controlled: Sequence[str], starts: ArrayLike) -> Vector:
 def controller_interface(control: Compensator, origin: Origin | None) -> Interface:
     """Return the variables of a compensator."""
     (u, y), (u_operating, y_operating) = _signals(control, origin), control.operating_point
-    held = [] if control.B_reference is None else list(control.held or range(len(y)))
+    held = set_point_places(control)
     vectors = {
         "Y": Vector("input", y, y_operating, "A measurement"),
         "RESULT": Vector("output", u, u_operating, "An input of the plant"),

@@ -43,15 +43,22 @@ class Precision:
         values = np.where(abs(values) < np.finfo(self.numpy_type).tiny, 0, values)
         return values.astype(self.numpy_type).astype(float)
 
-    def literal(self, value: float) -> str:
-        """Return the nearest number of this type as C, with the fewest digits that give it."""
-        return f"{self.numpy_type(self.rounded(value))!s}{self.suffix}"
+    def literals(self, values: ArrayLike) -> list[str]:
+        """Return the nearest numbers of this type as C, with the fewest digits that give each."""
+        return [f"{own!s}{self.suffix}" for own in self.rounded(values).astype(self.numpy_type)]
 
-    def wide_literal(self, value: float) -> str:
-        """Return a double, or a pair of floats whose sum is nearly as accurate."""
+    def literal(self, value: float) -> str:
+        """Return the same for one number."""
+        return self.literals([value])[0]
+
+    def wide_literals(self, values: Array) -> list[str]:
+        """Return doubles, or pairs of floats whose sums are nearly as accurate."""
         if self != SINGLE:
-            return self.literal(value)
-        return f"{{{self.literal(value)}, {self.literal(value - float(self.rounded(value)))}}}"
+            return self.literals(values)
+        pairs = zip(
+            self.literals(values), self.literals(values - self.rounded(values)), strict=True
+        )
+        return [f"{{{high}, {low}}}" for high, low in pairs]
 
     def fields(self) -> dict[str, str | int]:
         """Return what the templates need to know of it."""

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...errors import DesignError
 from ...numerics.arrays import TINY, Array
+from ...numerics.systems.transfer_matrix import transfer_to_states
 from .precision import SINGLE, Precision
 from .terms import (
     Terms,
     compensator_of,
     points_on_circle,
     reading_steps,
-    responses,
     terms_of,
     well_conditioned,
 )
@@ -80,8 +80,8 @@ def fault_of_filter(A_change: Array, B: Array, C: Array, D: Array) -> str:
     if (2 * values.real + abs(values) ** 2 >= 0).any():
         return "it is unstable"
     points = points_on_circle(A_change)
-    states = responses(A_change, B, points)
-    effects = responses(A_change.T, C.T, points).swapaxes(1, 2)
+    states = transfer_to_states(A_change, B, points)
+    effects = transfer_to_states(A_change.T, C.T, points).swapaxes(1, 2)
     # Each term of a sum is rounded by itself, so their errors add in squares.
     in_changes = A_change**2 @ abs(states) ** 2 + B**2
     squares = abs(effects) ** 2 @ in_changes + C**2 @ abs(states) ** 2 + D**2

@@ -10,7 +10,7 @@ from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsen
 
 from ...numerics.arrays import Array
-from ...numerics.systems.transfer_matrix import state_responses
+from ...numerics.systems.transfer_matrix import transfer_to_states
 from ...numerics.systems.truncation import balanced_maps
 from .precision import SINGLE
 
@@ -47,11 +47,14 @@ class Terms(NamedTuple):
         return self.A_change * signs, B, self.C * signs, D
 
 
+def set_point_places(control: Compensator) -> list[int]:
+    """Return the entries of y that have a set-point. There are none if it can take none."""
+    return [] if control.B_reference is None else list(control.held or range(control.sizes[1]))
+
+
 def set_point_in_y(control: Compensator) -> Array:
     """Return the matrix that puts each set-point in the place of its entry of y."""
-    size = control.sizes[1]
-    held = [] if control.B_reference is None else list(control.held or range(size))
-    return np.eye(size)[:, held]
+    return np.eye(control.sizes[1])[:, set_point_places(control)]
 
 
 def terms_of(control: Compensator) -> Terms:
@@ -66,13 +69,15 @@ def terms_of(control: Compensator) -> Terms:
 
 def compensator_of(terms: Terms, like: Compensator) -> Compensator:
     """Return the compensator that some terms stand for."""
-    (A_change, *from_v), held = terms.without_steps(), set_point_in_y(like)
-    (B, B_of_r), (D, D_of_r) = (np.split(from_v[k], [len(held)], axis=1) for k in (0, 2))
+    A_change, B_of_v, C, D_of_v = terms.without_steps()
+    held = set_point_in_y(like)
+    B, B_of_r = np.split(B_of_v, [len(held)], axis=1)
+    D, D_of_r = np.split(D_of_v, [len(held)], axis=1)
     return replace(
         like,
         A=np.eye(len(A_change)) + A_change,
         B=B,
-        C=from_v[1],
+        C=C,
         D=D,
         B_applied=terms.to_states @ like.B_applied,
         B_reference=B_of_r - B @ held if held.size else None,
@@ -88,11 +93,6 @@ def points_on_circle(A_change: Array) -> Array:
     return np.expm1(1j * np.geomspace(slowest, np.pi, count))
 
 
-def responses(A_change: Array, B: Array, points: Array) -> Array:
-    """Return the transfer matrices to the states, frequency first."""
-    return np.concatenate(list(state_responses(A_change, B, points)))
-
-
 def _balancing(control: Compensator) -> tuple[Array, Array]:
     """Return the maps to and from states whose terms cancel little in any sum.
 
@@ -103,8 +103,10 @@ def _balancing(control: Compensator) -> tuple[Array, Array]:
     watching = terms.A_change - applied @ terms.C
     read = np.vstack([terms.C, *([] if control.C_expected is None else [control.C_expected])])
     points = points_on_circle(watching)
-    reached = responses(watching, np.hstack([terms.B - applied @ terms.D, applied]), points)
-    seen = responses(watching.T, read.T, points)
+    reached = transfer_to_states(
+        watching, np.hstack([terms.B - applied @ terms.D, applied]), points
+    )
+    seen = transfer_to_states(watching.T, read.T, points)
     gains = abs(read @ reached).max(axis=0)
     of_inputs = gains[: len(terms.C)].max(axis=0)
     of_inputs[of_inputs == 0] = 1

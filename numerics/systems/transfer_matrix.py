@@ -26,6 +26,11 @@ def transfer(A: Array, B: Array, C: Array, s: Array) -> Array:
     return np.concatenate([C @ states for states in state_responses(A, B, s)])
 
 
+def transfer_to_states(A: Array, B: Array, s: Array) -> Array:
+    """Return (s - A)^-1 B at each s, along axis 0."""
+    return np.concatenate(list(state_responses(A, B, s)))
+
+
 def state_responses(A: Array, B: Array, s: Array) -> Iterator[Array]:
     """Yield (s - A)^-1 B for all s in their order, some at a time along axis 0."""
     is_large = len(A) >= _LARGE_SIZE and len(s) >= _MANY_SHIFTS

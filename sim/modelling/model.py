@@ -112,11 +112,10 @@ class Model:
         self.states = _slices({name: part.size for name, part in self.parts.items()})
         self.size = sum(part.size for part in self.parts.values())
         has_nodal_laws = any(p.basis.is_sparse and p.terms.laws for p in self.fields.values())
-        has_waves = all(block.is_linear for block in graph.blocks.values()) and any(
-            not (p.basis.is_sparse or p.terms.diffuses.any()) for p in self.fields.values()
+        is_large = self.size > _LARGEST_DENSE and (
+            self.size > _LARGEST_DENSE_WITH_WAVES or not self._is_linear_with_waves()
         )
-        largest_dense = _LARGEST_DENSE_WITH_WAVES if has_waves else _LARGEST_DENSE
-        self.is_sparse = self.size > largest_dense or has_nodal_laws
+        self.is_sparse = is_large or has_nodal_laws
 
         lumped = blocks_of(wired, LumpedBlock)
         free = {b.name: b.n_outputs for b in lumped if not isinstance(b, ODE | Gain | Held)}
@@ -131,6 +130,10 @@ class Model:
         # The name of the block behind each entry of v, for messages.
         self._owners = [port.block.name for port in self._ports.values() for _ in range(port.size)]
         self._assemble()
+
+    def _is_linear_with_waves(self) -> bool:
+        carries = (not (p.basis.is_sparse or p.terms.diffuses.any()) for p in self.fields.values())
+        return any(carries) and all(block.is_linear for block in self.graph.blocks.values())
 
     def _assemble(self) -> None:
         """Solve for v = v_states X + v_free w, and put that into the equation of X."""

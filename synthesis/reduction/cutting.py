@@ -13,7 +13,7 @@ from ...controllers.compensator import Compensator, held_places, rate_matrices, 
 from ...numerics.arrays import TINY, Array
 from ...numerics.linalg.affine import largest_gains
 from ...numerics.linalg.eigen import balanced
-from ...numerics.systems.transfer_matrix import state_responses
+from ...numerics.systems.transfer_matrix import transfer_to_states
 from ...numerics.systems.truncation import balanced_maps
 from ..tuning.ranges.plant_range import PlantRange
 from ..tuning.wish import Wish
@@ -34,8 +34,8 @@ class _Loops:
         self._loads = [G if d is None else d for G, d in zip(self.G, plants.loads, strict=True)]
         A, B = rate_matrices(control)
         s = rate_operator(1j * self.omega, control.sample_time)
-        self.from_y = np.concatenate(list(state_responses(A, B, s)))  # to its states
-        to_u = np.concatenate(list(state_responses(A.T, control.C.T, s))).swapaxes(1, 2)
+        self.from_y = transfer_to_states(A, B, s)  # to its states
+        to_u = transfer_to_states(A.T, control.C.T, s).swapaxes(1, 2)
         self.C = control.C @ self.from_y + control.D
         self.S = np.linalg.inv(np.eye(B.shape[1]) - self.G @ self.C)
         self.S_at_u = np.linalg.inv(np.eye(len(control.C)) - self.C @ self.G)

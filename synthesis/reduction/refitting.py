@@ -11,7 +11,7 @@ from ...numerics.arrays import Array
 from ...numerics.linalg.affine import AffineMatrices, nearest_zero
 from ...numerics.linalg.peaks import Optimum
 from ...numerics.systems.mirroring import mirrored_gain
-from ...numerics.systems.transfer_matrix import state_responses
+from ...numerics.systems.transfer_matrix import transfer_to_states
 from ..tuning.filter_basis import FilterBasis
 from ..tuning.filter_problem import FilterProblem
 from ..tuning.ranges.rounds import Rounds
@@ -37,7 +37,7 @@ class _OwnStates:
     def channels(self, omega: Array) -> Channels:
         """Return the parts of the controller that do not depend on Q. They know of no plant."""
         (n, p), s = self.B.shape, rate_operator(1j * omega, self.sample_time)
-        states = np.concatenate(list(state_responses(self.A, self.B, s)))
+        states = transfer_to_states(self.A, self.B, s)
 
         def at_each(matrix: Array) -> Array:
             return np.broadcast_to(matrix, (len(omega), *matrix.shape))
